@@ -1,14 +1,20 @@
 #!/usr/bin/env bash
-# Packs the last commit from a fresh clone, installs the packages in a new worker outside the checkout, publishes that with Native AOT and runs it.
+# Packs the last commit from a fresh clone, and fails if a package would break programs compiled against the last release.
+# Then installs the packages in a new worker outside the checkout, publishes that with Native AOT and runs it.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 source eng/need.sh
+source eng/releases.sh
 need clang clang zlib1g-dev
 
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
-git clone --quiet . "$work/clone"
-dotnet pack "$work/clone/Polling.sln" --output "$work/packages" --verbosity quiet
+check_out "$last_release" "$work/release"
+dotnet pack "$work/release/Polling.sln" --output "$work/released" --verbosity quiet
+released_version=$(dotnet msbuild "$work/release/src/Polling" -getProperty:Version)
+
+check_out HEAD "$work/clone"
+dotnet pack "$work/clone/Polling.sln" --output "$work/packages" --verbosity quiet -p:ReleasedPackages="$work/released" -p:ReleasedVersion="$released_version"
 
 mapfile -t names < <(cd "$work/clone/src" && for project in */; do echo "${project%/}"; done)
 version=$(dotnet msbuild "$work/clone/src/Polling" -getProperty:Version)

@@ -1,6 +1,7 @@
 using System.Threading.Channels;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Hosting;
+using Orleans.Storage;
 using Polling.Hosting;
 using static Polling.Orleans.Tests.Cluster;
 
@@ -301,6 +302,29 @@ public sealed class ClusterTests : IAsyncDisposable
 
         Assert.Equal((new Report("old"), 0), (await handle.WaitAsync(), Count(CallKind.Create)));
         Assert.DoesNotContain(_cluster.Storage.Keys, key => key is Janitor or $"polling.job/{Expired}");
+    }
+
+    [Fact]
+    public async Task The_state_that_a_release_gave_its_storage_provider_is_resumed()
+    {
+        await StartAsync(1, configure: o => o.KeepFinishedFor = Timeout.InfiniteTimeSpan);
+        var serializer = _cluster.Silos.Silos[0].ServiceProvider.GetRequiredService<IGrainStorageSerializer>();
+        foreach ((string grain, string row) in Released.Read<Dictionary<string, string>>("orleans-state.json"))
+        {
+            StoredState state = serializer.Deserialize<StoredState>(new BinaryData(row))!;
+            _cluster.Storage.Put(grain, _ => state.Json, state.Version);
+        }
+
+        JobHandle<Report> waiting = (await Client(0).FindByKeyAsync("waiting"))!;
+        JobHandle<Report> finished = (await Client(0).FindByKeyAsync("finished"))!;
+        Assert.Equal((new Report("so far"), new Report("finished")), (waiting.Current.Value, await finished.WaitAsync()));
+
+        _isDone = true;
+        await _clock.AdvanceAsync(Sec(1));
+        Assert.Equal((new Report("waiting"), 0), (await waiting.WaitAsync(), Count(CallKind.Create)));
+
+        await _cluster.TickAsync(GrainId.Parse(_cluster.Storage.Keys.First(key => key.Contains("janitor", StringComparison.Ordinal)), null));
+        Assert.DoesNotContain($"polling.job/{finished.Id}", _cluster.Storage.Keys);
     }
 
     [Theory]

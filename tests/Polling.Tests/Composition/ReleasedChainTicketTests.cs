@@ -1,0 +1,44 @@
+namespace Polling.Tests;
+
+public sealed class ReleasedChainTicketTests
+{
+    private static readonly Row[] Rows = Released.Read<Row[]>("chain-tickets.json");
+
+    public static TheoryData<int> RowNumbers => [.. Enumerable.Range(0, Rows.Length)];
+
+    [Theory]
+    [MemberData(nameof(RowNumbers))]
+    public async Task A_released_ticket_reaches_the_same_stage_with_the_same_context(int number)
+    {
+        Row row = Rows[number];
+        Row? seen = null;
+        IPollingJob<string, string> Stage(string name) => PollingJob.Create<string, string>(
+            context => Record(name, "create", context), context => Record(name, "poll", context));
+        PollOutcome<string> Record(string stage, string call, PollContext<string> context)
+        {
+            string? partial = context.TryGetPartial(out string? value) ? value : null;
+            seen = new(row.Nesting, row.Ticket, row.Polls, row.Partial, stage, call, context.JobId, context.Input, context.Ticket, context.Polls, partial);
+            return Poll.Pending();
+        }
+
+        IPollingJob<string, string> chain = row.Nesting == "left" ? Stage("a").Then(Stage("b")).Then(Stage("c")) : Stage("a").Then(Stage("b").Then(Stage("c")));
+        var run = new PollContext<string>("run", "é \"x\"", row.Ticket, row.Polls, partial: row.Partial);
+
+        await (row.Call == "create" ? chain.CreateAsync(run, default) : chain.PollAsync(run, default));
+
+        Assert.Equal(row, seen);
+    }
+
+    private sealed record Row(
+        string Nesting,
+        string Ticket,
+        int Polls,
+        string? Partial,
+        string Stage,
+        string Call,
+        string StageId,
+        string StageInput,
+        string StageTicket,
+        int StagePolls,
+        string? StagePartial);
+}

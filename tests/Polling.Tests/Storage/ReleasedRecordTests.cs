@@ -1,0 +1,15 @@
+namespace Polling.Tests;
+
+public sealed class ReleasedRecordTests : ReleasedRunsContract
+{
+    protected override async Task<IJobStore> OpenReleasedStoreAsync()
+    {
+        var store = new InMemoryJobStore();
+        foreach (JobRecord record in Released.Read<JobRecord[]>("records.json"))
+        {
+            await store.SaveAsync(record);
+        }
+
+        return store;
+    }
+}
