@@ -66,18 +66,7 @@ public static class HttpOperationBuilderExtensions
         polling.Services.AddHttpClient(name).RemoveAllLoggers();
 
         // After the user's own configuration, whichever was written first, so that it reaches a primary handler of theirs too.
-        polling.Services.PostConfigure<Http.HttpClientFactoryOptions>(name, client => client.HttpMessageHandlerBuilderActions.Add(builder =>
-        {
-            switch (builder.PrimaryHandler)
-            {
-                case SocketsHttpHandler { AllowAutoRedirect: true } sockets:
-                    sockets.AllowAutoRedirect = false;
-                    break;
-                case HttpClientHandler { AllowAutoRedirect: true } handler:
-                    handler.AllowAutoRedirect = false;
-                    break;
-            }
-        }));
+        polling.Services.PostConfigure<Http.HttpClientFactoryOptions>(name, client => client.HttpMessageHandlerBuilderActions.Add(PrimaryHandlers.StopRedirects));
         return job;
     }
 }

@@ -4,6 +4,21 @@ namespace Polling.Contracts;
 public abstract class DurabilityContract : RestartTest
 {
     [Fact]
+    public async Task The_doubt_about_an_attempt_to_create_outlasts_later_attempts_and_a_restart()
+    {
+        var before = Script().OnCreate(create => create.Throw(new IOException()).Answer(Poll.Retry("busy")));
+        JobHandle<string> handle = await StartAsync(await BootAsync(before, o => o.RetryCreate = true));
+        await Clock.AdvanceAsync(Sec(10));
+        await Runner.StopAsync();
+
+        var after = Script().OnCreate(create => create.Throw(new InvalidOperationException("It exists")));
+        JobUpdate<string> final = await FinishAsync(await BootAsync(after, o => o.RetryCreate = true), handle.Id);
+
+        Assert.Equal(FailureReason.CreateUncertain, Assert.IsType<JobFailedException>(final.Error).Reason);
+        Assert.EndsWith("The last attempt failed too: It exists.", final.ErrorMessage);
+    }
+
+    [Fact]
     public async Task After_a_crash_a_job_goes_on_from_its_ticket_with_its_id_key_partial_result_and_deadline()
     {
         var before = Script().Answer(Poll.Pending(30, "reading").WithPartial("so far")).Answer(Poll.Started("second ticket"));

@@ -138,4 +138,78 @@ public sealed class ErrorTests : HttpTest
         Assert.Equal("ok", (await RunAsync(job, 0, o => o.Multiplier = 1)).Name);
         Assert.InRange(Clock.Elapsed, Sec(23), Sec(24));
     }
+
+    [Theory]
+    [InlineData("POST")]
+    [InlineData("PATCH")]
+    public async Task A_create_with_no_body_is_sent_once_to_a_server_that_reads_it_and_closes(string method)
+    {
+        // Only a clean close makes the framework's handler send a request again; the stub server resets the connection.
+        using var listener = new TcpListener(IPAddress.Loopback, 0);
+        listener.Start();
+        int received = 0;
+        async Task ReadAndCloseAsync()
+        {
+            while (true)
+            {
+                using TcpClient connection = await listener.AcceptTcpClientAsync();
+                using var reader = new StreamReader(connection.GetStream());
+                while (await reader.ReadLineAsync() is { Length: > 0 })
+                {
+                }
+
+                Interlocked.Increment(ref received);
+            }
+        }
+
+        _ = ReadAndCloseAsync();
+
+        JobFailedException error = await FailAsync($"{method} http://{listener.LocalEndpoint}/vms/7/restart");
+
+        Assert.Equal((FailureReason.CreateUncertain, 1), (error.Reason, received));
+    }
+
+    [Theory]
+    [InlineData(true)]
+    [InlineData(false)]
+    public async Task A_create_that_could_not_connect_in_time_is_repeated(bool typed)
+    {
+        Server.On("*", Json("7"));
+        int attempts = 0;
+        HttpClient stalling = NewClient(new SocketsHttpHandler
+        {
+            UseProxy = false,
+            ConnectTimeout = Ms(20),
+            ConnectCallback = async (_, token) =>
+            {
+                await Task.Delay(Timeout.Infinite, token);
+                return Stream.Null;
+            },
+        });
+        var job = PollingJob.Create<int, string>(
+            async (_, token) =>
+            {
+                HttpClient http = ++attempts == 1 ? stalling : Http;
+                return Poll.Done(typed
+                    ? (await http.SendAsync(HttpCall.Post<string>("a"), token)).Value
+                    : await (await http.PostAsync("a", null, token)).Content.ReadAsStringAsync(token));
+            },
+            (_, _) => default);
+
+        Assert.Equal(("7", 2), (await RunAsync(job, 0), attempts));
+        Assert.Contains("ConnectTimeout", (await Assert.ThrowsAsync<HttpTransportException>(() => stalling.SendAsync(HttpCall.Post("a")))).Message);
+    }
+
+    [Fact]
+    public async Task Many_long_causes_keep_to_the_limit_and_the_root_is_among_them()
+    {
+        string error = Enumerable.Range(0, 25).Aggregate(
+            """{"message":"The root"}""", (inner, depth) => $$"""{"message":"{{depth}} {{new string('x', 5000)}}","details":[{{inner}}]}""");
+        Server.On("*", Json($$"""{"status":"Failed","error":{{error}}}"""));
+
+        string message = (await FailAsync("POST a")).Message;
+
+        Assert.EndsWith("The root.", message);
+        Assert.InRange(message.Length, 1000, 2200);
+    }
 }

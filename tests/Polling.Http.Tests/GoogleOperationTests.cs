@@ -24,7 +24,7 @@ public sealed class GoogleOperationTests : HttpTest
     [InlineData("""{"done":true,"error":{"code":1,"message":"Stopped"}}""", FailureReason.RemoteCanceled, null)]
     [InlineData("""{"done":true,"error":{"code":1.0,"message":"Stopped"}}""", FailureReason.RemoteCanceled, null)]
     [InlineData("""{"done":true,"error":{"code":9,"message":"Stopped"}}""", FailureReason.RemoteFailed, "9")]
-    [InlineData("""{"unrelated":true}""", FailureReason.CallFailed, null)]
+    [InlineData("""{"unrelated":true}""", FailureReason.CreateUncertain, null)]
     [InlineData("""{"name":"operations/../../admin"}""", FailureReason.CallFailed, null)]
     public async Task An_end_is_read_even_from_the_create(string reply, FailureReason? reason, string? code)
     {
@@ -59,5 +59,16 @@ public sealed class GoogleOperationTests : HttpTest
         await Assert.ThrowsAsync<JobTimeoutException>(() => RunAsync(job, new("POST", create), o => o.Timeout = Sec(1.5)));
 
         Assert.Equal([$"GET {root}operations/a%20b%3Fc%23d", $"POST {root}operations/a%20b%3Fc%23d:cancel"], Server.Lines.Skip(1));
+    }
+
+    [Fact]
+    public async Task An_operation_with_a_selfLink_shows_its_progress_and_is_canceled_there()
+    {
+        Server.On("*", Json("""{"name":"a1","status":"RUNNING","progress":30,"selfLink":"/v1/projects/p/operations/a1"}"""));
+
+        var error = await Assert.ThrowsAsync<JobTimeoutException>(() => RunAsync(new GoogleOperationJob<NoValue>(Http), Export, o => o.Timeout = Sec(1.5)));
+
+        Assert.Contains("30% \"RUNNING\"", error.Message);
+        Assert.Equal("POST /v1/projects/p/operations/a1/cancel", Server.Lines.Last());
     }
 }

@@ -122,4 +122,80 @@ public sealed class OriginTests : HttpTest
         Assert.DoesNotContain(provider.GetFakeLogCollector().GetSnapshot(), log => $"{log.Message} {log.Exception}".Contains("secret", StringComparison.Ordinal));
         Assert.Throws<ArgumentOutOfRangeException>(() => services.AddPolling().AddHttpOperation<int>("bad", new() { MaxNotFound = -1 }));
     }
+
+    [Fact]
+    public async Task A_registered_client_guards_redirects_below_any_wrappers()
+    {
+        await using StubServer other = await StubServer.StartAsync();
+        Server.On("PUT /vm", Empty(202, "Location: /op")).On("GET /op", Empty(302, $"Location: {other.Url}op"));
+        var services = new ServiceCollection();
+        services.AddSingleton<TimeProvider>(Clock).AddPolling().AddHttpOperation<JsonElement>("deploy");
+        services.AddHttpClient("deploy", http => http.BaseAddress = Server.Url)
+            .ConfigurePrimaryHttpMessageHandler(() => new AddsKey(new AddsKey(new SocketsHttpHandler { UseProxy = false })));
+        await using ServiceProvider provider = services.BuildServiceProvider();
+
+        var error = await Assert.ThrowsAsync<JobFailedException>(
+            () => Clock.RunUntilAsync(provider.GetRequiredService<IJobClient<OperationRequest, JsonElement>>().RunAsync(new("PUT", "vm"))));
+
+        Assert.IsType<HttpOriginException>(error.InnerException);
+        Assert.Empty(other.Requests);
+    }
+
+    [Fact]
+    public async Task A_wrapped_handler_that_is_in_use_already_still_works_and_is_warned_of()
+    {
+        Server.On("*", Json("7"));
+        var shared = new SocketsHttpHandler { UseProxy = false };
+        await NewClient(shared).SendAsync(HttpCall.Get("a"));
+        var services = new ServiceCollection();
+        services.AddLogging(logging => logging.AddFakeLogging()).AddPolling().AddHttpOperation<int>("deploy");
+        services.AddHttpClient("deploy", http => http.BaseAddress = Server.Url).ConfigurePrimaryHttpMessageHandler(() => new AddsKey(shared));
+        await using ServiceProvider provider = services.BuildServiceProvider();
+
+        Assert.Equal(7, await provider.GetRequiredService<IJobClient<OperationRequest, int>>().RunAsync(new("PUT", "vm")));
+
+        Assert.Single(provider.GetFakeLogCollector().GetSnapshot(), log => log.Id.Name == "RedirectsUnchecked");
+    }
+
+    [Theory]
+    [InlineData(true)]
+    [InlineData(false)]
+    public async Task An_anonymous_origin_gets_no_credentials_from_the_client_its_handlers_or_the_request(bool ownClient)
+    {
+        await using StubServer monitor = await StubServer.StartAsync();
+        monitor.On("*", Json("""{"status":"inProgress"}""", "Set-Cookie: a=b"), Empty(303, $"Location: {Server.Url}items/1"));
+        Server.On("POST /copy", Empty(202, $"Location: {monitor.Url}monitor")).On("GET /items/1", Json("7"));
+        HttpClient http = NewClient(new AddsKey(new SocketsHttpHandler { AllowAutoRedirect = false, UseProxy = false }));
+        http.DefaultRequestHeaders.Authorization = new("Bearer", "token");
+        HttpClient? anonymous = ownClient ? NewClient(new SocketsHttpHandler { AllowAutoRedirect = false, UseProxy = false, UseCookies = false }) : null;
+        anonymous?.DefaultRequestHeaders.Add("User-Agent", "own");
+        var job = new HttpOperationJob<int>(http, new() { AnonymousOrigins = { monitor.Url }, AnonymousClient = anonymous });
+
+        Assert.Equal(7, await RunAsync(job, new("POST", "copy") { Headers = new Dictionary<string, string> { ["X-Tenant"] = "7" } }));
+
+        Assert.All(monitor.Requests, request => Assert.Equal(ownClient ? ["Accept", "Host", "User-Agent"] : ["Accept", "Host"], request.Headers.Keys.Order()));
+        Assert.All(Server.Requests, request => Assert.Equal(["Accept", "Authorization", "X-Api-Key", "X-Tenant"], request.Headers.Keys.Except(["Host", "Content-Length"]).Order()));
+    }
+
+    [Fact]
+    public async Task So_does_a_next_page_and_a_link_with_an_anchor_is_none()
+    {
+        await using StubServer other = await StubServer.StartAsync();
+        other.On("*", Json("2", "Link: </3>; rel=next; anchor=\"#chapter\""));
+        Server.On("*", Json("1", $"Link: </elsewhere>; anchor=\"/b\"; rel=next, <{other.Url}>; rel=next"));
+        HttpCall<int> call = HttpCall.Get<int>("a").WithHeader("X-Api-Key", "secret").WithAnonymousOrigin(other.Url);
+
+        Assert.Equal([1, 2], await Http.ReadPagesAsync(call).Select(page => page.Value).ToListAsync());
+
+        Assert.DoesNotContain("X-Api-Key", Assert.Single(other.Requests).Headers);
+    }
+
+    private sealed class AddsKey(HttpMessageHandler inner) : DelegatingHandler(inner)
+    {
+        protected override Task<HttpResponseMessage> SendAsync(HttpRequestMessage request, CancellationToken cancellationToken)
+        {
+            request.Headers.Add("X-Api-Key", "secret");
+            return base.SendAsync(request, cancellationToken);
+        }
+    }
 }

@@ -1,4 +1,5 @@
 using System.Diagnostics.CodeAnalysis;
+using System.Text.Json;
 
 namespace Polling.Http;
 
@@ -11,6 +12,16 @@ namespace Polling.Http;
 /// </remarks>
 public static class HttpCall
 {
+    /// <summary>
+    /// How replies are read by default: the web defaults, and also trailing commas, comments, <c>1200.0</c> for an integer,
+    /// and dates such as <c>2026-03-04 10:00:00+0000</c>. Copy them to make options of your own that forgive the same.
+    /// </summary>
+    public static JsonSerializerOptions DefaultJsonOptions
+    {
+        [RequiresUnreferencedCode(Readers.NeedsReflection), RequiresDynamicCode(Readers.NeedsReflection)]
+        get => ForgivingJson.Like(JsonSerializerOptions.Web);
+    }
+
     /// <summary>Describes a GET.</summary>
     /// <typeparam name="TReply">What the reply is read as.</typeparam>
     /// <param name="url">Where the call goes.</param>

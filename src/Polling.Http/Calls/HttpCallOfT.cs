@@ -74,7 +74,7 @@ public sealed class HttpCall<TReply>
             : throw new ArgumentException("The content type is not of the form type/subtype.", nameof(contentType));
     }
 
-    /// <summary>Replaces the web defaults, for the body and the reply, where those have no <see cref="JsonTypeInfo"/>.</summary>
+    /// <summary>Replaces <see cref="HttpCall.DefaultJsonOptions"/>, for the body and the reply, where those have no <see cref="JsonTypeInfo"/>.</summary>
     /// <param name="options">The serializer options.</param>
     public HttpCall<TReply> WithJsonOptions(JsonSerializerOptions options) =>
         With(Request with { JsonOptions = options ?? throw new ArgumentNullException(nameof(options)) });
@@ -101,6 +101,10 @@ public sealed class HttpCall<TReply>
     /// <summary>Lets next-page links lead to another origin, which then gets this call's headers and the client's credentials.</summary>
     /// <param name="origin">A scheme, host and port.</param>
     public HttpCall<TReply> WithAllowedOrigin(Uri origin) => With(Request with { AllowedOrigins = Request.AllowedOrigins.Add(Origin.Check(origin)) });
+
+    /// <summary>Lets next-page links lead to another origin, which gets neither this call's headers nor anything of the client's.</summary>
+    /// <param name="origin">A scheme, host and port.</param>
+    public HttpCall<TReply> WithAnonymousOrigin(Uri origin) => With(Request with { AnonymousOrigins = Request.AnonymousOrigins.Add(Origin.Check(origin)) });
 
     /// <summary>Reads the reply as JSON, in a trimmed or AOT app.</summary>
     /// <typeparam name="T">The reply's type.</typeparam>

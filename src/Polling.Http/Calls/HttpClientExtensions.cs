@@ -73,7 +73,10 @@ public static class HttpClientExtensions
 
         async IAsyncEnumerable<HttpReply<TPage>> ReadAsync([EnumeratorCancellation] CancellationToken token)
         {
-            var origins = new OriginRules(first.Request.Target.Resolve(http.BaseAddress), first.Request.AllowedOrigins, Rewrite: false);
+            var origins = new OriginRules(first.Request.Target.Resolve(http.BaseAddress), first.Request.AllowedOrigins, Rewrite: false)
+            {
+                Anonymous = first.Request.AnonymousOrigins,
+            };
             Request request = first.Request with { Redirects = origins };
             HashSet<string> seen = new(StringComparer.Ordinal);
             while (seen.Add(request.Target.Resolve(http.BaseAddress).GetLeftPart(UriPartial.Query)))

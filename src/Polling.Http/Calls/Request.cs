@@ -29,6 +29,14 @@ internal sealed record Request(HttpMethod Method, Target Target)
 
     public ImmutableList<string> AllowedOrigins { get; init; } = [];
 
+    public ImmutableList<string> AnonymousOrigins { get; init; } = [];
+
+    /// <summary>Whether a status outside 2xx is returned, with the start of its body, and not thrown.</summary>
+    public bool ReturnsErrors { get; init; }
+
+    /// <summary>Whether it starts work even if it is a GET.</summary>
+    public bool StartsWork { get; init; }
+
     /// <summary>If set, redirects that the client leaves are followed under these rules.</summary>
     public OriginRules? Redirects { get; init; }
 
@@ -63,6 +71,13 @@ internal sealed record Request(HttpMethod Method, Target Target)
         ? throw new InvalidOperationException($"{Label} cannot have a body. Use a query, or POST.")
         : this with { ContentType = contentType, Body = body };
 
+    /// <summary>
+    /// The framework's handler silently sends a request with null content again, up to three times,
+    /// if the server closes the connection without answering. Any content stops that.
+    /// </summary>
+    public static HttpContent? ContentAgainstResending(HttpMethod method, bool startsWork = false) =>
+        startsWork || (method != HttpMethod.Get && method != HttpMethod.Head) ? new ByteArrayContent([]) : null;
+
     public HttpRequestMessage ToMessage(HttpClient http, HttpMethod method, Uri url)
     {
         var message = new HttpRequestMessage(method, url) { Version = http.DefaultRequestVersion, VersionPolicy = http.DefaultVersionPolicy };
@@ -71,7 +86,7 @@ internal sealed record Request(HttpMethod Method, Target Target)
             message.Content = new ByteArrayContent(Body(JsonOptions)) { Headers = { ContentType = MediaTypeHeaderValue.Parse(ContentType!) } };
         }
 
-        foreach ((string name, string value) in Headers)
+        foreach ((string name, string value) in Redirects?.IsAnonymous(url) == true ? [] : Headers)
         {
             if (!message.Headers.TryAddWithoutValidation(name, value) && message.Content is { } content)
             {
@@ -80,6 +95,7 @@ internal sealed record Request(HttpMethod Method, Target Target)
             }
         }
 
+        message.Content ??= ContentAgainstResending(method, StartsWork && method == Method);
         if (WantsJson && !message.Headers.NonValidated.Contains("Accept") && !http.DefaultRequestHeaders.NonValidated.Contains("Accept"))
         {
             message.Headers.TryAddWithoutValidation("Accept", "application/json, */*;q=0.1");

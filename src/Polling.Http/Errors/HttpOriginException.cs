@@ -1,11 +1,11 @@
 namespace Polling.Http;
 
 /// <summary>A reply pointed to another scheme, host or port. Nothing was sent there, since the client's credentials would have gone along.</summary>
-public sealed class HttpOriginException : HttpRequestException, ICallError
+public sealed class HttpOriginException : HttpRequestException, ICallError, ICallEffect
 {
     internal HttpOriginException(string trustedOrigin, string refusedOrigin)
         : base($"A reply from {trustedOrigin} points to {refusedOrigin}, which is not an allowed origin, so nothing was sent there. "
-            + "If you trust it, add it to the allowed origins; for an operation behind a proxy, set RewriteOrigins.") =>
+            + "If you trust it, add it to the allowed origins, or to the anonymous ones to send no credentials; for an operation behind a proxy, set RewriteOrigins.") =>
         (TrustedOrigin, RefusedOrigin) = (trustedOrigin, refusedOrigin);
 
     /// <summary>The origin of the request that the user made.</summary>
@@ -16,4 +16,7 @@ public sealed class HttpOriginException : HttpRequestException, ICallError
 
     /// <summary>Always false.</summary>
     public bool IsTransient => false;
+
+    // The reply may have pointed to the work that a create had started.
+    bool ICallEffect.MayHaveTakenEffect => true;
 }

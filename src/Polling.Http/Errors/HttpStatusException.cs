@@ -1,5 +1,4 @@
 using System.Diagnostics.CodeAnalysis;
-using System.Net;
 using System.Net.Http.Headers;
 using System.Text.Json;
 using System.Text.Json.Serialization.Metadata;
@@ -7,16 +6,16 @@ using System.Text.Json.Serialization.Metadata;
 namespace Polling.Http;
 
 /// <summary>A reply's status is outside 2xx. The message has the server's own explanation, and no query string or header value.</summary>
-public sealed class HttpStatusException : HttpRequestException, ICallError
+public sealed class HttpStatusException : HttpRequestException, ICallError, ICallEffect
 {
     private readonly JsonSerializerOptions? _jsonOptions;
+    private readonly bool _wasRedirected;
 
     internal HttpStatusException(RawReply reply)
         : base(Describe(reply), null, reply.Status)
     {
         (Headers, RetryAfter, Body, _jsonOptions) = (reply.Headers, reply.RetryAfter, reply.LenientText, reply.Request.JsonOptions);
-        WasNotProcessed = !reply.WasSentElsewhere
-            && (reply.Status == HttpStatusCode.TooManyRequests || (reply.Status == HttpStatusCode.ServiceUnavailable && RetryAfter is not null));
+        _wasRedirected = reply.WasSentElsewhere;
     }
 
     /// <summary>The reply's headers.</summary>
@@ -28,11 +27,16 @@ public sealed class HttpStatusException : HttpRequestException, ICallError
     /// <summary>The wait that the reply asks for, if any.</summary>
     public TimeSpan? RetryAfter { get; }
 
-    /// <summary>True for 408, 429, 500, 502, 503 and 504.</summary>
-    public bool IsTransient => CallErrors.IsTransient(StatusCode!.Value);
+    /// <summary>True for 408, 425, 429, and the 5xx codes but for those that never pass, such as 501.</summary>
+    public bool IsTransient => Meaning.IsTransient;
 
-    /// <summary>True for 429, and for 503 with <c>Retry-After</c>.</summary>
-    public bool WasNotProcessed { get; }
+    /// <summary>True for 425 and 429, and for 503 or 529 with <c>Retry-After</c>.</summary>
+    public bool WasNotProcessed => !_wasRedirected && Meaning.WasNotProcessed;
+
+    // After a redirect, the first request has had its effect whatever became of the next.
+    bool ICallEffect.MayHaveTakenEffect => _wasRedirected;
+
+    private Diagnosis Meaning => HttpStatuses.Diagnose((int)StatusCode!.Value, RetryAfter);
 
     /// <summary>Reads the body as a typed error, with the call's serializer options.</summary>
     /// <typeparam name="TError">The error's type.</typeparam>
@@ -40,7 +44,7 @@ public sealed class HttpStatusException : HttpRequestException, ICallError
     /// <returns>False if the body is not such JSON, as a proxy's error page is not.</returns>
     [RequiresUnreferencedCode(Readers.NeedsReflection), RequiresDynamicCode(Readers.NeedsReflection)]
     public bool TryReadBody<TError>([NotNullWhen(true)] out TError? error) =>
-        TryRead(() => JsonSerializer.Deserialize<TError>(Body, _jsonOptions ?? JsonSerializerOptions.Web), out error);
+        TryRead(() => JsonSerializer.Deserialize<TError>(Body, _jsonOptions ?? HttpCall.DefaultJsonOptions), out error);
 
     /// <summary>Reads the body as a typed error, in a trimmed or AOT app.</summary>
     /// <typeparam name="TError">The error's type.</typeparam>
@@ -64,8 +68,9 @@ public sealed class HttpStatusException : HttpRequestException, ICallError
 
     private static string Describe(RawReply reply)
     {
-        (string? code, string? message) = reply.TryObject().Error();
-        string said = message is null ? reply.Excerpt() : reply.Clean(code is null ? message : $"{message} (code {code})");
+        JsonElement? body = reply.TryObject();
+        (string? code, string? message) = ServerError.In(reply, body, body.Get("error") ?? body.Get("properties").Get("error"));
+        string said = message is null ? reply.Excerpt() : code is null ? message : $"{message} (code {reply.Clean(code)})";
         return Wording.Sentence(said.Length == 0 ? reply.Summary : $"{reply.Summary}: {said}");
     }
 }

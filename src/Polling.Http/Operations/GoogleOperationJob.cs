@@ -5,12 +5,16 @@ using System.Text.Json.Serialization.Metadata;
 
 namespace Polling.Http;
 
-/// <summary>A Google long-running operation (AIP-151), polled by its name and canceled with <c>:cancel</c>.</summary>
-/// <typeparam name="TResult">The type of the operation's <c>response</c>. An operation that is done without one gives its default.</typeparam>
+/// <summary>A Google long-running operation: one of AIP-151, polled by its name, or one of Compute or Cloud SQL, polled by its <c>selfLink</c>.</summary>
+/// <typeparam name="TResult">
+/// The type of the operation's <c>response</c>; one that is done without any gives the default.
+/// Compute and Cloud SQL have none, and give the operation itself.
+/// </typeparam>
 public sealed class GoogleOperationJob<TResult> : IPollingJob<OperationRequest, TResult>
 {
     private readonly OperationClient<TResult> _client;
     private readonly Uri? _operationsUrl;
+    private readonly int _maxNotFound;
 
     /// <summary>Makes the job.</summary>
     /// <param name="http">The client, with its base address and credentials.</param>
@@ -31,7 +35,7 @@ public sealed class GoogleOperationJob<TResult> : IPollingJob<OperationRequest, 
     }
 
     private GoogleOperationJob(HttpClient http, Reader<TResult> reader, HttpOperationOptions options) =>
-        (_client, _operationsUrl) = (new OperationClient<TResult>(http, reader, options), options.OperationsUrl);
+        (_client, _operationsUrl, _maxNotFound) = (new OperationClient<TResult>(http, reader, options), options.OperationsUrl, options.MaxNotFound);
 
     /// <inheritdoc/>
     public async ValueTask<PollOutcome<TResult>> CreateAsync(PollContext<OperationRequest> context, CancellationToken cancellationToken) =>
@@ -41,24 +45,42 @@ public sealed class GoogleOperationJob<TResult> : IPollingJob<OperationRequest, 
     public async ValueTask<PollOutcome<TResult>> PollAsync(PollContext<OperationRequest> context, CancellationToken cancellationToken)
     {
         var ticket = OperationTicket.Parse(context.Ticket);
-        RawReply reply = await _client.GetAsync(context, UrlOf(ticket, context.Input), "the operation's URL", _client.ToleratesNotFound(ticket), cancellationToken).ConfigureAwait(false);
-        return reply.IsSuccess ? Read(reply, ticket with { Seen = true, NotFound = 0 }) : OperationClient<TResult>.NotFoundYet(ticket, reply);
+        return Read(await _client.GetAsync(context, UrlOf(ticket, context.Input), "the operation's URL", cancellationToken).ConfigureAwait(false), ticket);
     }
 
     /// <inheritdoc/>
-    public ValueTask CancelAsync(PollContext<OperationRequest> context, CancellationToken cancellationToken) => _client.CancelAsync(
-        context, UrlOf(OperationTicket.Parse(context.Ticket), context.Input), static url => HttpCall.Post(new Uri($"{url.AbsoluteUri}:cancel")).WithText("{}", "application/json"), cancellationToken);
+    public ValueTask CancelAsync(PollContext<OperationRequest> context, CancellationToken cancellationToken)
+    {
+        var ticket = OperationTicket.Parse(context.Ticket);
+        string method = LinkIn(ticket) is null ? ":cancel" : "/cancel";
+        return _client.CancelAsync(
+            context,
+            UrlOf(ticket, context.Input),
+            url => HttpCall.Post(new Uri(url.GetLeftPart(UriPartial.Path) + method)).WithText("{}", "application/json"),
+            cancellationToken);
+    }
 
-    /// <summary>True for PUT, DELETE and GET.</summary>
+    /// <summary>True for PUT and DELETE, and for a GET without <c>Prefer: respond-async</c>.</summary>
     /// <param name="context">The context of the create in doubt.</param>
-    public bool IsCreateIdempotent(PollContext<OperationRequest> context) => OperationClient<TResult>.IsIdempotent(context.Input);
+    public bool IsCreateIdempotent(PollContext<OperationRequest> context) => _client.KickoffOf(context.Input).IsRepeatable;
 
-    private Uri UrlOf(OperationTicket ticket, OperationRequest request) =>
-        GoogleRules.UrlOf(ticket.Url, _operationsUrl is null ? null : Target.Of(_operationsUrl).Resolve(_client.BaseAddress), _client.UrlOf(request), _client.BaseAddress);
+    private static Uri? LinkIn(OperationTicket ticket) => Uri.TryCreate(ticket.Url, UriKind.Absolute, out Uri? link) && Origin.IsHttp(link) ? link : null;
+
+    private Uri UrlOf(OperationTicket ticket, OperationRequest request)
+    {
+        // A selfLink names www.googleapis.com whichever host was called, and the path is the same on both.
+        if (LinkIn(ticket) is { } link)
+        {
+            return (_client.OriginsOf(request) with { Rewrite = true }).Admit(link);
+        }
+
+        Uri? operationsUrl = _operationsUrl is null ? null : Target.Of(_operationsUrl).Resolve(_client.BaseAddress);
+        return GoogleRules.UrlOf(ticket.Url, operationsUrl, _client.UrlOf(request), _client.BaseAddress);
+    }
 
     private PollOutcome<TResult> Read(RawReply reply, OperationTicket? ticket)
     {
-        PollOutcome<JsonElement?> meaning = GoogleRules.Meaning(reply, ticket);
+        PollOutcome<JsonElement?> meaning = GoogleRules.Follow(reply, ticket, _maxNotFound);
         return !meaning.HasValue ? meaning.Status
             : Poll.Done(meaning.Value is { } response ? _client.ReadResult(reply.WithJsonBody(Encoding.UTF8.GetBytes(response.GetRawText()))) : default!);
     }

@@ -14,8 +14,7 @@ namespace Polling.Http;
 public sealed class HttpOperationJob<TResult> : IPollingJob<OperationRequest, TResult>
 {
     private readonly OperationClient<TResult> _client;
-    private readonly ResultSource _resultFrom;
-    private readonly StatusWords _words;
+    private readonly Dialect _dialect;
 
     /// <summary>Makes the job.</summary>
     /// <param name="http">The client, with its base address and credentials.</param>
@@ -38,14 +37,15 @@ public sealed class HttpOperationJob<TResult> : IPollingJob<OperationRequest, TR
     private HttpOperationJob(HttpClient http, Reader<TResult> reader, HttpOperationOptions options)
     {
         _client = new OperationClient<TResult>(http, reader, options);
-        _resultFrom = Enum.IsDefined(options.ResultFrom) ? options.ResultFrom : throw new ArgumentOutOfRangeException(nameof(options), $"ResultFrom is {options.ResultFrom}, which is no ResultSource.");
-        _words = new StatusWords(options);
+        _dialect = new Dialect(options);
     }
 
     /// <inheritdoc/>
     public async ValueTask<PollOutcome<TResult>> CreateAsync(PollContext<OperationRequest> context, CancellationToken cancellationToken)
     {
-        PollOutcome<RawReply> meaning = RulesFor(context.Input).AfterCreate(await _client.CreateAsync(context, cancellationToken).ConfigureAwait(false));
+        var rules = new CreateRules(_client.KickoffOf(context.Input), _dialect);
+        RawReply reply = await _client.CreateAsync(context, cancellationToken).ConfigureAwait(false);
+        PollOutcome<RawReply> meaning = rules.Follow(reply, isRepeat: context.IsCreateInDoubt);
 
         // The poll refuses the origin, and at once, so that the failure has a ticket to attach with when it has been allowed.
         return meaning.Ticket is { } ticket && _client.OriginsOf(context.Input).TryAdmit(new Uri(OperationTicket.Parse(ticket).Url)) is null
@@ -57,14 +57,24 @@ public sealed class HttpOperationJob<TResult> : IPollingJob<OperationRequest, TR
     public async ValueTask<PollOutcome<TResult>> PollAsync(PollContext<OperationRequest> context, CancellationToken cancellationToken)
     {
         var ticket = OperationTicket.Parse(context.Ticket);
-        OperationRules rules = RulesFor(context.Input);
-        Uri url = UrlOf(ticket, context.Input);
-        bool awaitsDeletion = rules.IsDeleted(url);
-        string what = ticket.Kind == UrlKind.Result ? "the operation's result URL" : "the operation's status URL";
-        RawReply reply = await _client.GetAsync(context, url, what, awaitsDeletion || _client.ToleratesNotFound(ticket), cancellationToken).ConfigureAwait(false);
-        return reply.IsSuccess ? Read(rules.AfterPoll(ticket, reply))
-            : awaitsDeletion ? Poll.Done<TResult>(default!)
-            : OperationClient<TResult>.NotFoundYet(ticket, reply);
+        Kickoff kickoff = _client.KickoffOf(context.Input);
+        string what = ticket.Kind is UrlKind.Result or UrlKind.Created ? "the operation's result URL" : "the operation's status URL";
+        RawReply reply = await _client.GetAsync(context, ticket.UrlFrom(kickoff.Url), what, cancellationToken).ConfigureAwait(false);
+        try
+        {
+            return Read(new PollRules(kickoff, _dialect).Follow(ticket, reply));
+        }
+        catch (HttpStatusException) when (kickoff.Deletes && ticket.Seen && reply.IsGone)
+        {
+            // The status was there and is gone, which says nothing of the work. The resource itself can.
+            RawReply resource = await _client.GetAsync(context, kickoff.Url, "the deleted resource", cancellationToken).ConfigureAwait(false);
+            if (resource.IsGone)
+            {
+                return Poll.Done<TResult>(default!);
+            }
+
+            throw;
+        }
     }
 
     /// <inheritdoc/>
@@ -72,21 +82,13 @@ public sealed class HttpOperationJob<TResult> : IPollingJob<OperationRequest, TR
 
         // The other kinds name a resource, which a cancel such as DELETE must not be aimed at.
         OperationTicket.Parse(context.Ticket) is { Kind: UrlKind.Status or UrlKind.Location } ticket
-        && UrlOf(ticket, context.Input) is var url && url.AbsolutePath != _client.UrlOf(context.Input).AbsolutePath
+        && ticket.UrlFrom(_client.UrlOf(context.Input)) is var url && url.AbsolutePath != _client.UrlOf(context.Input).AbsolutePath
             ? _client.CancelAsync(context, url, byDefault: null, cancellationToken)
             : default;
 
-    /// <summary>True for PUT, DELETE and GET.</summary>
+    /// <summary>True for PUT and DELETE, and for a GET without <c>Prefer: respond-async</c>.</summary>
     /// <param name="context">The context of the create in doubt.</param>
-    public bool IsCreateIdempotent(PollContext<OperationRequest> context) => OperationClient<TResult>.IsIdempotent(context.Input);
-
-    private Uri UrlOf(OperationTicket ticket, OperationRequest request) => Origin.Resolve(_client.UrlOf(request), ticket.Url);
-
-    private OperationRules RulesFor(OperationRequest request)
-    {
-        Uri url = _client.UrlOf(request);
-        return new(HttpMethod.Parse(request.Method), url, _resultFrom, _words);
-    }
+    public bool IsCreateIdempotent(PollContext<OperationRequest> context) => _client.KickoffOf(context.Input).IsRepeatable;
 
     private PollOutcome<TResult> Read(in PollOutcome<RawReply> meaning) => meaning.HasValue ? Poll.Done(_client.ReadResult(meaning.Value!)) : meaning.Status;
 }

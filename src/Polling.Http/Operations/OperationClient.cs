@@ -1,4 +1,3 @@
-using System.Net;
 using System.Text;
 using System.Text.Json;
 
@@ -7,8 +6,6 @@ namespace Polling.Http;
 /// <summary>The requests of an operation, and the reading of its result: what both protocols do in the same way.</summary>
 internal sealed class OperationClient<TResult>
 {
-    private const string RespondAsync = "respond-async";
-
     private static readonly string[] CreateOnly = ["If-", "Content-", "Idempotency-", "Repeatability-", "X-Idempotency-"];
 
     private readonly HttpClient _http;
@@ -17,7 +14,9 @@ internal sealed class OperationClient<TResult>
     private readonly bool _rewriteOrigins;
     private readonly string? _idempotencyHeader;
     private readonly Func<Uri, HttpCall<NoValue>>? _cancel;
-    private readonly int _maxNotFound;
+    private readonly string[] _anonymousOrigins;
+    private readonly HttpClient? _anonymousClient;
+    private readonly bool _repeatGet;
     private readonly long _maxReplyBytes;
     private readonly JsonSerializerOptions? _jsonOptions;
 
@@ -30,37 +29,57 @@ internal sealed class OperationClient<TResult>
             Request.CheckHeader(options.IdempotencyHeader, "");
         }
 
-        (_http, _reader, _allowedOrigins, _maxReplyBytes) = (http, reader, [.. options.AllowedOrigins.Select(Origin.Check)], ReplyBody.CheckLimit(options.MaxReplyBytes));
-        (_rewriteOrigins, _idempotencyHeader, _cancel, _maxNotFound, _jsonOptions) =
-            (options.RewriteOrigins, options.IdempotencyHeader, options.Cancel, options.MaxNotFound, options.JsonOptions);
+        _http = http;
+        _reader = reader;
+        _allowedOrigins = [.. options.AllowedOrigins.Select(Origin.Check)];
+        _anonymousOrigins = [.. options.AnonymousOrigins.Select(Origin.Check)];
+        _anonymousClient = options.AnonymousClient;
+        _rewriteOrigins = options.RewriteOrigins;
+        _idempotencyHeader = options.IdempotencyHeader;
+        _cancel = options.Cancel;
+        _repeatGet = options.RepeatGet;
+        _maxReplyBytes = ReplyBody.CheckLimit(options.MaxReplyBytes);
+        _jsonOptions = options.JsonOptions;
     }
 
     public Uri? BaseAddress => _http.BaseAddress;
 
-    public static bool IsIdempotent(OperationRequest request) => request.Method is "PUT" or "DELETE" or "GET";
+    private string? DefaultPrefer => RetryHint.ValueIn(_http.DefaultRequestHeaders, Prefer.Header);
+
+    public Kickoff KickoffOf(OperationRequest request)
+    {
+        Uri url = UrlOf(request);
+        bool prefersAsync = Prefer.HasRespondAsync(request.Headers.GetValueOrDefault(Prefer.Header) ?? DefaultPrefer);
+
+        // A GET that asks for a job starts one each time.
+        bool isRepeatable = request.Method is "PUT" or "DELETE" || (request.Method == "GET" && (_repeatGet || !prefersAsync));
+        return new(HttpMethod.Parse(request.Method), url, prefersAsync, isRepeatable);
+    }
 
     public Uri UrlOf(OperationRequest request) =>
         Target.Of((request ?? throw new ArgumentNullException(nameof(request), "An operation's input is null.")).Url).Resolve(_http.BaseAddress);
 
-    public OriginRules OriginsOf(OperationRequest request) => new(UrlOf(request), _allowedOrigins, _rewriteOrigins);
+    public OriginRules OriginsOf(OperationRequest request) =>
+        new(UrlOf(request), _allowedOrigins, _rewriteOrigins) { Anonymous = _anonymousOrigins, AnonymousClient = _anonymousClient };
 
+    /// <summary>Sends the create. A reply with any status is returned, since its body may have a verdict.</summary>
     public Task<RawReply> CreateAsync(PollContext<OperationRequest> context, CancellationToken cancellationToken)
     {
-        Request request = Describe(context, new Request(new HttpMethod(context.Input.Method), Target.Of(context.Input.Url))) with { Headers = [.. context.Input.Headers] };
+        Kickoff kickoff = KickoffOf(context.Input);
+        Request request = Describe(context, new Request(kickoff.Method, Target.Of(context.Input.Url))) with
+        {
+            Headers = [.. context.Input.Headers],
+            ReturnsErrors = true,
+            StartsWork = !kickoff.IsRepeatable,
+        };
         request = context.Input.JsonBody is { } json ? request.WithBody("application/json; charset=utf-8", _ => Encoding.UTF8.GetBytes(json)) : request;
         request = _idempotencyHeader is null ? request : request.WithHeader(_idempotencyHeader, context.JobId);
         return Exchange.SendAsync(_http, request, cancellationToken);
     }
 
-    /// <summary>Gets a URL that a reply named. A 404 is returned if it is to be tolerated or looked at, and otherwise thrown.</summary>
-    public Task<RawReply> GetAsync(PollContext<OperationRequest> context, Uri url, string what, bool acceptNotFound, CancellationToken cancellationToken) =>
-        FollowUpAsync(context, new Request(HttpMethod.Get, default) { AcceptedStatuses = acceptNotFound ? [HttpStatusCode.NotFound] : [] }, url, what, cancellationToken);
-
-    /// <summary>A new operation may not have reached every replica of the server yet.</summary>
-    public bool ToleratesNotFound(OperationTicket ticket) => !ticket.Seen && ticket.NotFound < _maxNotFound;
-
-    public static PollOutcome NotFoundYet(OperationTicket ticket, RawReply reply) =>
-        Poll.Started((ticket with { NotFound = ticket.NotFound + 1 }).Format(), message: "Not found yet", retryAfter: reply.RetryAfter);
+    /// <summary>Gets a URL that a reply named. A reply with any status is returned.</summary>
+    public Task<RawReply> GetAsync(PollContext<OperationRequest> context, Uri url, string what, CancellationToken cancellationToken) =>
+        FollowUpAsync(context, new Request(HttpMethod.Get, default) { ReturnsErrors = true }, url, what, cancellationToken);
 
     public async ValueTask CancelAsync(PollContext<OperationRequest> context, Uri statusUrl, Func<Uri, HttpCall<NoValue>>? byDefault, CancellationToken cancellationToken)
     {
@@ -93,9 +112,6 @@ internal sealed class OperationClient<TResult>
             ? (TResult)(object)Readers.Parse(reply, json => JsonElement.Parse(json.Span).GetString()!)
             : _reader.Read(reply);
     }
-
-    private static string WithoutRespondAsync(string prefer) =>
-        string.Join(", ", prefer.Split(',', StringSplitOptions.TrimEntries).Where(preference => !preference.Equals(RespondAsync, StringComparison.OrdinalIgnoreCase)));
 
     private Request Describe(PollContext<OperationRequest> context, Request request) => request with
     {
@@ -132,14 +148,14 @@ internal sealed class OperationClient<TResult>
     private IEnumerable<KeyValuePair<string, string>> FollowUpHeaders(OperationRequest create)
     {
         // A header that the request has, even an empty one, is the only way to keep the client's default off it.
-        if (_http.DefaultRequestHeaders.NonValidated.TryGetValues("Prefer", out var byDefault) && byDefault.ToString().Contains(RespondAsync, StringComparison.OrdinalIgnoreCase))
+        if (Prefer.HasRespondAsync(DefaultPrefer))
         {
-            yield return new("Prefer", WithoutRespondAsync(byDefault.ToString()));
+            yield return new(Prefer.Header, Prefer.WithoutRespondAsync(DefaultPrefer!));
         }
 
         foreach ((string name, string given) in create.Headers)
         {
-            string value = name.Equals("Prefer", StringComparison.OrdinalIgnoreCase) ? WithoutRespondAsync(given) : given;
+            string value = name.Equals(Prefer.Header, StringComparison.OrdinalIgnoreCase) ? Prefer.WithoutRespondAsync(given) : given;
             if (value.Length > 0 && !CreateOnly.Any(prefix => name.StartsWith(prefix, StringComparison.OrdinalIgnoreCase)))
             {
                 yield return new(name, value);

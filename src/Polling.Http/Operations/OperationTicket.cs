@@ -17,6 +17,9 @@ internal enum UrlKind
 
     /// <summary>The result of work that has succeeded.</summary>
     Result,
+
+    /// <summary>What a 201 with no body says it has created: the result, unless it turns out to be a job.</summary>
+    Created,
 }
 
 /// <summary>All that an operation's next poll needs. It is stored as the run's ticket, so this shape must stay readable.</summary>
@@ -42,7 +45,12 @@ internal sealed record OperationTicket
     /// <summary>Whether the URL has answered 202, which shows that it tells pending from done by its HTTP status.</summary>
     public bool Uses202 { get; init; }
 
+    /// <summary>Whether a reply other than a 202 has said that the work goes on, which shows that the server tells that in the body.</summary>
+    public bool SaysPending { get; init; }
+
     public int NotFound { get; init; }
+
+    public static OperationTicket For(Uri url, UrlKind kind) => new() { Url = url.AbsoluteUri, Kind = kind };
 
     /// <summary>A user may attach with a bare URL or name.</summary>
     public static OperationTicket Parse(string ticket)
@@ -60,6 +68,12 @@ internal sealed record OperationTicket
             throw new FormatException("The ticket is not an operation's. Attach with a ticket that the job gave, or with the status URL.");
         }
     }
+
+    /// <summary>The ticket once a poll has found the operation.</summary>
+    public OperationTicket Found() => this with { Seen = true, NotFound = 0 };
+
+    /// <summary>The URL to poll. One that a user attached with may be relative to the create's.</summary>
+    public Uri UrlFrom(Uri createUrl) => Origin.Resolve(createUrl, Url);
 
     public string Format() => JsonSerializer.Serialize(this, OperationJson.Default.OperationTicket);
 }

@@ -26,10 +26,27 @@ internal static class Origin
 /// <param name="Rewrite">Whether any other origin is replaced by the trusted one, instead of refused.</param>
 internal sealed record OriginRules(Uri Trusted, IReadOnlyCollection<string> Allowed, bool Rewrite)
 {
+    // It has no handler of the user's, which could add a token, and keeps no cookies.
+    private static readonly Lazy<HttpClient> Bare = new(() => new HttpClient(
+        new SocketsHttpHandler { AllowAutoRedirect = false, UseCookies = false, PooledConnectionLifetime = TimeSpan.FromMinutes(2) })
+    {
+        Timeout = Timeout.InfiniteTimeSpan,
+    });
+
+    /// <summary>Other origins that the user allowed without credentials.</summary>
+    public IReadOnlyCollection<string> Anonymous { get; init; } = [];
+
+    /// <summary>The user's client for those, if there is one.</summary>
+    public HttpClient? AnonymousClient { get; init; }
+
+    public bool IsAnonymous(Uri url) => Anonymous.Count > 0 && !IsTrusted(url) && Anonymous.Contains(Origin.Of(url));
+
+    public HttpClient? ClientInPlaceOfOwn(Uri url) => IsAnonymous(url) ? AnonymousClient ?? Bare.Value : null;
+
     public bool IsTrusted(Uri url) => Origin.Of(url) == Origin.Of(Trusted);
 
     public Uri? TryAdmit(Uri url) => !Origin.IsHttp(url) ? null
-        : IsTrusted(url) || Allowed.Contains(Origin.Of(url)) ? url
+        : IsTrusted(url) || Allowed.Contains(Origin.Of(url)) || IsAnonymous(url) ? url
         : Rewrite ? new Uri(Origin.Of(Trusted) + url.PathAndQuery)
         : null;
 

@@ -21,7 +21,7 @@ public sealed class RedirectGuard : DelegatingHandler
     /// <param name="inner">The handler, not yet used.</param>
     /// <param name="allowedOrigins">Other origins that a redirect may lead to. They get the request's headers, but not <c>Authorization</c> or <c>Cookie</c>.</param>
     public RedirectGuard(SocketsHttpHandler inner, params IEnumerable<Uri> allowedOrigins)
-        : base(inner)
+        : base(UnpackingHandler.Around(inner ?? throw new ArgumentNullException(nameof(inner))))
     {
         ArgumentNullException.ThrowIfNull(allowedOrigins);
         inner.AllowAutoRedirect = false;
@@ -44,7 +44,7 @@ public sealed class RedirectGuard : DelegatingHandler
                 request.Headers.Remove("Cookie");
             }
 
-            request.Content = method == request.Method ? request.Content : null;
+            request.Content = method == request.Method ? request.Content ?? Request.ContentAgainstResending(method) : null;
             (request.Method, request.RequestUri) = (method, url);
             return request;
         }

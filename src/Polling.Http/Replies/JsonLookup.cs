@@ -26,18 +26,6 @@ internal static class JsonLookup
     public static double? Number(this JsonElement? json) =>
         double.TryParse(json.TextOrNumber()?.TrimEnd('%'), NumberStyles.Float, CultureInfo.InvariantCulture, out double number) ? number : null;
 
-    /// <summary>The code and message of an error, as RFC 9457, Azure, Google and most others write it.</summary>
-    public static (string? Code, string? Message) Error(this JsonElement? body)
-    {
-        JsonElement? error = body.Get("error") ?? body.Get("properties").Get("error");
-        JsonElement? holder = error is { ValueKind: JsonValueKind.Object } ? error : body;
-        string?[] problem = [holder.Get("title").Text(), holder.Get("detail").Text()];
-        return (
-            holder.Get("code").TextOrNumber(),
-            problem.Any(part => part is not null) ? string.Join(": ", problem.OfType<string>())
-                : holder.Get("message").Text() ?? holder.Get("reason").Text() ?? body.Get("error_description").Text() ?? error.Text());
-    }
-
     private static string Unescaped(JsonElement text)
     {
         try

@@ -10,11 +10,15 @@ internal static partial class LinkHeader
         ? null
         : Link().Matches(values.ToString()).FirstOrDefault(IsNext)?.Groups["url"].Value;
 
-    private static bool IsNext(Match link) => link.Groups["parameter"].Captures
+    // A link with an anchor leads on from some other resource.
+    private static bool IsNext(Match link) =>
+        Values(link, "rel").Any(relations => relations.Split(' ').Contains("next", StringComparer.OrdinalIgnoreCase))
+        && Values(link, "anchor").All(anchor => anchor.Length == 0);
+
+    private static IEnumerable<string> Values(Match link, string name) => link.Groups["parameter"].Captures
         .Select(parameter => parameter.Value.Split('=', 2, StringSplitOptions.TrimEntries))
-        .Any(pair => pair is [var name, var value]
-            && name.Equals("rel", StringComparison.OrdinalIgnoreCase)
-            && value.Trim('"').Split(' ').Contains("next", StringComparer.OrdinalIgnoreCase));
+        .Where(pair => pair.Length == 2 && pair[0].Equals(name, StringComparison.OrdinalIgnoreCase))
+        .Select(pair => pair[1].Trim('"'));
 
     [GeneratedRegex("""<(?<url>[^<>]*)>(?>\s*;(?<parameter>(?>[^;,"]+|"(?>[^"\\]+|\\.)*")*))*""")]
     private static partial Regex Link();

@@ -9,14 +9,17 @@ namespace Polling.Http;
 /// <summary>A whole reply, in memory, before it is read as a type.</summary>
 internal sealed partial class RawReply(Request request, HttpResponseMessage response, byte[] bytes, Uri url, bool wasSentElsewhere = false)
 {
+    public const int ReasonLength = 2000;
+
     private const int ExcerptLength = 160;
-    private const int ReasonLength = 2000;
 
     public Request Request => request;
 
     public HttpStatusCode Status { get; } = response.StatusCode;
 
     public bool IsSuccess { get; } = response.IsSuccessStatusCode;
+
+    public bool IsGone => Status is HttpStatusCode.NotFound or HttpStatusCode.Gone;
 
     public HttpResponseHeaders Headers { get; } = response.Headers;
 
@@ -46,7 +49,7 @@ internal sealed partial class RawReply(Request request, HttpResponseMessage resp
     public string LenientText => Charsets.Decode(bytes, ContentHeaders.First("Content-Type"), strict: false);
 
     /// <summary>The start of a message about this reply.</summary>
-    public string Summary => $"{request.Label} answered {(int)Status} {Status}{(MediaType is { Length: > 0 } type ? $" ({Clean(type)})" : "")}";
+    public string Summary => $"{request.Label} answered {(int)Status}{(Enum.IsDefined(Status) ? $" {Status}" : "")}{(MediaType is { Length: > 0 } type ? $" ({Clean(type)})" : "")}";
 
     /// <summary>This reply as if its body were only a part of it.</summary>
     public RawReply WithJsonBody(byte[] utf8) =>

@@ -21,14 +21,19 @@ internal static class Readers
     public static Reader<T>? Plain<T>() => Nothing as Reader<T> ?? Text as Reader<T> ?? Bytes as Reader<T>;
 
     [RequiresUnreferencedCode(NeedsReflection), RequiresDynamicCode(NeedsReflection)]
-    public static Reader<T> ByReflection<T>() => Plain<T>()
-        ?? new(reply => Parse(reply, json => JsonSerializer.Deserialize<T>(json.Span, reply.Request.JsonOptions ?? JsonSerializerOptions.Web)!), WantsJson: true);
+    public static Reader<T> ByReflection<T>() => Plain<T>() ?? new(
+        reply => Parse(reply, json => reply.Request.JsonOptions is { } own
+            ? JsonSerializer.Deserialize<T>(json.Span, own)!
+            : Forgivingly(json.Span, (JsonTypeInfo<T>)JsonSerializerOptions.Web.GetTypeInfo(typeof(T)))),
+        WantsJson: true);
 
     public static Reader<T> Json<T>(JsonTypeInfo<T> type)
     {
         ArgumentNullException.ThrowIfNull(type);
-        return new(reply => Parse(reply, json => JsonSerializer.Deserialize(json.Span, type)!), WantsJson: true);
+        return new(reply => Parse(reply, json => Forgivingly(json.Span, type)), WantsJson: true);
     }
+
+    public static JsonElement Element(RawReply reply) => Parse(reply, json => JsonElement.Parse(json.Span, ForgivingJson.Syntax));
 
     public static T Parse<T>(RawReply reply, Func<ReadOnlyMemory<byte>, T> parse)
     {
@@ -46,11 +51,12 @@ internal static class Readers
         catch (JsonException error)
         {
             error = WithoutQuote(error);
+            string where = error.Path is { } path && !error.Message.Contains("Path: ", StringComparison.Ordinal) ? $" Path: {path}" : "";
 
             // What looks like JSON may be a result, which stays out of messages. The parser says where it went wrong.
             throw reply.Unreadable(
                 json.Span.TrimStart(" \t\r\n"u8) is [(byte)'{' or (byte)'[', ..]
-                    ? $"its JSON cannot be read as {Wording.TypeName(typeof(T))}: {error.Message}"
+                    ? $"its JSON cannot be read as {Wording.TypeName(typeof(T))}: {error.Message}{where}"
                     : $"its body is not the JSON of {Wording.TypeName(typeof(T))}. It starts: {reply.Excerpt()}",
                 error);
         }
@@ -60,4 +66,17 @@ internal static class Readers
     public static JsonException WithoutQuote(JsonException error) => error.Message is ['\'', 't' or 'f' or 'n', not '\'', ..]
         ? new($"A word is not true, false or null. LineNumber: {error.LineNumber} | BytePositionInLine: {error.BytePositionInLine}.", error.Path, error.LineNumber, error.BytePositionInLine)
         : error;
+
+    // Strictly first, so that clean JSON is read by the serializer's own converters, at their speed.
+    private static T Forgivingly<T>(ReadOnlySpan<byte> json, JsonTypeInfo<T> type)
+    {
+        try
+        {
+            return JsonSerializer.Deserialize(json, type)!;
+        }
+        catch (JsonException) when (type.Options.TypeInfoResolver is not null)
+        {
+            return JsonSerializer.Deserialize(json, (JsonTypeInfo<T>)ForgivingJson.Like(type.Options).GetTypeInfo(typeof(T)))!;
+        }
+    }
 }

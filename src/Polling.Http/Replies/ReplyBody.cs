@@ -1,5 +1,4 @@
 using System.Buffers;
-using System.IO.Compression;
 using System.Runtime.CompilerServices;
 
 namespace Polling.Http;
@@ -16,6 +15,7 @@ internal static class ReplyBody
     {
         using var body = new MemoryStream();
         string problem = $"a body larger than the limit, MaxReplyBytes, of {request.MaxReplyBytes} bytes";
+        bool isCut = false;
         try
         {
             if (!(response.Content.Headers.ContentLength > request.MaxReplyBytes) && await CopyAsync(response, body, request.MaxReplyBytes, cancellationToken).ConfigureAwait(false))
@@ -23,12 +23,17 @@ internal static class ReplyBody
                 return body.ToArray();
             }
         }
-        catch (Exception error) when (error is InvalidDataException or InvalidOperationException)
+        catch (Exception error) when (error is InvalidDataException or InvalidOperationException or EndOfStreamException)
         {
             problem = $"a compressed body that cannot be unpacked: {error.Message}";
+            isCut = error is EndOfStreamException;
         }
 
-        throw new HttpDecodeException($"{request.Label} answered {(int)response.StatusCode} with {Wording.Sentence(problem)}") { StatusCode = response.StatusCode };
+        throw new HttpDecodeException($"{request.Label} answered {(int)response.StatusCode} with {Wording.Sentence(problem)}")
+        {
+            StatusCode = response.StatusCode,
+            IsTransient = isCut,
+        };
     }
 
     /// <summary>As much of an error's body as comes and fits. The status is the news, so a broken body does not replace it.</summary>
@@ -45,13 +50,7 @@ internal static class ReplyBody
         Stream stream = await response.Content.ReadAsStreamAsync(cancellationToken).ConfigureAwait(false);
 
         // A handler that decompresses removes the header.
-        stream = response.Content.Headers.First("Content-Encoding")?.ToUpperInvariant() switch
-        {
-            "GZIP" or "X-GZIP" => new GZipStream(stream, CompressionMode.Decompress),
-            "DEFLATE" => new ZLibStream(stream, CompressionMode.Decompress),
-            "BR" => new BrotliStream(stream, CompressionMode.Decompress),
-            _ => stream,
-        };
+        stream = Unpacking.Open(stream, Unpacking.LayersOf(response.Content.Headers));
         byte[] buffer = ArrayPool<byte>.Shared.Rent(16 * 1024);
         await using (stream.ConfigureAwait(false))
         {

@@ -21,7 +21,8 @@ internal static class Reporting
         }
         catch
         {
-            await watching.CancelAsync().ConfigureAwait(false);
+            // Not CancelAsync, which hops to the thread pool, where a test's clock would run on without it.
+            watching.Cancel();
             throw;
         }
 

@@ -108,6 +108,8 @@ internal sealed class ChainJob<TInput, TFirst, TNext, TResult>(
     {
         public string Id => $"{run.JobId}-2";
 
+        public bool IsCreateInDoubt => run.IsCreateInDoubt;
+
         public bool TryGetPartial<T>([MaybeNullWhen(false)] out T value) => run.TryGetPartial(out value);
     }
 }

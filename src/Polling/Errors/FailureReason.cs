@@ -12,6 +12,6 @@ public enum FailureReason
     /// <summary>A call failed; the inner exception is the cause. The remote work may go on, and the ticket can attach to it again.</summary>
     CallFailed,
 
-    /// <summary>A create got no answer, so the remote work may or may not exist. It was not repeated.</summary>
+    /// <summary>An attempt to create got no clear answer, such as none or a 503, so the remote work may or may not exist.</summary>
     CreateUncertain,
 }

@@ -1,6 +1,9 @@
 namespace Polling;
 
-/// <summary>Stands for the exception of a call that was made in another process, or before a restart. It has that exception's message.</summary>
+/// <summary>
+/// Stands for the exception of a call that was made in another process or before a restart, or whose causes nest without end.
+/// It has that exception's message.
+/// </summary>
 public sealed class RecordedException : Exception
 {
     internal RecordedException(StoredError error)

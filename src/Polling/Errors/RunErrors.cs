@@ -19,14 +19,23 @@ internal readonly record struct RunErrors(string Name, string Id, string Ticket,
         + (Ticket.Length == 0 ? "" : " The remote work may go on; attach to it with this exception's Ticket."),
         cause);
 
-    public JobFailedException CreateUncertain(Exception cause) => Failed(
-        FailureReason.CreateUncertain,
-        $"got no answer to its create, so the remote work may or may not exist: {Quote(cause)} If create is idempotent, set RetryCreate.",
-        cause);
+    /// <param name="doubt">The attempt that may have taken effect.</param>
+    /// <param name="last">The error of the last attempt, which may be another.</param>
+    public JobFailedException CreateUncertain(CreateDoubt doubt, Exception last)
+    {
+        const string So = "so the remote work may or may not exist";
+        string got = doubt.Got ?? "an error";
+        string what = doubt.Error == last
+            ? $"got {got} {(got == Diagnosis.NoReply.Got ? "to" : "from")} its create, {So}: {Quote(last)}"
+                + (doubt.RepeatWouldHelp ? " If create is idempotent, set RetryCreate." : "")
+            : $"got {got} in one attempt to create, {So}: {Quote(doubt.Error)} The last attempt failed too: {Quote(last)}";
+        return Failed(FailureReason.CreateUncertain, what, last);
+    }
 
-    public JobTimeoutException TimedOut(TimeSpan timeout, Exception? lastError) => new(
+    public JobTimeoutException TimedOut(TimeSpan timeout, Exception? lastError, string? advice) => new(
         Say($"timed out after {Wording.Duration(timeout)} and {Wording.Count(Polls, "poll")}.{LastStatus}"
-            + (lastError is null ? "" : $" Last error: {Quote(lastError)}")),
+            + (lastError is null ? "" : $" Last error: {Quote(lastError)}")
+            + (advice is null ? "" : $" {advice}")),
         lastError)
     {
         JobId = Id,

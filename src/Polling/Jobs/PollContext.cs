@@ -66,6 +66,9 @@ public readonly struct PollContext<TInput>
         init => _timeProvider = value;
     }
 
+    /// <summary>Whether an earlier attempt of this create may have taken effect.</summary>
+    internal bool IsCreateInDoubt => _run?.IsCreateInDoubt ?? false;
+
     /// <summary>Reads the last value given to <see cref="PollOutcome.WithPartial"/>.</summary>
     /// <typeparam name="TResult">The job's result type.</typeparam>
     /// <param name="value">The partial result.</param>
@@ -92,6 +95,9 @@ public readonly struct PollContext<TInput>
 internal interface IRunFacts
 {
     string Id { get; }
+
+    /// <inheritdoc cref="PollContext{TInput}.IsCreateInDoubt"/>
+    bool IsCreateInDoubt => false;
 
     bool TryGetPartial<T>([MaybeNullWhen(false)] out T value);
 }

@@ -45,6 +45,9 @@ public readonly struct PollOutcome
     /// <summary>On a Continue from a chain: the next call starts new remote work, so it is a create and keeps a create's rules.</summary>
     internal bool CreatesNext { get; init; }
 
+    /// <summary>What to tell the developer if the run times out on this answer. It is no part of the status, which end users may see.</summary>
+    internal string? TimeoutAdvice { get; init; }
+
     /// <summary>Adds the result so far. It stays until it is replaced.</summary>
     /// <typeparam name="TResult">The job's result type.</typeparam>
     /// <param name="value">The partial result.</param>

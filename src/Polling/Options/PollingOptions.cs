@@ -54,7 +54,13 @@ public sealed class PollingOptions
     public int MaxConsecutiveErrors { get; set; } = 10;
 
     /// <summary>
-    /// Whether a call that threw may succeed later. A call timeout is a <see cref="TimeoutException"/>.
+    /// Says what the exception of a call means, and is asked first. Null from it leaves the exception to
+    /// <see cref="IsTransient"/> and <see cref="ClassifyErrorByDefault"/>. If it throws, that run fails with both exceptions.
+    /// </summary>
+    public Func<Exception, CallError?>? ClassifyError { get; set; }
+
+    /// <summary>
+    /// Whether a call that threw may succeed later, unless <see cref="ClassifyError"/> has said. A call timeout is a <see cref="TimeoutException"/>.
     /// The default is <see cref="IsTransientByDefault"/>; call that from yours to extend it.
     /// </summary>
     public Func<Exception, bool> IsTransient { get; set; } = IsTransientByDefault;
@@ -81,9 +87,18 @@ public sealed class PollingOptions
     public int MaxFinishedJobs { get; set; } = 10_000;
 
     /// <summary>
-    /// The default for <see cref="IsTransient"/>: what an <see cref="ICallError"/> says of itself; I/O, socket, timeout and
-    /// cancellation exceptions; and an <see cref="HttpRequestException"/> with no status or with 408, 429, 500, 502, 503 or 504.
+    /// What an exception means by default. It understands an <see cref="ICallError"/>, any client's exception with an HTTP status,
+    /// gRPC's codes, AWS's throttling, transient database errors, Polly's rejections and network failures, also inside other exceptions.
+    /// Any other exception is not transient.
     /// </summary>
     /// <param name="error">The exception of a call.</param>
-    public static bool IsTransientByDefault(Exception error) => CallErrors.IsTransient(error);
+    public static CallError ClassifyErrorByDefault(Exception error)
+    {
+        ArgumentNullException.ThrowIfNull(error);
+        return CallErrors.Diagnose(error, TimeProvider.System).ToCallError();
+    }
+
+    /// <summary>The default for <see cref="IsTransient"/>: what <see cref="ClassifyErrorByDefault"/> says.</summary>
+    /// <param name="error">The exception of a call.</param>
+    public static bool IsTransientByDefault(Exception error) => error is not null && ClassifyErrorByDefault(error).IsTransient;
 }

@@ -7,6 +7,9 @@ internal struct Answer<TResult>
     public Verdict Verdict;
     public Exception? Error;
 
+    /// <summary>Set if the call was a create that failed, and may have started work all the same.</summary>
+    public CreateDoubt? Doubt;
+
     /// <summary>The least wait that the answer or the error names, or 0.</summary>
     public long RetryAfter;
 
@@ -26,11 +29,13 @@ internal struct Answer<TResult>
     public readonly bool HasEnded => Verdict == Verdict.Answered && !IsPending;
 
     public static Answer<TResult> From(in PollOutcome<TResult> outcome) => outcome.Kind == PollOutcomeKind.Retry
-        ? new() { Verdict = Verdict.Retry, Error = new RetryRequestedException(outcome.Message!), RetryAfter = Floor(outcome.RetryAfter) }
+        ? Retry(new RetryRequestedException(outcome.Message!), outcome.RetryAfter)
         : new() { Outcome = outcome, RetryAfter = Floor(outcome.RetryAfter) };
 
-    public static Answer<TResult> From(Exception error, Verdict verdict) =>
-        new() { Verdict = verdict, Error = error, RetryAfter = verdict == Verdict.Retry ? Floor((error as ICallError)?.RetryAfter) : 0 };
+    public static Answer<TResult> Retry(Exception error, TimeSpan? retryAfter) =>
+        new() { Verdict = Verdict.Retry, Error = error, RetryAfter = Floor(retryAfter) };
+
+    public static Answer<TResult> Fail(Exception error) => new() { Verdict = Verdict.Fail, Error = error };
 
     private static long Floor(TimeSpan? retryAfter) => Math.Max(0, retryAfter.GetValueOrDefault().Ticks);
 }

@@ -57,7 +57,9 @@ internal sealed class JobCall<TInput, TResult>(Registration<TInput, TResult> job
         call._knownError = knownError;
         call._lateness = run.Scheduler.Now - run.NextCallAt;
         call.IsCreate = call._mayKeepToken = isCreate;
-        call._isInDoubt = isCreate && run.Is(RunFlags.CreateInDoubt);
+
+        // A doubt that arose in this process has been judged already.
+        call._isInDoubt = isCreate && run.Is(RunFlags.CreateInDoubt) && run.Details.Doubt is null;
         return call;
     }
 
@@ -111,7 +113,8 @@ internal sealed class JobCall<TInput, TResult>(Registration<TInput, TResult> job
             }
             else if (_isInDoubt && !IsRepeatable())
             {
-                _answer = Answer<TResult>.From(new IOException("The process stopped before the answer was saved."), Verdict.Uncertain);
+                var doubt = CreateDoubt.FromEarlierProcess();
+                _answer = Answer<TResult>.Fail(doubt.Error) with { Doubt = doubt };
             }
             else
             {
@@ -176,24 +179,40 @@ internal sealed class JobCall<TInput, TResult>(Registration<TInput, TResult> job
 
     private void Record(Exception error)
     {
+        Exception shown = ExceptionTree.Showable(error);
+        if (_givenUp)
+        {
+            _answer = Answer<TResult>.Fail(shown);
+            return;
+        }
+
+        Diagnosis diagnosis = default;
         try
         {
-            _answer = Answer<TResult>.From(error, Judge(error));
+            diagnosis = CallErrors.Diagnose(error, job.Scheduler.Clock.Provider);
+            diagnosis = AskOptions(error, diagnosis);
+            bool repeats = diagnosis.IsTransient && (!IsCreate || diagnosis.WasNotProcessed || IsRepeatable());
+            _answer = repeats ? Answer<TResult>.Retry(shown, diagnosis.RetryAfter) : Answer<TResult>.Fail(shown);
         }
         catch (Exception second)
         {
-            _answer = Answer<TResult>.From(new AggregateException("The code that classes the job's errors threw.", second, error), Verdict.Fail);
+            _answer = Answer<TResult>.Fail(new AggregateException("The code that classes the job's errors threw.", ExceptionTree.Showable(second), shown));
+        }
+
+        if (IsCreate && diagnosis.LeavesDoubt)
+        {
+            _answer.Doubt = new(_answer.Error!, diagnosis.Got, RepeatWouldHelp: diagnosis.IsTransient && _answer.Verdict == Verdict.Fail);
         }
     }
 
-    private Verdict Judge(Exception error)
+    private Diagnosis AskOptions(Exception error, Diagnosis byDefault)
     {
-        if (_givenUp || !job.Settings.IsTransient(error))
+        if (job.Settings.ClassifyError?.Invoke(error) is { } said)
         {
-            return Verdict.Fail;
+            return byDefault.With(said);
         }
 
-        return !IsCreate || CallErrors.WasNotProcessed(error) || IsRepeatable() ? Verdict.Retry : Verdict.Uncertain;
+        return job.Settings.IsTransient is { } isTransient ? byDefault with { IsTransient = isTransient(error) } : byDefault;
     }
 
     private bool IsRepeatable() => job.Settings.RetryCreate || job.Job.IsCreateIdempotent(_context);
@@ -224,7 +243,7 @@ internal sealed class JobCall<TInput, TResult>(Registration<TInput, TResult> job
         catch (Exception error)
         {
             // The ticket stays, so that the failure can be attached to.
-            _answer = Answer<TResult>.From(error, Verdict.Fail) with { Outcome = new PollOutcome { Ticket = _answer.Outcome.Ticket } };
+            _answer = Answer<TResult>.Fail(ExceptionTree.Showable(error)) with { Outcome = new PollOutcome { Ticket = _answer.Outcome.Ticket } };
         }
 
         job.Telemetry.CallEnded(_run, _span, Name, _answer.Verdict, _answer.Outcome.Status, _answer.Error);

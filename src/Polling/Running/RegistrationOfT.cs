@@ -22,6 +22,9 @@ internal sealed class Registration<TInput, TResult> : Registration
 
     public FinishedHandler<TInput, TResult>? OnFinished { get; init; }
 
+    /// <summary>Whether it serves <c>job.RunAsync</c> or <c>Poll.UntilAsync</c>, where nobody registered anything.</summary>
+    public bool IsOneCall { get; init; }
+
     public JobStorage<TInput, TResult>? Storage { get; set; }
 
     /// <summary>A stack of calls that have answered, for reuse.</summary>
@@ -54,7 +57,7 @@ internal sealed class Registration<TInput, TResult> : Registration
             return Task.FromCanceled<TResult>(cancellationToken);
         }
 
-        RunTrace? trace = RunTrace.Capture();
+        RunTrace? trace = IsOneCall ? RunTrace.CaptureWholeContext() : RunTrace.Capture();
         Task<TResult> result;
         Func<Task<TResult>>? report;
         using (Scheduler.Enter())

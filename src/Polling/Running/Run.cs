@@ -24,7 +24,7 @@ internal enum RunFlags : ushort
     /// <summary>How it ends is decided, though perhaps not yet published.</summary>
     Ending = 64,
 
-    /// <summary>A create was sent, perhaps by an earlier process, and will not be heard from.</summary>
+    /// <summary>An attempt to create, perhaps by an earlier process, may have started work. Only a good answer settles that.</summary>
     CreateInDoubt = 128,
 
     /// <summary>It waits for older runs with its key, which are on other runners.</summary>
@@ -90,6 +90,8 @@ internal sealed class Run<TInput, TResult> : Caller, IRunFacts
     public RunTrace? Trace => DetailsIfAny?.Trace;
 
     public RunJournal<TInput, TResult>? Journal => DetailsIfAny?.Journal;
+
+    public bool IsCreateInDoubt => Is(RunFlags.CreateInDoubt);
 
     public bool IsInQueue => DetailsIfAny?.PlaceInQueue is not null;
 

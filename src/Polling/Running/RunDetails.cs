@@ -28,6 +28,12 @@ internal sealed class RunDetails<TInput, TResult>
 
     public Exception? LastError { get; set; }
 
+    /// <summary>The first attempt of the current create, in this process, that may have started work.</summary>
+    public CreateDoubt? Doubt { get; set; }
+
+    /// <summary>What the last answer wants a timeout's message to say.</summary>
+    public string? TimeoutAdvice { get; set; }
+
     public LateCreates? LateCreates { get; set; }
 
     public CancellationToken CanceledBy { get; set; }

@@ -156,7 +156,7 @@ internal static class RunEnding
             if (run.Call is { } call)
             {
                 call.GiveUp();
-                run.Set(RunFlags.CreateInDoubt, call is { IsCreate: true, IsHeldBack: false });
+                run.Set(RunFlags.CreateInDoubt, run.Is(RunFlags.CreateInDoubt) || call is { IsCreate: true, IsHeldBack: false });
                 run.EndCall();
             }
         }
@@ -200,7 +200,7 @@ internal static class RunEnding
 
             if (run.Is(RunFlags.TimingOut))
             {
-                run.End(Trigger.TimeOut, run.Errors.TimedOut(new TimeSpan(run.Timeout), run.Details.LastError));
+                run.End(Trigger.TimeOut, run.Errors.TimedOut(new TimeSpan(run.Timeout), run.Details.LastError, run.Details.TimeoutAdvice));
             }
             else
             {

@@ -206,7 +206,11 @@ internal static class RunLoop
 
         private void Absorb(bool fromCreate, in Answer<TResult> answer)
         {
-            run.Set(RunFlags.CreateInDoubt, false);
+            if (fromCreate)
+            {
+                run.TrackDoubt(answer);
+            }
+
             run.Set(RunFlags.LastCallFailed, answer.Error is not null);
             if (!answer.HasEnded)
             {
@@ -221,6 +225,11 @@ internal static class RunLoop
             }
 
             run.ErrorsInARow = 0;
+            if (answer.Outcome.Status.TimeoutAdvice != run.DetailsIfAny?.TimeoutAdvice)
+            {
+                run.Details.TimeoutAdvice = answer.Outcome.Status.TimeoutAdvice;
+            }
+
             run.Set(RunFlags.NeedsCreate, answer.Outcome.Status.CreatesNext);
             if (answer.Outcome.Status.CreatesNext)
             {
@@ -232,6 +241,20 @@ internal static class RunLoop
             {
                 late.RunGoesOnWith(answer.Outcome.Ticket ?? "");
                 run.CancelOrphans();
+            }
+        }
+
+        private void TrackDoubt(in Answer<TResult> answer)
+        {
+            if (answer.Doubt is { } doubt)
+            {
+                run.Set(RunFlags.CreateInDoubt);
+                run.Details.Doubt ??= doubt;
+            }
+            else if (run.Is(RunFlags.CreateInDoubt) && (answer.Error is null || answer.Outcome.Ticket is not null))
+            {
+                run.Set(RunFlags.CreateInDoubt, false);
+                run.Details.Doubt = null;
             }
         }
 
@@ -249,8 +272,8 @@ internal static class RunLoop
             Verdict.Answered when answer.Outcome.Kind == PollOutcomeKind.Failed => run.Errors.RemoteFailed(answer.Outcome.Message!, answer.Outcome.Code),
             Verdict.Answered => run.Errors.RemoteCanceled(answer.Outcome.Message),
             Verdict.Retry when run.ErrorsInARow <= run.Job.Settings.MaxConsecutiveErrors => null,
+            _ when run.Is(RunFlags.CreateInDoubt) => run.Errors.CreateUncertain(answer.Doubt ?? run.Details.Doubt ?? CreateDoubt.FromEarlierProcess(), answer.Error!),
             Verdict.Retry => run.Errors.CallFailed(inCreate, run.ErrorsInARow, answer.Error!),
-            Verdict.Uncertain => run.Errors.CreateUncertain(answer.Error!),
             _ => run.Errors.CallFailed(inCreate, 1, answer.Error!),
         };
 

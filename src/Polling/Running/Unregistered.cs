@@ -23,7 +23,7 @@ internal static class Unregistered<TInput, TResult>
             return last;
         }
 
-        var registration = new Registration<TInput, TResult>(name, job, settings, SharedSchedulers.For(timeProvider), RunnerTelemetry.Shared);
+        var registration = new Registration<TInput, TResult>(name, job, settings, SharedSchedulers.For(timeProvider), RunnerTelemetry.Shared) { IsOneCall = true };
         Last.SetTarget(registration);
         return registration;
     }

@@ -2,7 +2,7 @@ using System.Diagnostics;
 
 namespace Polling;
 
-/// <summary>The starter's trace context, with none of its other <see cref="AsyncLocal{T}"/> values, and the run's span under it.</summary>
+/// <summary>The starter's trace context, and the run's span under it. Only a one-call run has the starter's other <see cref="AsyncLocal{T}"/> values.</summary>
 /// <remarks>It is kept as an execution context because <see cref="Activity.Current"/> cannot be set to an activity that has stopped.</remarks>
 internal sealed class RunTrace
 {
@@ -30,6 +30,10 @@ internal sealed class RunTrace
         trace.Amend(() => Activity.Current = parent);
         return trace;
     }
+
+    /// <summary>For a one-call run, which sees all that its caller's own loop would: every ambient value, the culture included.</summary>
+    public static RunTrace? CaptureWholeContext() =>
+        ExecutionContext.Capture() is { } context && context != Empty.Context ? new(context) : Capture();
 
     public static RunTrace? WithoutParent() => Source.HasListeners() ? new(Empty.Context) : null;
 

@@ -35,7 +35,7 @@ internal sealed class RunnerTelemetry(ILoggerFactory? loggerFactory, IMeterFacto
         {
             try
             {
-                inner.Log(logLevel, eventId, state, exception, formatter);
+                inner.Log(logLevel, eventId, state, exception is null ? null : ExceptionTree.Showable(exception), formatter);
             }
             catch (Exception)
             {

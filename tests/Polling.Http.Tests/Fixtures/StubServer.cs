@@ -3,6 +3,7 @@ using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Hosting;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Http.Features;
+using Microsoft.AspNetCore.Server.Kestrel.Core;
 
 namespace Polling.Http.Tests;
 
@@ -16,10 +17,10 @@ public sealed class StubServer : IAsyncDisposable
     private readonly Recorder<Received> _received = new();
     private readonly WebApplication _app;
 
-    private StubServer()
+    private StubServer(HttpProtocols protocols)
     {
         WebApplicationBuilder builder = WebApplication.CreateEmptyBuilder(new WebApplicationOptions());
-        builder.WebHost.UseKestrelCore().ConfigureKestrel(kestrel => kestrel.Listen(IPAddress.Loopback, 0));
+        builder.WebHost.UseKestrelCore().ConfigureKestrel(kestrel => kestrel.Listen(IPAddress.Loopback, 0, port => port.Protocols = protocols));
         _app = builder.Build();
         _app.Run(AnswerAsync);
     }
@@ -32,9 +33,9 @@ public sealed class StubServer : IAsyncDisposable
 
     public IEnumerable<string> Lines => Requests.Select(request => request.Line);
 
-    public static async Task<StubServer> StartAsync()
+    public static async Task<StubServer> StartAsync(HttpProtocols protocols = HttpProtocols.Http1)
     {
-        var server = new StubServer();
+        var server = new StubServer(protocols);
         await server._app.StartAsync();
         server.Url = new Uri(server._app.Urls.Single());
         return server;

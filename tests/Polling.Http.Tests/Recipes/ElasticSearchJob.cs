@@ -24,9 +24,13 @@ public sealed class ElasticSearchJob(HttpClient http, string index) : IPollingJo
             { IsRunning: true, Id: { } id, Response: { } soFar } => Poll.Started(id).WithPartial(soFar),
             { IsRunning: true, Id: { } id } => Poll.Started(id),
             { Error: { } error } => Poll.Failed(error.Reason ?? error.Type, error.Type),
-            { IsPartial: false, Response: { } response } => Poll.Done(response),
+            { IsPartial: false, Response: { } response } when IsWhole(response) => Poll.Done(response),
             _ => Poll.Failed("The search ended without the results of every shard."),
         };
+
+    // Some versions say "is_partial": false although shards have failed or timed out.
+    private static bool IsWhole(JsonElement response) =>
+        response.Deserialize<Coverage>() is { TimedOut: false, Shards: null or { Failed: 0 } };
 
     private sealed record Search(
         string? Id,
@@ -34,6 +38,12 @@ public sealed class ElasticSearchJob(HttpClient http, string index) : IPollingJo
         [property: JsonPropertyName("is_partial")] bool IsPartial,
         JsonElement? Response,
         Cause? Error);
+
+    private sealed record Coverage(
+        [property: JsonPropertyName("timed_out")] bool TimedOut,
+        [property: JsonPropertyName("_shards")] Shards? Shards);
+
+    private sealed record Shards([property: JsonPropertyName("failed")] int Failed);
 
     private sealed record Cause(string Type, string? Reason);
 }

@@ -35,6 +35,8 @@ public sealed class ElasticsearchTests : HttpTest
     [Theory]
     [InlineData("""{"is_running":false,"is_partial":true,"error":{"type":"shard_failure","reason":"Out of memory"}}""", "shard_failure", "Out of memory")]
     [InlineData("""{"is_running":false,"is_partial":true,"response":{"took":9}}""", null, "every shard")]
+    [InlineData("""{"is_running":false,"is_partial":false,"response":{"_shards":{"total":5,"failed":1}}}""", null, "every shard")]
+    [InlineData("""{"is_running":false,"is_partial":false,"response":{"timed_out":true,"_shards":{"failed":0}}}""", null, "every shard")]
     public async Task A_search_that_stops_short_fails_and_is_not_taken_for_a_result(string reply, string? code, string message)
     {
         Server.On("*", Json(Running), Json(reply));

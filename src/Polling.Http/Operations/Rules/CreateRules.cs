@@ -1,0 +1,89 @@
+using System.Net;
+
+namespace Polling.Http;
+
+/// <summary>What follows from the reply to a create. It is a pure function of the request and the reply.</summary>
+/// <remarks>An answer of <c>Done</c> carries the reply whose body is the result. A reply that is an error is thrown.</remarks>
+internal readonly struct CreateRules(Kickoff kickoff, Dialect dialect)
+{
+    /// <param name="reply">The reply, with any status.</param>
+    /// <param name="isRepeat">Whether an earlier attempt may have taken effect.</param>
+    public PollOutcome<RawReply> Follow(RawReply reply, bool isRepeat)
+    {
+        bool onlyBodyTells = reply is { IsSuccess: true, Status: not HttpStatusCode.Accepted, WasSentElsewhere: false } && !Report.HasStatusLink(reply);
+        var report = new Report(reply, dialect, isFromStatusUrl: false, refuseBroken: onlyBodyTells);
+        if (!reply.IsSuccess)
+        {
+            return AfterError(report, isRepeat);
+        }
+
+        if (report.StatusLink is { } status && !IsFinishedPatch(report))
+        {
+            return Unfinished.Wait(report, OperationTicket.For(status, UrlKind.Status) with { Location = report.Location?.AbsoluteUri });
+        }
+
+        if (report.IsAccepted)
+        {
+            return Unfinished.Wait(report, WhatToPoll(report));
+        }
+
+        if (report.BadEnd is { } end)
+        {
+            return end;
+        }
+
+        if (Unfinished.IsSaidBy(report, ticket: null, kickoff, dialect.RunningMeans) || NamesAJob(report))
+        {
+            return Unfinished.Wait(report, WhatToPoll(report) with { SaysPending = report.Phase is Phase.Pending or Phase.Running });
+        }
+
+        bool onlyNamesResult = reply is { Status: HttpStatusCode.Created, IsBlank: true } && dialect.ResultFrom != ResultSource.Status;
+        return onlyNamesResult && report.Location is { } created ? Unfinished.Fetch(created, UrlKind.Created) : Poll.Done(reply);
+    }
+
+    private PollOutcome<RawReply> AfterError(Report report, bool isRepeat)
+    {
+        if (kickoff.Deletes && isRepeat && report.Reply.IsGone)
+        {
+            return Poll.Done(report.Reply);
+        }
+
+        // A request that was turned away started nothing that could fail, and a conflict may be with an earlier attempt's work.
+        var error = new HttpStatusException(report.Reply);
+        bool isAboutRequest = error.WasNotProcessed || report.Reply.Status is HttpStatusCode.Conflict or HttpStatusCode.PreconditionFailed;
+        return !isAboutRequest && report.BadEnd is { } end ? end : throw error;
+    }
+
+    /// <summary>Some servers send the header with every PATCH. After other methods it is the state that may be stale.</summary>
+    private bool IsFinishedPatch(Report report) =>
+        kickoff.Method == HttpMethod.Patch
+        && !dialect.PatchFollowsStatusHeader
+        && report is { Reply.Status: HttpStatusCode.OK, IsProvisioning: true, Phase: Phase.Succeeded };
+
+    /// <summary>Whether what a 201 has created is a job, because the request asked for one.</summary>
+    private bool NamesAJob(Report report) =>
+        kickoff.PrefersAsync
+        && report is { Reply.Status: HttpStatusCode.Created, Location: not null, Phase: not Phase.Succeeded }
+        && (report.IsEmpty || report.IsStatusOnly || Prefer.HasRespondAsync(report.Reply.Headers.First("Preference-Applied")));
+
+    private OperationTicket WhatToPoll(Report report)
+    {
+        Uri? redirectedTo = report.Reply.WasSentElsewhere ? report.Reply.Url : null;
+        if ((report.Location ?? report.ContentLocation ?? redirectedTo) is { } location)
+        {
+            return OperationTicket.For(location, UrlKind.Location);
+        }
+
+        // A GET that answers with a status has only read it. One that answers 202 has started work, and would start more.
+        bool canGetAgain = kickoff.Method == HttpMethod.Get && (report.IsAccepted ? dialect.RepeatGet : kickoff.IsRepeatable);
+        if (kickoff.WritesResource || kickoff.Deletes || canGetAgain)
+        {
+            return OperationTicket.For(kickoff.Url, UrlKind.Resource);
+        }
+
+        string advice = kickoff.Method == HttpMethod.Get ? " If sending this GET again starts nothing new, set HttpOperationOptions.RepeatGet."
+            : report is { Phase: Phase.Running, IsAccepted: false } ? " If its status describes the finished resource, set HttpOperationOptions.RunningMeans to Finished."
+            : "";
+        throw report.Reply.Unreadable($"it has no Location, Operation-Location or Azure-AsyncOperation header to poll. The work may have been accepted.{advice}");
+    }
+}

@@ -1,0 +1,96 @@
+using System.Text.Json;
+using System.Text.RegularExpressions;
+
+namespace Polling.Http;
+
+/// <summary>What a Google operation means, and where it lives. Pure functions.</summary>
+/// <remarks>
+/// Most follow AIP-151, with a <c>name</c> and <c>done</c>. Compute, Cloud SQL and GKE have an older shape,
+/// with a <c>selfLink</c> and a <c>status</c>. Their tickets have that link in place of the name.
+/// </remarks>
+internal static partial class GoogleRules
+{
+    private const int Cancelled = 1;
+
+    /// <param name="reply">The reply, with any status.</param>
+    /// <param name="ticket">Null for the create.</param>
+    /// <param name="maxNotFound">The 404s to tolerate.</param>
+    /// <returns>An answer whose <c>Done</c> carries the JSON of the result, if there is one.</returns>
+    public static PollOutcome<JsonElement?> Follow(RawReply reply, OperationTicket? ticket, int maxNotFound)
+    {
+        JsonElement? operation = reply.IsSuccess ? Readers.Element(reply) : reply.TryObject();
+        string? status = operation.Get("done") is null ? operation.Get("status").Text() : null;
+        bool isDone = operation.Get("done") is { ValueKind: JsonValueKind.True } || "DONE".Equals(status, StringComparison.OrdinalIgnoreCase);
+        if (isDone && BadEnd(reply, operation) is { } end)
+        {
+            return end;
+        }
+
+        if (!reply.IsSuccess)
+        {
+            return ticket is null ? throw new HttpStatusException(reply) : NotFoundYet.OrThrow(ticket, reply, maxNotFound);
+        }
+
+        if (isDone)
+        {
+            return Poll.Done(status is null ? operation.Get("response") : operation);
+        }
+
+        // Proto3 leaves out "done": false, so only the name shows that this is an operation at all.
+        string? name = operation.Get("name").Text();
+        string? link = status is null ? null : operation.Get("selfLink").Text();
+        if (name is null && link is null && (ticket is null || (operation.Get("done") is null && status is null)))
+        {
+            throw reply.Unreadable("its JSON is not an operation: it has no \"name\"");
+        }
+
+        OperationTicket next = ticket?.Found() ?? new() { Url = link is null ? name! : Origin.Resolve(reply.Url, link).AbsoluteUri };
+        JsonElement? metadata = operation.Get("metadata");
+        JsonElement? percent = metadata.Get("progressPercent") ?? metadata.Get("progressPercentage") ?? operation.Get("progress");
+        string? state = metadata.Get("state").Text() ?? status;
+        return Poll.Started(next.Format(), percent.Number(), state is null ? null : reply.Clean(state), reply.RetryAfter);
+    }
+
+    /// <summary>The URL of an operation that is known by its name.</summary>
+    public static Uri UrlOf(string name, Uri? operationsUrl, Uri createUrl, Uri? baseAddress)
+    {
+        // The slashes of a name are part of the path. Anything else in it is text.
+        string[] segments = name.Split('/');
+        if (segments.Any(segment => segment is "" or "." or ".."))
+        {
+            throw new HttpDecodeException("The operation's name has an empty, \".\" or \"..\" segment, which would name another resource.");
+        }
+
+        string root = (operationsUrl ?? RootOf(createUrl, baseAddress)).GetLeftPart(UriPartial.Path).TrimEnd('/');
+        bool lacksCollection = segments.Length == 1 && operationsUrl is null && !root.EndsWith("/operations", StringComparison.Ordinal);
+        return new Uri($"{root}/{(lacksCollection ? "operations/" : "")}{string.Join('/', segments.Select(Uri.EscapeDataString))}");
+    }
+
+    private static PollOutcome? BadEnd(RawReply reply, JsonElement? operation)
+    {
+        JsonElement? details = operation.Get("error");
+        if (!ServerError.IsSet(details))
+        {
+            return null;
+        }
+
+        var error = ServerError.In(reply, operation, details);
+        return details.Get("code").Number() == Cancelled
+            ? Poll.Canceled(error.Message)
+            : Poll.Failed(error.Message ?? "The operation has an error with no message", error.Code);
+    }
+
+    private static Uri RootOf(Uri createUrl, Uri? baseAddress)
+    {
+        string origin = Origin.Of(createUrl);
+        if (Version().Match(createUrl.AbsolutePath) is { Success: true } version)
+        {
+            return new Uri(origin + version.Value);
+        }
+
+        return baseAddress is not null && Origin.Of(baseAddress) == origin ? baseAddress : new Uri(origin);
+    }
+
+    [GeneratedRegex("^.*?/v[0-9]+[a-z0-9]*/")]
+    private static partial Regex Version();
+}

@@ -1,0 +1,110 @@
+using System.Net;
+using System.Text.Json;
+
+namespace Polling.Http;
+
+/// <summary>What one reply says about an operation. <see cref="CreateRules"/> and <see cref="PollRules"/> say what follows from it.</summary>
+internal sealed class Report
+{
+    private static readonly string[] StatusHeaders = ["Operation-Location", "Azure-AsyncOperation"];
+
+    /// <summary>Fields that the status of some work has, and a resource has not.</summary>
+    private static readonly string[] WorkFields =
+        ["progress", "jobId", "job_id", "operationId", "operation_id", "taskId", "task_id", "instanceId", "runtimeStatus"];
+
+    private readonly JsonElement? _body;
+    private readonly JsonElement? _error;
+    private readonly string? _wordField;
+
+    /// <param name="reply">The reply.</param>
+    /// <param name="dialect">How the server words it.</param>
+    /// <param name="isFromStatusUrl">Whether it comes from a URL that gives nothing but statuses.</param>
+    /// <param name="refuseBroken">Whether broken JSON is an error, because nothing but the body can tell pending from done.</param>
+    public Report(RawReply reply, Dialect dialect, bool isFromStatusUrl, bool refuseBroken)
+    {
+        Reply = reply;
+        IsFromStatusUrl = isFromStatusUrl;
+        _body = reply.TryObject(refuseBroken);
+        _error = dialect.ErrorFields.FindIn(_body, ServerError.IsSet).Value;
+        Percent = dialect.ProgressFields.FindIn(_body, field => field.Number() is not null).Value.Number();
+        (_wordField, JsonElement? status) = dialect.StatusFields.FindIn(_body, field => field.Text() is not null);
+        IsStatusOnly = isFromStatusUrl || IsShapedLikeAStatus();
+
+        // A resource may have a status of its own, such as "Running", beside the state of its provisioning.
+        // At a status URL it is the other way round: the resource's state may be a stale copy.
+        string? provisioning = _body.Get("properties").Get("provisioningState").Text() ?? _body.Get("provisioningState").Text();
+        bool statusOutranks = status is not null && (isFromStatusUrl || dialect.Words.PhaseOf(status.Text()) >= Phase.Succeeded);
+        IsProvisioning = provisioning is not null && !statusOutranks;
+        Word = IsProvisioning ? provisioning : status.Text();
+        Phase = Refine(dialect.Words.PhaseOf(Word));
+    }
+
+    public RawReply Reply { get; }
+
+    public bool IsFromStatusUrl { get; }
+
+    public bool IsAccepted => Reply.Status == HttpStatusCode.Accepted;
+
+    /// <summary>The status, as the server spells it.</summary>
+    public string? Word { get; }
+
+    public Phase Phase { get; }
+
+    /// <summary>Whether the word is a resource's <c>provisioningState</c>.</summary>
+    public bool IsProvisioning { get; }
+
+    /// <summary>Whether the word is in the field that every convention uses for the status of work.</summary>
+    public bool IsWordInStatusField => _wordField == "status";
+
+    /// <summary>Whether the body is plainly about work, and so is no resource.</summary>
+    public bool IsStatusOnly { get; }
+
+    /// <summary>Whether there is no body to speak of. Some servers write "null" for none.</summary>
+    public bool IsEmpty => Reply.IsBlank || (Reply.Bytes.Length < 16 && Reply.LenientText.Trim() is "null" or "{}");
+
+    public double? Percent { get; }
+
+    public Uri? StatusLink => StatusHeaders.Select(Header).FirstOrDefault(link => link is not null);
+
+    public Uri? Location => Header("Location");
+
+    /// <summary>Where the body of a 202 lives, unless that is just the URL which was asked.</summary>
+    public Uri? ContentLocation => IsAccepted && Header("Content-Location") is { } link && link != Reply.Url ? link : null;
+
+    public Uri? ResourceLink => _body.Get("resourceLocation").Text() is { } link ? Origin.Resolve(Reply.Url, link) : null;
+
+    /// <summary>The answer, if the reply says that the work ended badly.</summary>
+    public PollOutcome? BadEnd
+    {
+        get
+        {
+            if (Phase is not (Phase.Failed or Phase.Canceled))
+            {
+                return null;
+            }
+
+            var error = ServerError.In(Reply, _body, _error);
+            string? reason = error.Message ?? Reply.Reason(_body.Get("output").Text() ?? _body.Get("statusMessage").Text());
+            return Phase == Phase.Canceled ? Poll.Canceled(reason) : Poll.Failed(reason ?? $"The operation's status is {Word}", error.Code);
+        }
+    }
+
+    public static bool HasStatusLink(RawReply reply) => StatusHeaders.Any(name => reply.Headers.First(name) is not null);
+
+    private Uri? Header(string name) =>
+        (Reply.Headers.First(name) ?? Reply.ContentHeaders.First(name)) is { } link ? Origin.Resolve(Reply.Url, link) : null;
+
+    private bool IsShapedLikeAStatus() => _body is { } body
+        && (Percent is not null
+            || WorkFields.Any(field => _body.Get(field) is not null)
+            || (_wordField is not null && body.GetPropertyCount() == 1));
+
+    private Phase Refine(Phase phase) => phase switch
+    {
+        Phase.Running or Phase.Unlisted when IsProvisioning => Phase.Pending,
+        Phase.Unlisted when IsStatusOnly && StatusWords.SaysStopped(Word!) => Phase.Canceled,
+        Phase.Succeeded when _error is not null && StatusWords.SaysOnlyEnded(Word!) => Phase.Failed,
+        Phase.Failed when !Reply.IsSuccess && StatusWords.MarksErrorReplies(Word!) => Phase.None,
+        _ => phase,
+    };
+}

@@ -1,0 +1,64 @@
+namespace Polling.Http;
+
+/// <summary>What a status word says of the work.</summary>
+internal enum Phase
+{
+    /// <summary>The reply has no status.</summary>
+    None,
+    Unlisted,
+
+    /// <summary>A word that can only mean unfinished work, such as "queued".</summary>
+    Pending,
+
+    /// <summary>A word that fits unfinished work, and also a resource that is up.</summary>
+    Running,
+    Succeeded,
+    Failed,
+    Canceled,
+}
+
+/// <summary>What each spelling of a status means.</summary>
+internal sealed class StatusWords
+{
+    private readonly Dictionary<string, Phase> _phases = new(StringComparer.Ordinal);
+
+    public StatusWords(HttpOperationOptions options)
+    {
+        // Later lists win, so that adding "Accepted" to the successes needs no removal from the pending ones.
+        Add(options.PendingStatuses, Phase.Pending);
+        Add(options.SucceededStatuses, Phase.Succeeded);
+        Add(options.CanceledStatuses, Phase.Canceled);
+        Add(options.FailedStatuses, Phase.Failed);
+    }
+
+    /// <summary>Whether the word says that the work is over, but not how it went.</summary>
+    public static bool SaysOnlyEnded(string word) => Plain(word) is "DONE" or "COMPLETE" or "COMPLETED" or "FINISHED";
+
+    /// <summary>Whether it is a word that APIs put on every error reply, where it is about the request and not about the work.</summary>
+    public static bool MarksErrorReplies(string word) => Plain(word) is "ERROR" or "FAILURE" or "FAIL";
+
+    /// <summary>Whether the word means canceled when it is said of work. Said of a machine, it may be just what was asked for.</summary>
+    public static bool SaysStopped(string word) => Plain(word) is "TERMINATED" or "DISMISSED";
+
+    public Phase PhaseOf(string? word)
+    {
+        if (word is null)
+        {
+            return Phase.None;
+        }
+
+        string plain = Plain(word);
+        Phase phase = _phases.GetValueOrDefault(plain, Phase.Unlisted);
+        return phase == Phase.Pending && plain is "RUNNING" or "STARTED" ? Phase.Running : phase;
+    }
+
+    private static string Plain(string word) => string.Concat(word.Where(c => c is not (' ' or '-' or '_'))).ToUpperInvariant();
+
+    private void Add(IEnumerable<string> words, Phase phase)
+    {
+        foreach (string word in words)
+        {
+            _phases[Plain(word)] = phase;
+        }
+    }
+}

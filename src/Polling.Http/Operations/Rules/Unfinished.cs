@@ -1,0 +1,61 @@
+namespace Polling.Http;
+
+/// <summary>Whether a body that could be either a status or the result says that the work goes on, and the answers that keep a run going.</summary>
+internal static class Unfinished
+{
+    /// <param name="report">A reply that is not a 202.</param>
+    /// <param name="ticket">What was polled, or null for the create's reply.</param>
+    /// <param name="kickoff">The create.</param>
+    /// <param name="option">The user's word on "Running".</param>
+    public static bool IsSaidBy(Report report, OperationTicket? ticket, Kickoff kickoff, RunningMeans option) => report.Phase switch
+    {
+        Phase.Pending => true,
+        Phase.Running => option == RunningMeans.Auto ? IsRunningWork(report, ticket, kickoff) : option == RunningMeans.Unfinished,
+
+        // It could be a field of the result, but returning a status as the result would be the worse mistake.
+        Phase.Unlisted => ticket is { Kind: UrlKind.Location, Uses202: false } && !report.Reply.WasSentElsewhere,
+        _ => false,
+    };
+
+    /// <summary>Polls again after a wait.</summary>
+    public static PollOutcome Wait(Report report, OperationTicket next)
+    {
+        bool showsWord = report.Phase is Phase.Pending or Phase.Running or Phase.Unlisted;
+        string? word = showsWord ? report.Reply.Clean(report.Word!) : null;
+        return Poll.Started(next.Format(), report.Percent, word, report.Reply.RetryAfter) with { TimeoutAdvice = AdviceFor(report) };
+    }
+
+    /// <summary>Fetches another URL at once.</summary>
+    public static PollOutcome Fetch(Uri url, UrlKind kind = UrlKind.Result) => Poll.Continue(OperationTicket.For(url, kind).Format());
+
+    /// <summary>"Running" fits both a job and a machine. The evidence, strongest first.</summary>
+    private static bool IsRunningWork(Report report, OperationTicket? ticket, Kickoff kickoff)
+    {
+        if (report.IsStatusOnly || ticket is { SaysPending: true })
+        {
+            return true;
+        }
+
+        // The URL has said "not yet" with a 202 and has stopped, or the server said that it had created this.
+        if (ticket is { Uses202: true } or { Kind: UrlKind.Created })
+        {
+            return false;
+        }
+
+        if (kickoff.PrefersAsync)
+        {
+            return true;
+        }
+
+        bool isTheResource = kickoff.WritesResource && (kickoff.IsAt(report.Reply.Url) || !report.IsWordInStatusField);
+        return !isTheResource;
+    }
+
+    private static string? AdviceFor(Report report) => report switch
+    {
+        { IsAccepted: true } => null,
+        { Phase: Phase.Running, IsFromStatusUrl: false } => "If that status describes the finished resource, set HttpOperationOptions.RunningMeans to Finished.",
+        { Phase: Phase.Unlisted } => "If that status is an end, add it to HttpOperationOptions.SucceededStatuses or FailedStatuses.",
+        _ => null,
+    };
+}

@@ -1,0 +1,99 @@
+using System.Globalization;
+using System.Numerics;
+using System.Runtime.CompilerServices;
+using System.Text;
+using System.Text.Json;
+using System.Text.Json.Serialization;
+using System.Text.RegularExpressions;
+
+namespace Polling.Http;
+
+/// <summary>Reads JSON that servers commonly send and the serializer refuses, where it can mean only one thing.</summary>
+internal static partial class ForgivingJson
+{
+    private static readonly ConditionalWeakTable<JsonSerializerOptions, JsonSerializerOptions> ByStrict = [];
+
+    public static JsonDocumentOptions Syntax => new() { AllowTrailingCommas = true, CommentHandling = JsonCommentHandling.Skip };
+
+    /// <summary>The same options, but forgiving. Their own converters still come first.</summary>
+    public static JsonSerializerOptions Like(JsonSerializerOptions strict) => ByStrict.GetValue(strict, Derive);
+
+    private static JsonSerializerOptions Derive(JsonSerializerOptions strict)
+    {
+        var forgiving = new JsonSerializerOptions(strict)
+        {
+            AllowTrailingCommas = true,
+            ReadCommentHandling = JsonCommentHandling.Skip,
+            Converters =
+            {
+                new Whole<int>(), new Whole<long>(), new Whole<short>(), new Whole<sbyte>(),
+                new Whole<uint>(), new Whole<ulong>(), new Whole<ushort>(), new Whole<byte>(),
+                new Moment(), new MomentWithOffset(),
+            },
+        };
+        forgiving.MakeReadOnly();
+        return forgiving;
+    }
+
+    // For a parameter of a constructor, the serializer's own message would name the type that has it, and not its own.
+    private static JsonException NotA<T>() => new($"A value is no {typeof(T).Name}, or could be more than one.");
+
+    /// <summary>A reader on the same date and time, spelt the one way that the serializer takes.</summary>
+    private static Utf8JsonReader AsIso(ref Utf8JsonReader reader)
+    {
+        if (DateAndTime().Match(reader.GetString()!) is not { Success: true } match)
+        {
+            return reader;
+        }
+
+        GroupCollection parts = match.Groups;
+        string minutes = parts["minutes"].Success ? parts["minutes"].Value : "00";
+        string zone = parts["utc"].Success ? "Z" : parts["hours"].Success ? $"{parts["hours"]}:{minutes}" : "";
+        var iso = new Utf8JsonReader(Encoding.ASCII.GetBytes($"\"{parts["date"]}T{parts["time"]}{zone}\""));
+        iso.Read();
+        return iso;
+    }
+
+    [GeneratedRegex(
+        """
+        ^\s*(?<date>[0-9]{4}-[0-9]{2}-[0-9]{2})
+        [T\ ](?<time>[0-9]{2}:[0-9]{2}(:[0-9]{2}(\.[0-9]{1,16})?)?)
+        \ ?((?<utc>Z|UTC|GMT)|(?<hours>[+-][0-9]{2})(:?(?<minutes>[0-9]{2}))?)?\s*$
+        """,
+        RegexOptions.IgnoreCase | RegexOptions.IgnorePatternWhitespace | RegexOptions.ExplicitCapture | RegexOptions.CultureInvariant)]
+    private static partial Regex DateAndTime();
+
+    /// <summary>Takes 1200.0 and 1.2e3 for 1200.</summary>
+    private sealed class Whole<T> : JsonConverter<T>
+        where T : struct, IBinaryInteger<T>
+    {
+        public override T Read(ref Utf8JsonReader reader, Type typeToConvert, JsonSerializerOptions options)
+        {
+            bool isQuoted = reader.TokenType == JsonTokenType.String && options.NumberHandling.HasFlag(JsonNumberHandling.AllowReadingFromString);
+
+            // A quoted "1.000" is a thousand in half of the world.
+            NumberStyles style = isQuoted ? NumberStyles.AllowLeadingSign : NumberStyles.Float;
+            return (isQuoted || reader.TokenType == JsonTokenType.Number) && T.TryParse(reader.ValueSpan, style, CultureInfo.InvariantCulture, out T number)
+                ? number
+                : throw NotA<T>();
+        }
+
+        public override void Write(Utf8JsonWriter writer, T value, JsonSerializerOptions options) => writer.WriteNumberValue(decimal.CreateChecked(value));
+    }
+
+    private sealed class Moment : JsonConverter<DateTime>
+    {
+        public override DateTime Read(ref Utf8JsonReader reader, Type typeToConvert, JsonSerializerOptions options) =>
+            reader.TokenType == JsonTokenType.String && AsIso(ref reader).TryGetDateTime(out DateTime moment) ? moment : throw NotA<DateTime>();
+
+        public override void Write(Utf8JsonWriter writer, DateTime value, JsonSerializerOptions options) => writer.WriteStringValue(value);
+    }
+
+    private sealed class MomentWithOffset : JsonConverter<DateTimeOffset>
+    {
+        public override DateTimeOffset Read(ref Utf8JsonReader reader, Type typeToConvert, JsonSerializerOptions options) =>
+            reader.TokenType == JsonTokenType.String && AsIso(ref reader).TryGetDateTimeOffset(out DateTimeOffset moment) ? moment : throw NotA<DateTimeOffset>();
+
+        public override void Write(Utf8JsonWriter writer, DateTimeOffset value, JsonSerializerOptions options) => writer.WriteStringValue(value);
+    }
+}

@@ -1,0 +1,100 @@
+using System.Text.Json;
+
+namespace Polling.Http;
+
+/// <summary>An error in a reply's JSON, as RFC 9457, Azure, Google and most others write it.</summary>
+/// <param name="Code">The outermost code.</param>
+/// <param name="Message">The message and those of its causes, fit to show.</param>
+internal readonly record struct ServerError(string? Code, string? Message)
+{
+    private const int MaxCauses = 50;
+
+    /// <summary>Beside its causes, no one message may take all the room.</summary>
+    private const int PartLength = 600;
+
+    private static readonly string[] CauseFields = ["details", "moreDetails", "errors", "innerError", "cause", "causes", "caused_by", "root_cause"];
+
+    /// <summary>Whether an error field has anything in it. Many servers send it always, and leave it empty for a success.</summary>
+    public static bool IsSet(JsonElement? error) => error?.ValueKind switch
+    {
+        JsonValueKind.Object => MessageOf(error) is not null || IsSet(CodeField(error)) || CauseFields.Any(field => IsSet(error.Get(field))),
+        JsonValueKind.Array => error.Value.EnumerateArray().Any(item => IsSet(item)),
+        JsonValueKind.String => error.Text()?.ToUpperInvariant() is not (null or "0" or "NONE" or "NULL" or "OK"),
+        JsonValueKind.Number => error.Number() != 0,
+        JsonValueKind.True => true,
+        _ => false,
+    };
+
+    /// <param name="reply">The reply.</param>
+    /// <param name="body">Its JSON.</param>
+    /// <param name="error">The body's error field, if it has one.</param>
+    public static ServerError In(RawReply reply, JsonElement? body, JsonElement? error)
+    {
+        JsonElement? holder = error is { ValueKind: JsonValueKind.Object } ? error : body;
+        string? message = MessageOf(holder) ?? body.Get("error_description").Text() ?? error.Text();
+        List<(string? Code, string Text)> causes = [];
+        Collect(error is { ValueKind: JsonValueKind.Array } ? error : null, causes);
+        foreach (string field in CauseFields)
+        {
+            Collect(holder.Get(field), causes);
+        }
+
+        string? code = CodeField(holder).TextOrNumber() ?? (message is null ? causes.FirstOrDefault().Code : null);
+        string[] parts =
+        [
+            .. causes.Where(cause => cause.Text != message)
+                .Select(cause => cause.Code is null || cause.Code == code ? cause.Text : $"{cause.Text} (code {cause.Code})")
+                .Prepend(message)
+                .OfType<string>()
+                .Distinct(),
+        ];
+        return new(code, parts.Length <= 1 ? reply.Reason(parts.SingleOrDefault()) : Join(reply, parts));
+    }
+
+    private static JsonElement? CodeField(JsonElement? error) => error.Get("code") ?? error.Get("errorCode");
+
+    private static string? MessageOf(JsonElement? error)
+    {
+        string[] problem = [.. new[] { error.Get("title").Text(), error.Get("detail").Text() }.OfType<string>()];
+        return problem.Length > 0
+            ? string.Join(": ", problem)
+            : error.Get("message").Text() ?? error.Get("errorMessage").Text() ?? error.Get("reason").Text();
+    }
+
+    /// <summary>The last cause is usually the root of it, so those before it give way when there is no room for all.</summary>
+    private static string? Join(RawReply reply, string[] parts)
+    {
+        List<string> sentences = [.. parts.Select(part => Wording.Sentence(reply.Clean(part, PartLength)))];
+        while (sentences.Sum(sentence => sentence.Length + 1) > RawReply.ReasonLength)
+        {
+            sentences.RemoveAt(sentences.Count - 2);
+        }
+
+        return string.Join(' ', sentences);
+    }
+
+    /// <summary>Finds every message below a cause field, whatever lies between. The parser has bounded the depth.</summary>
+    private static void Collect(JsonElement? node, List<(string? Code, string Text)> causes)
+    {
+        if (node is not { } json || causes.Count >= MaxCauses)
+        {
+            return;
+        }
+
+        if ((MessageOf(node) ?? node.Get("description").Text() ?? node.Text()) is { } text)
+        {
+            causes.Add((CodeField(node).TextOrNumber(), text));
+        }
+
+        IEnumerable<JsonElement> below = json.ValueKind switch
+        {
+            JsonValueKind.Array => json.EnumerateArray(),
+            JsonValueKind.Object => json.EnumerateObject().Select(field => field.Value).Where(value => value.ValueKind is JsonValueKind.Object or JsonValueKind.Array),
+            _ => [],
+        };
+        foreach (JsonElement child in below)
+        {
+            Collect(child, causes);
+        }
+    }
+}

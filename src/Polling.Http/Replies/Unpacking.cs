@@ -1,0 +1,99 @@
+using System.IO.Compression;
+using System.Net.Http.Headers;
+
+namespace Polling.Http;
+
+/// <summary>Undoes a body's <c>Content-Encoding</c>. The framework's streams take a body that was cut short for a whole one; these do not.</summary>
+internal static class Unpacking
+{
+    private const int MaxLayers = 4;
+
+    /// <summary>The compressions, in the order that they were applied. Servers also put charsets and "identity" here, which change nothing.</summary>
+    public static string[] LayersOf(HttpContentHeaders headers) =>
+    [
+        .. (RetryHint.ValueIn(headers, "Content-Encoding") ?? "").ToUpperInvariant().Split(',', StringSplitOptions.TrimEntries)
+            .Where(name => name is "GZIP" or "X-GZIP" or "DEFLATE" or "BR" or "ZSTD" or "COMPRESS"),
+    ];
+
+    /// <summary>Says why the layers cannot be undone, if they cannot.</summary>
+    public static string? FindProblem(string[] layers) =>
+        layers.Length > MaxLayers ? $"It is compressed more than {MaxLayers} times."
+        : layers.Any(layer => layer is "ZSTD" or "COMPRESS") ? "Only gzip, deflate and br can be read."
+        : null;
+
+    /// <summary>A stream that throws <see cref="EndOfStreamException"/> if the body ends early.</summary>
+    /// <exception cref="InvalidDataException">A layer cannot be undone.</exception>
+    public static Stream Open(Stream packed, string[] layers) => FindProblem(layers) is { } problem
+        ? throw new InvalidDataException(problem)
+        : Enumerable.Reverse(layers).Aggregate(packed, (stream, layer) => layer switch
+        {
+            "DEFLATE" => new ZLibStream(new PackedInput(stream, mayHaveParts: false), CompressionMode.Decompress),
+            "BR" => new BrotliStream(new PackedInput(stream, mayHaveParts: false), CompressionMode.Decompress),
+            _ => new GZipStream(new PackedInput(stream, mayHaveParts: true), CompressionMode.Decompress),
+        });
+
+    /// <summary>A decompressor that has seen the end of its data reads no further. So a read past the end of the input shows a cut.</summary>
+    /// <param name="inner">The packed bytes.</param>
+    /// <param name="mayHaveParts">After a whole gzip part the decompressor looks for another, so it is shown one byte that begins none.</param>
+    private sealed class PackedInput(Stream inner, bool mayHaveParts) : Stream
+    {
+        private bool _hasBegun;
+        private bool _hasShownEnd;
+
+        public override bool CanRead => true;
+
+        public override bool CanSeek => false;
+
+        public override bool CanWrite => false;
+
+        public override long Length => throw new NotSupportedException();
+
+        public override long Position { get => throw new NotSupportedException(); set => throw new NotSupportedException(); }
+
+        public override int Read(byte[] buffer, int offset, int count) => Checked(inner.Read(buffer, offset, count), buffer.AsSpan(offset, count));
+
+        public override async ValueTask<int> ReadAsync(Memory<byte> buffer, CancellationToken cancellationToken = default) =>
+            Checked(await inner.ReadAsync(buffer, cancellationToken).ConfigureAwait(false), buffer.Span);
+
+        public override Task<int> ReadAsync(byte[] buffer, int offset, int count, CancellationToken cancellationToken) =>
+            ReadAsync(buffer.AsMemory(offset, count), cancellationToken).AsTask();
+
+        public override void Flush()
+        {
+        }
+
+        public override long Seek(long offset, SeekOrigin origin) => throw new NotSupportedException();
+
+        public override void SetLength(long value) => throw new NotSupportedException();
+
+        public override void Write(byte[] buffer, int offset, int count) => throw new NotSupportedException();
+
+        protected override void Dispose(bool disposing)
+        {
+            if (disposing)
+            {
+                inner.Dispose();
+            }
+
+            base.Dispose(disposing);
+        }
+
+        private int Checked(int read, Span<byte> buffer)
+        {
+            _hasBegun |= read > 0;
+            if (read > 0 || buffer.IsEmpty || !_hasBegun)
+            {
+                return read;
+            }
+
+            if (!mayHaveParts || _hasShownEnd)
+            {
+                throw new EndOfStreamException("The compressed body ends too early.");
+            }
+
+            _hasShownEnd = true;
+            buffer[0] = 0xFF;
+            return 1;
+        }
+    }
+}

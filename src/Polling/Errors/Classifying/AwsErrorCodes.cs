@@ -1,0 +1,15 @@
+namespace Polling;
+
+/// <summary>AWS sends throttling with the status 400, and tells it from a bad request by an error code.</summary>
+internal static class AwsErrorCodes
+{
+    /// <summary>The status that other services would have sent, if that is another.</summary>
+    public static int? StatusMeantBy(Exception error) => Members.Property(error, "ErrorCode") switch
+    {
+        "Throttling" or "ThrottlingException" or "ThrottledException" or "EC2ThrottledException" or "RequestThrottled" or "RequestThrottledException"
+            or "TooManyRequestsException" or "ProvisionedThroughputExceededException" or "RequestLimitExceeded" or "BandwidthLimitExceeded"
+            or "LimitExceededException" or "SlowDown" or "PriorRequestNotComplete" or "TransactionInProgressException" => 429,
+        "RequestTimeout" or "RequestTimeoutException" => 408,
+        _ => Members.Property(Members.Property(error, "Retryable"), "Throttling") is true ? 429 : null,
+    };
+}

@@ -1,0 +1,112 @@
+using System.Data.Common;
+using System.Text.Json;
+
+namespace Polling;
+
+/// <summary>The default meaning of a call's exception. The outermost exception that says anything decides.</summary>
+internal static class CallErrors
+{
+    /// <param name="error">The exception.</param>
+    /// <param name="clock">For a <c>Retry-After</c> that is a date.</param>
+    public static Diagnosis Diagnose(Exception error, TimeProvider clock) =>
+        new Reading(clock, readsCauses: ExceptionTree.IsBounded(error)).Of(error, isWrapped: false) ?? default;
+
+    /// <summary>One reading of an exception and its causes. Each method gives null for what it does not recognize.</summary>
+    private readonly struct Reading(TimeProvider clock, bool readsCauses)
+    {
+        public Diagnosis? Of(Exception error, bool isWrapped)
+        {
+            Diagnosis? found = ByConvention(error, isWrapped);
+            if (error is ICallError known)
+            {
+                found = found.GetValueOrDefault().With(new(known.IsTransient, known.WasNotProcessed, known.RetryAfter));
+            }
+
+            return error is ICallEffect { MayHaveTakenEffect: true } ? found.GetValueOrDefault() with { MayHaveTakenEffect = true } : found;
+        }
+
+        private Diagnosis? ByConvention(Exception error, bool isWrapped) => error switch
+        {
+            // A job that this one awaited has had its own retries.
+            JobException => new Diagnosis { MayHaveTakenEffect = error is JobFailedException { Reason: FailureReason.CreateUncertain } },
+            AggregateException many => readsCauses ? OfAttempts(many) : null,
+            DbException { IsTransient: true } database => OfDatabase(database),
+            _ => PollyRejections.Diagnose(error)
+                ?? OfGrpc(error)
+                ?? OfHttp(error)
+                ?? NetworkFailures.Diagnose(error, isWrapped)
+                ?? OfCause(error)
+                ?? OfParsing(error),
+        };
+
+        private Diagnosis? OfCause(Exception error) => readsCauses && error.InnerException is { } cause ? Of(cause, isWrapped: true) : null;
+
+        private Diagnosis? OfHttp(Exception error)
+        {
+            if (ClientConventions.HttpStatusOf(error) is not { } status)
+            {
+                return null;
+            }
+
+            // A body that broke off behind a good status is a network failure.
+            if (status < 300 && OfCause(error) is { IsTransient: true })
+            {
+                return Diagnosis.NoReply;
+            }
+
+            TimeSpan? wait = ClientConventions.WaitOf(error, clock);
+            return HttpStatuses.Diagnose(AwsErrorCodes.StatusMeantBy(error) ?? status, wait) with { Got = $"{status}" };
+        }
+
+        private Diagnosis? OfGrpc(Exception error)
+        {
+            if (GrpcCodes.Of(error) is not { } code)
+            {
+                return null;
+            }
+
+            // The client makes up a code for a network failure, which itself knows better whether anything was sent.
+            return OfCause(error) is { IsTransient: true } network
+                ? network
+                : GrpcCodes.Diagnose(code, error, ClientConventions.WaitOf(error, clock));
+        }
+
+        private Diagnosis OfDatabase(DbException error)
+        {
+            // No connection was made or allowed, or the transaction was rolled back.
+            if (error.SqlState is "08001" or "08004" or "53300" or "57P03" or "40001" or "40P01")
+            {
+                return Diagnosis.NotProcessed;
+            }
+
+            return OfCause(error) is { IsTransient: true } network ? network : new Diagnosis { IsTransient = true };
+        }
+
+        /// <summary>A client that retries by itself throws the errors of all its attempts together.</summary>
+        private Diagnosis? OfAttempts(AggregateException many)
+        {
+            List<Diagnosis> known = [];
+            foreach (Exception attempt in many.InnerExceptions)
+            {
+                if (Of(attempt, isWrapped: true) is { } diagnosis)
+                {
+                    known.Add(diagnosis);
+                }
+            }
+
+            return known.Count == 0 ? null : new Diagnosis
+            {
+                IsTransient = known.TrueForAll(attempt => attempt.IsTransient),
+                WasNotProcessed = known.Count == many.InnerExceptions.Count && known.TrueForAll(attempt => attempt.WasNotProcessed),
+                MayHaveTakenEffect = known.Exists(attempt => attempt.LeavesDoubt),
+                RetryAfter = known.Max(attempt => attempt.RetryAfter),
+                Got = known.Find(attempt => attempt.LeavesDoubt).Got,
+            };
+        }
+
+        // Only reading sets a line number, and what a call reads is most likely its reply.
+        private static Diagnosis? OfParsing(Exception error) => error is JsonException { LineNumber: not null }
+            ? new Diagnosis { MayHaveTakenEffect = true, Got = "JSON that cannot be read" }
+            : null;
+    }
+}

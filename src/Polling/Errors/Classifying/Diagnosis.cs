@@ -1,0 +1,46 @@
+namespace Polling;
+
+/// <summary>What the runner does about a call that gave no good answer.</summary>
+internal enum Verdict : byte
+{
+    Answered,
+    Retry,
+    Fail,
+}
+
+/// <summary>An exception of this library's that knows whether the server had acted on the request before it was thrown.</summary>
+internal interface ICallEffect
+{
+    bool MayHaveTakenEffect { get; }
+}
+
+/// <summary>What is known of a call that threw. The default value is an exception that nobody recognizes.</summary>
+internal readonly record struct Diagnosis
+{
+    /// <summary>The request may have arrived, and no reply came.</summary>
+    public static Diagnosis NoReply => new() { IsTransient = true, MayHaveTakenEffect = true, Got = "no answer" };
+
+    /// <summary>The request never left, or was turned away for now.</summary>
+    public static Diagnosis NotProcessed => new() { IsTransient = true, WasNotProcessed = true };
+
+    public bool IsTransient { get; init; }
+
+    public bool WasNotProcessed { get; init; }
+
+    /// <summary>Not just the opposite of <see cref="WasNotProcessed"/>: a 403, or a bug in the job, is neither.</summary>
+    public bool MayHaveTakenEffect { get; init; }
+
+    public TimeSpan? RetryAfter { get; init; }
+
+    /// <summary>What the call got, to follow the word "got" in a message: "no answer", "503".</summary>
+    public string? Got { get; init; }
+
+    /// <summary>Whether a create that ended like this may have started work.</summary>
+    public bool LeavesDoubt => !WasNotProcessed && (IsTransient || MayHaveTakenEffect);
+
+    public CallError ToCallError() => new(IsTransient, WasNotProcessed, RetryAfter);
+
+    /// <summary>Takes somebody's word on the three questions that a <see cref="CallError"/> answers.</summary>
+    public Diagnosis With(CallError said) =>
+        this with { IsTransient = said.IsTransient, WasNotProcessed = said.WasNotProcessed, RetryAfter = said.RetryAfter };
+}

@@ -1,0 +1,29 @@
+namespace Polling;
+
+/// <summary>gRPC's status codes, each read as the HTTP status that it stands for.</summary>
+internal static class GrpcCodes
+{
+    /// <summary>The name of the exception's code, if it has one.</summary>
+    public static string? Of(Exception error) =>
+        Members.Property(error, "StatusCode") is Enum code && code.GetType().FullName == "Grpc.Core.StatusCode" ? code.ToString() : null;
+
+    public static Diagnosis Diagnose(string code, Exception error, TimeSpan? retryAfter)
+    {
+        Diagnosis diagnosis = code switch
+        {
+            "ResourceExhausted" when IsAboutSize(error) => new Diagnosis { MayHaveTakenEffect = true },
+            "ResourceExhausted" => HttpStatuses.Diagnose(429, retryAfter),
+            "Unavailable" => HttpStatuses.Diagnose(503, retryAfter),
+            "DeadlineExceeded" or "Cancelled" => HttpStatuses.Diagnose(504, retryAfter),
+            "Internal" or "Unknown" => HttpStatuses.Diagnose(500, retryAfter),
+            "DataLoss" => new Diagnosis { MayHaveTakenEffect = true },
+            _ => default,
+        };
+        return diagnosis with { Got = code };
+    }
+
+    // The same code refuses a reply that is too large. That comes after the work was created, and would come again.
+    private static bool IsAboutSize(Exception error) =>
+        Wording.MessageOf(error) is var message
+        && (message.Contains("maximum configured message size", StringComparison.Ordinal) || message.Contains("larger than max", StringComparison.Ordinal));
+}

@@ -1,0 +1,41 @@
+using System.Diagnostics.CodeAnalysis;
+using System.Reflection;
+
+namespace Polling;
+
+/// <summary>Reads the public members of a type that this library does not reference. One that is missing or throws is null.</summary>
+[UnconditionalSuppressMessage("Trimming", "IL2070", Justification = "A member that trimming hides is not recognized, as the manual says.")]
+internal static class Members
+{
+    private const BindingFlags Declared = BindingFlags.Public | BindingFlags.Instance | BindingFlags.DeclaredOnly;
+
+    public static object? Property(object? holder, string name) =>
+        Read(holder, static (type, name) => type.GetProperty(name, Declared)?.GetGetMethod(), name, []);
+
+    public static object? Call(object? holder, string name) =>
+        Read(holder, static (type, name) => type.GetMethod(name, Declared, Type.EmptyTypes), name, []);
+
+    public static object? Call(object? holder, string name, string argument) =>
+        Read(holder, static (type, name) => type.GetMethod(name, Declared, [typeof(string)]), name, [argument]);
+
+    private static object? Read(object? holder, Func<Type, string, MethodInfo?> find, string name, object[] arguments)
+    {
+        try
+        {
+            // A type at a time, since a member that hides another would be ambiguous.
+            for (Type? type = holder?.GetType(); type is not null; type = type.BaseType)
+            {
+                if (find(type, name) is { } member)
+                {
+                    return member.Invoke(holder, arguments);
+                }
+            }
+
+            return null;
+        }
+        catch (Exception)
+        {
+            return null;
+        }
+    }
+}

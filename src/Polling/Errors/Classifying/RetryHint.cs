@@ -1,0 +1,58 @@
+using System.Globalization;
+using System.Net.Http.Headers;
+
+namespace Polling;
+
+/// <summary>Reads how long a reply asks the client to wait. What cannot be read is no hint, never an error.</summary>
+internal static class RetryHint
+{
+    /// <summary>Past this it is a mistake, such as a Unix time. Obeying it could only time the job out.</summary>
+    public static readonly TimeSpan Longest = TimeSpan.FromDays(366);
+
+    public static TimeSpan? Read(HttpHeaders headers, TimeProvider clock) => Read(name => ValueIn(headers, name), clock);
+
+    /// <param name="header">Gives a header's values, joined by commas, or null.</param>
+    /// <param name="clock">For a date in a reply that has no <c>Date</c>.</param>
+    public static TimeSpan? Read(Func<string, string?> header, TimeProvider clock) =>
+        Numbers(header("retry-after-ms"), TimeSpan.TicksPerMillisecond)
+        ?? Numbers(header("x-ms-retry-after-ms"), TimeSpan.TicksPerMillisecond)
+        ?? Numbers(header("grpc-retry-pushback-ms"), TimeSpan.TicksPerMillisecond)
+        ?? Date(header, clock)
+        ?? Numbers(header("Retry-After"), TimeSpan.TicksPerSecond);
+
+    /// <summary>The header as it was sent, since the framework's parsing drops or rewrites what it finds odd.</summary>
+    public static string? ValueIn(HttpHeaders headers, string name) =>
+        headers.NonValidated.TryGetValues(name, out HeaderStringValues values) ? values.ToString() : null;
+
+    // "30,60" is two headers that a proxy has joined. Each is a floor, so the longest holds.
+    private static TimeSpan? Numbers(string? values, long ticksPerUnit) => values?.Split(',', StringSplitOptions.TrimEntries).Max(text =>
+        decimal.TryParse(text, NumberStyles.AllowDecimalPoint, CultureInfo.InvariantCulture, out decimal units) && units <= Longest.Ticks / ticksPerUnit
+            ? new TimeSpan((long)(units * ticksPerUnit))
+            : (TimeSpan?)null);
+
+    private static TimeSpan? Date(Func<string, string?> header, TimeProvider clock)
+    {
+        if (ParseDate(header("Retry-After")) is not { } at)
+        {
+            return null;
+        }
+
+        // The server's own Date cancels out any difference between the two clocks.
+        TimeSpan wait = at - (ParseDate(header("Date")) ?? clock.GetUtcNow());
+        return wait > TimeSpan.Zero && wait <= Longest ? wait : null;
+    }
+
+    private static DateTimeOffset? ParseDate(string? text)
+    {
+        // Of a header that came twice, the first.
+        int zone = text?.IndexOf("GMT,", StringComparison.Ordinal) ?? -1;
+        text = (zone < 0 ? text : text![..(zone + 3)])?.Trim();
+        if (RetryConditionHeaderValue.TryParse(text, out RetryConditionHeaderValue? http))
+        {
+            return http.Date;
+        }
+
+        const string Iso = "yyyy-MM-dd'T'HH:mm:ss.FFFFFFFK";
+        return DateTimeOffset.TryParseExact(text, Iso, CultureInfo.InvariantCulture, DateTimeStyles.AssumeUniversal, out DateTimeOffset iso) ? iso : null;
+    }
+}
