@@ -7,8 +7,8 @@ namespace Polling.Hosting;
 /// <summary>Reads <c>Polling:Jobs:name</c>. The framework's binder would take "30" for 30 days and pass over a misspelt key.</summary>
 internal static partial class OptionsReader
 {
-    private const string Root = "Polling";
-    private const string Jobs = "Jobs";
+    public const string Root = "Polling";
+    public const string Jobs = "Jobs";
 
     private static readonly Dictionary<string, Action<PollingOptions, string>> Setters = new(StringComparer.OrdinalIgnoreCase)
     {
@@ -33,11 +33,11 @@ internal static partial class OptionsReader
 
     /// <summary>Lays a job's section over the options set in code, and validates the result.</summary>
     /// <exception cref="OptionsValidationException">It lists every key that cannot be read.</exception>
-    public static void Apply(IConfiguration? configuration, string jobName, PollingOptions options)
+    public static void Apply(IConfiguration? configuration, string jobName, PollingOptions options, IReadOnlyCollection<string>? jobNames = null)
     {
         string path = ConfigurationPath.Combine(Root, Jobs, jobName);
         List<string> problems = [];
-        foreach (IConfigurationSection setting in configuration?.GetSection(path).GetChildren() ?? [])
+        foreach (IConfigurationSection setting in JobSections.SettingsOf(configuration, jobName, jobNames ?? [jobName]))
         {
             if (!Setters.TryGetValue(setting.Key, out Action<PollingOptions, string>? set))
             {
@@ -82,9 +82,9 @@ internal static partial class OptionsReader
             }
         }
 
-        IConfigurationSection[] sections = [.. configuration?.GetSection(ConfigurationPath.Combine(Root, Jobs)).GetChildren() ?? []];
-        string[] withoutSection = [.. jobNames.Except(sections.Select(section => section.Key), StringComparer.OrdinalIgnoreCase)];
-        foreach (IConfigurationSection section in sections.ExceptBy(jobNames, section => section.Key, StringComparer.OrdinalIgnoreCase))
+        IConfigurationSection[] sections = JobSections.All(configuration);
+        string[] withoutSection = [.. jobNames.Except(sections.Select(section => JobSections.JobOf(section, jobNames)).OfType<string>())];
+        foreach (IConfigurationSection section in sections.Where(section => JobSections.JobOf(section, jobNames) is null))
         {
             // Several programs may share one file, so only a likely slip of the pen is an error.
             if (Spelling.Closest(section.Key, withoutSection) is { } meant)

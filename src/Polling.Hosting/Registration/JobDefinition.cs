@@ -14,11 +14,11 @@ internal abstract class JobDefinition(string name, Action<PollingOptions>? confi
 
     public abstract IEnumerable<Task> RunSchedules(JobHost host, CancellationToken stopping);
 
-    protected PollingOptions Options(IServiceProvider services)
+    protected PollingOptions Options(JobHost host, IServiceProvider services)
     {
         var options = new PollingOptions();
         configure?.Invoke(options);
-        OptionsReader.Apply(services.GetService<IConfiguration>(), name, options);
+        OptionsReader.Apply(services.GetService<IConfiguration>(), name, options, host.JobNames);
         return options;
     }
 }
@@ -38,7 +38,7 @@ internal sealed class JobDefinition<TInput, TResult>(
         IJobClient<TInput, TResult> local = host.Runner.Register(
             Name,
             new ScopedJob<TInput, TResult>(scopes, factory),
-            Options(services),
+            Options(host, services),
             Handlers.Count == 0 ? null : (input, final, token) => NotifyAsync(host, scopes, input, final, token));
         return host.BackEnd?.ClientFor(local, services) ?? local;
     }

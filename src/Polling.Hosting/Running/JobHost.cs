@@ -18,10 +18,11 @@ internal sealed class JobHost : IAsyncDisposable, IDisposable
         BackEnd = services.GetService<BackEnd>();
         var telemetry = new RunnerTelemetry(services.GetService<ILoggerFactory>(), services.GetService<IMeterFactory>());
         Jobs = [.. jobs];
+        JobNames = [.. Jobs.Select(job => job.Name)];
         Clock = new Clock(BackEnd?.Clock ?? services.GetService<TimeProvider>());
         Logger = telemetry.Logger;
         Runner = new PollingRunner(Clock, telemetry, BackEnd?.Store(services), BackEnd?.Options);
-        OptionsReader.CheckJobNames(services.GetService<IConfiguration>(), [.. Jobs.Select(job => job.Name)], Logger);
+        OptionsReader.CheckJobNames(services.GetService<IConfiguration>(), JobNames, Logger);
         foreach (JobDefinition job in Jobs)
         {
             _clients.Add(job, job.Register(this, services));
@@ -29,6 +30,8 @@ internal sealed class JobHost : IAsyncDisposable, IDisposable
     }
 
     public IReadOnlyList<JobDefinition> Jobs { get; }
+
+    public IReadOnlyList<string> JobNames { get; }
 
     public BackEnd? BackEnd { get; }
 

@@ -1,6 +1,7 @@
 using System.Globalization;
 using System.Reflection;
 using Microsoft.Extensions.Configuration;
+using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Logging;
 using Microsoft.Extensions.Options;
 
@@ -20,6 +21,49 @@ public sealed class ConfigurationTests : HostTest
         await Clock.RunUntilAsync(Client.RunAsync("x"));
 
         Assert.Equal([2, 5], job.Times());
+    }
+
+    [Theory]
+    [InlineData("video.encode")]
+    [InlineData("Video-Encode")]
+    [InlineData("video encode")]
+    public async Task A_job_can_be_named_as_an_environment_variable_must_and_the_later_source_wins(string name)
+    {
+        var job = Script().Pending().Done("ok");
+        AddJob(job, name);
+        void AddSource(string key, string value) => Builder.Configuration.AddInMemoryCollection([new($"Polling:Jobs:{key}", value)]);
+        AddSource($"{name}:InitialDelay", "00:00:09");
+        AddSource("VIDEO_ENCODE:InitialDelay", "00:00:02");
+        AddSource("VIDEO_ENCODE:Multiplier", "9");
+        AddSource($"{name}:Multiplier", "1.5");
+
+        await Clock.RunUntilAsync(Client.RunAsync("x"));
+
+        Assert.Equal([2, 5], job.Times());
+        Assert.DoesNotContain(Logs.GetSnapshot(), log => log.Level >= LogLevel.Warning);
+    }
+
+    [Fact]
+    public async Task A_variable_that_could_be_for_two_jobs_fails_the_start_and_names_both()
+    {
+        AddJob(Script(), "a.b");
+        AddJob(Script(), "a-b");
+        Builder.Configuration["Polling:Jobs:a_b:Timeout"] = "00:00:05";
+
+        Assert.Contains("any of the jobs 'a.b', 'a-b'", (await Assert.ThrowsAsync<OptionsValidationException>(() => Host.StartAsync())).Message);
+    }
+
+    [Fact]
+    public async Task A_section_with_the_exact_name_of_one_job_is_for_no_other()
+    {
+        var job = Script().Done("ok");
+        AddJob(job, "a.b");
+        Services.AddPolling().AddJob("a_b", _ => new ScriptedJob<int, int>());
+        Builder.Configuration["Polling:Jobs:a_b:InitialDelay"] = "00:00:05";
+
+        await Clock.RunUntilAsync(Client.RunAsync("x"));
+
+        Assert.Equal([1], job.Times());
     }
 
     [Fact]
