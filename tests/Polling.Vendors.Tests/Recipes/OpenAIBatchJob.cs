@@ -1,0 +1,62 @@
+using System.ClientModel;
+using System.ClientModel.Primitives;
+using System.Text.Json;
+using OpenAI.Batch;
+
+namespace Polling.Vendors.Tests;
+
+// begin-snippet: recipe-openai-batch
+public sealed record BatchFiles(string? OutputFileId, string? ErrorFileId, int Completed, int Failed);
+
+public sealed class OpenAIBatchJob(BatchClient batches) : IPollingJob<string, BatchFiles>
+{
+    private static readonly JsonSerializerOptions Json = new() { PropertyNamingPolicy = JsonNamingPolicy.SnakeCaseLower };
+
+    public async ValueTask<PollOutcome<BatchFiles>> CreateAsync(
+        PollContext<string> context, CancellationToken cancellationToken)
+    {
+        using var request = BinaryContent.Create(BinaryData.FromObjectAsJson(new
+        {
+            input_file_id = context.Input,
+            endpoint = "/v1/responses",
+            completion_window = "24h",
+            metadata = new { job_id = context.JobId }, // To find the batch after a CreateUncertain.
+        }));
+        var batch = await batches.CreateBatchAsync(request, waitUntilCompleted: false, With(cancellationToken));
+        return Poll.Started(batch.BatchId);
+    }
+
+    public async ValueTask<PollOutcome<BatchFiles>> PollAsync(
+        PollContext<string> context, CancellationToken cancellationToken)
+    {
+        ClientResult reply = await batches.GetBatchAsync(context.Ticket, With(cancellationToken));
+        Batch batch = reply.GetRawResponse().Content.ToObjectFromJson<Batch>(Json)!;
+        (int total, int completed, int failed) = batch.RequestCounts ?? new(0, 0, 0);
+        Problem? problem = batch.Errors?.Data?.FirstOrDefault();
+        return batch.Status switch
+        {
+            "completed" => Poll.Done(new BatchFiles(batch.OutputFileId, batch.ErrorFileId, completed, failed)),
+            "failed" => Poll.Failed(problem?.Message ?? "The batch failed.", problem?.Code),
+            "expired" => Poll.Failed($"Only {completed} of {total} requests were done in 24 hours.", "expired"),
+            "cancelled" => Poll.Canceled(),
+            _ => Poll.Pending(total == 0 ? null : 100.0 * (completed + failed) / total, batch.Status),
+        };
+    }
+
+    public async ValueTask CancelAsync(PollContext<string> context, CancellationToken cancellationToken)
+    {
+        // The SDK cancels only through an operation, which it restores from a token that has the batch's id.
+        var token = ContinuationToken.FromBytes(BinaryData.FromObjectAsJson(new { batchId = context.Ticket }));
+        var batch = await CreateBatchOperation.RehydrateAsync(batches, token, cancellationToken);
+        await batch.CancelAsync(With(cancellationToken));
+    }
+
+    private static RequestOptions With(CancellationToken token) => new() { CancellationToken = token };
+
+    private sealed record Batch(
+        string Status, Counts? RequestCounts, string? OutputFileId, string? ErrorFileId, Problems? Errors);
+    private sealed record Counts(int Total, int Completed, int Failed);
+    private sealed record Problems(Problem[]? Data);
+    private sealed record Problem(string? Code, string? Message);
+}
+// end-snippet

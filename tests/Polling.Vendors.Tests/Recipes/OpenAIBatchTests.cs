@@ -1,0 +1,93 @@
+using System.ClientModel;
+using System.ClientModel.Primitives;
+using Microsoft.AspNetCore.Http;
+using Microsoft.Extensions.DependencyInjection;
+using OpenAI.Batch;
+
+namespace Polling.Vendors.Tests;
+
+public sealed class OpenAIBatchTests : IAsyncLifetime
+{
+    private readonly VirtualClock _clock = NewClock();
+    private StubServer _server = null!;
+    private ServiceProvider _provider = null!;
+
+    private IJobClient<string, BatchFiles> Batches => _provider.GetRequiredService<IJobClient<string, BatchFiles>>();
+
+    public async ValueTask InitializeAsync()
+    {
+        _server = await StubServer.StartAsync();
+        _server.On("POST /v1/batches", Batch("validating")).On("POST /v1/batches/batch_1/cancel", Batch("cancelling"));
+        (IServiceCollection services, string apiKey, Uri endpoint) = (new ServiceCollection(), "made-up", new Uri(_server.Url, "v1"));
+
+        // begin-snippet: recipe-openai-registration
+        services.AddSingleton(new BatchClient(
+            new ApiKeyCredential(apiKey),
+            new BatchClientOptions { Endpoint = endpoint, RetryPolicy = new ClientRetryPolicy(maxRetries: 0) }));
+        services.AddPolling().AddJob<OpenAIBatchJob, string, BatchFiles>("batch", o =>
+        {
+            o.Timeout = TimeSpan.FromHours(25); // OpenAI's 24 hours, and time to write the results.
+            o.InitialDelay = TimeSpan.FromSeconds(30);
+            o.MaxDelay = TimeSpan.FromMinutes(10);
+        });
+        // end-snippet
+
+        _provider = services.AddSingleton<TimeProvider>(_clock).BuildServiceProvider();
+    }
+
+    public async ValueTask DisposeAsync()
+    {
+        await _provider.DisposeAsync();
+        await _server.DisposeAsync();
+    }
+
+    [Fact]
+    public async Task A_batch_of_a_whole_day_shows_its_progress_and_rides_out_an_hour_of_throttling()
+    {
+        _server.On("GET /v1/batches/batch_1", context => (_clock.Elapsed.TotalHours switch
+        {
+            < 1 => Batch("validating", """ "request_counts":{"total":0,"completed":0,"failed":0} """),
+            < 2 => Json(429, "{}", "Retry-After: 60"),
+            < 24 => Batch("in_progress", """ "request_counts":{"total":200,"completed":49,"failed":1} """),
+            _ => Batch("completed", """ "request_counts":{"total":200,"completed":199,"failed":1},"output_file_id":"out","error_file_id":"err" """),
+        })(context));
+        var progress = new Recorder<JobUpdate<BatchFiles>>();
+
+        BatchFiles files = await _clock.RunUntilAsync(Batches.RunAsync("file-7", progress));
+
+        Assert.Equal(new BatchFiles("out", "err", 199, 1), files);
+        Assert.Equal([null, 25, 100], progress.Items.Select(update => update.Percent).Distinct());
+        Assert.Equal(
+            $$$"""{"input_file_id":"file-7","endpoint":"/v1/responses","completion_window":"24h","metadata":{"job_id":"{{{progress.Items[0].JobId}}}"}}""",
+            Assert.Single(_server.Requests, request => request.Line.StartsWith("POST", StringComparison.Ordinal)).Body);
+    }
+
+    [Theory]
+    [InlineData("failed", FailureReason.RemoteFailed, "with code invalid_json_line: Line 3 is not JSON.")]
+    [InlineData("expired", FailureReason.RemoteFailed, "Only 1 of 2 requests")]
+    [InlineData("cancelled", FailureReason.RemoteCanceled, "canceled on the remote side")]
+    public async Task A_batch_that_ends_badly_says_why(string status, FailureReason reason, string message)
+    {
+        const string Fields = """ "request_counts":{"total":2,"completed":1},"errors":{"data":[{"code":"invalid_json_line","message":"Line 3 is not JSON."}]} """;
+        _server.On("GET /v1/batches/batch_1", Batch(status, Fields));
+
+        var error = await Assert.ThrowsAsync<JobFailedException>(() => _clock.RunUntilAsync(Batches.RunAsync("file-7")));
+
+        Assert.Equal(reason, error.Reason);
+        Assert.Contains(message, error.Message);
+    }
+
+    [Fact]
+    public async Task Canceling_the_job_cancels_the_batch()
+    {
+        _server.On("GET /v1/batches/batch_1", Batch("in_progress"));
+        JobHandle<BatchFiles> handle = await Batches.StartAsync("file-7");
+        await _clock.AdvanceAsync(Sec(60));
+
+        await handle.CancelAsync();
+
+        Assert.Equal("POST /v1/batches/batch_1/cancel", _server.Lines.Last());
+    }
+
+    private static RequestDelegate Batch(string status, string fields = "\"errors\":null") => Json($$"""{"id":"batch_1","status":"{{status}}",{{fields}}}""");
+}
