@@ -11,6 +11,8 @@ public sealed class CompressionTests : HttpTest
     [Theory]
     [InlineData("gzip", false)]
     [InlineData("deflate", false)]
+    [InlineData("Deflate", false)] // With no zlib header.
+    [InlineData("Deflate", true)]
     [InlineData("br", false)]
     [InlineData("gzip, br", false)]
     [InlineData("gzip", true)]
@@ -62,6 +64,7 @@ public sealed class CompressionTests : HttpTest
         using (Stream packer = encoding switch
         {
             "gzip" => new GZipStream(packed, CompressionLevel.Optimal),
+            "Deflate" => new DeflateStream(packed, CompressionLevel.Optimal),
             "br" => new BrotliStream(packed, CompressionLevel.Optimal),
             _ => new ZLibStream(packed, CompressionLevel.Optimal),
         })

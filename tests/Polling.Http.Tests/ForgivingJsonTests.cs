@@ -37,6 +37,7 @@ public sealed partial class ForgivingJsonTests : HttpTest
     [InlineData("""{"at":"2026-03-04 10:00:00 CST"}""", "$.at", "DateTimeOffset")]
     [InlineData("""{"at":"2026-13-04 10:00:00Z"}""", "$.at", "DateTimeOffset")]
     [InlineData("""{"at":1772618400}""", "$.at", "DateTimeOffset")]
+    [InlineData("""{"lines":[{"price":"1,5"}]}""", "$.lines[0].price", "Decimal")]
     public async Task A_value_that_is_ambiguous_is_an_error_that_names_the_field_and_the_type(string body, string field, string type)
     {
         Server.On("*", Json(body));
@@ -57,7 +58,9 @@ public sealed partial class ForgivingJsonTests : HttpTest
         Assert.Equal((Clean.At!.Value.UtcDateTime, DateTimeKind.Utc), (moment, moment.Kind));
     }
 
-    public sealed record Order(int Count, DateTimeOffset? At);
+    public sealed record Order(int Count, DateTimeOffset? At, Line[]? Lines = null);
+
+    public sealed record Line(decimal Price);
 
     [JsonSourceGenerationOptions(JsonSerializerDefaults.Web)]
     [JsonSerializable(typeof(Order))]

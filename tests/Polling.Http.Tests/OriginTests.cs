@@ -178,7 +178,20 @@ public sealed class OriginTests : HttpTest
     }
 
     [Fact]
-    public async Task So_does_a_next_page_and_a_link_with_an_anchor_is_none()
+    public async Task The_redirect_guard_leaves_a_redirect_to_an_anonymous_origin_to_the_job()
+    {
+        await using StubServer files = await StubServer.StartAsync();
+        files.On("*", Json("7"));
+        Server.On("POST /a", Empty(202, "Location: /op")).On("GET /op", Empty(303, $"Location: {files.Url}"));
+        HttpClient http = NewClient(new AddsKey(new RedirectGuard(new SocketsHttpHandler { UseProxy = false })));
+
+        Assert.Equal(7, await RunAsync(new HttpOperationJob<int>(http, new() { AnonymousOrigins = { files.Url } }), new("POST", "a")));
+
+        Assert.DoesNotContain("X-Api-Key", Assert.Single(files.Requests).Headers);
+    }
+
+    [Fact]
+    public async Task A_next_page_can_be_on_an_anonymous_origin_and_a_link_with_an_anchor_is_none()
     {
         await using StubServer other = await StubServer.StartAsync();
         other.On("*", Json("2", "Link: </3>; rel=next; anchor=\"#chapter\""));

@@ -95,6 +95,11 @@ internal sealed record Request(HttpMethod Method, Target Target)
             }
         }
 
+        if (Redirects is { Anonymous.Count: > 0 })
+        {
+            message.Options.Set(OriginRules.OfSender, Redirects);
+        }
+
         message.Content ??= ContentAgainstResending(method, StartsWork && method == Method);
         if (WantsJson && !message.Headers.NonValidated.Contains("Accept") && !http.DefaultRequestHeaders.NonValidated.Contains("Accept"))
         {

@@ -101,13 +101,13 @@ public sealed class HttpOperationOptions
     /// The names of the field that has the status. In all these lists letter case does not count, a dot leads into an object,
     /// and a name outranks those before it, so one that you add wins.
     /// </summary>
-    public ICollection<string> StatusFields { get; } = ["state", "status", "runtimeStatus"];
+    public ICollection<string> StatusFields { get; } = ["runtimeStatus", "state", "status"];
 
     /// <summary>The names of the field that has the progress, from 0 to 100.</summary>
     public ICollection<string> ProgressFields { get; } = ["percentageComplete", "percentComplete"];
 
     /// <summary>The names of the field that has the error: a text, an object, or a list of either.</summary>
-    public ICollection<string> ErrorFields { get; } = ["failureReason", "properties.error", "error"];
+    public ICollection<string> ErrorFields { get; } = ["errors", "failureReason", "properties.error", "error"];
 
     /// <summary>The statuses that mean success. In all these lists, letter case, spaces, hyphens and underscores do not count.</summary>
     public ICollection<string> SucceededStatuses { get; } = ["Succeeded", "Success", "Successful", "Completed", "Complete", "Done", "Finished"];

@@ -45,8 +45,8 @@ internal sealed record OperationTicket
     /// <summary>Whether the URL has answered 202, which shows that it tells pending from done by its HTTP status.</summary>
     public bool Uses202 { get; init; }
 
-    /// <summary>Whether a reply other than a 202 has said that the work goes on, which shows that the server tells that in the body.</summary>
-    public bool SaysPending { get; init; }
+    /// <summary>The field in which an earlier reply said that the work goes on, which shows that this field is about the work.</summary>
+    public string? PendingIn { get; init; }
 
     public int NotFound { get; init; }
 

@@ -26,6 +26,9 @@ internal static class Origin
 /// <param name="Rewrite">Whether any other origin is replaced by the trusted one, instead of refused.</param>
 internal sealed record OriginRules(Uri Trusted, IReadOnlyCollection<string> Allowed, bool Rewrite)
 {
+    /// <summary>Where a request carries the rules of its sender, for a <see cref="RedirectGuard"/> below it.</summary>
+    public static readonly HttpRequestOptionsKey<OriginRules> OfSender = new("Polling.OriginRules");
+
     // It has no handler of the user's, which could add a token, and keeps no cookies.
     private static readonly Lazy<HttpClient> Bare = new(() => new HttpClient(
         new SocketsHttpHandler { AllowAutoRedirect = false, UseCookies = false, PooledConnectionLifetime = TimeSpan.FromMinutes(2) })

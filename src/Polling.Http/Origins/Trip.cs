@@ -41,6 +41,13 @@ internal sealed class Trip(HttpMethod method, Uri url, OriginRules? rules)
                 return response;
             }
 
+            // Only the sender can go on without the credentials.
+            if (request.Options.TryGetValue(OriginRules.OfSender, out OriginRules? senders) && senders != rules
+                && senders.IsAnonymous(Origin.Resolve(Url, location)))
+            {
+                return response;
+            }
+
             using (response)
             {
                 Follow(response.StatusCode, rules.Admit(Origin.Resolve(Url, location)));

@@ -37,7 +37,8 @@ internal sealed class UnpackingHandler(HttpMessageHandler inner, DecompressionMe
         HttpContent packed = response.Content;
         if (Unpacking.LayersOf(packed.Headers) is { Length: > 0 } layers && Unpacking.FindProblem(layers) is null)
         {
-            response.Content = new StreamContent(Unpacking.Open(await packed.ReadAsStreamAsync(cancellationToken).ConfigureAwait(false), layers));
+            Stream body = await packed.ReadAsStreamAsync(cancellationToken).ConfigureAwait(false);
+            response.Content = new StreamContent(await Unpacking.OpenAsync(body, layers, cancellationToken).ConfigureAwait(false));
             foreach ((string name, var values) in packed.Headers.NonValidated.Where(header => header.Key is not ("Content-Encoding" or "Content-Length")))
             {
                 response.Content.Headers.TryAddWithoutValidation(name, values);

@@ -4,6 +4,7 @@ using System.Runtime.CompilerServices;
 using System.Text;
 using System.Text.Json;
 using System.Text.Json.Serialization;
+using System.Text.Json.Serialization.Metadata;
 using System.Text.RegularExpressions;
 
 namespace Polling.Http;
@@ -17,6 +18,18 @@ internal static partial class ForgivingJson
 
     /// <summary>The same options, but forgiving. Their own converters still come first.</summary>
     public static JsonSerializerOptions Like(JsonSerializerOptions strict) => ByStrict.GetValue(strict, Derive);
+
+    public static T Read<T>(ReadOnlySpan<byte> json, JsonTypeInfo<T> strict)
+    {
+        try
+        {
+            return JsonSerializer.Deserialize(json, (JsonTypeInfo<T>)Like(strict.Options).GetTypeInfo(typeof(T)))!;
+        }
+        catch (JsonException error)
+        {
+            throw WithFieldType(error, strict);
+        }
+    }
 
     private static JsonSerializerOptions Derive(JsonSerializerOptions strict)
     {
@@ -35,8 +48,30 @@ internal static partial class ForgivingJson
         return forgiving;
     }
 
-    // For a parameter of a constructor, the serializer's own message would name the type that has it, and not its own.
-    private static JsonException NotA<T>() => new($"A value is no {typeof(T).Name}, or could be more than one.");
+    /// <summary>Names the field's own type. For a parameter of a constructor, the serializer names the type that has it.</summary>
+    private static JsonException WithFieldType(JsonException error, JsonTypeInfo root)
+    {
+        if (error.Path is not { } path || !error.Message.StartsWith("The JSON value could not be converted", StringComparison.Ordinal))
+        {
+            return error;
+        }
+
+        Type? type = root.Type;
+        foreach (Match step in PathStep().Matches(path))
+        {
+            JsonTypeInfo? owner = type is null ? null : root.Options.GetTypeInfo(Nullable.GetUnderlyingType(type) ?? type);
+            type = owner?.Kind == JsonTypeInfoKind.Object
+                ? owner.Properties.FirstOrDefault(property => property.Name.Equals(step.Groups["name"].Value, StringComparison.OrdinalIgnoreCase))?.PropertyType
+                : owner?.ElementType;
+        }
+
+        return type is null
+            ? error
+            : new($"The value at {path} is no {Wording.TypeName(Nullable.GetUnderlyingType(type) ?? type)}.", path, error.LineNumber, error.BytePositionInLine);
+    }
+
+    [GeneratedRegex(@"\.(?<name>[^.\[]+)|\['(?<name>.*?)'\]|\[[0-9]+\]")]
+    private static partial Regex PathStep();
 
     /// <summary>A reader on the same date and time, spelt the one way that the serializer takes.</summary>
     private static Utf8JsonReader AsIso(ref Utf8JsonReader reader)
@@ -75,7 +110,7 @@ internal static partial class ForgivingJson
             NumberStyles style = isQuoted ? NumberStyles.AllowLeadingSign : NumberStyles.Float;
             return (isQuoted || reader.TokenType == JsonTokenType.Number) && T.TryParse(reader.ValueSpan, style, CultureInfo.InvariantCulture, out T number)
                 ? number
-                : throw NotA<T>();
+                : throw new JsonException();
         }
 
         public override void Write(Utf8JsonWriter writer, T value, JsonSerializerOptions options) => writer.WriteNumberValue(decimal.CreateChecked(value));
@@ -84,7 +119,7 @@ internal static partial class ForgivingJson
     private sealed class Moment : JsonConverter<DateTime>
     {
         public override DateTime Read(ref Utf8JsonReader reader, Type typeToConvert, JsonSerializerOptions options) =>
-            reader.TokenType == JsonTokenType.String && AsIso(ref reader).TryGetDateTime(out DateTime moment) ? moment : throw NotA<DateTime>();
+            reader.TokenType == JsonTokenType.String && AsIso(ref reader).TryGetDateTime(out DateTime moment) ? moment : throw new JsonException();
 
         public override void Write(Utf8JsonWriter writer, DateTime value, JsonSerializerOptions options) => writer.WriteStringValue(value);
     }
@@ -92,7 +127,7 @@ internal static partial class ForgivingJson
     private sealed class MomentWithOffset : JsonConverter<DateTimeOffset>
     {
         public override DateTimeOffset Read(ref Utf8JsonReader reader, Type typeToConvert, JsonSerializerOptions options) =>
-            reader.TokenType == JsonTokenType.String && AsIso(ref reader).TryGetDateTimeOffset(out DateTimeOffset moment) ? moment : throw NotA<DateTimeOffset>();
+            reader.TokenType == JsonTokenType.String && AsIso(ref reader).TryGetDateTimeOffset(out DateTimeOffset moment) ? moment : throw new JsonException();
 
         public override void Write(Utf8JsonWriter writer, DateTimeOffset value, JsonSerializerOptions options) => writer.WriteStringValue(value);
     }

@@ -51,12 +51,11 @@ internal static class Readers
         catch (JsonException error)
         {
             error = WithoutQuote(error);
-            string where = error.Path is { } path && !error.Message.Contains("Path: ", StringComparison.Ordinal) ? $" Path: {path}" : "";
 
             // What looks like JSON may be a result, which stays out of messages. The parser says where it went wrong.
             throw reply.Unreadable(
                 json.Span.TrimStart(" \t\r\n"u8) is [(byte)'{' or (byte)'[', ..]
-                    ? $"its JSON cannot be read as {Wording.TypeName(typeof(T))}: {error.Message}{where}"
+                    ? $"its JSON cannot be read as {Wording.TypeName(typeof(T))}: {error.Message}"
                     : $"its body is not the JSON of {Wording.TypeName(typeof(T))}. It starts: {reply.Excerpt()}",
                 error);
         }
@@ -76,7 +75,7 @@ internal static class Readers
         }
         catch (JsonException) when (type.Options.TypeInfoResolver is not null)
         {
-            return JsonSerializer.Deserialize(json, (JsonTypeInfo<T>)ForgivingJson.Like(type.Options).GetTypeInfo(typeof(T)))!;
+            return ForgivingJson.Read(json, type);
         }
     }
 }

@@ -50,7 +50,7 @@ internal static class ReplyBody
         Stream stream = await response.Content.ReadAsStreamAsync(cancellationToken).ConfigureAwait(false);
 
         // A handler that decompresses removes the header.
-        stream = Unpacking.Open(stream, Unpacking.LayersOf(response.Content.Headers));
+        stream = await Unpacking.OpenAsync(stream, Unpacking.LayersOf(response.Content.Headers), cancellationToken).ConfigureAwait(false);
         byte[] buffer = ArrayPool<byte>.Shared.Rent(16 * 1024);
         await using (stream.ConfigureAwait(false))
         {

@@ -12,15 +12,18 @@ internal readonly record struct ServerError(string? Code, string? Message)
     /// <summary>Beside its causes, no one message may take all the room.</summary>
     private const int PartLength = 600;
 
+    private static readonly string[] MessageFields = ["message", "errorMessage", "msg", "reason"];
     private static readonly string[] CauseFields = ["details", "moreDetails", "errors", "innerError", "cause", "causes", "caused_by", "root_cause"];
 
     /// <summary>Whether an error field has anything in it. Many servers send it always, and leave it empty for a success.</summary>
     public static bool IsSet(JsonElement? error) => error?.ValueKind switch
     {
-        JsonValueKind.Object => MessageOf(error) is not null || IsSet(CodeField(error)) || CauseFields.Any(field => IsSet(error.Get(field))),
+        JsonValueKind.Object => error.Value.EnumerateObject().Any(field => field.Name is not ("kind" or "@type") && IsSet(field.Value)),
         JsonValueKind.Array => error.Value.EnumerateArray().Any(item => IsSet(item)),
-        JsonValueKind.String => error.Text()?.ToUpperInvariant() is not (null or "0" or "NONE" or "NULL" or "OK"),
-        JsonValueKind.Number => error.Number() != 0,
+        JsonValueKind.String => error.Text()?.ToUpperInvariant() is not (null or "0" or "NONE" or "NULL" or "OK" or "SUCCESS"),
+
+        // A fraction is a measurement, and no code.
+        JsonValueKind.Number => error.Value.TryGetDecimal(out decimal code) && code != 0 && decimal.IsInteger(code),
         JsonValueKind.True => true,
         _ => false,
     };
@@ -31,7 +34,7 @@ internal readonly record struct ServerError(string? Code, string? Message)
     public static ServerError In(RawReply reply, JsonElement? body, JsonElement? error)
     {
         JsonElement? holder = error is { ValueKind: JsonValueKind.Object } ? error : body;
-        string? message = MessageOf(holder) ?? body.Get("error_description").Text() ?? error.Text();
+        string? message = MessageOf(holder) ?? body.Get("error_description").Text() ?? error.Get("description").Text() ?? error.Text();
         List<(string? Code, string Text)> causes = [];
         Collect(error is { ValueKind: JsonValueKind.Array } ? error : null, causes);
         foreach (string field in CauseFields)
@@ -58,7 +61,7 @@ internal readonly record struct ServerError(string? Code, string? Message)
         string[] problem = [.. new[] { error.Get("title").Text(), error.Get("detail").Text() }.OfType<string>()];
         return problem.Length > 0
             ? string.Join(": ", problem)
-            : error.Get("message").Text() ?? error.Get("errorMessage").Text() ?? error.Get("reason").Text();
+            : MessageFields.Select(field => error.Get(field).Text()).FirstOrDefault(text => text is not null);
     }
 
     /// <summary>The last cause is usually the root of it, so those before it give way when there is no room for all.</summary>

@@ -23,20 +23,37 @@ internal static class Unpacking
 
     /// <summary>A stream that throws <see cref="EndOfStreamException"/> if the body ends early.</summary>
     /// <exception cref="InvalidDataException">A layer cannot be undone.</exception>
-    public static Stream Open(Stream packed, string[] layers) => FindProblem(layers) is { } problem
-        ? throw new InvalidDataException(problem)
-        : Enumerable.Reverse(layers).Aggregate(packed, (stream, layer) => layer switch
+    public static async ValueTask<Stream> OpenAsync(Stream stream, string[] layers, CancellationToken cancellationToken)
+    {
+        if (FindProblem(layers) is { } problem)
         {
-            "DEFLATE" => new ZLibStream(new PackedInput(stream, mayHaveParts: false), CompressionMode.Decompress),
-            "BR" => new BrotliStream(new PackedInput(stream, mayHaveParts: false), CompressionMode.Decompress),
-            _ => new GZipStream(new PackedInput(stream, mayHaveParts: true), CompressionMode.Decompress),
-        });
+            throw new InvalidDataException(problem);
+        }
+
+        foreach (string layer in Enumerable.Reverse(layers))
+        {
+            var packed = new PackedInput(stream, mayHaveParts: layer is "GZIP" or "X-GZIP");
+            stream = layer switch
+            {
+                "BR" => new BrotliStream(packed, CompressionMode.Decompress),
+
+                // Some servers leave out the zlib header, which always starts like this.
+                "DEFLATE" => (await packed.PeekAsync(cancellationToken).ConfigureAwait(false) & 0x8F) == 0x08
+                    ? new ZLibStream(packed, CompressionMode.Decompress)
+                    : new DeflateStream(packed, CompressionMode.Decompress),
+                _ => new GZipStream(packed, CompressionMode.Decompress),
+            };
+        }
+
+        return stream;
+    }
 
     /// <summary>A decompressor that has seen the end of its data reads no further. So a read past the end of the input shows a cut.</summary>
     /// <param name="inner">The packed bytes.</param>
     /// <param name="mayHaveParts">After a whole gzip part the decompressor looks for another, so it is shown one byte that begins none.</param>
     private sealed class PackedInput(Stream inner, bool mayHaveParts) : Stream
     {
+        private byte? _peeked;
         private bool _hasBegun;
         private bool _hasShownEnd;
 
@@ -50,10 +67,17 @@ internal static class Unpacking
 
         public override long Position { get => throw new NotSupportedException(); set => throw new NotSupportedException(); }
 
-        public override int Read(byte[] buffer, int offset, int count) => Checked(inner.Read(buffer, offset, count), buffer.AsSpan(offset, count));
+        public override int Read(byte[] buffer, int offset, int count) =>
+            Checked(TakePeeked(buffer.AsSpan(offset, count)) ?? inner.Read(buffer, offset, count), buffer.AsSpan(offset, count));
+
+        public async ValueTask<byte?> PeekAsync(CancellationToken cancellationToken)
+        {
+            byte[] first = [0];
+            return _peeked = await inner.ReadAsync(first, cancellationToken).ConfigureAwait(false) == 1 ? first[0] : null;
+        }
 
         public override async ValueTask<int> ReadAsync(Memory<byte> buffer, CancellationToken cancellationToken = default) =>
-            Checked(await inner.ReadAsync(buffer, cancellationToken).ConfigureAwait(false), buffer.Span);
+            Checked(TakePeeked(buffer.Span) ?? await inner.ReadAsync(buffer, cancellationToken).ConfigureAwait(false), buffer.Span);
 
         public override Task<int> ReadAsync(byte[] buffer, int offset, int count, CancellationToken cancellationToken) =>
             ReadAsync(buffer.AsMemory(offset, count), cancellationToken).AsTask();
@@ -76,6 +100,17 @@ internal static class Unpacking
             }
 
             base.Dispose(disposing);
+        }
+
+        private int? TakePeeked(Span<byte> buffer)
+        {
+            if (_peeked is not { } first || buffer.IsEmpty)
+            {
+                return null;
+            }
+
+            (buffer[0], _peeked) = (first, null);
+            return 1;
         }
 
         private int Checked(int read, Span<byte> buffer)

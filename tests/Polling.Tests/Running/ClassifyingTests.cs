@@ -67,7 +67,7 @@ public sealed class ClassifyingTests : RunnerTest
     [InlineData("another protocol's 503", false, Failed)]
     [InlineData("no status, refused", true, null)]
     [InlineData("no status, reset", true, Uncertain)]
-    [InlineData("wrapped status", true, null)]
+    [InlineData("wrapped status", true, Uncertain)]
     [InlineData("wrapped timeout", true, Uncertain)]
     [InlineData("wrapped missing file", false, Failed)]
     [InlineData("all attempts refused", true, null)]

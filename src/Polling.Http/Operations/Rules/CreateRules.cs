@@ -19,7 +19,7 @@ internal readonly struct CreateRules(Kickoff kickoff, Dialect dialect)
 
         if (report.StatusLink is { } status && !IsFinishedPatch(report))
         {
-            return Unfinished.Wait(report, OperationTicket.For(status, UrlKind.Status) with { Location = report.Location?.AbsoluteUri });
+            return Unfinished.Wait(report, Checked(OperationTicket.For(status, UrlKind.Status), report) with { Location = report.Location?.AbsoluteUri });
         }
 
         if (report.IsAccepted)
@@ -34,7 +34,7 @@ internal readonly struct CreateRules(Kickoff kickoff, Dialect dialect)
 
         if (Unfinished.IsSaidBy(report, ticket: null, kickoff, dialect.RunningMeans) || NamesAJob(report))
         {
-            return Unfinished.Wait(report, WhatToPoll(report) with { SaysPending = report.Phase is Phase.Pending or Phase.Running });
+            return Unfinished.Wait(report, WhatToPoll(report));
         }
 
         bool onlyNamesResult = reply is { Status: HttpStatusCode.Created, IsBlank: true } && dialect.ResultFrom != ResultSource.Status;
@@ -48,9 +48,9 @@ internal readonly struct CreateRules(Kickoff kickoff, Dialect dialect)
             return Poll.Done(report.Reply);
         }
 
-        // A request that was turned away started nothing that could fail, and a conflict may be with an earlier attempt's work.
+        // A gateway's or a busy server's "failed" is about the request, and the refusal of a repeat may be about the first attempt's work.
         var error = new HttpStatusException(report.Reply);
-        bool isAboutRequest = error.WasNotProcessed || report.Reply.Status is HttpStatusCode.Conflict or HttpStatusCode.PreconditionFailed;
+        bool isAboutRequest = isRepeat || (error.IsTransient && report.Reply.Status != HttpStatusCode.InternalServerError);
         return !isAboutRequest && report.BadEnd is { } end ? end : throw error;
     }
 
@@ -64,26 +64,39 @@ internal readonly struct CreateRules(Kickoff kickoff, Dialect dialect)
     private bool NamesAJob(Report report) =>
         kickoff.PrefersAsync
         && report is { Reply.Status: HttpStatusCode.Created, Location: not null, Phase: not Phase.Succeeded }
-        && (report.IsEmpty || report.IsStatusOnly || Prefer.HasRespondAsync(report.Reply.Headers.First("Preference-Applied")));
+        && (report.IsEmpty
+            || report.IsStatusOnly
+            || StatusWords.SaysTakenOn(report.Word)
+            || Prefer.HasRespondAsync(report.Reply.Headers.First("Preference-Applied")));
 
     private OperationTicket WhatToPoll(Report report)
     {
         Uri? redirectedTo = report.Reply.WasSentElsewhere ? report.Reply.Url : null;
         if ((report.Location ?? report.ContentLocation ?? redirectedTo) is { } location)
         {
-            return OperationTicket.For(location, UrlKind.Location);
+            return Checked(OperationTicket.For(location, UrlKind.Location), report);
         }
 
-        // A GET that answers with a status has only read it. One that answers 202 has started work, and would start more.
-        bool canGetAgain = kickoff.Method == HttpMethod.Get && (report.IsAccepted ? dialect.RepeatGet : kickoff.IsRepeatable);
-        if (kickoff.WritesResource || kickoff.Deletes || canGetAgain)
+        if (kickoff.WritesResource || kickoff.Deletes || kickoff.Method == HttpMethod.Get)
         {
-            return OperationTicket.For(kickoff.Url, UrlKind.Resource);
+            return Checked(OperationTicket.For(kickoff.Url, UrlKind.Resource), report);
         }
 
-        string advice = kickoff.Method == HttpMethod.Get ? " If sending this GET again starts nothing new, set HttpOperationOptions.RepeatGet."
-            : report is { Phase: Phase.Running, IsAccepted: false } ? " If its status describes the finished resource, set HttpOperationOptions.RunningMeans to Finished."
-            : "";
-        throw report.Reply.Unreadable($"it has no Location, Operation-Location or Azure-AsyncOperation header to poll. The work may have been accepted.{advice}");
+        bool isInDoubt = report is { Phase: Phase.Running, IsAccepted: false };
+        throw NothingToPoll(report, isInDoubt ? " If its status describes the finished resource, set HttpOperationOptions.RunningMeans to Finished." : "");
     }
+
+    /// <summary>Refuses to poll a GET that has started work, since each poll would start more. One that answers with a status has only read it.</summary>
+    private OperationTicket Checked(OperationTicket ticket, Report report)
+    {
+        bool hasStartedWork = kickoff.Method == HttpMethod.Get && !dialect.RepeatGet && (report.IsAccepted || kickoff.PrefersAsync);
+        var next = new Uri(ticket.Url);
+        bool IsSameAs(Uri asked) => next == asked || next.AbsoluteUri == asked.GetLeftPart(UriPartial.Path);
+        return hasStartedWork && (IsSameAs(kickoff.Url) || (report.IsAccepted && IsSameAs(report.Reply.Url)))
+            ? throw NothingToPoll(report, " If sending this GET again starts nothing new, set HttpOperationOptions.RepeatGet.")
+            : ticket;
+    }
+
+    private static HttpDecodeException NothingToPoll(Report report, string advice) => report.Reply.Unreadable(
+        $"it has no Location, Operation-Location or Azure-AsyncOperation header to poll. The work may have been accepted.{advice}");
 }

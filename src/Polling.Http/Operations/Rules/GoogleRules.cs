@@ -28,7 +28,7 @@ internal static partial class GoogleRules
 
         if (!reply.IsSuccess)
         {
-            return ticket is null ? throw new HttpStatusException(reply) : NotFoundYet.OrThrow(ticket, reply, maxNotFound);
+            return (ticket is null ? null : NotFoundYet.Tolerate(ticket, reply, maxNotFound)) ?? throw new HttpStatusException(reply);
         }
 
         if (isDone)

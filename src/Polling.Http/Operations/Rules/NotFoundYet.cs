@@ -5,13 +5,12 @@ namespace Polling.Http;
 /// <summary>A new operation may not have reached every replica of the server yet, so its first 404s are no error.</summary>
 internal static class NotFoundYet
 {
-    /// <summary>The answer to a poll whose status is outside 2xx.</summary>
-    /// <exception cref="HttpStatusException">It is anything but a 404 that is still tolerated.</exception>
-    public static PollOutcome OrThrow(OperationTicket ticket, RawReply reply, int maxNotFound)
+    /// <summary>The answer to a 404 that is still tolerated, and null for any other reply.</summary>
+    public static PollOutcome? Tolerate(OperationTicket ticket, RawReply reply, int maxNotFound)
     {
         if (reply.Status != HttpStatusCode.NotFound || ticket.Seen || ticket.NotFound >= maxNotFound)
         {
-            throw new HttpStatusException(reply);
+            return null;
         }
 
         OperationTicket counted = ticket with { NotFound = ticket.NotFound + 1 };

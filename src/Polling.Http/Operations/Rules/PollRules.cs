@@ -10,28 +10,23 @@ internal readonly struct PollRules(Kickoff kickoff, Dialect dialect)
     /// <param name="reply">The reply, with any status.</param>
     public PollOutcome<RawReply> Follow(OperationTicket ticket, RawReply reply)
     {
-        if (reply.IsGone && ShowsDeletion(ticket))
+        if (!reply.IsSuccess)
         {
-            return Poll.Done(reply);
+            return AfterError(ticket, reply);
         }
 
         if (ticket.Kind == UrlKind.Result)
         {
-            return AtResult(ticket, reply);
+            return reply.Status == HttpStatusCode.Accepted ? Poll.Started(ticket.Found().Format(), retryAfter: reply.RetryAfter) : Poll.Done(reply);
         }
 
         bool isFromStatusUrl = ticket.Kind == UrlKind.Status && !reply.WasSentElsewhere;
-        bool onlyBodyTells = reply is { IsSuccess: true, Status: not HttpStatusCode.Accepted, WasSentElsewhere: false }
+        bool onlyBodyTells = reply is { Status: not HttpStatusCode.Accepted, WasSentElsewhere: false }
             && ticket is { Uses202: false, Kind: not UrlKind.Created };
         var report = new Report(reply, dialect, isFromStatusUrl, refuseBroken: onlyBodyTells);
         if (report.BadEnd is { } end)
         {
             return end;
-        }
-
-        if (!reply.IsSuccess)
-        {
-            return NotFoundYet.OrThrow(ticket, reply, dialect.MaxNotFound);
         }
 
         if (isFromStatusUrl)
@@ -63,22 +58,36 @@ internal readonly struct PollRules(Kickoff kickoff, Dialect dialect)
         }
 
         // What was created has turned out to be a job.
-        return ticket with { Kind = ticket.Kind == UrlKind.Created ? UrlKind.Location : ticket.Kind, SaysPending = true };
+        return ticket with { Kind = ticket.Kind == UrlKind.Created ? UrlKind.Location : ticket.Kind };
     }
 
-    /// <summary>Whether a 404 here is the very thing that a DELETE was waiting for. A status URL's is not: its record may just have expired.</summary>
-    private bool ShowsDeletion(OperationTicket ticket) =>
-        kickoff.Deletes && (ticket is { Kind: UrlKind.Result } or { Kind: UrlKind.Location, Seen: true } || kickoff.IsAt(ticket.UrlFrom(kickoff.Url)));
+    private PollOutcome<RawReply> AfterError(OperationTicket ticket, RawReply reply)
+    {
+        bool isDeletion = kickoff.Deletes && reply.IsGone;
+        if (isDeletion && (ticket.Kind == UrlKind.Result || kickoff.IsAt(ticket.UrlFrom(kickoff.Url))))
+        {
+            return Poll.Done(reply);
+        }
+
+        if (NotFoundYet.Tolerate(ticket, reply, dialect.MaxNotFound) is { } wait)
+        {
+            return wait;
+        }
+
+        // A poll that was turned away has learnt nothing of the work, whatever its body says.
+        var error = new HttpStatusException(reply);
+        var report = new Report(reply, dialect, isFromStatusUrl: ticket.Kind == UrlKind.Status, refuseBroken: false);
+        if (!HttpStatuses.Diagnose((int)reply.Status, reply.RetryAfter).WasNotProcessed && report.BadEnd is { } end)
+        {
+            return end;
+        }
+
+        // A Location goes with its resource. A status URL's record may just have expired.
+        return isDeletion && ticket is { Kind: UrlKind.Location, Seen: true } ? Poll.Done(reply) : throw error;
+    }
 
     private bool IsStillThere(OperationTicket ticket, Report report) =>
         kickoff.Deletes && ticket.Kind == UrlKind.Resource && report is { Reply.Status: HttpStatusCode.OK, Phase: not Phase.Succeeded };
-
-    private PollOutcome<RawReply> AtResult(OperationTicket ticket, RawReply reply) => reply switch
-    {
-        { IsSuccess: false } => NotFoundYet.OrThrow(ticket, reply, dialect.MaxNotFound),
-        { Status: HttpStatusCode.Accepted } => Poll.Started(ticket.Found().Format(), retryAfter: reply.RetryAfter),
-        _ => Poll.Done(reply),
-    };
 
     private PollOutcome<RawReply> AtStatusUrl(OperationTicket ticket, Report report)
     {

@@ -10,11 +10,10 @@ internal sealed class Report
 
     /// <summary>Fields that the status of some work has, and a resource has not.</summary>
     private static readonly string[] WorkFields =
-        ["progress", "jobId", "job_id", "operationId", "operation_id", "taskId", "task_id", "instanceId", "runtimeStatus"];
+        ["progress", "jobId", "job_id", "operationId", "operation_id", "taskId", "task_id", "runtimeStatus"];
 
     private readonly JsonElement? _body;
     private readonly JsonElement? _error;
-    private readonly string? _wordField;
 
     /// <param name="reply">The reply.</param>
     /// <param name="dialect">How the server words it.</param>
@@ -27,8 +26,8 @@ internal sealed class Report
         _body = reply.TryObject(refuseBroken);
         _error = dialect.ErrorFields.FindIn(_body, ServerError.IsSet).Value;
         Percent = dialect.ProgressFields.FindIn(_body, field => field.Number() is not null).Value.Number();
-        (_wordField, JsonElement? status) = dialect.StatusFields.FindIn(_body, field => field.Text() is not null);
-        IsStatusOnly = isFromStatusUrl || IsShapedLikeAStatus();
+        (WordField, JsonElement? status) = dialect.StatusFields.FindIn(_body, field => field.Text() is not null);
+        IsStatusOnly = isFromStatusUrl || HasOnlyWord || Percent is not null || WorkFields.Any(field => _body.Get(field) is not null);
 
         // A resource may have a status of its own, such as "Running", beside the state of its provisioning.
         // At a status URL it is the other way round: the resource's state may be a stale copy.
@@ -53,8 +52,14 @@ internal sealed class Report
     /// <summary>Whether the word is a resource's <c>provisioningState</c>.</summary>
     public bool IsProvisioning { get; }
 
-    /// <summary>Whether the word is in the field that every convention uses for the status of work.</summary>
-    public bool IsWordInStatusField => _wordField == "status";
+    /// <summary>The name of the field that has a status, other than a <c>provisioningState</c>.</summary>
+    public string? WordField { get; }
+
+    /// <summary>The field that says that the work goes on. A 202 with nothing but that word only acknowledges the request.</summary>
+    public string? PendingIn => Phase is Phase.Pending or Phase.Running && !(IsAccepted && HasOnlyWord) ? WordField : null;
+
+    /// <summary>Whether the body has a sign of unfinished work beside its word.</summary>
+    public bool ShowsWorkInProgress => Percent < 100 || WordField == "runtimeStatus";
 
     /// <summary>Whether the body is plainly about work, and so is no resource.</summary>
     public bool IsStatusOnly { get; }
@@ -89,15 +94,12 @@ internal sealed class Report
         }
     }
 
+    private bool HasOnlyWord => WordField is not null && _body?.GetPropertyCount() == 1;
+
     public static bool HasStatusLink(RawReply reply) => StatusHeaders.Any(name => reply.Headers.First(name) is not null);
 
     private Uri? Header(string name) =>
         (Reply.Headers.First(name) ?? Reply.ContentHeaders.First(name)) is { } link ? Origin.Resolve(Reply.Url, link) : null;
-
-    private bool IsShapedLikeAStatus() => _body is { } body
-        && (Percent is not null
-            || WorkFields.Any(field => _body.Get(field) is not null)
-            || (_wordField is not null && body.GetPropertyCount() == 1));
 
     private Phase Refine(Phase phase) => phase switch
     {

@@ -40,6 +40,9 @@ internal sealed class StatusWords
     /// <summary>Whether the word means canceled when it is said of work. Said of a machine, it may be just what was asked for.</summary>
     public static bool SaysStopped(string word) => Plain(word) is "TERMINATED" or "DISMISSED";
 
+    /// <summary>Whether the word fits a job that has just been taken on, though it also fits resources such as orders.</summary>
+    public static bool SaysTakenOn(string? word) => word is not null && Plain(word) is "SUBMITTED" or "SCHEDULED" or "WAITING";
+
     public Phase PhaseOf(string? word)
     {
         if (word is null)

@@ -13,7 +13,7 @@ internal static class Unfinished
         Phase.Running => option == RunningMeans.Auto ? IsRunningWork(report, ticket, kickoff) : option == RunningMeans.Unfinished,
 
         // It could be a field of the result, but returning a status as the result would be the worse mistake.
-        Phase.Unlisted => ticket is { Kind: UrlKind.Location, Uses202: false } && !report.Reply.WasSentElsewhere,
+        Phase.Unlisted => ticket is { Kind: UrlKind.Location } && !report.Reply.WasSentElsewhere && (!ticket.Uses202 || report.ShowsWorkInProgress),
         _ => false,
     };
 
@@ -22,6 +22,7 @@ internal static class Unfinished
     {
         bool showsWord = report.Phase is Phase.Pending or Phase.Running or Phase.Unlisted;
         string? word = showsWord ? report.Reply.Clean(report.Word!) : null;
+        next = next.Kind == UrlKind.Status ? next : next with { PendingIn = report.PendingIn ?? next.PendingIn };
         return Poll.Started(next.Format(), report.Percent, word, report.Reply.RetryAfter) with { TimeoutAdvice = AdviceFor(report) };
     }
 
@@ -31,7 +32,7 @@ internal static class Unfinished
     /// <summary>"Running" fits both a job and a machine. The evidence, strongest first.</summary>
     private static bool IsRunningWork(Report report, OperationTicket? ticket, Kickoff kickoff)
     {
-        if (report.IsStatusOnly || ticket is { SaysPending: true })
+        if (report.IsStatusOnly || ticket?.PendingIn == report.WordField)
         {
             return true;
         }
@@ -47,7 +48,9 @@ internal static class Unfinished
             return true;
         }
 
-        bool isTheResource = kickoff.WritesResource && (kickoff.IsAt(report.Reply.Url) || !report.IsWordInStatusField);
+        // Every convention has the status of work in "status", and away from the resource.
+        bool isAtResource = kickoff.IsAt(report.Location ?? report.Reply.Url);
+        bool isTheResource = kickoff.WritesResource && (isAtResource || report.WordField != "status");
         return !isTheResource;
     }
 
@@ -55,6 +58,8 @@ internal static class Unfinished
     {
         { IsAccepted: true } => null,
         { Phase: Phase.Running, IsFromStatusUrl: false } => "If that status describes the finished resource, set HttpOperationOptions.RunningMeans to Finished.",
+        { Phase: Phase.Pending, IsStatusOnly: false, IsProvisioning: false } =>
+            "If that status describes the finished resource, remove it from HttpOperationOptions.PendingStatuses.",
         { Phase: Phase.Unlisted } => "If that status is an end, add it to HttpOperationOptions.SucceededStatuses or FailedStatuses.",
         _ => null,
     };

@@ -35,11 +35,18 @@ internal static class CallErrors
                 ?? OfGrpc(error)
                 ?? OfHttp(error)
                 ?? NetworkFailures.Diagnose(error, isWrapped)
-                ?? OfCause(error)
+                ?? OfWrapper(error)
                 ?? OfParsing(error),
         };
 
         private Diagnosis? OfCause(Exception error) => readsCauses && error.InnerException is { } cause ? Of(cause, isWrapped: true) : null;
+
+        // Whoever wraps a reply's error may have made other calls first, so a 429 inside does not make the whole safe to repeat.
+        private Diagnosis? OfWrapper(Exception error)
+        {
+            Diagnosis? cause = OfCause(error);
+            return cause is { Got: not null } reply ? reply with { WasNotProcessed = false } : cause;
+        }
 
         private Diagnosis? OfHttp(Exception error)
         {
