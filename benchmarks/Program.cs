@@ -17,6 +17,7 @@ Dictionary<string, Func<Task>> suites = new()
     ["notice"] = NoticeSuite.PacingAsync,
     ["clock"] = NoticeSuite.VirtualHourAsync,
     ["store"] = StoreSuite.RunAsync,
+    ["growth"] = GrowthSuite.RunAsync,
     ["operators"] = OperatorBenchmarks.RunAsync,
 };
 if (args.Except(suites.Keys).FirstOrDefault() is { } unknown)
@@ -38,4 +39,4 @@ foreach (string name in args.Length == 0 ? [.. suites.Keys] : args)
     await suites[name]();
 }
 
-return 0;
+return Environment.ExitCode;

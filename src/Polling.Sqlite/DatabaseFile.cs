@@ -7,7 +7,8 @@ internal sealed class DatabaseFile : IDisposable
 {
     private readonly Dictionary<string, SqliteCommand> _statements = [];
     private readonly SqliteConnection _connection;
-    private readonly FileStream _claim;
+    private readonly FileClaim _claim;
+    private readonly string _logPath;
 
     /// <exception cref="JobStoreException">The file cannot be used. It has not been changed.</exception>
     public DatabaseFile(string path, IReadOnlyList<string> schema)
@@ -18,15 +19,19 @@ internal sealed class DatabaseFile : IDisposable
             var file = new FileInfo(path);
             string real = file.LinkTarget is null ? file.FullName : file.ResolveLinkTarget(returnFinalTarget: true)!.FullName;
             Directory.CreateDirectory(Path.GetDirectoryName(real)!);
-            _claim = Claim(real);
+            _logPath = real + "-wal";
+            _claim = new FileClaim(real);
             if (FindObjection(real, schema) is { } objection)
             {
                 throw new InvalidDataException(objection);
             }
 
+            _claim.ClaimDatabase();
             _connection = Connect(real, SqliteOpenMode.ReadWriteCreate);
-            _connection.Execute("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA cache_size = -16384");
+            _connection.Execute("PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON");
+            _connection.Execute($"PRAGMA cache_size = -16384; PRAGMA journal_size_limit = {2 * Upkeep.UsualLogBytes}");
             Schema.Migrate(_connection, schema);
+            ShrinksInPieces = Schema.TryEnableShrinking(_connection);
         }
         catch (Exception error) when (error is IOException or InvalidDataException or UnauthorizedAccessException or SqliteException)
         {
@@ -37,9 +42,31 @@ internal sealed class DatabaseFile : IDisposable
 
     public bool IsInTransaction => SQLitePCL.raw.sqlite3_get_autocommit(_connection.Handle) == 0;
 
+    public bool ShrinksInPieces { get; }
+
+    /// <summary>Whether pages have been freed since the last checkpoint.</summary>
+    public bool HasShrunk { get; set; }
+
+    public long LogBytes => new FileInfo(_logPath) is { Exists: true } log ? log.Length : 0;
+
     /// <summary>Runs a statement whose parameters are ?1, ?2 and so on.</summary>
     /// <returns>The number of rows that it changed.</returns>
-    public int Execute(string sql, params ReadOnlySpan<object?> arguments) => Bind(sql, arguments).ExecuteNonQuery();
+    public int Execute(string sql, params ReadOnlySpan<object?> arguments)
+    {
+        SqliteCommand statement = Bind(sql, arguments);
+        int changed = statement.ExecuteNonQuery();
+
+        // A prepared statement would keep its last values alive, and those can be large.
+        for (int i = 0; i < arguments.Length; i++)
+        {
+            statement.Parameters[i].Value = DBNull.Value;
+        }
+
+        return changed;
+    }
+
+    /// <summary>The first column of the only row.</summary>
+    public long Number(string sql, params ReadOnlySpan<object?> arguments) => Query(row => row.GetInt64(0), sql, arguments)[0];
 
     public List<T> Query<T>(Func<SqliteDataReader, T> read, string sql, params ReadOnlySpan<object?> arguments)
     {
@@ -62,20 +89,6 @@ internal sealed class DatabaseFile : IDisposable
 
         _connection?.Dispose();
         _claim?.Dispose();
-    }
-
-    // A lock on a file beside the database, which the system releases however the process ends. SQLite's own
-    // exclusive mode would also shut out backups and people who only want to look.
-    private static FileStream Claim(string path)
-    {
-        try
-        {
-            return new FileStream(path + ".lock", FileMode.OpenOrCreate, FileAccess.ReadWrite, FileShare.None);
-        }
-        catch (IOException error) when (File.Exists(path + ".lock"))
-        {
-            throw new IOException("It is in use by another process, or by another store in this one. Stop that one, or give each its own file.", error);
-        }
     }
 
     private static string? FindObjection(string path, IReadOnlyList<string> schema)

@@ -5,11 +5,16 @@ internal sealed class DatabaseThread : IDisposable
 {
     private const int WritesPerCommit = 4096;
 
+    private static readonly TimeSpan QuietBeforeUpkeep = TimeSpan.FromSeconds(1);
+
     private readonly Queue<Request> _requests = new();
     private readonly DatabaseFile _database;
     private readonly string _path;
     private readonly Thread _thread;
     private bool _isClosing;
+
+    // Only the thread touches it.
+    private bool _mayNeedUpkeep = true;
 
     public DatabaseThread(DatabaseFile database, string path)
     {
@@ -19,9 +24,31 @@ internal sealed class DatabaseThread : IDisposable
     }
 
     /// <summary>The task of a write completes once its commit is on disk.</summary>
-    public Task<T> Run<T>(bool isWrite, Func<DatabaseFile, T> work, CancellationToken cancellationToken)
+    public Task<T> Run<T>(bool isWrite, Func<DatabaseFile, T> work, CancellationToken cancellationToken) =>
+        Enqueue(new Request<T>(isWrite ? Kind.Write : Kind.Read, work, cancellationToken));
+
+    /// <summary>Gives disk space back, a step at a time. It also happens by itself when the store has been quiet for a moment.</summary>
+    public async Task TidyAsync(CancellationToken cancellationToken)
     {
-        var request = new Request<T>(isWrite, work, cancellationToken);
+        Upkeep.Outcome outcome;
+        do
+        {
+            outcome = await Enqueue(new Request<Upkeep.Outcome>(Kind.Upkeep, TakeUpkeepStep, cancellationToken)).ConfigureAwait(false);
+        }
+        while (outcome == Upkeep.Outcome.MoreToDo);
+    }
+
+    private Upkeep.Outcome TakeUpkeepStep(DatabaseFile database)
+    {
+        // After a failure, only another write makes it worth trying again.
+        _mayNeedUpkeep = false;
+        Upkeep.Outcome outcome = Upkeep.Step(database);
+        _mayNeedUpkeep = outcome != Upkeep.Outcome.Done;
+        return outcome;
+    }
+
+    private Task<T> Enqueue<T>(Request<T> request)
+    {
         lock (_requests)
         {
             if (_isClosing)
@@ -69,7 +96,10 @@ internal sealed class DatabaseThread : IDisposable
         {
             while (_requests.Count == 0 && !_isClosing)
             {
-                Monitor.Wait(_requests);
+                if (!Monitor.Wait(_requests, _mayNeedUpkeep ? QuietBeforeUpkeep : Timeout.InfiniteTimeSpan))
+                {
+                    TidyAsync(CancellationToken.None).Forget();
+                }
             }
 
             while (_requests.TryPeek(out Request? next) && (batch.Count == 0 || (next.IsWrite && batch[0].IsWrite && batch.Count < WritesPerCommit)))
@@ -92,6 +122,13 @@ internal sealed class DatabaseThread : IDisposable
                 _database.Execute("ROLLBACK");
             }
 
+            if (batch[0].Kind == Kind.Upkeep)
+            {
+                batch[0].Perform(_database);
+                return null;
+            }
+
+            _mayNeedUpkeep |= isWrite;
             _database.Execute(isWrite ? "BEGIN IMMEDIATE" : "BEGIN");
             batch.ForEach(request => request.Perform(_database));
             _database.Execute("COMMIT");
@@ -103,16 +140,27 @@ internal sealed class DatabaseThread : IDisposable
         }
     }
 
-    private abstract class Request(bool isWrite)
+    private enum Kind
     {
-        public bool IsWrite => isWrite;
+        Read,
+        Write,
+
+        /// <summary>It runs outside any transaction.</summary>
+        Upkeep,
+    }
+
+    private abstract class Request(Kind kind)
+    {
+        public Kind Kind => kind;
+
+        public bool IsWrite => kind == Kind.Write;
 
         public abstract void Perform(DatabaseFile database);
 
         public abstract void Complete(Exception? error);
     }
 
-    private sealed class Request<T>(bool isWrite, Func<DatabaseFile, T> work, CancellationToken cancellationToken) : Request(isWrite)
+    private sealed class Request<T>(Kind kind, Func<DatabaseFile, T> work, CancellationToken cancellationToken) : Request(kind)
     {
         private readonly TaskCompletionSource<T> _promise = new(TaskCreationOptions.RunContinuationsAsynchronously);
         private T? _result;

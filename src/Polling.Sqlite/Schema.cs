@@ -32,6 +32,67 @@ internal static class Schema
         CREATE INDEX jobs_by_end ON jobs (name, state) WHERE finished_at IS NOT NULL;
         CREATE INDEX jobs_by_age ON jobs (name, finished_at) WHERE pending = 0;
         """,
+        """
+        -- Positions are never used again, which takes a new table.
+        ALTER TABLE jobs RENAME TO jobs_1;
+        CREATE TABLE jobs (
+            position    INTEGER PRIMARY KEY AUTOINCREMENT,
+            name        TEXT NOT NULL,
+            id          TEXT NOT NULL,
+            key         TEXT,
+            state       TEXT NOT NULL,
+            pending     INTEGER NOT NULL,
+            finished_at INTEGER, -- in 100 ns ticks since 0001-01-01 UTC
+            checkpoint  TEXT NOT NULL,
+            value       TEXT,          -- empty if it is in payloads
+            input       TEXT NOT NULL, -- empty if it is in payloads
+            UNIQUE (name, id)
+        );
+        CREATE TABLE payloads (
+            job  INTEGER NOT NULL, -- a position
+            kind TEXT NOT NULL,    -- 'input' or 'value'
+            json TEXT NOT NULL,
+            PRIMARY KEY (job, kind)
+        );
+        INSERT INTO payloads SELECT position, 'input', input FROM jobs_1 WHERE length(input) > 2000;
+        INSERT INTO payloads SELECT position, 'value', value FROM jobs_1 WHERE length(value) > 2000;
+        INSERT INTO jobs
+            SELECT position, name, id, key, state, pending, finished_at, checkpoint, iif(length(value) > 2000, '', value), iif(length(input) > 2000, '', input)
+            FROM jobs_1;
+        DROP TABLE jobs_1;
+        CREATE INDEX jobs_by_name ON jobs (name);
+        CREATE INDEX jobs_by_key ON jobs (name, key) WHERE key IS NOT NULL;
+        CREATE INDEX jobs_pending ON jobs (position) WHERE pending = 1;
+        CREATE INDEX jobs_by_end ON jobs (name, state) WHERE finished_at IS NOT NULL;
+        CREATE INDEX jobs_by_age ON jobs (name, finished_at) WHERE pending = 0;
+
+        -- For finding runs by anything but their id and key, such as a tenant, a tag or a ticket. A run with no such label has no row.
+        CREATE TABLE labels (
+            name  TEXT NOT NULL,
+            label TEXT NOT NULL,
+            text  TEXT NOT NULL,
+            job   INTEGER NOT NULL, -- a position
+            PRIMARY KEY (name, label, text, job)
+        ) WITHOUT ROWID;
+        CREATE INDEX labels_by_job ON labels (job);
+
+        -- So that finished runs can be counted without reading them.
+        CREATE TABLE finished_counts (name TEXT NOT NULL, state TEXT NOT NULL, jobs INTEGER NOT NULL, PRIMARY KEY (name, state)) WITHOUT ROWID;
+        INSERT INTO finished_counts SELECT name, state, count(*) FROM jobs WHERE finished_at IS NOT NULL GROUP BY name, state;
+
+        CREATE TRIGGER job_added AFTER INSERT ON jobs WHEN new.finished_at IS NOT NULL BEGIN
+            INSERT INTO finished_counts VALUES (new.name, new.state, 1) ON CONFLICT DO UPDATE SET jobs = jobs + 1;
+        END;
+        CREATE TRIGGER job_changed AFTER UPDATE ON jobs WHEN old.finished_at IS NOT NULL OR new.finished_at IS NOT NULL BEGIN
+            UPDATE finished_counts SET jobs = jobs - 1 WHERE name = old.name AND state = old.state AND old.finished_at IS NOT NULL;
+            INSERT INTO finished_counts SELECT new.name, new.state, 1 WHERE new.finished_at IS NOT NULL ON CONFLICT DO UPDATE SET jobs = jobs + 1;
+        END;
+        CREATE TRIGGER job_removed AFTER DELETE ON jobs BEGIN
+            UPDATE finished_counts SET jobs = jobs - 1 WHERE name = old.name AND state = old.state AND old.finished_at IS NOT NULL;
+            DELETE FROM payloads WHERE job = old.position;
+            DELETE FROM labels WHERE job = old.position;
+        END
+        """,
     ];
 
     /// <summary>Says why this version must not write to a database, if it must not.</summary>
@@ -58,13 +119,33 @@ internal static class Schema
         }
     }
 
+    /// <summary>A file that was made without incremental vacuum gets it only by being rewritten, once.</summary>
+    /// <returns>Whether the file has it now. With no room for the rewrite it works as it is, and the next start tries again.</returns>
+    public static bool TryEnableShrinking(SqliteConnection connection)
+    {
+        const int Incremental = 2;
+        try
+        {
+            if (connection.Scalar("PRAGMA auto_vacuum") != Incremental)
+            {
+                connection.Execute("PRAGMA auto_vacuum = INCREMENTAL; VACUUM; PRAGMA wal_checkpoint(TRUNCATE)");
+            }
+
+            return true;
+        }
+        catch (SqliteException)
+        {
+            return false;
+        }
+    }
+
     public static void Execute(this SqliteConnection connection, string sql)
     {
         using var command = new SqliteCommand(sql, connection);
         command.ExecuteNonQuery();
     }
 
-    private static long Scalar(this SqliteConnection connection, string sql)
+    public static long Scalar(this SqliteConnection connection, string sql)
     {
         using var command = new SqliteCommand(sql, connection);
         return (long)command.ExecuteScalar()!;

@@ -1,11 +1,9 @@
-using Microsoft.Data.Sqlite;
-
 namespace Polling.Sqlite;
 
 /// <summary>A job store in one SQLite file, for one process at a time. A write that has returned survives a power cut.</summary>
 public sealed class SqliteJobStore : IJobStore, IDisposable
 {
-    private const string Select = "SELECT position, name, id, key, state, pending, finished_at, checkpoint, value, input FROM jobs";
+    private const string Select = JobRows.Select;
     private const int DeletesAtOnce = 1000;
 
     /// <summary>Opens the file, creating it or bringing its schema up to date if need be.</summary>
@@ -28,15 +26,7 @@ public sealed class SqliteJobStore : IJobStore, IDisposable
     public ValueTask SaveAsync(JobRecord record, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(record);
-        return new(Database.Run(
-            isWrite: true,
-            database => database.Execute(
-                """
-                INSERT INTO jobs (name, id, key, state, pending, finished_at, checkpoint, value, input) VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9)
-                ON CONFLICT (name, id) DO UPDATE SET state = ?4, pending = ?5, finished_at = ?6, checkpoint = ?7, value = ?8
-                """,
-                record.JobName, record.Id, record.Key, record.State.ToString(), record.IsPending, record.FinishedAt?.UtcTicks, record.Checkpoint, record.Value, record.Input),
-            cancellationToken));
+        return new(Database.Run(isWrite: true, database => JobRows.Save(database, record), cancellationToken));
     }
 
     /// <inheritdoc/>
@@ -54,6 +44,8 @@ public sealed class SqliteJobStore : IJobStore, IDisposable
             deleted = await Database.Run(isWrite: true, database => database.Execute(Sql, jobName, finishedBy.UtcTicks, DeletesAtOnce), cancellationToken).ConfigureAwait(false);
         }
         while (deleted == DeletesAtOnce);
+
+        await Database.TidyAsync(cancellationToken).ConfigureAwait(false);
     }
 
     /// <inheritdoc/>
@@ -77,21 +69,6 @@ public sealed class SqliteJobStore : IJobStore, IDisposable
     /// <summary>Finishes the writes that have been asked for, and releases the file.</summary>
     public void Dispose() => Database.Dispose();
 
-    // Nothing here throws for a damaged row: the runner finds that it cannot read the record, reports it, and goes on with the others.
-    private static JobRecord Read(SqliteDataReader row) => new()
-    {
-        Position = row.GetInt64(0),
-        JobName = row.GetString(1),
-        Id = row.GetString(2),
-        Key = row.IsDBNull(3) ? null : row.GetString(3),
-        State = Enum.TryParse(row.GetString(4), out JobState state) ? state : (JobState)(-1),
-        IsPending = row.GetBoolean(5),
-        FinishedAt = row.IsDBNull(6) ? null : new DateTimeOffset(Math.Clamp(row.GetInt64(6), 0, DateTimeOffset.MaxValue.UtcTicks), TimeSpan.Zero),
-        Checkpoint = row.GetString(7),
-        Value = row.IsDBNull(8) ? null : row.GetString(8),
-        Input = row.GetString(9),
-    };
-
     private Task<List<JobRecord>> QueryAsync(string sql, object?[] arguments, CancellationToken cancellationToken) =>
-        Database.Run(isWrite: false, database => database.Query(Read, sql, arguments), cancellationToken);
+        Database.Run(isWrite: false, database => database.Query(JobRows.Read, sql, arguments), cancellationToken);
 }

@@ -37,6 +37,37 @@ public abstract class StoreContract
     }
 
     [Fact]
+    public async Task A_position_is_not_given_again_so_a_cursor_misses_nothing()
+    {
+        await SaveAsync(Live("a"), Live("b"), Live("c"));
+        long cursor = (await Store.FindAsync("job", "b"))!.Position;
+        await Store.DeleteAsync("job", "c");
+        await Store.DeleteAsync("job", "b");
+
+        await SaveAsync(Live("next"));
+
+        Assert.Equal("next", Assert.Single(await Store.ListAsync("job", null, cursor, 10)).Id);
+    }
+
+    [Fact]
+    public async Task Inputs_and_values_of_any_size_come_back_whatever_was_there_before()
+    {
+        string large = new('é', 50_000);
+        foreach (string input in (string[])[large, "", "small"])
+        {
+            foreach (string? value in (string?[])[large, large + "!", "", "small", large, null])
+            {
+                await SaveAsync(Live("a") with { Input = input, Value = value });
+
+                JobRecord found = Assert.Single(await Store.LoadPendingAsync());
+                Assert.Equal((input, value), (found.Input, found.Value));
+            }
+
+            await Store.DeleteAsync("job", "a");
+        }
+    }
+
+    [Fact]
     public async Task Records_are_listed_by_name_and_final_state_in_pages()
     {
         await SaveAsync(Finished("a"), Live("b"), Finished("c") with { State = JobState.Failed }, Finished("x") with { JobName = "other" }, Finished("d"), Finished("e"));

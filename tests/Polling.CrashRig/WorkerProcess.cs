@@ -11,12 +11,23 @@ public sealed class WorkerProcess : IDisposable
     private readonly Process _process;
 
     public WorkerProcess(string assemblyName, params string[] args)
+        : this(new Dictionary<string, string>(), assemblyName, args)
     {
-        _process = Process.Start(new ProcessStartInfo(Environment.GetEnvironmentVariable("DOTNET_HOST_PATH") ?? "dotnet", [Assembly.Load(assemblyName).Location, .. args])
+    }
+
+    public WorkerProcess(IReadOnlyDictionary<string, string> environment, string assemblyName, params string[] args)
+    {
+        var start = new ProcessStartInfo(Environment.GetEnvironmentVariable("DOTNET_HOST_PATH") ?? "dotnet", [Assembly.Load(assemblyName).Location, .. args])
         {
             RedirectStandardInput = true,
             RedirectStandardOutput = true,
-        })!;
+        };
+        foreach ((string name, string value) in environment)
+        {
+            start.Environment[name] = value;
+        }
+
+        _process = Process.Start(start)!;
 
         // Reading a child's output blocks a thread, which must not be one of the pool's few.
         new Thread(() =>

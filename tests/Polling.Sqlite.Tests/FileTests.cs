@@ -39,7 +39,7 @@ public sealed class FileTests : IDisposable
     [InlineData("one byte", "It is not a SQLite database")]
     [InlineData("truncated", "malformed")]
     [InlineData("foreign", "another application")]
-    [InlineData("newer", "newer version of Polling: its schema is version 2, and this version reads up to 1")]
+    [InlineData("newer", "newer version of Polling: its schema is version 3, and this version reads up to 2")]
     public async Task A_file_that_is_not_for_this_version_fails_the_start_and_is_left_untouched(string kind, string message)
     {
         if (kind is "newer" or "truncated")

@@ -27,6 +27,7 @@ internal static partial class OptionsReader
         [nameof(PollingOptions.MaxQueuedJobs)] = (o, text) => o.MaxQueuedJobs = SettingValue.Count(text),
         [nameof(PollingOptions.MaxConcurrentCalls)] = (o, text) => o.MaxConcurrentCalls = SettingValue.Count(text),
         [nameof(PollingOptions.MaxCallsPerSecond)] = (o, text) => o.MaxCallsPerSecond = text.Length == 0 ? null : SettingValue.Number(text),
+        [nameof(PollingOptions.MaxConcurrentHandlers)] = (o, text) => o.MaxConcurrentHandlers = SettingValue.Count(text),
         [nameof(PollingOptions.KeepFinishedFor)] = (o, text) => o.KeepFinishedFor = SettingValue.Duration(text),
         [nameof(PollingOptions.MaxFinishedJobs)] = (o, text) => o.MaxFinishedJobs = SettingValue.Count(text),
     };

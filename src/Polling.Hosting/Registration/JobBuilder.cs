@@ -27,10 +27,17 @@ public sealed class JobBuilder<TInput, TResult> : PollingBuilder
     /// </summary>
     /// <param name="interval">The time from one start to the next.</param>
     /// <param name="input">The input of each run.</param>
-    public JobBuilder<TInput, TResult> RunEvery(TimeSpan interval, TInput input)
+    public JobBuilder<TInput, TResult> RunEvery(TimeSpan interval, TInput input) => RunEvery(interval, input, new ScheduleOptions());
+
+    /// <summary>Starts a run every interval, as <see cref="RunEvery(TimeSpan, TInput)"/> does, with options.</summary>
+    /// <param name="interval">The time from one start to the next.</param>
+    /// <param name="input">The input of each run.</param>
+    /// <param name="options">What a restart does to the schedule.</param>
+    public JobBuilder<TInput, TResult> RunEvery(TimeSpan interval, TInput input, ScheduleOptions options)
     {
         ArgumentOutOfRangeException.ThrowIfLessThanOrEqual(interval, TimeSpan.Zero);
-        _job.AddSchedule(interval, input);
+        ArgumentNullException.ThrowIfNull(options);
+        _job.AddSchedule(interval, input, options.KeepIntervalAcrossRestarts);
         return this;
     }
 

@@ -1,3 +1,4 @@
+using System.Runtime.ExceptionServices;
 using Microsoft.Extensions.Configuration;
 using Microsoft.Extensions.DependencyInjection;
 
@@ -30,7 +31,8 @@ internal sealed class JobDefinition<TInput, TResult>(
 
     public List<Func<IServiceProvider, TInput, JobUpdate<TResult>, CancellationToken, Task>> Handlers { get; } = [];
 
-    public void AddSchedule(TimeSpan? interval, TInput input) => _schedules.Add(new(Name, _schedules.Count + 1, interval, input));
+    public void AddSchedule(TimeSpan? interval, TInput input, bool outlastsRestarts = false) =>
+        _schedules.Add(new(Name, _schedules.Count + 1, interval, input, outlastsRestarts));
 
     public override object Register(JobHost host, IServiceProvider services)
     {
@@ -44,10 +46,11 @@ internal sealed class JobDefinition<TInput, TResult>(
     }
 
     public override IEnumerable<Task> RunSchedules(JobHost host, CancellationToken stopping) =>
-        _schedules.Select(schedule => schedule.RunAsync(host.ClientOf(this), host.Clock, host.Logger, stopping));
+        _schedules.Select(schedule => schedule.RunAsync(host.ClientOf(this), host, stopping));
 
     private async Task NotifyAsync(JobHost host, CallScopes scopes, TInput input, JobUpdate<TResult> final, CancellationToken cancellationToken)
     {
+        ExceptionDispatchInfo? cutShort = null;
         foreach (var handler in Handlers)
         {
             try
@@ -56,8 +59,18 @@ internal sealed class JobDefinition<TInput, TResult>(
             }
             catch (Exception error) when (!cancellationToken.IsCancellationRequested && !scopes.IsContainerDisposed())
             {
-                Log.HandlerFailed(host.Logger, Name, final.JobId, error);
+                if (host.Runner.IsStopping && cutShort is null)
+                {
+                    cutShort = ExceptionDispatchInfo.Capture(error);
+                }
+                else
+                {
+                    Log.HandlerFailed(host.Logger, Name, final.JobId, error);
+                }
             }
         }
+
+        // The stop itself is the likely cause, as when it refuses a start. Thrown on, it is logged, and the handlers are not noted as done.
+        cutShort?.Throw();
     }
 }

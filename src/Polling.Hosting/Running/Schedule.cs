@@ -1,24 +1,30 @@
 using System.Globalization;
-using Microsoft.Extensions.Logging;
 
 namespace Polling.Hosting;
 
 /// <summary>A <c>RunAtStartup</c>, which has no interval, or a <c>RunEvery</c>.</summary>
-internal sealed class Schedule<TInput, TResult>(string jobName, int number, TimeSpan? interval, TInput input)
+internal sealed class Schedule<TInput, TResult>(string jobName, int number, TimeSpan? interval, TInput input, bool outlastsRestarts)
 {
     private static readonly TimeSpan LongestDelay = TimeSpan.FromDays(40);
+    private static readonly TimeSpan ReadAgainAfter = TimeSpan.FromMinutes(1);
 
     // The key is what keeps runs from overlapping, also with one that was resumed or that another replica started.
     private readonly StartOptions _start = new() { Key = string.Create(CultureInfo.InvariantCulture, $"polling-schedule-{number}") };
 
-    public async Task RunAsync(IJobClient<TInput, TResult> client, Clock clock, ILogger logger, CancellationToken stopping)
+    public async Task RunAsync(IJobClient<TInput, TResult> client, JobHost host, CancellationToken stopping)
     {
-        long due = clock.Now;
+        Clock clock = host.Clock;
+
+        // A cluster remembers its ticks by itself.
+        ScheduleMemory? memory = outlastsRestarts && client is not ISharedSchedule<TInput> && host.Runner.Storage is { } storage
+            ? new(storage, jobName, _start.Key!)
+            : null;
+        long due = memory is null ? clock.Now : await FirstDueAsync(memory, host, stopping).ConfigureAwait(false);
         while (!stopping.IsCancellationRequested)
         {
             if (clock.Now >= due)
             {
-                await StartAsync(client, logger, stopping).ConfigureAwait(false);
+                await TickAsync(client, memory, host, stopping).ConfigureAwait(false);
                 if (interval is not { Ticks: var period })
                 {
                     return;
@@ -34,20 +40,53 @@ internal sealed class Schedule<TInput, TResult>(string jobName, int number, Time
         }
     }
 
-    private async Task StartAsync(IJobClient<TInput, TResult> client, ILogger logger, CancellationToken stopping)
+    /// <summary>It does not guess while the store cannot be read.</summary>
+    private async Task<long> FirstDueAsync(ScheduleMemory memory, JobHost host, CancellationToken stopping)
+    {
+        while (!stopping.IsCancellationRequested)
+        {
+            try
+            {
+                DateTimeOffset? last = await memory.ReadAsync(stopping).ConfigureAwait(false);
+
+                // A clock that was set back costs one interval at most.
+                long period = interval!.Value.Ticks;
+                long passed = last is null ? period : Math.Clamp((host.Clock.Provider.GetUtcNow() - last.Value).Ticks, 0, period);
+                return Ticks.Add(host.Clock.Now, period - passed);
+            }
+            catch (Exception error)
+            {
+                Report(error, host, stopping);
+                await Task.Delay(ReadAgainAfter, host.Clock.Provider, stopping).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            }
+        }
+
+        return Ticks.Never;
+    }
+
+    private async Task TickAsync(IJobClient<TInput, TResult> client, ScheduleMemory? memory, JobHost host, CancellationToken stopping)
     {
         try
         {
+            DateTimeOffset now = host.Clock.Provider.GetUtcNow();
             await (client is ISharedSchedule<TInput> shared
                 ? shared.TickAsync(input, _start.Key!, interval, stopping)
                 : client.StartAsync(input, _start, stopping).AsTask()).ConfigureAwait(false);
+
+            // After the start: a crash in between leaves a run for the next tick to join, where the other order would lose one.
+            await (memory?.WriteAsync(now) ?? Task.CompletedTask).ConfigureAwait(false);
         }
         catch (Exception error)
         {
-            if (!stopping.IsCancellationRequested)
-            {
-                Log.ScheduledStartFailed(logger, jobName, error);
-            }
+            Report(error, host, stopping);
+        }
+    }
+
+    private void Report(Exception error, JobHost host, CancellationToken stopping)
+    {
+        if (!stopping.IsCancellationRequested)
+        {
+            Log.ScheduledStartFailed(host.Logger, jobName, error);
         }
     }
 }

@@ -1,8 +1,11 @@
 namespace Polling.Hosting;
 
 /// <summary>Resolves the real job from a fresh scope for each call, so that a run of an hour holds no service meanwhile.</summary>
-internal sealed class ScopedJob<TInput, TResult>(CallScopes scopes, Func<IServiceProvider, IPollingJob<TInput, TResult>> factory) : IPollingJob<TInput, TResult>
+internal sealed class ScopedJob<TInput, TResult>(CallScopes scopes, Func<IServiceProvider, IPollingJob<TInput, TResult>> factory)
+    : IPollingJob<TInput, TResult>, IMayBeChain
 {
+    private volatile Tuple<IChainLayout?>? _chain;
+
     public ValueTask<PollOutcome<TResult>> CreateAsync(PollContext<TInput> context, CancellationToken cancellationToken) =>
         scopes.RunAsync(static (services, call) => call.factory(services).CreateAsync(call.context, call.cancellationToken), (factory, context, cancellationToken));
 
@@ -12,17 +15,33 @@ internal sealed class ScopedJob<TInput, TResult>(CallScopes scopes, Func<IServic
     public ValueTask CancelAsync(PollContext<TInput> context, CancellationToken cancellationToken) =>
         new(scopes.RunAsync(services => factory(services).CancelAsync(context, cancellationToken).AsTask()));
 
-    public bool IsCreateIdempotent(PollContext<TInput> context)
+    public bool IsCreateIdempotent(PollContext<TInput> context) => Ask(job => job.IsCreateIdempotent(context));
+
+    // Only the stages' names and types are used, so it does not matter that their scope is gone.
+    public IChainLayout? FindChain()
+    {
+        try
+        {
+            return (_chain ??= new(Ask(job => (job as IMayBeChain)?.FindChain()))).Item1;
+        }
+        catch (Exception)
+        {
+            // A job that cannot be made says so at its next call.
+            return null;
+        }
+    }
+
+    private T Ask<T>(Func<IPollingJob<TInput, TResult>, T> question)
     {
         // Only the scope's disposal can be asynchronous, and that need not be waited for.
-        bool isIdempotent = false;
-        Task asked = scopes.RunAsync(services => Task.FromResult(isIdempotent = factory(services).IsCreateIdempotent(context)));
+        T answer = default!;
+        Task asked = scopes.RunAsync(services => Task.FromResult(answer = question(factory(services))));
         if (asked.IsCompleted)
         {
             asked.GetAwaiter().GetResult();
         }
 
         asked.Forget();
-        return isIdempotent;
+        return answer;
     }
 }

@@ -147,7 +147,7 @@ internal sealed class JobGrain : Grain, IJobGrain, IRemindable
         // The grant of its claim may still be on its way here.
         return Record is null ? (IsStarting && !_saving.IsFaulted ? Standing.Running : Standing.Absent)
             : Record.FinishedAt is not null ? Standing.Finished
-            : Record.State == JobState.Canceling || _run?.State == JobState.Canceling ? Standing.Canceling
+            : Record.State == JobState.Canceling || _run?.State is JobState.Canceling or JobState.Canceled or JobState.TimedOut ? Standing.Canceling
             : Standing.Running;
     }
 

@@ -50,7 +50,7 @@ public sealed record JobUpdate<TResult>
     /// <summary>When the next call is due, if the run is waiting and that is before its deadline.</summary>
     public DateTimeOffset? NextPollAt { get; init; }
 
-    /// <summary>The value as it was stored, if there is a store. The job may have changed the object since.</summary>
+    /// <summary>The value as it was stored, for handles on other silos of a cluster. The job may have changed the object since.</summary>
     internal string? ValueJson { get; init; }
 
     /// <summary>The id, state, percent and message. It leaves out the ticket and the value, which can be secrets.</summary>

@@ -8,6 +8,9 @@ internal sealed class LocalHandle<TInput, TResult>(Run<TInput, TResult> run) : J
     private readonly TaskCompletionSource<JobUpdate<TResult>> _completion = run.Scheduler.Clock.NewPromise<JobUpdate<TResult>>();
     private Watchers<JobUpdate<TResult>> _watchers;
 
+    // Kept here, since a handle may be let go before its run has been saved.
+    private JobUpdate<TResult>? _final;
+
     public override string Id { get; } = run.Id;
 
     public override JobUpdate<TResult> Current
@@ -16,7 +19,7 @@ internal sealed class LocalHandle<TInput, TResult>(Run<TInput, TResult> run) : J
         {
             using (run.Scheduler.Enter())
             {
-                return run.Snapshot();
+                return _final ?? run.Snapshot();
             }
         }
     }
@@ -47,7 +50,8 @@ internal sealed class LocalHandle<TInput, TResult>(Run<TInput, TResult> run) : J
         var feed = new Feed<JobUpdate<TResult>>(run.Scheduler.Clock, capacity);
         using (run.Scheduler.Enter())
         {
-            if (!_watchers.Open(feed, run.Snapshot(), run.State.IsFinal()))
+            JobUpdate<TResult> current = _final ?? run.Snapshot();
+            if (!_watchers.Open(feed, current, current.IsFinal))
             {
                 return feed;
             }
@@ -91,6 +95,7 @@ internal sealed class LocalHandle<TInput, TResult>(Run<TInput, TResult> run) : J
     {
         if (update.IsFinal)
         {
+            _final = update;
             run.Scheduler.Clock.Complete(static end => end._completion.TrySetResult(end.update), (_completion, update));
             _watchers.End(update);
         }

@@ -61,14 +61,15 @@ internal sealed class StoredClient<TInput, TResult>(Registration<TInput, TResult
         {
             Run<TInput, TResult>? joined;
             LocalHandle<TInput, TResult> handle;
+            Task<Exception?>? acceptance;
             using (job.Scheduler.Enter())
             {
                 joined = job.Join(start);
                 handle = (joined ?? Add(job.Add(input, start, trace), inputJson, prepare, cancellationToken)).Handle;
+                acceptance = handle.Run.Journal!.Acceptance;
             }
 
             // A start does not leave before its own write is done, or the caller could not know whether the job exists.
-            Task<Exception?>? acceptance = handle.Run.Details.Journal!.Acceptance;
             if (acceptance is null || await job.Scheduler.Clock.Wait(acceptance, joined is null ? CancellationToken.None : cancellationToken).ConfigureAwait(false) is not { } error)
             {
                 return handle;
@@ -85,7 +86,7 @@ internal sealed class StoredClient<TInput, TResult>(Registration<TInput, TResult
     private Run<TInput, TResult> Add(Run<TInput, TResult> run, string inputJson, Action<Run<TInput, TResult>> prepare, CancellationToken cancellationToken)
     {
         TaskCompletionSource<Exception?> accepted = job.Scheduler.Clock.NewPromise<Exception?>();
-        run.Details.Journal = new(run, inputJson) { Acceptance = accepted.Task };
+        run.Details.Journal = new(run, inputJson, new ResumePoint(run.Progress.Ticket, ValueJson: null)) { Acceptance = accepted.Task };
         run.Details.Journal.Save(
             error =>
             {

@@ -7,7 +7,7 @@ namespace Polling;
 /// <summary>Joins jobs into a chain, which is itself a job.</summary>
 /// <remarks>
 /// Each stage has an equal share of the progress, and its own <see cref="PollContext{TInput}.JobId"/>. A cancel reaches the stage that is running.
-/// The next stage's input, and any partial result of an earlier stage, is kept in the ticket as JSON, so the chain can resume.
+/// The ticket names the stage and has its input as JSON, and with a store also its partial result, so the chain can resume.
 /// </remarks>
 public static class ChainExtensions
 {
@@ -67,12 +67,30 @@ public static class ChainExtensions
             : Chain(first, next, map, json.Options);
     }
 
-    private static ChainJob<TInput, TFirst, TNext, TResult> Chain<TInput, TFirst, TNext, TResult>(
+    /// <summary>
+    /// Names a job as a stage, so that stored runs find it again after the chain has changed. By default a stage has the name of its class,
+    /// which does not tell apart two stages of one class, or two that are made from lambdas.
+    /// </summary>
+    /// <typeparam name="TInput">The job's input.</typeparam>
+    /// <typeparam name="TResult">The job's result.</typeparam>
+    /// <param name="job">The job.</param>
+    /// <param name="name">The name. It is stored, so keep it for as long as runs may be in this stage.</param>
+    /// <exception cref="ArgumentException">The name is empty, or the job is a chain.</exception>
+    public static IPollingJob<TInput, TResult> AsStage<TInput, TResult>(this IPollingJob<TInput, TResult> job, string name)
+    {
+        ArgumentNullException.ThrowIfNull(job);
+        ArgumentException.ThrowIfNullOrWhiteSpace(name);
+        return job is ChainJob<TInput, TResult>
+            ? throw new ArgumentException($"A chain has several stages, so it cannot be the stage '{name}'. Name each of its jobs.", nameof(job))
+            : new NamedStage<TInput, TResult>(job, name);
+    }
+
+    private static ChainJob<TInput, TResult> Chain<TInput, TFirst, TNext, TResult>(
         IPollingJob<TInput, TFirst> first, IPollingJob<TNext, TResult> next, Func<TFirst, TNext> map, JsonSerializerOptions json)
     {
         ArgumentNullException.ThrowIfNull(first);
         ArgumentNullException.ThrowIfNull(next);
         ArgumentNullException.ThrowIfNull(map);
-        return new(first, map, next, json);
+        return new(new Joint(ChainStage.For(first), result => map((TFirst)result!), json, ChainStage.For(next)));
     }
 }

@@ -1,23 +1,16 @@
 using System.Diagnostics.CodeAnalysis;
-using System.Runtime.CompilerServices;
-using System.Text.Json;
 
 namespace Polling;
 
-/// <summary>Lets a chain of three give each a third of its progress.</summary>
-internal interface IChain
+/// <summary>Several jobs as one. It asks the runner for each stage's create, so that the runner's own rules guard them all.</summary>
+internal sealed class ChainJob<TInput, TResult>(Joint root) : IPollingJob<TInput, TResult>, IMayBeChain
 {
-    int Stages { get; }
-}
+    public Joint Root => root;
 
-/// <summary>Two jobs as one. It asks the runner for a second create, so that the runner's own rules guard that one too.</summary>
-internal sealed class ChainJob<TInput, TFirst, TNext, TResult>(
-    IPollingJob<TInput, TFirst> first, Func<TFirst, TNext> map, IPollingJob<TNext, TResult> second, JsonSerializerOptions json)
-    : IPollingJob<TInput, TResult>, IChain
-{
-    public int Stages => StagesOf(first) + StagesOf(second);
+    // Made on first use, since most chains are only a step on the way to a longer one.
+    private ChainLayout Layout => field ??= new(root);
 
-    private double FirstShare => (double)StagesOf(first) / Stages;
+    public IChainLayout FindChain() => Layout;
 
     public ValueTask<PollOutcome<TResult>> CreateAsync(PollContext<TInput> context, CancellationToken cancellationToken) =>
         CallAsync(isCreate: true, context, cancellationToken);
@@ -25,91 +18,114 @@ internal sealed class ChainJob<TInput, TFirst, TNext, TResult>(
     public ValueTask<PollOutcome<TResult>> PollAsync(PollContext<TInput> context, CancellationToken cancellationToken) =>
         CallAsync(isCreate: false, context, cancellationToken);
 
-    public ValueTask CancelAsync(PollContext<TInput> context, CancellationToken cancellationToken) => ChainTicket.Parse(context.Ticket) switch
+    public ValueTask CancelAsync(PollContext<TInput> context, CancellationToken cancellationToken)
     {
-        { Input: null } state => first.CancelAsync(FirstContext(context, state), cancellationToken),
-        { NeedsCreate: false } state => second.CancelAsync(SecondContext(context, state), cancellationToken),
-        _ => default,
-    };
+        // A flawed partial result must not keep the work from being canceled.
+        ChainState state = StateOf(context) with { Flaw = null };
+        return state.NeedsCreate ? default : Layout[state.Place.Index].CancelAsync(ContextOf(state, context), cancellationToken);
+    }
 
-    public bool IsCreateIdempotent(PollContext<TInput> context) => ChainTicket.Parse(context.Ticket) switch
+    public bool IsCreateIdempotent(PollContext<TInput> context)
     {
-        { Input: null } state => first.IsCreateIdempotent(FirstContext(context, state)),
-        var state => second.IsCreateIdempotent(SecondContext(context, state)),
-    };
+        ChainState state = StateOf(context);
+        return Layout[state.Place.Index].IsCreateIdempotent(ContextOf(state, context));
+    }
 
-    private static int StagesOf(object job) => (job as IChain)?.Stages ?? 1;
+    private static PollContext<object?> ContextOf(ChainState state, PollContext<TInput> run) => new(
+        new StageFacts(run, state),
+        state.Input is { } input ? input.Value : run.Input,
+        state.Ticket,
+        Math.Max(0, run.Polls - state.Polls),
+        run.Elapsed,
+        run.TimeProvider);
 
-    private static bool GoesOn(PollOutcomeKind kind) => kind is PollOutcomeKind.Pending or PollOutcomeKind.Continue;
-
-    private static ConfiguredValueTaskAwaitable<PollOutcome<TOut>> CallStageAsync<TIn, TOut>(
-        IPollingJob<TIn, TOut> stage, bool isCreate, PollContext<TIn> context, CancellationToken cancellationToken) => isCreate
-        ? stage.CreateAsync(context, cancellationToken).ConfigureAwait(context.TimeProvider is IWorkTracker)
-        : stage.PollAsync(context, cancellationToken).ConfigureAwait(context.TimeProvider is IWorkTracker);
+    private ChainState StateOf(PollContext<TInput> context) => context.Run?.StageAt(context.Ticket) is ChainState kept && Layout.Has(kept)
+        ? kept
+        : Layout.Read(context.Ticket);
 
     private async ValueTask<PollOutcome<TResult>> CallAsync(bool isCreate, PollContext<TInput> context, CancellationToken cancellationToken)
     {
-        var state = ChainTicket.Parse(context.Ticket);
-        if (state.Input is null)
-        {
-            PollOutcome<TFirst> outcome = await CallStageAsync(first, isCreate, FirstContext(context, state), cancellationToken);
-            return FromFirst(outcome, state, context.Polls + (isCreate ? 0 : 1));
-        }
-
+        ChainState state = StateOf(context);
         if (state.NeedsCreate && !isCreate)
         {
-            // The run was attached between the stages.
-            return CreateSecond(state);
+            // The run was attached between two stages.
+            return AskForCreate(state);
         }
 
-        return FromSecond(await CallStageAsync(second, isCreate, SecondContext(context, state), cancellationToken), state);
+        int index = state.Place.Index;
+        PollOutcome<object?> outcome = await Layout[index].CallAsync(isCreate, ContextOf(state, context), cancellationToken)
+            .ConfigureAwait(context.TimeProvider is IWorkTracker);
+        return outcome.Kind switch
+        {
+            PollOutcomeKind.Pending or PollOutcomeKind.Continue => GoOn(state, outcome, isCreate, context),
+            PollOutcomeKind.Done when index == Layout.Count - 1 => Poll.Done((TResult)outcome.Value!),
+            PollOutcomeKind.Done => AskForCreate(NextStage(state, outcome.Value, context.Polls + (isCreate ? 0 : 1), context.Run?.Warnings)),
+            _ => outcome.Status,
+        };
     }
 
-    private PollOutcome FromFirst(in PollOutcome<TFirst> outcome, ChainTicket state, int polls)
+    private ChainState NextStage(ChainState done, object? result, int polls, LossWarnings? warnings)
     {
-        if (outcome.Kind == PollOutcomeKind.Done)
-        {
-            return CreateSecond(new ChainTicket { Input = JsonPayload.Write(map(outcome.Value!), json, isInput: true), NeedsCreate = true, Polls = polls });
-        }
-
-        if (!GoesOn(outcome.Kind))
-        {
-            return outcome.Status;
-        }
-
-        state = state with { Ticket = outcome.Ticket ?? state.Ticket, Partial = outcome.HasValue ? JsonPayload.Write(outcome.Value, json) : state.Partial };
-        return outcome.Status with { Ticket = state.Format(), Percent = outcome.Percent * FirstShare };
+        Joint joint = Layout.JointAfter(done.Place.Index);
+        StagePlace place = Layout.PlaceOf(done.Place.Index + 1, done.Place.HasMoved);
+        StageValue input = Layout[place.Index].Input(joint.Map(result), joint.Json);
+        return new(place) { Input = input, InputJson = input.Write(ValueRole.Input, warnings).Json, NeedsCreate = true, Polls = polls };
     }
 
-    private PollOutcome CreateSecond(ChainTicket state) => Poll.Continue(state.Format(), 100 * FirstShare) with { CreatesNext = true };
+    private PollOutcome AskForCreate(ChainState state) =>
+        Poll.Continue(state.WriteTicket(warnings: null), PercentOf(state, 0)) with { CreatesNext = true, Stage = state };
 
-    private PollOutcome<TResult> FromSecond(in PollOutcome<TResult> outcome, ChainTicket state)
+    private PollOutcome<TResult> GoOn(ChainState before, in PollOutcome<object?> outcome, bool isCreate, PollContext<TInput> context)
     {
-        if (!GoesOn(outcome.Kind))
+        int index = before.Place.Index;
+        bool givesRunsPartial = outcome.HasValue && index == Layout.Count - 1;
+        ChainState state = before with { Ticket = outcome.Ticket ?? before.Ticket, NeedsCreate = false };
+        if (outcome.HasValue)
         {
-            return outcome;
+            StageValue? own = givesRunsPartial ? null : Layout[index].Partial(outcome.Value, Layout.JointAfter(index).Json);
+            state = state with { Partial = own, Flaw = null, HasRunsPartial = givesRunsPartial };
         }
 
+        StageState? kept = context.Run?.StageAt(context.Ticket);
+        state = state == kept ? (ChainState)kept : state;
+
+        // With no runner to keep the state, the ticket is all there is. A create's must name its work even if the answer comes late.
+        bool needsTicket = isCreate || context.Run is not { KeepsStages: true } || (!state.HasOwnPartial && state != kept);
         PollOutcome status = outcome.Status with
         {
-            Ticket = (state with { Ticket = outcome.Ticket ?? state.Ticket, NeedsCreate = false }).Format(),
-            Percent = (100 * FirstShare) + (outcome.Percent * (1 - FirstShare)),
+            Ticket = needsTicket ? state.WriteTicket(warnings: null) : null,
+            Percent = PercentOf(state, outcome.Percent),
+            Stage = state,
         };
-        return outcome.HasValue ? status.WithPartial(outcome.Value!) : status;
+        return givesRunsPartial ? status.WithPartial((TResult)outcome.Value!) : status;
     }
 
-    private PollContext<TInput> FirstContext(PollContext<TInput> run, ChainTicket state) => new(
-        $"{run.JobId}-1", run.Input, state.Ticket ?? "", run.Polls, run.Elapsed, run.TimeProvider, state.Partial is null ? null : JsonPayload.Read<TFirst>(state.Partial, json));
+    private double? PercentOf(ChainState state, double? ofStage) => ((100.0 * state.Place.Index) + ofStage) / Layout.Count;
 
-    private PollContext<TNext> SecondContext(PollContext<TInput> run, ChainTicket state) => new(
-        new SecondFacts(run), JsonPayload.Read<TNext>(state.Input!, json), state.Ticket ?? "", Math.Max(0, run.Polls - state.Polls), run.Elapsed, run.TimeProvider);
-
-    private sealed class SecondFacts(PollContext<TInput> run) : IRunFacts
+    /// <summary>The run, as one stage sees it.</summary>
+    private sealed class StageFacts(PollContext<TInput> run, ChainState state) : IRunFacts
     {
-        public string Id => $"{run.JobId}-2";
+        public string Id => run.JobId + StagePath.Expand(state.Place.Id);
 
         public bool IsCreateInDoubt => run.IsCreateInDoubt;
 
-        public bool TryGetPartial<T>([MaybeNullWhen(false)] out T value) => run.TryGetPartial(out value);
+        public LossWarnings? Warnings => run.Run?.Warnings;
+
+        public bool TryGetPartial<T>([MaybeNullWhen(false)] out T value)
+        {
+            if (state.Flaw is { } flaw)
+            {
+                throw RunErrors.FlawedPartial(flaw);
+            }
+
+            if (state.Partial?.Value is T own)
+            {
+                value = own;
+                return true;
+            }
+
+            value = default;
+            return state.HasRunsPartial && run.TryGetPartial(out value);
+        }
     }
 }

@@ -1,41 +1,70 @@
+using System.Buffers;
+using System.Text;
+using System.Text.Encodings.Web;
 using System.Text.Json;
-using System.Text.Json.Serialization;
 
 namespace Polling;
 
-/// <summary>All of a chain's state. It is stored as the run's ticket, so this shape must stay readable.</summary>
+/// <summary>Which stage of which chain a ticket belongs to.</summary>
+/// <param name="Index">The stage's place, from 0.</param>
+/// <param name="Name">The stage's name.</param>
+/// <param name="HasTwin">Whether another stage of the chain has that name too.</param>
+/// <param name="Layout">A hash of the names of all the chain's stages.</param>
+/// <param name="Id">What the stage adds to the run's id, as a <see cref="StagePath"/>.</param>
+/// <param name="HasMoved">Whether the run began under another layout.</param>
+internal sealed record StagePlace(int Index, string Name, bool HasTwin, string Layout, string Id, bool HasMoved);
+
+/// <summary>A chain's state as text. It is stored as the run's ticket, so both its versions must stay readable.</summary>
+/// <remarks>
+/// Version 1 has no <see cref="Place"/>. It describes one joint: with an input, the second part is running.
+/// Its <see cref="Ticket"/> is then that part's, which may be a joint's again, and its values are JSON inside a text.
+/// </remarks>
 internal sealed record ChainTicket
 {
-    private const int CurrentVersion = 1;
+    private const int CurrentVersion = 2;
 
-    [JsonPropertyName("chain")]
-    [JsonRequired]
-    public int Version { get; init; } = CurrentVersion;
+    // The values in it have been held to their own limit.
+    private static readonly JsonDocumentOptions Reading = new() { MaxDepth = int.MaxValue };
+    private static readonly JsonWriterOptions Writing = new() { Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping };
+
+    public StagePlace? Place { get; init; }
 
     /// <summary>The running stage's own ticket.</summary>
-    public string? Ticket { get; init; }
+    public string Ticket { get; init; } = "";
 
-    /// <summary>The JSON of the first stage's partial result, which has no other place: the run's own has the last stage's type.</summary>
-    public string? Partial { get; init; }
-
-    /// <summary>The JSON of the second stage's input. The first stage is done exactly when this is set.</summary>
+    /// <summary>The JSON of the stage's input. The first stage has the run's.</summary>
     public string? Input { get; init; }
 
-    /// <summary>Whether the second stage's create is still to come.</summary>
+    /// <summary>The JSON of the stage's partial result. The last stage's is the run's own, and is not here.</summary>
+    public string? Partial { get; init; }
+
+    /// <summary>Why the stage must not build on its partial result.</summary>
+    public string? Flaw { get; init; }
+
+    /// <summary>Whether the run's own partial result is this stage's.</summary>
+    public bool HasRunsPartial { get; init; }
+
+    /// <summary>Whether the stage's create is still to come.</summary>
     public bool NeedsCreate { get; init; }
 
-    /// <summary>The run's polls that belonged to the first stage.</summary>
+    /// <summary>The run's polls that belonged to earlier stages.</summary>
     public int Polls { get; init; }
 
+    /// <exception cref="FormatException">It is no chain's ticket, or one of a newer version.</exception>
     public static ChainTicket Parse(string ticket)
     {
         try
         {
-            return ticket.Length == 0 ? new ChainTicket()
-                : JsonSerializer.Deserialize(ticket, ChainJson.Default.ChainTicket) is { Version: CurrentVersion } parsed ? parsed
-                : throw new FormatException("The ticket is from a newer version of Polling.");
+            using var document = JsonDocument.Parse(ticket, Reading);
+            JsonElement json = document.RootElement;
+            return json.GetProperty("chain").GetInt32() switch
+            {
+                1 => Read(json, value => value.GetString()),
+                CurrentVersion when json.TryGetProperty("stage", out _) => Read(json, value => value.GetRawText()) with { Place = ReadPlace(json) },
+                _ => throw new FormatException("The ticket is from a newer version of Polling, or is damaged."),
+            };
         }
-        catch (JsonException)
+        catch (Exception error) when (error is JsonException or InvalidOperationException or KeyNotFoundException)
         {
             // Its message could quote the ticket.
             throw new FormatException("The ticket is not a chain's. Attach with a ticket that the chain gave, not with one of its stages'.");
@@ -47,7 +76,7 @@ internal sealed record ChainTicket
     {
         try
         {
-            return ticket.StartsWith("{\"chain\":", StringComparison.Ordinal) ? StageTicket(Parse(ticket).Ticket ?? "") : ticket;
+            return ticket.StartsWith("{\"chain\":", StringComparison.Ordinal) ? StageTicket(Parse(ticket).Ticket) : ticket;
         }
         catch (FormatException)
         {
@@ -55,9 +84,73 @@ internal sealed record ChainTicket
         }
     }
 
-    public string Format() => JsonSerializer.Serialize(this, ChainJson.Default.ChainTicket);
-}
+    public string Format()
+    {
+        var buffer = new ArrayBufferWriter<byte>();
+        using (var json = new Utf8JsonWriter(buffer, Writing))
+        {
+            json.WriteStartObject();
+            json.WriteNumber("chain", CurrentVersion);
+            json.WriteNumber("stage", Place!.Index);
+            json.WriteString("name", Place.Name);
+            json.WriteString("layout", Place.Layout);
+            json.WriteString("id", Place.Id);
+            WriteFlag(json, "hasTwin", Place.HasTwin);
+            WriteFlag(json, "hasMoved", Place.HasMoved);
+            json.WriteString("ticket", Ticket);
+            json.WriteNumber("polls", Polls);
+            WriteFlag(json, "needsCreate", NeedsCreate);
+            WriteFlag(json, "hasRunsPartial", HasRunsPartial);
+            WriteValue(json, "input", Input);
+            WriteValue(json, "partial", Partial);
+            if (Flaw is not null)
+            {
+                json.WriteString("flaw", Flaw);
+            }
 
-[JsonSourceGenerationOptions(PropertyNamingPolicy = JsonKnownNamingPolicy.CamelCase, DefaultIgnoreCondition = JsonIgnoreCondition.WhenWritingDefault)]
-[JsonSerializable(typeof(ChainTicket))]
-internal sealed partial class ChainJson : JsonSerializerContext;
+            json.WriteEndObject();
+        }
+
+        return Encoding.UTF8.GetString(buffer.WrittenSpan);
+    }
+
+    private static ChainTicket Read(JsonElement json, Func<JsonElement, string?> readValue) => new()
+    {
+        Ticket = Field(json, "ticket")?.GetString() ?? "",
+        Input = Field(json, "input") is { } input ? readValue(input) : null,
+        Partial = Field(json, "partial") is { } partial ? readValue(partial) : null,
+        Flaw = Field(json, "flaw")?.GetString(),
+        HasRunsPartial = Flag(json, "hasRunsPartial"),
+        NeedsCreate = Flag(json, "needsCreate"),
+        Polls = Field(json, "polls")?.GetInt32() ?? 0,
+    };
+
+    private static StagePlace ReadPlace(JsonElement json) => new(
+        json.GetProperty("stage").GetInt32(),
+        json.GetProperty("name").GetString()!,
+        Flag(json, "hasTwin"),
+        json.GetProperty("layout").GetString()!,
+        json.GetProperty("id").GetString()!,
+        Flag(json, "hasMoved"));
+
+    private static JsonElement? Field(JsonElement json, string name) => json.TryGetProperty(name, out JsonElement field) ? field : null;
+
+    private static bool Flag(JsonElement json, string name) => Field(json, name)?.GetBoolean() ?? false;
+
+    private static void WriteFlag(Utf8JsonWriter json, string name, bool isSet)
+    {
+        if (isSet)
+        {
+            json.WriteBoolean(name, true);
+        }
+    }
+
+    private static void WriteValue(Utf8JsonWriter json, string name, string? value)
+    {
+        if (value is not null)
+        {
+            json.WritePropertyName(name);
+            json.WriteRawValue(value, skipInputValidation: true);
+        }
+    }
+}

@@ -1,7 +1,7 @@
 namespace Polling;
 
 /// <summary>Makes the exception that a run ends with.</summary>
-internal readonly record struct RunErrors(string Name, string Id, string Ticket, int Polls, double? Percent, string? Message)
+internal readonly record struct RunErrors(string Name, string Id, string Ticket, int Polls, double? Percent, string? Message, string? StageTicket)
 {
     private string Subject => $"Job '{Name}' ({Id})";
 
@@ -47,10 +47,16 @@ internal readonly record struct RunErrors(string Name, string Id, string Ticket,
 
     public OperationCanceledException Suspended() => new($"{Subject} was suspended, because this process is shutting down. It is in the store, and the next start resumes it.");
 
+    public OperationCanceledException Unsaved() => new(
+        $"{Subject} has ended, but its store does not answer, and no result is given before it has been saved. Find the job again when the store is back.");
+
+    public static InvalidOperationException FlawedPartial(string flaw) =>
+        new($"The partial result did not come back the same from JSON, so the job cannot build on it: {Wording.Sentence(flaw)}");
+
     private static string Quote(Exception error) => Wording.Sentence(Wording.MessageOf(error));
 
     // A server or an exception may quote the ticket. A very short one is no secret, and would match by chance.
-    private string Say(string what) => $"{Subject} " + (ChainTicket.StageTicket(Ticket) is { Length: >= 6 } secret
+    private string Say(string what) => $"{Subject} " + (ChainTicket.StageTicket(StageTicket ?? Ticket) is { Length: >= 6 } secret
         ? what.Replace(secret, "[ticket]", StringComparison.Ordinal).Replace(Uri.EscapeDataString(secret), "[ticket]", StringComparison.Ordinal)
         : what);
 

@@ -7,7 +7,8 @@ internal sealed class ResultFeeds<TResult>(string jobName, Clock clock)
 {
     private const int Capacity = 10_000;
 
-    private readonly List<Feed<JobUpdate<TResult>>> _feeds = [];
+    private readonly Lock _lock = new();
+    private Watchers<JobUpdate<TResult>> _readers;
     private volatile bool _isWatched;
     private bool _ended;
 
@@ -16,7 +17,7 @@ internal sealed class ResultFeeds<TResult>(string jobName, Clock clock)
     public ChannelReader<JobUpdate<TResult>> Watch(CancellationToken cancellationToken)
     {
         var feed = new Feed<JobUpdate<TResult>>(clock, Capacity);
-        lock (_feeds)
+        lock (_lock)
         {
             if (_ended)
             {
@@ -24,7 +25,7 @@ internal sealed class ResultFeeds<TResult>(string jobName, Clock clock)
                 return feed;
             }
 
-            _feeds.Add(feed);
+            _readers.Add(feed);
             _isWatched = true;
         }
 
@@ -34,37 +35,46 @@ internal sealed class ResultFeeds<TResult>(string jobName, Clock clock)
 
     public void Publish(JobUpdate<TResult> final)
     {
-        lock (_feeds)
+        if (!_isWatched)
         {
-            for (int i = _feeds.Count - 1; i >= 0; i--)
-            {
-                if (!_feeds[i].TryWrite(final))
-                {
-                    _feeds[i].End(new InvalidOperationException(
-                        $"A reader of the results of job '{jobName}' fell over {Capacity} behind, and has missed those that came after. Read faster, or use an OnFinished handler."));
-                    Detach(_feeds[i]);
-                }
-            }
+            return;
+        }
+
+        lock (_lock)
+        {
+            _readers.Write(final, Deliver, mayBeSkipped: false);
+            _isWatched = !_readers.IsEmpty;
         }
     }
 
     public void End()
     {
-        lock (_feeds)
+        lock (_lock)
         {
             _ended = true;
             _isWatched = false;
-            _feeds.ForEach(static feed => feed.End());
-            _feeds.Clear();
+            _readers.End();
         }
+    }
+
+    private bool Deliver(Feed<JobUpdate<TResult>> feed, JobUpdate<TResult> final)
+    {
+        if (feed.TryWrite(final))
+        {
+            return true;
+        }
+
+        feed.End(new InvalidOperationException(
+            $"A reader of the results of job '{jobName}' fell over {Capacity} behind, and has missed those that came after. Read faster, or use an OnFinished handler."));
+        return false;
     }
 
     private void Detach(Feed<JobUpdate<TResult>> feed)
     {
-        lock (_feeds)
+        lock (_lock)
         {
-            _feeds.Remove(feed);
-            _isWatched = _feeds.Count > 0;
+            _readers.Remove(feed);
+            _isWatched = !_readers.IsEmpty;
         }
     }
 }

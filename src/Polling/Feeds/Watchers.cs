@@ -1,11 +1,15 @@
 namespace Polling;
 
-/// <summary>The feeds of those who watch one run. Its owner's lock guards it.</summary>
+/// <summary>The feeds of those who watch one run, or one job's results. Its owner's lock guards it, and is held for no longer if there are thousands.</summary>
 internal struct Watchers<T>
 {
-    private List<Feed<T>>? _feeds;
+    /// <summary>So many are written to at once. The others are a crowd.</summary>
+    private const int Few = 32;
 
-    public readonly bool IsEmpty => _feeds is not { Count: > 0 };
+    private List<Feed<T>>? _few;
+    private Crowd<T>? _crowd;
+
+    public readonly bool IsEmpty => _few is not { Count: > 0 } && _crowd is not { IsEmpty: false };
 
     /// <summary>Gives a new feed the current item, and adds it unless that is the last.</summary>
     public bool Open(Feed<T> feed, T current, bool isLast)
@@ -17,26 +21,63 @@ internal struct Watchers<T>
         }
         else
         {
-            (_feeds ??= new(1)).Add(feed);
+            Add(feed);
         }
 
         return !isLast;
     }
 
-    public readonly void Remove(Feed<T> feed) => _feeds?.Remove(feed);
-
-    public readonly void Write(T item)
+    public void Add(Feed<T> feed)
     {
-        for (int i = 0; i < _feeds?.Count; i++)
+        if ((_few ??= new(1)).Count < Few)
         {
-            _feeds[i].Overwrite(item);
+            _few.Add(feed);
         }
+        else
+        {
+            (_crowd ??= new(feed.Clock)).Add(feed);
+        }
+    }
+
+    public readonly void Remove(Feed<T> feed)
+    {
+        if (_few?.Remove(feed) != true)
+        {
+            _crowd?.Remove(feed);
+        }
+    }
+
+    /// <summary>Gives each feed the item, in place of its oldest if it is full.</summary>
+    public readonly void Write(T item) => Write(item, Overwrite, mayBeSkipped: true);
+
+    /// <param name="item">The item.</param>
+    /// <param name="deliver">Gives it to one feed, and says whether that feed goes on.</param>
+    /// <param name="mayBeSkipped">Whether a crowd that is far behind may miss it.</param>
+    public readonly void Write(T item, Func<Feed<T>, T, bool> deliver, bool mayBeSkipped)
+    {
+        for (int i = 0; i < _few?.Count; i++)
+        {
+            if (!deliver(_few[i], item))
+            {
+                _few.RemoveAt(i--);
+            }
+        }
+
+        _crowd?.Write(item, deliver, mayBeSkipped);
     }
 
     public void End(T last)
     {
-        Write(last);
-        _feeds?.ForEach(static feed => feed.End());
-        _feeds = null;
+        Write(last, Overwrite, mayBeSkipped: false);
+        End();
     }
+
+    public void End()
+    {
+        _few?.ForEach(static feed => feed.End());
+        _crowd?.End();
+        (_few, _crowd) = (null, null);
+    }
+
+    private static bool Overwrite(Feed<T> feed, T item) => feed.Overwrite(item);
 }

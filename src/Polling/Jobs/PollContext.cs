@@ -66,6 +66,8 @@ public readonly struct PollContext<TInput>
         init => _timeProvider = value;
     }
 
+    internal IRunFacts? Run => _run;
+
     /// <summary>Whether an earlier attempt of this create may have taken effect.</summary>
     internal bool IsCreateInDoubt => _run?.IsCreateInDoubt ?? false;
 
@@ -73,6 +75,7 @@ public readonly struct PollContext<TInput>
     /// <typeparam name="TResult">The job's result type.</typeparam>
     /// <param name="value">The partial result.</param>
     /// <returns>False when there is none of that type.</returns>
+    /// <exception cref="InvalidOperationException">It was read from the store after a restart, and lacks a member that is not stored.</exception>
     public bool TryGetPartial<TResult>([MaybeNullWhen(false)] out TResult value)
     {
         value = default;
@@ -98,6 +101,15 @@ internal interface IRunFacts
 
     /// <inheritdoc cref="PollContext{TInput}.IsCreateInDoubt"/>
     bool IsCreateInDoubt => false;
+
+    /// <summary>Whether the <see cref="PollOutcome.Stage"/> of an answer comes back in the next call.</summary>
+    bool KeepsStages => false;
+
+    /// <summary>Those of the run's store, if it has one.</summary>
+    LossWarnings? Warnings => null;
+
+    /// <summary>Where the run's chain is, if this is the run's current ticket.</summary>
+    StageState? StageAt(string ticket) => null;
 
     bool TryGetPartial<T>([MaybeNullWhen(false)] out T value);
 }

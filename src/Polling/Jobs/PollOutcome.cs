@@ -45,6 +45,9 @@ public readonly struct PollOutcome
     /// <summary>On a Continue from a chain: the next call starts new remote work, so it is a create and keeps a create's rules.</summary>
     internal bool CreatesNext { get; init; }
 
+    /// <summary>From a chain: where it is now. If this has a partial result, the ticket may be left as it was.</summary>
+    internal StageState? Stage { get; init; }
+
     /// <summary>What to tell the developer if the run times out on this answer. It is no part of the status, which end users may see.</summary>
     internal string? TimeoutAdvice { get; init; }
 

@@ -22,6 +22,8 @@ internal readonly record struct JobSettings(
     int MaxQueuedJobs,
     int MaxConcurrentCalls,
     double? MaxCallsPerSecond,
+    int MaxConcurrentHandlers,
+    bool HasOwnHandlerLimit,
     long KeepFinishedFor,
     int MaxFinishedJobs)
 {
@@ -57,6 +59,8 @@ internal readonly record struct JobSettings(
             options.MaxQueuedJobs,
             options.MaxConcurrentCalls,
             options.MaxCallsPerSecond,
+            options.MaxConcurrentHandlers,
+            options.HasOwnHandlerLimit,
             Ticks.From(options.KeepFinishedFor),
             options.MaxFinishedJobs);
     }
@@ -76,6 +80,7 @@ internal readonly record struct JobSettings(
         ?? Require(o.MaxQueuedJobs >= 0, nameof(o.MaxQueuedJobs), o.MaxQueuedJobs, "not be negative")
         ?? Require(o.MaxConcurrentCalls > 0, nameof(o.MaxConcurrentCalls), o.MaxConcurrentCalls, "be positive")
         ?? Require(o.MaxCallsPerSecond is null or (> 0 and < double.PositiveInfinity), nameof(o.MaxCallsPerSecond), o.MaxCallsPerSecond, "be positive, or null for no limit")
+        ?? Require(o.MaxConcurrentHandlers > 0, nameof(o.MaxConcurrentHandlers), o.MaxConcurrentHandlers, "be positive")
         ?? Require(Ticks.From(o.KeepFinishedFor) >= 0, nameof(o.KeepFinishedFor), o.KeepFinishedFor, "be zero, positive or Timeout.InfiniteTimeSpan")
         ?? Require(o.MaxFinishedJobs >= 0, nameof(o.MaxFinishedJobs), o.MaxFinishedJobs, "not be negative");
 

@@ -6,6 +6,7 @@ public sealed class PollingOptions
     private static readonly TimeSpan DefaultMaxDelay = TimeSpan.FromSeconds(30);
 
     private TimeSpan? _maxDelay;
+    private int? _maxConcurrentHandlers;
 
     /// <summary>The first wait. The default is 1 second; zero means no wait at all.</summary>
     public TimeSpan InitialDelay { get; set; } = TimeSpan.FromSeconds(1);
@@ -80,11 +81,23 @@ public sealed class PollingOptions
     /// <summary>The most create and poll calls started in a second, over all runs of the job. The default, null, is no limit.</summary>
     public double? MaxCallsPerSecond { get; set; }
 
+    /// <summary>
+    /// The most runs whose OnFinished handlers are going at once; others wait in order. The default is 64.
+    /// With no store, a shutdown lifts the default so that no handler is lost, but keeps to a limit that you set.
+    /// </summary>
+    public int MaxConcurrentHandlers
+    {
+        get => _maxConcurrentHandlers ?? 64;
+        set => _maxConcurrentHandlers = value;
+    }
+
     /// <summary>How long a finished job can still be found. The default is 1 hour. It may be zero or infinite.</summary>
     public TimeSpan KeepFinishedFor { get; set; } = TimeSpan.FromHours(1);
 
     /// <summary>The most finished jobs kept in memory. The default is 10,000. A store goes by age alone.</summary>
     public int MaxFinishedJobs { get; set; } = 10_000;
+
+    internal bool HasOwnHandlerLimit => _maxConcurrentHandlers is not null;
 
     /// <summary>
     /// What an exception means by default. It understands an <see cref="ICallError"/>, any client's exception with an HTTP status,

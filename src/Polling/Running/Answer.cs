@@ -16,8 +16,8 @@ internal struct Answer<TResult>
     /// <summary>The wait from the user's own schedule.</summary>
     public TimeSpan? GeneratedWait;
 
-    /// <summary>The outcome's value as it is stored, if there is a store.</summary>
-    public string? ValueJson;
+    /// <summary>What the store is to have after this answer, if there is a store.</summary>
+    public ResumePoint? Point;
 
     /// <summary>For a create that answers late: whether it would be repeated, and so might name the same work again.</summary>
     public bool IsRepeatable;

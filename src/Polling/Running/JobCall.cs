@@ -35,6 +35,8 @@ internal sealed class JobCall<TInput, TResult>(Registration<TInput, TResult> job
 
     private string Name => IsCreate ? "create" : "poll";
 
+    private bool IsLastError => _answer.Verdict == Verdict.Fail || (_answer.RetryAfter == 0 && _run.ErrorsInARow >= job.Settings.MaxConsecutiveErrors);
+
     /// <summary>Under the lock.</summary>
     /// <param name="run">The run.</param>
     /// <param name="isCreate">Which of its methods is called.</param>
@@ -230,9 +232,14 @@ internal sealed class JobCall<TInput, TResult>(Registration<TInput, TResult> job
                 return;
             }
 
-            if (_answer.Outcome.HasValue && job.Storage is { } storage)
+            if (_run.Journal is { } journal && (_answer.IsPending || _answer.Outcome.HasValue))
             {
-                _answer.ValueJson = storage.Codec.WriteValue(_answer.Outcome.Value!);
+                _answer.Point = journal.Point.After(ref _answer.Outcome, _run, job.Storage!);
+            }
+            else if (_answer.Error is not null && _run.Stage is { HasOwnPartial: true } stage && IsLastError)
+            {
+                // The failure's ticket is for attaching again, so it gets the stage's partial result.
+                _answer.Outcome = _answer.Outcome.WithTicket(stage.WriteTicket(warnings: null));
             }
 
             if (job.Settings.DelayGenerator is { } generate && (_answer.Verdict == Verdict.Retry || _answer is { Verdict: Verdict.Answered, Outcome.Kind: PollOutcomeKind.Pending }))

@@ -8,18 +8,19 @@ namespace Polling;
 internal sealed class LateCreates
 {
     private readonly HashSet<string> _accountedFor = new(StringComparer.Ordinal);
-    private readonly List<(string Work, Action Cancel)> _late = [];
+    private readonly List<(string Work, bool IsRepeatable, Action Cancel)> _late = [];
 
     public void RunGoesOnWith(string ticket) => _accountedFor.Add(ChainTicket.StageTicket(ticket));
 
-    public void Answered(string ticket, Action cancel) => _late.Add((ChainTicket.StageTicket(ticket), cancel));
+    public void Answered(string ticket, bool isRepeatable, Action cancel) => _late.Add((ChainTicket.StageTicket(ticket), isRepeatable, cancel));
 
     /// <summary>Cancels each piece of work that the run did not go on with, once.</summary>
-    public void CancelOrphans()
+    /// <param name="createIsRepeatedLater">Whether the next process will repeat a create that was sent, and so may go on with this very work.</param>
+    public void CancelOrphans(bool createIsRepeatedLater)
     {
-        foreach ((string work, Action cancel) in _late)
+        foreach ((string work, bool isRepeatable, Action cancel) in _late)
         {
-            if (_accountedFor.Add(work))
+            if (!(isRepeatable && createIsRepeatedLater) && _accountedFor.Add(work))
             {
                 cancel();
             }

@@ -43,6 +43,10 @@ public sealed class PollingRunner : IAsyncDisposable
     /// <summary>How long the most overdue piece of work has waited for a worker.</summary>
     internal TimeSpan Lateness => _scheduler.Lateness;
 
+    internal RunnerStorage? Storage => _storage;
+
+    internal bool IsStopping => Volatile.Read(ref _shutdown) is not null;
+
     /// <inheritdoc cref="RunnerStorage.RecentFailure"/>
     internal Exception? StoreFailure => _storage?.RecentFailure;
 

@@ -3,6 +3,10 @@ namespace Polling;
 /// <summary>A job on a scheduler: starts its runs, and sees each one off when it has finished.</summary>
 internal sealed class Registration<TInput, TResult> : Registration
 {
+    private const int RunsListedPerLock = 1024;
+
+    private HandlerLine? _handlers;
+
     public Registration(string name, IPollingJob<TInput, TResult> job, in JobSettings settings, Scheduler scheduler, RunnerTelemetry telemetry)
         : base(name, settings, scheduler, telemetry)
     {
@@ -15,6 +19,8 @@ internal sealed class Registration<TInput, TResult> : Registration
     public IPollingJob<TInput, TResult> Job { get; }
 
     public Roster<TInput, TResult> Roster { get; }
+
+    public RunOrder<TInput, TResult> Order { get; } = new();
 
     public RunDirectory<TInput, TResult> Directory { get; }
 
@@ -89,25 +95,36 @@ internal sealed class Registration<TInput, TResult> : Registration
 
     public JobPage<TResult> List(JobQuery query)
     {
+        List<(long Sequence, JobUpdate<TResult> Update)> found = [];
         long after = query.Position;
-        using (Scheduler.Enter())
+        int seen;
+        do
         {
-            Run<TInput, TResult>[] found =
-            [
-                .. Roster.Live.Concat(Directory.Finished)
-                    .Where(run => run.Sequence > after && run.State == (query.State ?? run.State) && run.Is(RunFlags.Accepted))
-                    .OrderBy(run => run.Sequence)
-                    .Take(query.PageSize + 1),
-            ];
-            return JobPage<TResult>.Of(found, query.PageSize, run => run.Sequence, run => run.Snapshot());
+            // A stretch at a time, so that a search for a rare state holds up no poll.
+            seen = 0;
+            using (Scheduler.Enter())
+            {
+                Directory.Sweep();
+                foreach (Run<TInput, TResult> run in Order.After(after).Take(RunsListedPerLock).TakeWhile(_ => found.Count <= query.PageSize))
+                {
+                    (after, seen) = (run.Sequence, seen + 1);
+                    if (run.State == (query.State ?? run.State) && run.Is(RunFlags.Accepted))
+                    {
+                        found.Add((run.Sequence, run.Snapshot()));
+                    }
+                }
+            }
         }
+        while (seen == RunsListedPerLock);
+
+        return JobPage<TResult>.Of(found, query.PageSize, entry => entry.Sequence, entry => entry.Update);
     }
 
     /// <summary>The running job that a start gets in place of a new one, if any.</summary>
     public Run<TInput, TResult>? Join(in StartSettings start)
     {
         ThrowIfStopping();
-        if (start.Key is null || start.IfRunning == IfRunning.Replace || Roster.Holders(start.Key) is not [.., { State: not JobState.Canceling } running])
+        if (start.Key is null || start.IfRunning == IfRunning.Replace || Roster.NewestWith(start.Key) is not { State: not JobState.Canceling } running)
         {
             return null;
         }
@@ -121,6 +138,7 @@ internal sealed class Registration<TInput, TResult> : Registration
         ThrowIfStopping();
         Roster.ThrowIfFull(IsClustered ? null : start.Key);
         var run = new Run<TInput, TResult>(this, input, Scheduler.NextSequence(), start, trace);
+        Order.Add(run);
         Roster.Add(run);
         return run;
     }
@@ -131,7 +149,7 @@ internal sealed class Registration<TInput, TResult> : Registration
         if (run.Key is { } key)
         {
             Directory.AddKey(key, run);
-            foreach (Run<TInput, TResult> older in Roster.Holders(key).Where(other => other.Sequence < run.Sequence).ToArray())
+            foreach (Run<TInput, TResult> older in Roster<TInput, TResult>.TakeReplaced(run))
             {
                 older.Cancel();
             }
@@ -161,7 +179,9 @@ internal sealed class Registration<TInput, TResult> : Registration
     /// <summary>Runs the handlers of a finished run, and then tells the store, if there is one, that they have run.</summary>
     public void Notify(TInput input, JobUpdate<TResult> final, RunTrace? trace, JobRecord? record, bool discard)
     {
-        new SideCall(this, "OnFinished handler", trace, NotifyAsync, error => Telemetry.HandlerFailed(final.JobId, error)).Start(IsStopping ? CancelLimit : Ticks.Never);
+        (_handlers ??= new(this)).Add(MakeCall, isStored: record is not null);
+
+        SideCall MakeCall(Action<bool> then) => new(this, "OnFinished handler", trace, NotifyAsync, error => Telemetry.HandlerFailed(final.JobId, error), then);
 
         async ValueTask NotifyAsync(CancellationToken cancellationToken)
         {
@@ -184,7 +204,7 @@ internal sealed class Registration<TInput, TResult> : Registration
 
     public override void Abort()
     {
-        foreach (Run<TInput, TResult> run in Roster.ToArray())
+        foreach (Run<TInput, TResult> run in LiveRuns())
         {
             run.Abort();
         }
@@ -197,10 +217,12 @@ internal sealed class Registration<TInput, TResult> : Registration
             Scheduler.Withdraw(Storage);
         }
 
-        foreach (Run<TInput, TResult> run in Roster.ToArray())
+        foreach (Run<TInput, TResult> run in LiveRuns())
         {
             run.Leave();
         }
+
+        _handlers?.StartNext();
     }
 
     protected override void OnIdle()
@@ -208,6 +230,8 @@ internal sealed class Registration<TInput, TResult> : Registration
         Results.End();
         Directory.StopSweeping();
     }
+
+    private Run<TInput, TResult>[] LiveRuns() => [.. Order.All.Where(run => !run.State.IsFinal())];
 
     private void ThrowIfStopping()
     {

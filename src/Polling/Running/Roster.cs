@@ -3,28 +3,26 @@ namespace Polling;
 /// <summary>The live runs of one job: which are active, which are queued, and who holds each key. The scheduler's lock guards it.</summary>
 internal sealed class Roster<TInput, TResult>(Registration job)
 {
-    // In no order; each run knows its index, so that it leaves in constant time.
-    private readonly List<Run<TInput, TResult>> _live = [];
-    private LinkedList<Run<TInput, TResult>>? _queue;
-    private Dictionary<string, List<Run<TInput, TResult>>>? _keys;
+    private static readonly Comparer<Run<TInput, TResult>> OldestFirst =
+        Comparer<Run<TInput, TResult>>.Create(static (one, other) => one.Sequence.CompareTo(other.Sequence));
 
-    public int Count => _live.Count;
+    // Only the queued runs that wait for nothing but room. One that waits for its key joins them, in its place, when it has that.
+    private SortedSet<Run<TInput, TResult>>? _ready;
 
-    public int Queued => _queue?.Count ?? 0;
+    // Each key's live runs, oldest first. Only the oldest may be active; all but the newest are on their way out.
+    private Dictionary<string, LinkedList<Run<TInput, TResult>>>? _keys;
 
-    public IReadOnlyList<Run<TInput, TResult>> Live => _live;
+    public int Count { get; private set; }
+
+    public int Queued { get; private set; }
 
     private bool HasRoom => Count - Queued < job.Settings.MaxActiveJobs;
 
-    /// <summary>The live runs with a key, oldest first. Only the oldest may be active; all but the newest are on their way out.</summary>
-    public IReadOnlyList<Run<TInput, TResult>> Holders(string? key) => (key is null ? null : _keys?.GetValueOrDefault(key)) ?? (IReadOnlyList<Run<TInput, TResult>>)[];
-
-    public Run<TInput, TResult>[] ToArray() => [.. _live.OrderBy(run => run.Sequence)];
+    public Run<TInput, TResult>? NewestWith(string? key) => key is null ? null : _keys?.GetValueOrDefault(key)?.Last!.Value;
 
     public void ThrowIfFull(string? key)
     {
-        IReadOnlyList<Run<TInput, TResult>> holders = Holders(key);
-        bool needsPlace = holders is [.., var newest] ? !newest.IsInQueue : !HasRoom;
+        bool needsPlace = NewestWith(key) is { } newest ? !newest.IsInQueue : !HasRoom;
         if (needsPlace && Queued >= job.Settings.MaxQueuedJobs)
         {
             throw new JobQueueFullException(job.Name, job.Settings.MaxQueuedJobs);
@@ -33,52 +31,63 @@ internal sealed class Roster<TInput, TResult>(Registration job)
 
     public void Add(Run<TInput, TResult> run)
     {
-        if (run.StartedAt == Ticks.Never && (!HasRoom || Holders(run.Key).Count > 0))
+        bool waitsForKey = NewestWith(run.Key) is not null;
+        if (run.StartedAt == Ticks.Never && (!HasRoom || waitsForKey))
         {
-            run.Details.PlaceInQueue = (_queue ??= new()).AddLast(run);
+            run.Set(RunFlags.InQueue);
+            Queued++;
+            if (!waitsForKey)
+            {
+                (_ready ??= new(OldestFirst)).Add(run);
+            }
         }
 
-        run.RosterIndex = _live.Count;
-        _live.Add(run);
+        Count++;
         if (run.Key is { } key)
         {
             _keys ??= new(StringComparer.Ordinal);
-            _keys.TryAdd(key, new(1));
-            _keys[key].Add(run);
+            run.Details.PlaceAtKey = (waitsForKey ? _keys[key] : _keys[key] = new()).AddLast(run);
         }
+    }
+
+    /// <summary>The older runs with a run's key that no other has replaced yet, oldest first. From now on they count as replaced.</summary>
+    public static Stack<Run<TInput, TResult>> TakeReplaced(Run<TInput, TResult> run)
+    {
+        Stack<Run<TInput, TResult>> replaced = new();
+        for (var place = run.Details.PlaceAtKey?.Previous; place is not null && !place.Value.Is(RunFlags.Replaced); place = place.Previous)
+        {
+            if (place.Value.Sequence < run.Sequence)
+            {
+                place.Value.Set(RunFlags.Replaced);
+                replaced.Push(place.Value);
+            }
+        }
+
+        return replaced;
     }
 
     public void Remove(Run<TInput, TResult> run)
     {
-        Run<TInput, TResult> last = _live[^1];
-        _live[run.RosterIndex] = last;
-        last.RosterIndex = run.RosterIndex;
-        _live.RemoveAt(_live.Count - 1);
-        if (_live.Capacity > 1024 && _live.Count < _live.Capacity / 8)
-        {
-            _live.Capacity /= 4;
-        }
-
+        Count--;
         LeaveQueue(run);
-        if (run.Key is { } key && _keys![key].Remove(run) && _keys[key].Count == 0)
+        if (run.DetailsIfAny?.PlaceAtKey is { List: { } holders } place)
         {
-            _keys.Remove(key);
+            holders.Remove(place);
+            run.Details.PlaceAtKey = null;
+            if (holders.First is null)
+            {
+                _keys!.Remove(run.Key!);
+            }
+            else if (holders.First.Value.IsInQueue)
+            {
+                (_ready ??= new(OldestFirst)).Add(holders.First.Value);
+            }
         }
 
-        Admit();
-    }
-
-    private void Admit()
-    {
-        for (LinkedListNode<Run<TInput, TResult>>? place = _queue?.First; place is not null && HasRoom && !job.IsStopping;)
+        while (HasRoom && !job.IsStopping && _ready?.Min is { } next)
         {
-            Run<TInput, TResult> run = place.Value;
-            place = place.Next;
-            if (run.Key is null || Holders(run.Key)[0] == run)
-            {
-                LeaveQueue(run);
-                run.Begin();
-            }
+            LeaveQueue(next);
+            next.Begin();
         }
     }
 
@@ -86,8 +95,9 @@ internal sealed class Roster<TInput, TResult>(Registration job)
     {
         if (run.IsInQueue)
         {
-            _queue!.Remove(run.Details.PlaceInQueue!);
-            run.Details.PlaceInQueue = null;
+            run.Set(RunFlags.InQueue, false);
+            Queued--;
+            _ready?.Remove(run);
         }
     }
 }

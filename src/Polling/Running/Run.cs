@@ -29,6 +29,15 @@ internal enum RunFlags : ushort
 
     /// <summary>It waits for older runs with its key, which are on other runners.</summary>
     Held = 256,
+
+    /// <summary>It waits for room, or for older runs with its key.</summary>
+    InQueue = 512,
+
+    /// <summary>A newer run with its key has canceled it, and all those before it.</summary>
+    Replaced = 1024,
+
+    /// <summary>Its partial result was read from the store, and lacks a member.</summary>
+    PartialIsFlawed = 2048,
 }
 
 /// <summary>The state of one run. <see cref="RunLoop"/> moves it from call to call, and <see cref="RunEnding"/> ends it.</summary>
@@ -61,7 +70,8 @@ internal sealed class Run<TInput, TResult> : Caller, IRunFacts
 
     public long Sequence { get; }
 
-    public int RosterIndex { get; set; }
+    /// <summary>Its place in the <see cref="RunOrder{TInput, TResult}"/>.</summary>
+    public int Slot { get; set; }
 
     /// <summary>The call in flight. While there is one, its limit is booked; otherwise the run itself is.</summary>
     public JobCall<TInput, TResult>? Call { get; set; }
@@ -93,7 +103,13 @@ internal sealed class Run<TInput, TResult> : Caller, IRunFacts
 
     public bool IsCreateInDoubt => Is(RunFlags.CreateInDoubt);
 
-    public bool IsInQueue => DetailsIfAny?.PlaceInQueue is not null;
+    public bool IsInQueue => Is(RunFlags.InQueue);
+
+    public StageState? Stage => DetailsIfAny?.Stage;
+
+    public bool KeepsStages => true;
+
+    public LossWarnings? Warnings => Job.Storage?.Runner.Warnings;
 
     /// <summary>Made on first use, from any thread: most runs of <c>RunAsync</c> never need one.</summary>
     public string Id => DetailsIfAny?.Id ?? MakeId();
@@ -104,7 +120,7 @@ internal sealed class Run<TInput, TResult> : Caller, IRunFacts
 
     public TimeSpan Elapsed => new(StartedAt == Ticks.Never ? 0 : Scheduler.Now - StartedAt);
 
-    public RunErrors Errors => new(Job.Name, Id, Progress.Ticket, Progress.Polls, Progress.Percent, Progress.Message);
+    public RunErrors Errors => new(Job.Name, Id, Progress.Ticket, Progress.Polls, Progress.Percent, Progress.Message, Stage?.Ticket);
 
     public void SetId(string id)
     {
@@ -137,7 +153,7 @@ internal sealed class Run<TInput, TResult> : Caller, IRunFacts
         Ticket = Progress.Ticket,
         HasValue = Progress.HasValue,
         Value = Progress.Value,
-        ValueJson = Journal?.ValueJson,
+        ValueJson = Job.IsClustered ? Journal?.Point.ValueJson : null,
         Error = error,
         Elapsed = Elapsed,
         NextPollAt = state == JobState.Waiting && NextCallAt < Deadline
@@ -145,10 +161,24 @@ internal sealed class Run<TInput, TResult> : Caller, IRunFacts
             : null,
     };
 
+    public StageState? StageAt(string ticket)
+    {
+        using (Scheduler.Enter())
+        {
+            return ticket == Progress.Ticket ? Stage : null;
+        }
+    }
+
     public bool TryGetPartial<T>([MaybeNullWhen(false)] out T value)
     {
         using (Scheduler.Enter())
         {
+            // That must not keep the remote work from being canceled.
+            if (Is(RunFlags.PartialIsFlawed) && State is JobState.Creating or JobState.Polling)
+            {
+                throw RunErrors.FlawedPartial(Journal!.Point.Flaw!);
+            }
+
             // Matching the types first keeps a partial result of a value type from being boxed.
             if (this is Run<TInput, T> same)
             {

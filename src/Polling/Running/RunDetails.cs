@@ -22,7 +22,12 @@ internal sealed class RunDetails<TInput, TResult>
 
     public LocalHandle<TInput, TResult>? Handle { get; set; }
 
-    public LinkedListNode<Run<TInput, TResult>>? PlaceInQueue { get; set; }
+    public LinkedListNode<Run<TInput, TResult>>? PlaceAtKey { get; set; }
+
+    /// <summary>Where the run's chain is.</summary>
+    public StageState? Stage { get; set; }
+
+    public StorePatience<TInput, TResult>? Patience { get; set; }
 
     public Pace? Pace { get; set; }
 

@@ -1,20 +1,11 @@
 namespace Polling;
 
 /// <summary>Finds one job's runs by id and by key, and forgets finished ones by age and number. The scheduler's lock guards it.</summary>
-internal sealed class RunDirectory<TInput, TResult>(Registration job) : Sleeper
+internal sealed class RunDirectory<TInput, TResult>(Registration<TInput, TResult> job) : Sleeper
 {
     private Dictionary<string, Run<TInput, TResult>>? _byId;
     private Dictionary<string, Run<TInput, TResult>>? _newestByKey;
     private Queue<(Run<TInput, TResult> Run, long Expires)>? _finished;
-
-    public IEnumerable<Run<TInput, TResult>> Finished
-    {
-        get
-        {
-            Sweep();
-            return _finished?.Select(entry => entry.Run) ?? [];
-        }
-    }
 
     public void AddId(string id, Run<TInput, TResult> run) => (_byId ??= new(StringComparer.Ordinal))[id] = run;
 
@@ -60,7 +51,7 @@ internal sealed class RunDirectory<TInput, TResult>(Registration job) : Sleeper
         return null;
     }
 
-    private void Sweep()
+    public void Sweep()
     {
         while (_finished is not null && _finished.TryPeek(out var oldest))
         {
@@ -80,6 +71,7 @@ internal sealed class RunDirectory<TInput, TResult>(Registration job) : Sleeper
 
     private void Forget(Run<TInput, TResult> run)
     {
+        job.Order.Remove(run);
         if (run.DetailsIfAny?.Id is { } id)
         {
             _byId?.Remove(id);

@@ -9,6 +9,8 @@ internal static class RunEnding
     {
         private bool IsStopped => run.Is(RunFlags.Ending) || run.State == JobState.Canceling;
 
+        private StorePatience<TInput, TResult> Patience => run.Details.Patience ??= new(run);
+
         /// <param name="cause">The token of the <c>RunAsync</c> caller, if that is who cancels.</param>
         public void Cancel(CancellationToken cause = default)
         {
@@ -16,6 +18,12 @@ internal static class RunEnding
             {
                 run.Details.CanceledBy = cause;
                 run.Stop(cancelRemote: true);
+            }
+            else if (run.Journal is not null && run.Details.Final is { } unsaved)
+            {
+                // This caller may have found the run after its earlier waiters were let go.
+                run.Patience.IsCancelAsked = true;
+                run.BeImpatientIfStopped(unsaved);
             }
         }
 
@@ -77,11 +85,7 @@ internal static class RunEnding
         public void End(Trigger trigger, Exception? error)
         {
             run.Set(RunFlags.Ending);
-            if (trigger != Trigger.Suspend)
-            {
-                run.CancelOrphans();
-            }
-
+            run.CancelOrphans(isSuspending: trigger == Trigger.Suspend);
             JobState state = JobLifecycle.Next(run.State, trigger);
             if (run.DetailsIfAny is null && !run.Job.Telemetry.ReportsEnd(state, null) && !run.Job.Results.IsWatched && run.Job.OnFinished is null)
             {
@@ -96,6 +100,7 @@ internal static class RunEnding
             if (run.Journal is { } journal && (trigger != Trigger.Suspend || journal.IsBehind))
             {
                 journal.Save(failure => failure is null && run.Report());
+                run.BeImpatientIfStopped(run.Details.Final!);
             }
             else
             {
@@ -103,11 +108,22 @@ internal static class RunEnding
             }
         }
 
+        /// <summary>A write is overdue. A result is not given before it is saved, but nobody waits for that past the deadline or a cancel.</summary>
+        public void OnStoreSilent()
+        {
+            bool isWaitOver = run.Scheduler.Now >= run.Deadline || run.Details.Patience is { IsCancelAsked: true };
+            if (isWaitOver && run.Details.Final is { State: JobState.Succeeded or JobState.Failed } unsaved && !run.State.IsFinal())
+            {
+                run.Patience.IsCancelAsked = false;
+                run.LetWaitersGo(unsaved with { State = JobState.Suspended, Error = run.Errors.Unsaved(), HasValue = false, Value = default, ValueJson = null });
+            }
+        }
+
         /// <summary>A create that was given up on has started work after all.</summary>
-        public void OnLateCreate(string ticket)
+        public void OnLateCreate(string ticket, bool isRepeatable)
         {
             // A run that has replaced this one may be given the same work. With no ticket, that depends on the input alone.
-            Run<TInput, TResult> judge = run.Job.Roster.Holders(run.Key) is [.., var newest] && (ticket.Length > 0 || HaveSameInput(run, newest))
+            Run<TInput, TResult> judge = run.Job.Roster.NewestWith(run.Key) is { } newest && (ticket.Length > 0 || HaveSameInput(run, newest))
                 ? newest
                 : run;
             LateCreates late = judge.Details.LateCreates ??= new();
@@ -116,16 +132,32 @@ internal static class RunEnding
                 late.RunGoesOnWith(judge.Progress.Ticket);
             }
 
-            late.Answered(ticket, () => run.CancelRemote(ticket, then: null));
-            judge.CancelOrphans();
+            late.Answered(ticket, isRepeatable && (judge == run || HaveSameInput(run, judge)), () => run.CancelRemote(ticket, then: null));
+            judge.CancelOrphans(isSuspending: judge.Details.Final?.State == JobState.Suspended);
         }
 
-        public void CancelOrphans()
+        public void CancelOrphans(bool isSuspending = false)
         {
             if (run.Is(RunFlags.Ending) || !run.Is(RunFlags.NeedsCreate))
             {
-                run.DetailsIfAny?.LateCreates?.CancelOrphans();
+                run.DetailsIfAny?.LateCreates?.CancelOrphans(createIsRepeatedLater: isSuspending && run.Is(RunFlags.CreateInDoubt));
             }
+        }
+
+        private void BeImpatientIfStopped(JobUpdate<TResult> unsaved)
+        {
+            if (unsaved.State is JobState.Canceled or JobState.TimedOut && run.Details.Patience is not { Booking: not 0 })
+            {
+                run.Patience.AtTheLatest(() => run.LetWaitersGo(unsaved));
+            }
+        }
+
+        /// <summary>Ends the waits so far. Whoever finds the run from now on gets a new handle, which waits for the save.</summary>
+        private void LetWaitersGo(JobUpdate<TResult> final)
+        {
+            run.Details.Handle?.Publish(final);
+            run.Details.Handle = null;
+            run.Owner.Complete(run.Scheduler.Clock, final.State, final.Value, final.Error);
         }
 
         private void Decide(Trigger trigger, Exception? error)
@@ -172,7 +204,12 @@ internal static class RunEnding
             else if (run.Journal is { } journal)
             {
                 // Saved first, so that a crash cannot turn the cancel into a failure of work that is gone. A store that is down does not stop it.
-                journal.Save(_ => run.CancelOwnWork());
+                run.Patience.AtTheLatest(run.CancelOwnWork);
+                journal.Save(_ =>
+                {
+                    run.Patience.GoOn();
+                    return true;
+                });
             }
             else
             {
@@ -180,15 +217,12 @@ internal static class RunEnding
             }
         }
 
-        /// <returns>True.</returns>
-        private bool CancelOwnWork()
+        private void CancelOwnWork()
         {
             if (!run.Is(RunFlags.Ending))
             {
                 run.CancelRemote(run.Progress.Ticket, _ => run.EndStopped());
             }
-
-            return true;
         }
 
         private void EndStopped()
@@ -251,6 +285,11 @@ internal static class RunEnding
             run.Details.Handle?.Publish(final);
             run.Owner.Complete(run.Scheduler.Clock, final.State, final.Value, final.Error);
             run.Job.Retire(run, final);
+
+            // A finished run may be kept for long, and needs none of its JSON.
+            run.Journal?.Close();
+            run.Details.Patience?.Close();
+            (run.Details.Journal, run.Details.Patience) = (null, null);
         }
     }
 

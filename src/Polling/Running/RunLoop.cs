@@ -118,10 +118,9 @@ internal static class RunLoop
         {
             if (call != run.Call)
             {
-                // The next process repeats the create of a suspended run, and may go on with this very ticket.
-                if (call.IsCreate && answer.IsPending && !(answer.IsRepeatable && run.Details.Final?.State == JobState.Suspended))
+                if (call.IsCreate && answer.IsPending)
                 {
-                    run.OnLateCreate(answer.Outcome.Ticket ?? "");
+                    run.OnLateCreate(answer.Outcome.Ticket ?? "", answer.IsRepeatable);
                 }
 
                 return;
@@ -261,9 +260,20 @@ internal static class RunLoop
         private void Merge(in Answer<TResult> answer)
         {
             run.Progress.Merge(answer.Outcome);
-            if (answer.ValueJson is not null)
+            if (answer.Outcome.HasValue)
             {
-                run.Journal!.ValueJson = answer.ValueJson;
+                run.Set(RunFlags.PartialIsFlawed, false);
+            }
+
+            if (answer.Outcome.Status.Stage is not null || (answer.Error is null && run.Stage is not null))
+            {
+                run.Details.Stage = answer.Outcome.Status.Stage;
+            }
+
+            if (run.Journal is { } journal)
+            {
+                // An error has a ticket only if it ends the run, and that ticket is the one to attach with.
+                journal.Point = answer.Point ?? (answer.Outcome.Ticket is { } ticket ? journal.Point with { Ticket = ticket } : journal.Point);
             }
         }
 

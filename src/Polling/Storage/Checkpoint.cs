@@ -13,6 +13,12 @@ internal sealed record Checkpoint
 
     public string? Ticket { get; init; }
 
+    /// <inheritdoc cref="ResumePoint.Flaw"/>
+    public string? PartialFlaw { get; init; }
+
+    /// <inheritdoc cref="ResumePoint.IsInChain"/>
+    public bool InChain { get; init; }
+
     public int Polls { get; init; }
 
     public double? Percent { get; init; }

@@ -4,23 +4,25 @@ namespace Polling;
 public sealed class InMemoryJobStore : IJobStore
 {
     private readonly Dictionary<(string JobName, string Id), JobRecord> _records = [];
+    private readonly Dictionary<long, JobRecord> _byPosition = [];
+
+    // The positions of each job's records, and of those under each of its keys.
+    private readonly Dictionary<(string JobName, string? Key), SortedSet<long>> _positions = [];
     private long _position;
 
     /// <inheritdoc/>
     public ValueTask SaveAsync(JobRecord record, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(record);
-        return Write(
-            () => _records[(record.JobName, record.Id)] = record with { Position = _records.GetValueOrDefault((record.JobName, record.Id))?.Position ?? ++_position },
-            cancellationToken);
+        return Write(() => Add(record with { Position = Remove(record.JobName, record.Id)?.Position ?? ++_position }), cancellationToken);
     }
 
     /// <inheritdoc/>
-    public ValueTask DeleteAsync(string jobName, string id, CancellationToken cancellationToken = default) => Write(() => _records.Remove((jobName, id)), cancellationToken);
+    public ValueTask DeleteAsync(string jobName, string id, CancellationToken cancellationToken = default) => Write(() => Remove(jobName, id), cancellationToken);
 
     /// <inheritdoc/>
     public ValueTask DeleteFinishedAsync(string jobName, DateTimeOffset finishedBy, CancellationToken cancellationToken = default) => Write(
-        () => Where(record => record.JobName == jobName && !record.IsPending && record.FinishedAt <= finishedBy).ToList().ForEach(record => _records.Remove((jobName, record.Id))),
+        () => After(jobName, 0).Where(record => !record.IsPending && record.FinishedAt <= finishedBy).ToList().ForEach(record => Remove(jobName, record.Id)),
         cancellationToken);
 
     /// <inheritdoc/>
@@ -29,19 +31,59 @@ public sealed class InMemoryJobStore : IJobStore
 
     /// <inheritdoc/>
     public ValueTask<JobRecord?> FindByKeyAsync(string jobName, string key, CancellationToken cancellationToken = default) =>
-        Read(() => Where(record => record.JobName == jobName && record.Key == key).LastOrDefault(), cancellationToken);
+        Read(() => _positions.TryGetValue((jobName, key), out SortedSet<long>? positions) ? _byPosition[positions.Max] : null, cancellationToken);
 
     /// <inheritdoc/>
     public ValueTask<IReadOnlyList<JobRecord>> ListAsync(string jobName, JobState? finalState, long afterPosition, int limit, CancellationToken cancellationToken = default) =>
         Read<IReadOnlyList<JobRecord>>(
-            () => [.. Where(record => record.JobName == jobName && record.Position > afterPosition && record.State == (finalState ?? record.State)).Take(limit)],
+            () => [.. After(jobName, afterPosition).Where(record => record.State == (finalState ?? record.State)).Take(limit)],
             cancellationToken);
 
     /// <inheritdoc/>
     public ValueTask<IReadOnlyList<JobRecord>> LoadPendingAsync(CancellationToken cancellationToken = default) =>
-        Read<IReadOnlyList<JobRecord>>(() => [.. Where(record => record.IsPending)], cancellationToken);
+        Read<IReadOnlyList<JobRecord>>(() => [.. _records.Values.Where(record => record.IsPending).OrderBy(record => record.Position)], cancellationToken);
 
-    private IEnumerable<JobRecord> Where(Func<JobRecord, bool> condition) => _records.Values.Where(condition).OrderBy(record => record.Position);
+    private static (string, string?)[] GroupsOf(JobRecord record) =>
+        record.Key is null ? [(record.JobName, null)] : [(record.JobName, null), (record.JobName, record.Key)];
+
+    private IEnumerable<JobRecord> After(string jobName, long position)
+    {
+        if (_positions.TryGetValue((jobName, null), out SortedSet<long>? positions) && position < positions.Max)
+        {
+            foreach (long next in positions.GetViewBetween(position + 1, long.MaxValue))
+            {
+                yield return _byPosition[next];
+            }
+        }
+    }
+
+    private void Add(JobRecord record)
+    {
+        _records[(record.JobName, record.Id)] = _byPosition[record.Position] = record;
+        foreach ((string, string?) group in GroupsOf(record))
+        {
+            (_positions.GetValueOrDefault(group) ?? (_positions[group] = [])).Add(record.Position);
+        }
+    }
+
+    private JobRecord? Remove(string jobName, string id)
+    {
+        if (!_records.Remove((jobName, id), out JobRecord? record))
+        {
+            return null;
+        }
+
+        _byPosition.Remove(record.Position);
+        foreach ((string, string?) group in GroupsOf(record))
+        {
+            if (_positions[group].Remove(record.Position) && _positions[group].Count == 0)
+            {
+                _positions.Remove(group);
+            }
+        }
+
+        return record;
+    }
 
     private ValueTask Write(Action write, CancellationToken cancellationToken)
     {

@@ -9,7 +9,7 @@ public sealed record JobRecord
     /// <summary>The run's id.</summary>
     public required string Id { get; init; }
 
-    /// <summary>A positive number that the store gives at the first save, higher than that of any record which it has.</summary>
+    /// <summary>A positive number that the store gives at the first save, higher than any that it has given before, even to a record that is gone.</summary>
     public long Position { get; init; }
 
     /// <summary>The key that the run was started under, if any.</summary>

@@ -5,7 +5,10 @@ internal sealed class JobStorage<TInput, TResult>(Registration<TInput, TResult> 
 {
     public RunnerStorage Runner => runner;
 
-    public RecordCodec<TInput, TResult> Codec { get; } = new(job.Name, runner.Options);
+    public RecordCodec<TInput, TResult> Codec { get; } = new(job.Name, runner.Options, runner.Warnings);
+
+    /// <summary>The job's stages, if it is a chain. Asking may run user code.</summary>
+    public IChainLayout? Chain => (job.Job as IMayBeChain)?.FindChain();
 
     private Clock Clock => job.Scheduler.Clock;
 
@@ -41,6 +44,16 @@ internal sealed class JobStorage<TInput, TResult>(Registration<TInput, TResult> 
         }
     }
 
+    /// <summary>Under the lock. Deletes the record of a start whose caller was told that it had failed, since its write may have landed late.</summary>
+    public void TakeBack(JobRecord record)
+    {
+        // On a cluster, whoever asked for the start sees to this.
+        if (!job.IsClustered)
+        {
+            Clock.Post(() => WriteAsync(record with { IsPending = false }, discard: true, CancellationToken.None));
+        }
+    }
+
     /// <summary>The last update of a stored run, unless it is unreadable or should be gone by now.</summary>
     public JobUpdate<TResult>? Read(JobRecord? record)
     {
@@ -68,6 +81,7 @@ internal sealed class JobStorage<TInput, TResult>(Registration<TInput, TResult> 
             try
             {
                 var checkpoint = Checkpoint.Parse(record.Checkpoint);
+                ThrowIfForAnotherChain(record, checkpoint);
                 runs.Add(new(record, checkpoint, Codec.ReadInput(record.Input), Codec.ReadUpdate(record, checkpoint)));
             }
             catch (Exception error)
@@ -93,6 +107,22 @@ internal sealed class JobStorage<TInput, TResult>(Registration<TInput, TResult> 
 
         job.Telemetry.Resumed(runs.Count, oneOfMany: job.IsClustered);
         return new(runs.Count, skipped);
+    }
+
+    private void ThrowIfForAnotherChain(JobRecord record, Checkpoint checkpoint)
+    {
+        if (record.State.IsFinal() || checkpoint.Ticket is not { } ticket)
+        {
+            return;
+        }
+
+        string? objection = Chain is { } chain ? chain.FindObjection(ticket, checkpoint.Percent)
+            : checkpoint.InChain ? "It was stored by a chain, and the job is no longer one. Put the chain back until this run has ended."
+            : null;
+        if (objection is not null)
+        {
+            throw new InvalidDataException(objection);
+        }
     }
 
     /// <summary>Removes old records. Until it does, <see cref="Read"/> hides them.</summary>

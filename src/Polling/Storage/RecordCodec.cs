@@ -5,11 +5,12 @@ internal sealed class RecordCodec<TInput, TResult>
 {
     private readonly string _jobName;
     private readonly StoreOptions _options;
+    private readonly LossWarnings _warnings;
 
     /// <exception cref="ArgumentException">The serializer does not know one of the job's types.</exception>
-    public RecordCodec(string jobName, StoreOptions options)
+    public RecordCodec(string jobName, StoreOptions options, LossWarnings warnings)
     {
-        (_jobName, _options) = (jobName, options);
+        (_jobName, _options, _warnings) = (jobName, options, warnings);
         foreach (Type type in (Type[])[typeof(TInput), typeof(TResult)])
         {
             if (!options.Json.TryGetTypeInfo(type, out _))
@@ -23,7 +24,7 @@ internal sealed class RecordCodec<TInput, TResult>
     {
         try
         {
-            return JsonPayload.Write(input, _options.Json, _options.MaxPayloadBytes, isInput: true);
+            return JsonPayload.Write(input, _options.Json, ValueRole.Input, _warnings, _options.MaxPayloadBytes).Json;
         }
         catch (NotSupportedException error)
         {
@@ -31,7 +32,7 @@ internal sealed class RecordCodec<TInput, TResult>
         }
     }
 
-    public string WriteValue(TResult value) => JsonPayload.Write(value, _options.Json, _options.MaxPayloadBytes);
+    public Payload WriteValue(TResult value, ValueRole role) => JsonPayload.Write(value, _options.Json, role, _warnings, _options.MaxPayloadBytes);
 
     public TInput ReadInput(string json) => JsonPayload.Read<TInput>(json, _options.Json);
 
@@ -48,7 +49,6 @@ internal sealed class RecordCodec<TInput, TResult>
         Ticket = checkpoint.Ticket ?? "",
         HasValue = value is not null,
         Value = value is null ? default : JsonPayload.Read<TResult>(value, _options.Json),
-        ValueJson = value,
         Error = checkpoint.Error?.ToException(state, id, checkpoint.Ticket ?? "", checkpoint.Polls),
         Elapsed = checkpoint.Elapsed,
         NextPollAt = checkpoint.NextPollAt,

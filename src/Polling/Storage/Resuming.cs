@@ -50,8 +50,11 @@ internal static class Resuming
         run.Progress = new(update.Ticket) { Polls = update.Polls, Percent = update.Percent, Message = update.Message, HasValue = update.HasValue, Value = update.Value };
         run.Set(RunFlags.NeedsCreate, checkpoint.NeedsCreate);
         run.Set(RunFlags.CreateInDoubt, checkpoint.CreateInDoubt);
+        var point = new ResumePoint(update.Ticket, record.Value) { Flaw = checkpoint.PartialFlaw, IsInChain = checkpoint.InChain };
         run.Details.IsKept = !checkpoint.Discard;
-        run.Details.Journal = new(run, record.Input) { ValueJson = record.Value, StartedAt = checkpoint.StartedAt };
+        run.Details.Journal = new(run, record.Input, point) { StartedAt = checkpoint.StartedAt };
+        run.Set(RunFlags.PartialIsFlawed, checkpoint.PartialFlaw is not null);
+        job.Order.Add(run);
         if (checkpoint.StartedAt is { } startedAt)
         {
             long elapsed = Math.Max(checkpoint.Elapsed.Ticks, (job.Scheduler.Clock.Provider.GetUtcNow() - startedAt).Ticks);

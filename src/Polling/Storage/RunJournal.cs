@@ -1,23 +1,31 @@
+using System.Diagnostics.CodeAnalysis;
+
 namespace Polling;
 
 /// <summary>Keeps one run's record up to date, with one write in flight at most. The scheduler's lock guards it.</summary>
-/// <remarks>A write takes the run as it is when the write starts, so changes that pile up behind a slow one cost a single write.</remarks>
-internal sealed class RunJournal<TInput, TResult>(Run<TInput, TResult> run, string inputJson) : Sleeper
+/// <remarks>
+/// A write takes the run as it is when the write starts, so changes that pile up behind a slow one cost a single write.
+/// The journal is booked for that write's limit while there is one, and otherwise for the next attempt after a failure.
+/// </remarks>
+[SuppressMessage("Design", "CA1001", Justification = "Each write disposes its own token source.")]
+internal sealed class RunJournal<TInput, TResult>(Run<TInput, TResult> run, string inputJson, ResumePoint point) : Sleeper
 {
     // A server that names a short wait in every answer must not cost a write for each.
     private const long LongestStandingWait = 60 * TimeSpan.TicksPerSecond;
 
-    private List<Func<Exception?, bool>>? _waiters;
-    private (string Ticket, string? Value, bool HasStarted, bool NeedsCreate, bool InDoubt) _saved;
+    private List<Func<Exception?, bool>>? _waitersOfNext;
+    private List<Func<Exception?, bool>>? _waitersOfWrite;
+    private CancellationTokenSource? _cancelWrite;
+    private (string Ticket, string? Value, string? Flaw, bool HasStarted, bool NeedsCreate, bool InDoubt) _saved;
     private int _savedPolls;
     private long _notBefore = long.MinValue;
     private long _standingWait;
     private bool _isDirty;
     private bool _isWriting;
+    private bool _isOverdue;
     private int _failures;
 
-    /// <summary>The JSON of the run's partial or final result.</summary>
-    public string? ValueJson { get; set; }
+    public ResumePoint Point { get; set; } = point;
 
     public DateTimeOffset? StartedAt { get; set; }
 
@@ -33,8 +41,10 @@ internal sealed class RunJournal<TInput, TResult>(Run<TInput, TResult> run, stri
     /// <summary>From 1 second up to 16.</summary>
     public long RetryDelay => TimeSpan.TicksPerSecond << Math.Clamp(_failures - 1, 0, 4);
 
-    private (string, string?, bool, bool, bool) Essentials =>
-        (run.Progress.Ticket, ValueJson, run.StartedAt != Ticks.Never, run.Is(RunFlags.NeedsCreate), IsInDoubt);
+    private JobStorage<TInput, TResult> Storage => run.Job.Storage!;
+
+    private (string, string?, string?, bool, bool, bool) Essentials =>
+        (Point.Ticket, Point.ValueJson, Point.Flaw, run.StartedAt != Ticks.Never, run.Is(RunFlags.NeedsCreate), IsInDoubt);
 
     private bool IsInDoubt => run.Is(RunFlags.CreateInDoubt) || run.Call is { IsCreate: true };
 
@@ -61,7 +71,7 @@ internal sealed class RunJournal<TInput, TResult>(Run<TInput, TResult> run, stri
         _isDirty = true;
         if (then is not null)
         {
-            (_waiters ??= new(1)).Add(then);
+            (_waitersOfNext ??= new(1)).Add(then);
         }
 
         if (!_isWriting)
@@ -83,101 +93,111 @@ internal sealed class RunJournal<TInput, TResult>(Run<TInput, TResult> run, stri
         }
     }
 
-    /// <summary>Gives up on what has not been written.</summary>
-    private void Abandon()
+    /// <summary>The run has ended. Only a start that still waits for its write needs that write's limit.</summary>
+    public void Close()
     {
-        (_isDirty, _waiters) = (false, null);
-        run.Scheduler.Withdraw(this);
-    }
-
-    /// <summary>The run as a record. Only its checkpoint is left to format, which need not hold the lock.</summary>
-    public (JobRecord Record, Checkpoint Checkpoint) Describe()
-    {
-        JobUpdate<TResult> update = run.Details.Final is { State: not JobState.Suspended } final ? final : run.Describe(run.State, null);
-        DateTimeOffset wallNow = run.Scheduler.Clock.Provider.GetUtcNow();
-        bool hasStarted = run.StartedAt != Ticks.Never;
-        StartedAt ??= hasStarted ? Ticks.Add(wallNow, run.StartedAt - run.Scheduler.Now) : null;
-        var record = new JobRecord
+        if (run.Is(RunFlags.Accepted) || !_isWriting)
         {
-            JobName = run.Job.Name,
-            Id = run.Id,
-            Key = update.Key,
-            State = update.State,
-            IsPending = !update.IsFinal || run.Job.OnFinished is not null,
-            FinishedAt = update.IsFinal ? wallNow : null,
-            Input = inputJson,
-            Value = ValueJson,
-            Checkpoint = "",
-        };
-        return (record, Checkpoint.Of(update) with
-        {
-            StartedAt = StartedAt,
-            Timeout = hasStarted || run.Details.Timeout is not null ? (run.Timeout == Ticks.Never ? Timeout.InfiniteTimeSpan : new TimeSpan(run.Timeout)) : null,
-            NeedsCreate = run.Is(RunFlags.NeedsCreate),
-            CreateInDoubt = IsInDoubt,
-            TimingOut = run.Is(RunFlags.TimingOut),
-            Discard = !run.Details.IsKept,
-            NotBefore = _notBefore > run.Scheduler.Now ? Ticks.Add(wallNow, _notBefore - run.Scheduler.Now) : null,
-
-            // After a graceful stop no answer can follow, so NotBefore is exact.
-            StandingWait = run.Is(RunFlags.Ending) ? default : new TimeSpan(_standingWait),
-        });
+            run.Scheduler.Withdraw(this);
+        }
     }
 
     internal override Call? Wake()
     {
-        Hurry();
+        if (_isWriting)
+        {
+            OnOverdue();
+        }
+        else
+        {
+            Hurry();
+        }
+
         return null;
     }
 
     private async Task WriteAsync(CancellationToken cancellationToken)
     {
         using IDisposable? tracked = run.Scheduler.Clock.Tracker?.BeginCall("a write to the store");
+        var cancellation = CancellationTokenSource.CreateLinkedTokenSource(cancellationToken);
         JobRecord record;
         Checkpoint checkpoint;
-        List<Func<Exception?, bool>>? waiters;
         using (run.Scheduler.Enter())
         {
+            (_waitersOfWrite, _waitersOfNext, _isDirty) = (_waitersOfNext, null, false);
+
             // A run that was ended by force has nothing true left to say.
             if (run.State.IsFinal())
             {
-                OnWritten(null, [.. _waiters ?? []], new ObjectDisposedException(nameof(PollingRunner), "The runner has shut down."));
+                cancellation.Dispose();
+                OnWritten(null, new ObjectDisposedException(nameof(PollingRunner), "The runner has shut down."));
                 return;
             }
 
-            (record, checkpoint) = Describe();
+            (record, checkpoint) = RunRecord.Describe(run, inputJson, IsInDoubt, _notBefore, _standingWait);
             (_saved, _savedPolls) = (Essentials, run.Progress.Polls);
-            (waiters, _waiters, _isDirty) = (_waiters, null, false);
+            _cancelWrite = cancellation;
+            run.Scheduler.WakeAt(this, Ticks.Add(run.Scheduler.Now, Ticks.From(Storage.Runner.Options.WriteTimeout)));
         }
 
         record = record with { Checkpoint = checkpoint.Format() };
-        Exception? error = await run.Job.Storage!.WriteAsync(record, checkpoint.Discard, cancellationToken).ConfigureAwait(run.Scheduler.Clock.IsTracked);
+        Exception? error = await Storage.WriteAsync(record, checkpoint.Discard, cancellation.Token).ConfigureAwait(run.Scheduler.Clock.IsTracked);
         using (run.Scheduler.Enter())
         {
-            OnWritten(record, waiters, error);
+            if (!_isOverdue)
+            {
+                cancellation.Dispose();
+            }
+            else if (!run.Is(RunFlags.Accepted))
+            {
+                Storage.TakeBack(record);
+            }
+
+            OnWritten(record, error);
         }
     }
 
-    private void OnWritten(JobRecord? record, List<Func<Exception?, bool>>? waiters, Exception? error)
+    /// <summary>
+    /// The write is canceled, and those who wait are told that it has failed. The next one still waits for it to return:
+    /// it might yet land, and must not land on top of a newer record.
+    /// </summary>
+    private void OnOverdue()
     {
+        TimeSpan limit = Storage.Runner.Options.WriteTimeout;
+        var error = new TimeoutException($"The store did not answer within WriteTimeout, {Wording.Duration(limit)}.");
+        if (!_isOverdue)
+        {
+            _isOverdue = true;
+            run.Scheduler.Clock.Cancel(_cancelWrite!);
+        }
+
+        _failures++;
+        run.Scheduler.AfterLock(() => Storage.Runner.Report(error));
+        (var ofWrite, var ofNext, _waitersOfWrite, _waitersOfNext) = (_waitersOfWrite, _waitersOfNext, null, null);
+        _waitersOfWrite = Tell(ofWrite, error);
+        Keep(Tell(ofNext, error));
+        run.OnStoreSilent();
+        if (!run.State.IsFinal())
+        {
+            run.Scheduler.WakeAt(this, Ticks.Add(run.Scheduler.Now, RetryDelay));
+        }
+    }
+
+    private void OnWritten(JobRecord? record, Exception? error)
+    {
+        run.Scheduler.Withdraw(this);
         FinalRecord ??= error is null && record!.FinishedAt is not null ? record : null;
         bool hasNews = _isDirty;
         _isDirty |= error is not null;
         _failures = error is null ? 0 : _failures + 1;
 
         // Still marked as writing, so that what the waiters save goes into one next write.
-        foreach (Func<Exception?, bool> waiter in waiters ?? [])
-        {
-            if (!waiter(error))
-            {
-                (_waiters ??= new(1)).Add(waiter);
-            }
-        }
-
+        (var waiters, _waitersOfWrite, _cancelWrite, _isOverdue) = (_waitersOfWrite, null, null, false);
+        Keep(Tell(waiters, error));
         _isWriting = false;
         if (run.State.IsFinal())
         {
-            Abandon();
+            (_isDirty, _waitersOfNext) = (false, null);
         }
         else if (error is null || hasNews)
         {
@@ -190,6 +210,21 @@ internal sealed class RunJournal<TInput, TResult>(Run<TInput, TResult> run, stri
         else
         {
             run.Scheduler.WakeAt(this, Ticks.Add(run.Scheduler.Now, RetryDelay));
+        }
+    }
+
+    /// <returns>Those who wait on.</returns>
+    private static List<Func<Exception?, bool>>? Tell(List<Func<Exception?, bool>>? waiters, Exception? error)
+    {
+        waiters?.RemoveAll(waiter => waiter(error));
+        return waiters is { Count: > 0 } ? waiters : null;
+    }
+
+    private void Keep(List<Func<Exception?, bool>>? waiters)
+    {
+        if (waiters is not null)
+        {
+            (_waitersOfNext ??= new(1)).AddRange(waiters);
         }
     }
 }

@@ -16,6 +16,8 @@ internal sealed class RunnerStorage(IJobStore store, StoreOptions options, Clock
 
     public StoreOptions Options => options;
 
+    public LossWarnings Warnings { get; } = new(logger);
+
     /// <summary>The error of the last write, if it failed in the last minute. An idle runner makes no write that could show a recovery.</summary>
     public Exception? RecentFailure => Volatile.Read(ref _failure) is { } failure && clock.Now - Volatile.Read(ref _failedAt) < TimeSpan.TicksPerMinute ? failure : null;
 

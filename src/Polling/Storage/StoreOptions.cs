@@ -4,7 +4,7 @@ using System.Text.Json.Serialization;
 
 namespace Polling;
 
-/// <summary>How inputs and results become the JSON that is stored.</summary>
+/// <summary>How inputs and results become the JSON that is stored, and how long the store may take.</summary>
 public sealed class StoreOptions
 {
     /// <summary>Serializes by reflection: public properties and fields, under their own names.</summary>
@@ -39,6 +39,18 @@ public sealed class StoreOptions
             field = value;
         }
     } = 16 * 1024 * 1024;
+
+    /// <summary>
+    /// The limit for one write. Past it, the write's token is canceled and the write counts as failed.
+    /// The default is 100 seconds. It may be <see cref="Timeout.InfiniteTimeSpan"/>.
+    /// </summary>
+    public TimeSpan WriteTimeout
+    {
+        get;
+        init => field = Ticks.From(value) > 0
+            ? value
+            : throw new ArgumentOutOfRangeException(nameof(WriteTimeout), value, "WriteTimeout must be positive or Timeout.InfiniteTimeSpan.");
+    } = TimeSpan.FromSeconds(100);
 
     internal JsonSerializerOptions Json { get; }
 }

@@ -43,4 +43,7 @@ internal static partial class Log
 
     [LoggerMessage(14, LogLevel.Warning, "Job {JobName}: the services of a call could not be disposed.")]
     public static partial void DisposalFailed(ILogger logger, string jobName, Exception error);
+
+    [LoggerMessage(17, LogLevel.Warning, "A {Type} will not come back from the store exactly as it is: {Losses}.")]
+    public static partial void ValueMayChange(ILogger logger, string type, string losses);
 }

@@ -88,11 +88,12 @@ public sealed partial class ChainTests : RunnerTest
         string[] tickets = [.. progress.Items.Select(update => update.Ticket).Where(ticket => ticket != "").Distinct()];
 
         // This is the stored format, which later versions must go on reading.
+        const string Stage = """ "name":"ScriptedJob<String, String>","layout":"02937925194e" """;
         Assert.Equal(
             [
-                """{"chain":1,"ticket":"export"}""",
-                """{"chain":1,"input":"\u0022file.csv\u0022","needsCreate":true,"polls":2}""",
-                """{"chain":1,"ticket":"import","input":"\u0022file.csv\u0022","polls":2}""",
+                $$"""{"chain":2,"stage":0,{{Stage.Trim()}},"id":"-1","hasTwin":true,"ticket":"export","polls":0}""",
+                $$"""{"chain":2,"stage":1,{{Stage.Trim()}},"id":"-2","hasTwin":true,"ticket":"","polls":2,"needsCreate":true,"input":"file.csv"}""",
+                $$"""{"chain":2,"stage":1,{{Stage.Trim()}},"id":"-2","hasTwin":true,"ticket":"import","polls":2,"input":"file.csv"}""",
             ],
             tickets);
         foreach ((string ticket, int creates) in tickets.Zip([1, 1, 0]))

@@ -145,6 +145,94 @@ public sealed class HostedStoreTests
             _logs.GetSnapshot().Where(log => log.Category == "Polling").Select(log => (log.Level, log.Message)));
     }
 
+    [Fact]
+    public async Task A_handler_whose_follow_up_is_refused_by_the_stop_runs_again_after_the_restart()
+    {
+        var job = Script().Done("ok");
+        var others = new Recorder<string>();
+        void Configure(JobBuilder<string, string> builder) => builder
+            .OnFinished(async (services, input, _, token) =>
+            {
+                await Task.Delay(Sec(2), _clock, token);
+                if (input == "first")
+                {
+                    await services.GetRequiredService<IJobClient<string, string>>().StartAsync("follow-up", token);
+                }
+            })
+            .OnFinished(async (_, input, _, _) => others.Report(input));
+        using (IHost first = await StartAsync(job, Configure))
+        {
+            await _clock.RunUntilAsync((await Client(first).StartAsync("first")).Completion);
+            await _clock.RunUntilAsync(first.StopAsync());
+        }
+
+        using IHost next = await StartAsync(job, Configure);
+        await _clock.AdvanceAsync(Sec(60));
+
+        Assert.Equal(["first", "follow-up"], job.Of(CallKind.Create).Select(call => call.Input));
+        Assert.Equal(["first", "first", "follow-up"], others.Items);
+        Assert.Empty(await _store.LoadPendingAsync());
+    }
+
+    [Fact]
+    public async Task Handlers_that_wait_their_turn_at_a_stop_run_after_the_restart()
+    {
+        var handled = new Recorder<string>();
+        void Configure(JobBuilder<string, string> builder) => builder.OnFinished(async (_, input, _, token) =>
+        {
+            await Task.Delay(Sec(2), _clock, token);
+            handled.Report(input);
+        });
+        using (IHost first = await StartAsync(Script().OnCreate(create => create.Done("ok")), Configure))
+        {
+            await Task.WhenAll(Enumerable.Range(0, 100).Select(i => Client(first).RunAsync($"{i}")));
+            await _clock.RunUntilAsync(first.StopAsync());
+            Assert.Equal((64, Sec(2)), (handled.Items.Count, _clock.Elapsed));
+        }
+
+        using IHost next = await StartAsync(Script(), Configure);
+        await _clock.AdvanceAsync(Sec(2));
+
+        Assert.Equal((100, 100), (handled.Items.Count, handled.Items.Distinct().Count()));
+    }
+
+    [Theory]
+    [InlineData(true, new[] { 0, 24 * 60, 48 * 60 })]
+    [InlineData(false, new[] { 0, 5, 10, 130, (24 * 60) + 130 })]
+    public async Task A_schedule_can_keep_its_interval_across_restarts_even_after_its_run_is_removed(bool keepsInterval, int[] minutes)
+    {
+        var job = Script().Done("ok");
+        var options = new ScheduleOptions { KeepIntervalAcrossRestarts = keepsInterval };
+
+        foreach (int upFor in (int[])[5, 5, 120, (46 * 60) + 5])
+        {
+            using IHost host = await StartAsync(job, builder => builder.RunEvery(TimeSpan.FromDays(1), "x", options));
+            await _clock.AdvanceAsync(TimeSpan.FromMinutes(upFor));
+            await host.StopAsync();
+        }
+
+        Assert.Equal(minutes, job.Of(CallKind.Create).Select(call => (int)(call.At - _clock.Start).TotalMinutes));
+    }
+
+    [Fact]
+    public async Task A_hosted_run_whose_chain_has_changed_is_kept_and_logged()
+    {
+        (var upload, var encode, var publish) = (Script().Done("file"), Script(), Script().Done("published"));
+        using (IHost first = await StartAsync(upload.Then(encode)))
+        {
+            await Client(first).StartAsync("x");
+            await _clock.AdvanceAsync(Sec(5));
+            await first.StopAsync();
+        }
+
+        using IHost next = await StartAsync(upload.Then(encode).Then(publish));
+        await _clock.AdvanceAsync(Sec(60));
+
+        Assert.Empty(publish.Calls);
+        Assert.Single(await _store.LoadPendingAsync());
+        Assert.Contains("Its chain has changed", Assert.Single(_logs.GetSnapshot(), log => log.Id.Name == "RecordUnreadable").Exception!.Message);
+    }
+
     private static IJobClient<string, string> Client(IHost host) => host.Services.GetRequiredService<IJobClient<string, string>>();
 
     private async Task<IHost> StartAsync(IPollingJob<string, string> job, Action<JobBuilder<string, string>>? configure = null)

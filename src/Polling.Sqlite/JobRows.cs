@@ -1,0 +1,75 @@
+using Microsoft.Data.Sqlite;
+
+namespace Polling.Sqlite;
+
+/// <summary>How a record lies in the tables.</summary>
+/// <remarks>
+/// SQLite writes a whole row again when any column changes. So a large input or value is a row of <c>payloads</c>,
+/// which is written only when it changes, and its column in <c>jobs</c> is empty.
+/// </remarks>
+internal static class JobRows
+{
+    public const string Select = """
+        SELECT position, name, id, key, state, pending, finished_at, checkpoint,
+            iif(value = '', coalesce((SELECT json FROM payloads WHERE job = position AND kind = 'value'), ''), value),
+            iif(input = '', coalesce((SELECT json FROM payloads WHERE job = position AND kind = 'input'), ''), input)
+        FROM jobs
+        """;
+
+    private const int LongestInline = 2000;
+
+    public static int Save(DatabaseFile database, JobRecord record)
+    {
+        database.Execute(
+            """
+            INSERT INTO jobs (name, id, key, state, pending, finished_at, checkpoint, value, input) VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9)
+            ON CONFLICT (name, id) DO UPDATE SET state = ?4, pending = ?5, finished_at = ?6, checkpoint = ?7, value = ?8
+            """,
+            record.JobName,
+            record.Id,
+            record.Key,
+            record.State.ToString(),
+            record.IsPending,
+            record.FinishedAt?.UtcTicks,
+            record.Checkpoint,
+            IsApart(record.Value) ? "" : record.Value,
+            IsApart(record.Input) ? "" : record.Input);
+        if (IsApart(record.Input) && !HasInput(database, record))
+        {
+            SaveApart(database, record, "input", record.Input);
+        }
+
+        return IsApart(record.Value) ? SaveApart(database, record, "value", record.Value!) : 0;
+    }
+
+    // Nothing here throws for a damaged row: the runner finds that it cannot read the record, reports it, and goes on with the others.
+    public static JobRecord Read(SqliteDataReader row) => new()
+    {
+        Position = row.GetInt64(0),
+        JobName = row.GetString(1),
+        Id = row.GetString(2),
+        Key = row.IsDBNull(3) ? null : row.GetString(3),
+        State = Enum.TryParse(row.GetString(4), out JobState state) ? state : (JobState)(-1),
+        IsPending = row.GetBoolean(5),
+        FinishedAt = row.IsDBNull(6) ? null : new DateTimeOffset(Math.Clamp(row.GetInt64(6), 0, DateTimeOffset.MaxValue.UtcTicks), TimeSpan.Zero),
+        Checkpoint = row.GetString(7),
+        Value = row.IsDBNull(8) ? null : row.GetString(8),
+        Input = row.GetString(9),
+    };
+
+    // An empty text too, or it would read as an older large one.
+    private static bool IsApart(string? json) => json is { Length: 0 or > LongestInline };
+
+    private static bool HasInput(DatabaseFile database, JobRecord record) => database.Number(
+        "SELECT count(*) FROM jobs JOIN payloads ON job = position AND kind = 'input' WHERE name = ?1 AND id = ?2", record.JobName, record.Id) > 0;
+
+    private static int SaveApart(DatabaseFile database, JobRecord record, string kind, string json) => database.Execute(
+        """
+        INSERT INTO payloads (job, kind, json) SELECT position, ?3, ?4 FROM jobs WHERE name = ?1 AND id = ?2
+        ON CONFLICT (job, kind) DO UPDATE SET json = ?4 WHERE json <> ?4
+        """,
+        record.JobName,
+        record.Id,
+        kind,
+        json);
+}

@@ -1,0 +1,161 @@
+using System.Globalization;
+using System.Security.Cryptography;
+using System.Text;
+
+namespace Polling;
+
+/// <summary>A chain as a flat list of stages, and the way from a ticket to the stage that it belongs to.</summary>
+internal sealed class ChainLayout : IChainLayout
+{
+    private const string Advice =
+        "Put the chain back as it was until this run has ended, or give that stage this name again, and to no other, with AsStage.";
+
+    private readonly ChainPart _root;
+    private readonly List<(ChainStage Stage, string Id)> _stages = [];
+
+    /// <summary>Joint n comes after stage n.</summary>
+    private readonly List<Joint> _joints = [];
+    private readonly ILookup<string, int> _byName;
+    private readonly string _hash;
+
+    public ChainLayout(ChainPart root)
+    {
+        _root = root;
+        Flatten();
+        _byName = Enumerable.Range(0, Count).ToLookup(index => this[index].Name, StringComparer.Ordinal);
+        byte[] names = Encoding.UTF8.GetBytes(string.Join('\n', _stages.Select(entry => entry.Stage.Name)));
+        _hash = Convert.ToHexStringLower(SHA256.HashData(names), 0, 6);
+    }
+
+    public int Count => _stages.Count;
+
+    public ChainStage this[int index] => _stages[index].Stage;
+
+    public Joint JointAfter(int index) => _joints[index];
+
+    /// <param name="index">The stage.</param>
+    /// <param name="hasMoved">Whether the run began under another layout. Its earlier stages may then have had this stage's usual id.</param>
+    public StagePlace PlaceOf(int index, bool hasMoved)
+    {
+        string id = hasMoved ? $"{_stages[index].Id}-{_hash}" : _stages[index].Id;
+        return new(index, this[index].Name, HasTwin(this[index].Name), _hash, id, hasMoved);
+    }
+
+    public bool Has(ChainState state) => state.Place.Layout == _hash;
+
+    /// <summary>Reads a ticket. It runs users' converters.</summary>
+    /// <exception cref="FormatException">It is no chain's ticket, or its stage cannot be told.</exception>
+    public ChainState Read(string text)
+    {
+        if (text.Length == 0)
+        {
+            return new(PlaceOf(0, hasMoved: false));
+        }
+
+        var ticket = ChainTicket.Parse(text);
+        ticket = ticket.Place is null ? FromVersion1(ticket) : ticket with { Place = Locate(ticket) };
+        int index = ticket.Place!.Index;
+        return new(ticket.Place)
+        {
+            Ticket = ticket.Ticket,
+            Input = ticket.Input is null ? null : this[index].ReadInput(ticket.Input, JointAfter(index - 1).Json),
+            InputJson = ticket.Input,
+            Partial = ticket.Partial is null ? null : this[index].ReadPartial(ticket.Partial, JointAfter(Math.Min(index, Count - 2)).Json),
+            Flaw = ticket.Flaw,
+            HasRunsPartial = ticket.HasRunsPartial,
+            NeedsCreate = ticket.NeedsCreate,
+            Polls = ticket.Polls,
+        };
+    }
+
+    public string? FindObjection(string ticket, double? percent)
+    {
+        try
+        {
+            int index = Read(ticket).Place.Index;
+
+            // A ticket of version 1 does not name its stage, but each stage has its own share of the progress.
+            const double Rounding = 1e-6;
+            double? stage = percent * Count / 100;
+            return ticket.Length > 0 && (stage < index - Rounding || stage > index + 1 + Rounding) && ChainTicket.Parse(ticket).Place is null
+                ? "Its chain has changed since it was stored, so its stage cannot be told. Put the chain back as it was until this run has ended."
+                : null;
+        }
+        catch (FormatException error) when (ChainTicket.StageTicket(ticket) == ticket)
+        {
+            return $"It was not stored by a chain of this version. Put the job back as it was until this run has ended. {error.Message}";
+        }
+        catch (Exception error)
+        {
+            return Wording.MessageOf(error);
+        }
+    }
+
+    private bool HasTwin(string name) => _byName[name].Skip(1).Any();
+
+    /// <summary>Not by recursion, since a long chain is a deep tree.</summary>
+    private void Flatten()
+    {
+        Stack<(Joint Joint, string Id)> open = new();
+        (ChainPart part, string id) = (_root, "");
+        while (true)
+        {
+            for (; part is Joint joint; (part, id) = (joint.First, StagePath.Extend(id, '1')))
+            {
+                open.Push((joint, id));
+            }
+
+            _stages.Add(((ChainStage)part, id));
+            if (!open.TryPop(out (Joint Joint, string Id) next))
+            {
+                return;
+            }
+
+            _joints.Add(next.Joint);
+            (part, id) = (next.Joint.Second, StagePath.Extend(next.Id, '2'));
+        }
+    }
+
+    private StagePlace Locate(ChainTicket ticket)
+    {
+        StagePlace stored = ticket.Place!;
+        int index = stored.Layout == _hash ? stored.Index : _byName[stored.Name].DefaultIfEmpty(-1).First();
+
+        // A generic class, such as that of a job made from lambdas, may play any part.
+        bool isSameStage = stored.Layout == _hash
+            || (!stored.HasTwin && !HasTwin(stored.Name) && (index == stored.Index || !stored.Name.Contains('<', StringComparison.Ordinal)));
+        bool canGoOn = index >= 0 && index < Count
+            && (index == 0) == (ticket.Input is null)
+            && (!ticket.HasRunsPartial || this[index].ResultType == this[Count - 1].ResultType);
+        if (!isSameStage || !canGoOn)
+        {
+            throw new FormatException(string.Create(
+                CultureInfo.InvariantCulture,
+                $"Its chain has changed, and the ticket's stage cannot be found for sure: that was number {stored.Index + 1}, '{stored.Name}'. {Advice}"));
+        }
+
+        return stored.Layout == _hash ? stored : PlaceOf(index, hasMoved: true) with { Id = stored.Id };
+    }
+
+    /// <summary>Follows the nested tickets down the joints to a stage.</summary>
+    private ChainTicket FromVersion1(ChainTicket outer)
+    {
+        ChainTicket flat = new();
+        ChainPart part = _root;
+        for (ChainTicket nested = outer; part is Joint joint; nested = part is Joint ? Inner(nested) : nested)
+        {
+            flat = nested.Input is null
+                ? flat with { Ticket = nested.Ticket, Partial = nested.Partial }
+                : flat with { Ticket = nested.Ticket, Input = nested.Input, NeedsCreate = nested.NeedsCreate, Polls = flat.Polls + nested.Polls };
+            part = nested.Input is null ? joint.First : joint.Second;
+        }
+
+        int index = _stages.FindIndex(entry => entry.Stage == part);
+        return flat with { Place = PlaceOf(index, hasMoved: false), HasRunsPartial = index == Count - 1 };
+
+        static ChainTicket Inner(ChainTicket nested) =>
+            nested.Ticket.Length == 0 ? new()
+            : ChainTicket.StageTicket(nested.Ticket) != nested.Ticket ? ChainTicket.Parse(nested.Ticket)
+            : throw new FormatException("Its chain has changed, so the ticket's stage cannot be told. Put the chain back as it was until this run has ended.");
+    }
+}

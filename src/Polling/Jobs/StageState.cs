@@ -1,0 +1,34 @@
+namespace Polling;
+
+/// <summary>
+/// Where a chain is, as objects. An answer hands it to the run, and the next call gets it back, so that no poll pays for JSON.
+/// The ticket is the same state as text. It may lag behind, but always describes one moment from which the chain can go on.
+/// </summary>
+internal abstract record StageState
+{
+    /// <summary>The running stage's own ticket.</summary>
+    public string Ticket { get; init; } = "";
+
+    /// <summary>Whether the stage has a partial result, which is put in the ticket only on request.</summary>
+    public abstract bool HasOwnPartial { get; }
+
+    /// <summary>Makes the ticket of this very moment. It runs users' converters.</summary>
+    /// <param name="warnings">Those of the store. With none, a partial result that cannot be written is left out, and the ticket says so.</param>
+    /// <exception cref="NotSupportedException">The partial result cannot be stored.</exception>
+    public abstract string WriteTicket(LossWarnings? warnings);
+}
+
+/// <summary>A job that is a chain, or may stand for one.</summary>
+internal interface IMayBeChain
+{
+    /// <summary>It may run user code.</summary>
+    IChainLayout? FindChain();
+}
+
+internal interface IChainLayout
+{
+    /// <summary>Says why a stored run cannot go on in this chain, if it cannot.</summary>
+    /// <param name="ticket">The run's ticket.</param>
+    /// <param name="percent">The run's progress.</param>
+    string? FindObjection(string ticket, double? percent);
+}

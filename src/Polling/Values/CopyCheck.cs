@@ -1,0 +1,196 @@
+using System.Collections;
+using System.Text.Json;
+using System.Text.Json.Nodes;
+using System.Text.Json.Serialization.Metadata;
+
+namespace Polling;
+
+/// <summary>Compares a value with its copy through JSON, member by member, along the path that the serializer took.</summary>
+internal sealed class CopyCheck(JsonSerializerOptions options)
+{
+    private const string NotReadBack = "is written but not read back, as happens to a property with no public setter or constructor parameter";
+
+    private readonly List<Loss> _losses = [];
+    private HashSet<object>? _ancestors;
+
+    public static IReadOnlyList<Loss> Find(object? value, object? copy, JsonTypeInfo declared)
+    {
+        var check = new CopyCheck(declared.Options);
+        check.Compare(value, copy, declared, "the value");
+        return check._losses;
+    }
+
+    /// <param name="value">The original.</param>
+    /// <param name="copy">What was read back.</param>
+    /// <param name="declared">The type that both are declared as.</param>
+    /// <param name="member">The nearest member that holds them.</param>
+    private void Compare(object? value, object? copy, JsonTypeInfo declared, string member)
+    {
+        // A cycle that the serializer was told to keep, or to cut.
+        if (ReferenceEquals(value, copy) || (value is not null && _ancestors?.Contains(value) == true))
+        {
+            return;
+        }
+
+        if (value is null || copy is null)
+        {
+            // JSON has one null, where a JsonElement has two more.
+            Add(value is JsonElement or JsonDocument ? LossKind.Doubtful : LossKind.Changed, $"{member} {NotReadBack}");
+        }
+        else if (declared.Type == typeof(object) && value.GetType() != copy.GetType())
+        {
+            Add(value is IEnumerable or JsonNode ? LossKind.Doubtful : LossKind.Chosen, $"{TypeChange(value, copy, member)}. Give it a type other than object");
+        }
+        else if (declared.Kind == JsonTypeInfoKind.None)
+        {
+            CompareConverted(value, copy, declared, member);
+        }
+        else if (declared.Kind == JsonTypeInfoKind.Object && value.GetType() != copy.GetType())
+        {
+            Add(LossKind.Changed, $"{TypeChange(value, copy, member)}. Name it in a [JsonDerivedType] on the base type");
+        }
+        else
+        {
+            (_ancestors ??= new(ReferenceEqualityComparer.Instance)).Add(value);
+            CompareParts(value, copy, declared, member);
+            _ancestors.Remove(value);
+        }
+    }
+
+    private static string TypeChange(object value, object copy, string member) =>
+        $"in {member}, a {Wording.TypeName(value.GetType())} is read back as a {Wording.TypeName(copy.GetType())}";
+
+    /// <summary>A value that a converter writes as a whole: a number, a text, a date.</summary>
+    private void CompareConverted(object value, object copy, JsonTypeInfo declared, string member)
+    {
+        if (Sameness.AreSame(value, copy))
+        {
+            return;
+        }
+
+        // If both are written alike, it is the converter that drops something, and all else did its part.
+        bool areWrittenAlike = JsonElement.DeepEquals(JsonSerializer.SerializeToElement(value, declared), JsonSerializer.SerializeToElement(copy, declared));
+        string change = !areWrittenAlike ? NotReadBack : value is string ? "has text that is not valid Unicode" : "is changed by its converter";
+        Add(areWrittenAlike ? LossKind.Doubtful : LossKind.Changed, $"{member} {change}");
+    }
+
+    private void CompareParts(object value, object copy, JsonTypeInfo declared, string member)
+    {
+        JsonTypeInfo? actual = value.GetType() == declared.Type ? declared : options.TryGetTypeInfo(value.GetType(), out JsonTypeInfo? found) ? found : null;
+        if (declared.Kind != JsonTypeInfoKind.Object)
+        {
+            CompareItems(value, copy, declared, member);
+        }
+        else if (actual is not null)
+        {
+            CompareWritten(value, copy, TypeLayout.Of(actual));
+        }
+
+        if (actual is not null && actual.Kind != JsonTypeInfoKind.None)
+        {
+            CompareUnwritten(value, copy, TypeLayout.Of(actual));
+        }
+    }
+
+    private void CompareWritten(object value, object copy, TypeLayout layout)
+    {
+        foreach ((JsonPropertyInfo property, string name) in layout.Written)
+        {
+            int before = _losses.Count;
+            object? part = property.Get!(value);
+            object? copied = property.Get(copy);
+            if (property.CustomConverter is null)
+            {
+                Compare(part, copied, options.GetTypeInfo(property.PropertyType), name);
+            }
+            else if (!Sameness.AreSame(part, copied))
+            {
+                bool isReadBack = property.Set is not null || property.AssociatedParameter is not null;
+                Add(isReadBack ? LossKind.Doubtful : LossKind.Changed, $"{name} {(isReadBack ? "is changed by its converter" : NotReadBack)}");
+            }
+
+            // A property that is worked out from the time differs even from itself.
+            if (_losses.Count > before && !Sameness.AreSame(part, property.Get(value)))
+            {
+                _losses.RemoveRange(before, _losses.Count - before);
+            }
+        }
+    }
+
+    private void CompareUnwritten(object value, object copy, TypeLayout layout)
+    {
+        foreach ((var field, Loss loss) in layout.Unwritten)
+        {
+            // A collection may come back as another, which has none of its fields. Its private ones just hold the items.
+            bool isInCopy = field.DeclaringType!.IsInstanceOfType(copy);
+            if (!isInCopy && loss.Kind == LossKind.Doubtful)
+            {
+                continue;
+            }
+
+            object? part = field.GetValue(value);
+            object? copied = isInCopy ? field.GetValue(copy) : null;
+            if (isInCopy && Sameness.SurelyDiffer(part, copied))
+            {
+                Add(loss.Kind, loss.Description);
+            }
+            else if (!Sameness.AreSame(part, copied))
+            {
+                Add(LossKind.Doubtful, loss.Description);
+            }
+        }
+    }
+
+    private void CompareItems(object value, object copy, JsonTypeInfo declared, string member)
+    {
+        if (Items.LostComparer(value, copy))
+        {
+            Add(LossKind.Doubtful, $"{member} comes back with the default comparer, and not its own");
+        }
+
+        // Going through a query again would run it again. Memory<T> is no IEnumerable.
+        if (value is IQueryable || value is not IEnumerable items || copy is not IEnumerable copies)
+        {
+            return;
+        }
+
+        int before = _losses.Count;
+        JsonTypeInfo itemType = options.GetTypeInfo(declared.ElementType!);
+        bool isPaired = ComparePairs(declared.Kind == JsonTypeInfoKind.Dictionary ? Items.ByKey(items, copies) : Items.InOrder(items, copies));
+        if (_losses.Count > before && declared.Kind == JsonTypeInfoKind.Enumerable && Items.HasNoOrder(value))
+        {
+            _losses.RemoveRange(before, _losses.Count - before);
+            isPaired = ComparePairs(Items.ByJson(items, copies, itemType));
+        }
+
+        if (!isPaired)
+        {
+            Add(LossKind.Changed, $"{member} {NotReadBack}");
+        }
+
+        // A sequence that is made as it is read may simply give other items the second time.
+        for (int i = before; value is IEnumerator && i < _losses.Count; i++)
+        {
+            _losses[i] = _losses[i] with { Kind = LossKind.Doubtful };
+        }
+
+        bool ComparePairs(IEnumerable<(object? Item, object? Copy)>? pairs)
+        {
+            foreach ((object? item, object? copied) in pairs ?? [])
+            {
+                Compare(item, copied, itemType, member);
+            }
+
+            return pairs is not null;
+        }
+    }
+
+    private void Add(LossKind kind, string description)
+    {
+        var loss = new Loss(kind, description);
+        if (!_losses.Contains(loss))
+        {
+            _losses.Add(loss);
+        }
+    }
+}

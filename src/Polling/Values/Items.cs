@@ -1,0 +1,85 @@
+using System.Collections;
+using System.Text.Json;
+using System.Text.Json.Serialization.Metadata;
+
+namespace Polling;
+
+/// <summary>Pairs the items of a collection with those of its copy. Each way gives null if some item has no partner.</summary>
+internal static class Items
+{
+    public static IEnumerable<(object? Item, object? Copy)>? InOrder(IEnumerable items, IEnumerable copies)
+    {
+        if (items is ICollection { Count: var count } && copies is ICollection { Count: var copyCount })
+        {
+            return count == copyCount ? items.Cast<object?>().Zip(copies.Cast<object?>()) : null;
+        }
+
+        List<object?> copied = [.. copies.Cast<object?>()];
+        List<object?> original = [.. items.Cast<object?>().Take(copied.Count + 1)];
+        return original.Count == copied.Count ? original.Zip(copied) : null;
+    }
+
+    public static IEnumerable<(object? Item, object? Copy)>? ByJson(IEnumerable items, IEnumerable copies, JsonTypeInfo itemType)
+    {
+        IEnumerable Sorted(IEnumerable any) => any.Cast<object?>().OrderBy(item => JsonSerializer.Serialize(item, itemType), StringComparer.Ordinal);
+        return InOrder(Sorted(items), Sorted(copies));
+    }
+
+    public static IEnumerable<(object? Item, object? Copy)>? ByKey(IEnumerable items, IEnumerable copies)
+    {
+        List<(object Key, object? Value)> original = Entries(items);
+        List<(object Key, object? Value)> copied = Entries(copies);
+        if (original.Count != copied.Count)
+        {
+            return null;
+        }
+
+        // A key that does not come back equal, such as one with no Equals of its own, is paired by its place.
+        ILookup<object, object?> byKey = copied.ToLookup(entry => entry.Key, entry => entry.Value);
+        return original.Select((entry, place) => (entry.Value, byKey[entry.Key].DefaultIfEmpty(copied[place].Value).First()));
+    }
+
+    /// <summary>There is no interface for this that does not need the items' type.</summary>
+    public static bool HasNoOrder(object collection) =>
+        collection is not IList && collection.GetType().Name is var name
+        && (name.Contains("Set", StringComparison.Ordinal) || name.Contains("Bag", StringComparison.Ordinal));
+
+    public static bool LostComparer(object collection, object copy)
+    {
+        if (collection is IList)
+        {
+            return false;
+        }
+
+        if (ComparerOf(collection) is { } own && ComparerOf(copy) is { } other)
+        {
+            // For equality, the default for text is the ordinal one.
+            return !own.Equals(other) && !(own.Equals(StringComparer.Ordinal) && other.Equals(EqualityComparer<string>.Default));
+        }
+
+        // A read-only wrapper does not show its comparer, but it shows what that does.
+        return collection is IDictionary entries && copy is IDictionary copies
+            && entries.Keys.OfType<string>().Select(OtherCase).Any(key => entries.Contains(key) != copies.Contains(key));
+    }
+
+    private static object? ComparerOf(object collection) => Members.Property(collection, "Comparer") ?? Members.Property(collection, "KeyComparer");
+
+    private static string OtherCase(string key) => key.Any(char.IsLower) ? key.ToUpperInvariant() : key.ToLowerInvariant();
+
+    private static List<(object Key, object? Value)> Entries(IEnumerable dictionary)
+    {
+        List<(object, object?)> entries = [];
+        if (dictionary is not IDictionary plain)
+        {
+            entries.AddRange(dictionary.Cast<object>().Select(pair => (Members.Property(pair, "Key") ?? pair, Members.Property(pair, "Value"))));
+            return entries;
+        }
+
+        foreach (DictionaryEntry entry in plain)
+        {
+            entries.Add((entry.Key, entry.Value));
+        }
+
+        return entries;
+    }
+}

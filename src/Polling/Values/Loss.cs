@@ -1,0 +1,43 @@
+namespace Polling;
+
+/// <summary>What a stored value is to its run, which says how much of a loss it can bear.</summary>
+internal enum ValueRole
+{
+    /// <summary>A job will run on the copy. That goes for a chain's later stages too.</summary>
+    Input,
+
+    /// <summary>A job may read the copy back and build on it.</summary>
+    Partial,
+
+    Result,
+}
+
+/// <summary>How sure it is that a difference between a value and its copy loses data.</summary>
+internal enum LossKind
+{
+    /// <summary>It may be meant, or do no harm: a comparer, a private cache, text in an <see cref="object"/>.</summary>
+    Doubtful,
+
+    /// <summary>The type's author chose it, with <c>[JsonIgnore]</c> or <see cref="object"/>.</summary>
+    Chosen,
+
+    /// <summary>A member that has a value is not written, and nothing shows that this is meant.</summary>
+    Unwritten,
+
+    /// <summary>What is written comes back as something else.</summary>
+    Changed,
+}
+
+/// <summary>One way in which a value would not come back the same.</summary>
+/// <param name="Kind">How sure the loss is.</param>
+/// <param name="Description">Names the member. It never has a value or a key, which can be secrets.</param>
+internal sealed record Loss(LossKind Kind, string Description)
+{
+    /// <summary>Whether the value cannot be stored. Any other loss is only warned of.</summary>
+    public bool Refuses(ValueRole role) => Kind >= (role == ValueRole.Input ? LossKind.Chosen : LossKind.Changed);
+}
+
+/// <summary>A value as it is stored.</summary>
+/// <param name="Json">Its JSON.</param>
+/// <param name="Flaw">Why a job must not build on the copy, if it must not.</param>
+internal readonly record struct Payload(string Json, string? Flaw);

@@ -1,0 +1,28 @@
+using Microsoft.Extensions.Logging;
+
+namespace Polling;
+
+/// <summary>Warns of what a type loses in the store: once, however many runs have it.</summary>
+internal sealed class LossWarnings(ILogger logger)
+{
+    private readonly HashSet<(Type, string)> _told = [];
+
+    public void Tell(Type type, IReadOnlyList<Loss> losses)
+    {
+        if (losses.Count == 0)
+        {
+            return;
+        }
+
+        string[] news;
+        lock (_told)
+        {
+            news = [.. losses.Select(loss => loss.Description).Where(loss => _told.Add((type, loss)))];
+        }
+
+        if (news.Length > 0)
+        {
+            Log.ValueMayChange(logger, Wording.TypeName(type), string.Join(". ", news));
+        }
+    }
+}

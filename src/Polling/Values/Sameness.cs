@@ -1,0 +1,78 @@
+using System.Collections;
+using System.Runtime.InteropServices;
+using System.Text.Json;
+using System.Text.Json.Nodes;
+
+namespace Polling;
+
+/// <summary>Whether two objects hold the same data, where no JSON contract says what their parts are.</summary>
+internal static class Sameness
+{
+    // An object may lead to the whole application. What lies past these limits is taken to be the same.
+    private const int MaxDepth = 12;
+    private const int MaxObjects = 10_000;
+
+    /// <summary>True only where that is beyond doubt: <c>Equals</c> is known to compare contents, or there are more or fewer items.</summary>
+    public static bool SurelyDiffer(object? value, object? copy) => (value, copy) switch
+    {
+        (Delegate, _) or (_, Delegate) => false,
+        (null or IComparable, _) or (_, null) => !Equals(value, copy),
+        (ICollection items, ICollection copies) => items.Count != copies.Count,
+        _ => false,
+    };
+
+    public static bool AreSame(object? value, object? copy)
+    {
+        int budget = MaxObjects;
+        return AreSame(value, copy, MaxDepth, ref budget);
+    }
+
+    private static bool AreSame(object? value, object? copy, int depth, ref int budget) => (value, copy) switch
+    {
+        // An event's handlers are not data.
+        (Delegate, _) or (_, Delegate) => true,
+        _ when ReferenceEquals(value, copy) || depth == 0 || --budget < 0 => true,
+        (null, _) or (_, null) => false,
+        (DateTime one, DateTime other) => one == other && one.Kind == other.Kind,
+        (DateTimeOffset one, DateTimeOffset other) => one.EqualsExact(other),
+        (string or IConvertible or Uri, _) => value.Equals(copy),
+        (byte[] bytes, byte[] copies) => bytes.AsSpan().SequenceEqual(copies),
+        (Memory<byte> bytes, Memory<byte> copies) => bytes.Span.SequenceEqual(copies.Span),
+        (ReadOnlyMemory<byte> bytes, ReadOnlyMemory<byte> copies) => bytes.Span.SequenceEqual(copies.Span),
+        (JsonElement one, JsonElement other) => AreSame(one, other),
+        (JsonDocument one, JsonDocument other) => AreSame(one.RootElement, other.RootElement),
+        (JsonNode one, JsonNode other) => JsonNode.DeepEquals(one, other),
+        _ when value.Equals(copy) => true,
+        (ICollection items, ICollection copies) => items.Count == copies.Count && AreSame(items.Cast<object?>().Zip(copies.Cast<object?>()), depth, ref budget),
+        _ => value.GetType() == copy.GetType() && AreSame(FieldsOfBoth(value, copy), depth, ref budget),
+    };
+
+    // The text first, which is much quicker to compare.
+    private static bool AreSame(JsonElement one, JsonElement other) =>
+        one.ValueKind == other.ValueKind
+        && (one.ValueKind == JsonValueKind.Undefined
+            || JsonMarshal.GetRawUtf8Value(one).SequenceEqual(JsonMarshal.GetRawUtf8Value(other))
+            || JsonElement.DeepEquals(one, other));
+
+    private static bool AreSame(IEnumerable<(object? Value, object? Copy)> parts, int depth, ref int budget)
+    {
+        foreach ((object? value, object? copy) in parts)
+        {
+            if (budget < 0)
+            {
+                break;
+            }
+
+            if (!AreSame(value, copy, depth - 1, ref budget))
+            {
+                return false;
+            }
+        }
+
+        return true;
+    }
+
+    // The framework's collections count their changes, which are no part of their data.
+    private static IEnumerable<(object?, object?)> FieldsOfBoth(object value, object copy) =>
+        TypeLayout.FieldsOf(value.GetType()).Where(field => field.Name != "_version").Select(field => (field.GetValue(value), field.GetValue(copy)));
+}

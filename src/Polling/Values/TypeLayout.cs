@@ -1,0 +1,81 @@
+using System.Collections;
+using System.Diagnostics.CodeAnalysis;
+using System.Reflection;
+using System.Runtime.CompilerServices;
+using System.Text.Json.Serialization;
+using System.Text.Json.Serialization.Metadata;
+
+namespace Polling;
+
+/// <summary>The members of a type that the serializer writes, and the fields that it does not.</summary>
+[UnconditionalSuppressMessage("Trimming", "IL2070", Justification = "A field that trimming hides is merely not checked.")]
+[UnconditionalSuppressMessage("Trimming", "IL2075", Justification = "A field that trimming hides is merely not checked.")]
+internal sealed class TypeLayout
+{
+    private const string BackingField = ">k__BackingField";
+    private const BindingFlags Declared = BindingFlags.Instance | BindingFlags.Public | BindingFlags.NonPublic | BindingFlags.DeclaredOnly;
+
+    private static readonly ConditionalWeakTable<JsonTypeInfo, TypeLayout> Cache = [];
+
+    private TypeLayout(JsonTypeInfo type)
+    {
+        string owner = Wording.TypeName(type.Type);
+        JsonPropertyInfo[] written = type.Kind == JsonTypeInfoKind.Object ? [.. type.Properties.Where(property => property.Get is not null)] : [];
+        Written = [.. written.Select(property => (property, $"{owner}.{MemberName(property)}"))];
+        HashSet<string> names = [.. written.Select(MemberName)];
+
+        // The framework's collections keep their items in fields, and those are compared as items.
+        bool isCollection = type.Type.IsAssignableTo(typeof(IEnumerable));
+        Unwritten =
+        [
+            .. FieldsOf(type.Type)
+                .Where(field => !names.Contains(MemberName(field)) && !(isCollection && IsFrameworks(field.DeclaringType!)))
+                .Select(field => Describe(field, isOnlyState: written.Length == 0 && !isCollection)),
+        ];
+    }
+
+    public (JsonPropertyInfo Property, string Name)[] Written { get; }
+
+    public UnwrittenField[] Unwritten { get; }
+
+    public static TypeLayout Of(JsonTypeInfo type) => Cache.GetValue(type, static type => new(type));
+
+    public static IEnumerable<FieldInfo> FieldsOf(Type type)
+    {
+        for (Type? owner = type; owner is not null; owner = owner.BaseType)
+        {
+            foreach (FieldInfo field in owner.GetFields(Declared).Where(field => !field.FieldType.IsPointer))
+            {
+                yield return field;
+            }
+        }
+    }
+
+    public static bool IsFrameworks(Type type) => type.Namespace is { } name && (name == "System" || name.StartsWith("System.", StringComparison.Ordinal));
+
+    private static string MemberName(JsonPropertyInfo property) => (property.AttributeProvider as MemberInfo)?.Name ?? property.Name;
+
+    /// <summary>The compiler names the field of a property, or of a captured parameter, "&lt;Name&gt;…".</summary>
+    private static string MemberName(FieldInfo field) =>
+        field.Name.IndexOf('>', StringComparison.Ordinal) is > 1 and var end && field.Name[0] == '<' ? field.Name[1..end] : field.Name;
+
+    private static UnwrittenField Describe(FieldInfo field, bool isOnlyState)
+    {
+        bool isProperty = field.Name.EndsWith(BackingField, StringComparison.Ordinal);
+        string name = MemberName(field);
+        MemberInfo member = (isProperty ? field.DeclaringType!.GetProperty(name, Declared) : null) ?? (MemberInfo)field;
+        string what = $"{Wording.TypeName(field.DeclaringType!)}.{name} is not written";
+        if (member.IsDefined(typeof(JsonIgnoreAttribute)))
+        {
+            return new(field, new(LossKind.Chosen, $"{what}, because of its [JsonIgnore]"));
+        }
+
+        // Beside members that are written, a private field may well be a cache.
+        LossKind kind = isProperty || !field.IsPrivate || isOnlyState ? LossKind.Unwritten : LossKind.Doubtful;
+        return new(field, new(kind, $"{what}. Make it a public property, or give it [JsonInclude]"));
+    }
+
+    /// <param name="Field">The field.</param>
+    /// <param name="Loss">What it means if the copy's differs.</param>
+    internal sealed record UnwrittenField(FieldInfo Field, Loss Loss);
+}
