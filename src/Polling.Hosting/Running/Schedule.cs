@@ -17,7 +17,7 @@ internal sealed class Schedule<TInput, TResult>(string jobName, int number, Time
 
         // A cluster remembers its ticks by itself.
         ScheduleMemory? memory = outlastsRestarts && client is not ISharedSchedule<TInput> && host.Runner.Storage is { } storage
-            ? new(storage, jobName, _start.Key!)
+            ? new(storage, clock, jobName, _start.Key!)
             : null;
         long due = memory is null ? clock.Now : await FirstDueAsync(memory, host, stopping).ConfigureAwait(false);
         while (!stopping.IsCancellationRequested)

@@ -4,7 +4,7 @@ namespace Polling.Hosting;
 /// The time of a schedule's last tick, as a record of its own, since that tick's run may be removed long before the next.
 /// Its name has a colon, which no hosted job's has, so nothing lists or removes it.
 /// </summary>
-internal sealed class ScheduleMemory(RunnerStorage storage, string jobName, string key)
+internal sealed class ScheduleMemory(RunnerStorage storage, Clock clock, string jobName, string key)
 {
     private readonly string _name = $"polling-schedule:{jobName}";
 
@@ -22,7 +22,7 @@ internal sealed class ScheduleMemory(RunnerStorage storage, string jobName, stri
             Input = "null",
             Checkpoint = new Checkpoint().Format(),
         };
-        await store.SaveAsync(record).ConfigureAwait(false);
+        await storage.WithinWriteTimeoutAsync(token => store.SaveAsync(record, token).AsTask(), CancellationToken.None).ConfigureAwait(clock.IsTracked);
         return true;
     });
 }

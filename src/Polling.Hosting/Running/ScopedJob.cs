@@ -18,18 +18,7 @@ internal sealed class ScopedJob<TInput, TResult>(CallScopes scopes, Func<IServic
     public bool IsCreateIdempotent(PollContext<TInput> context) => Ask(job => job.IsCreateIdempotent(context));
 
     // Only the stages' names and types are used, so it does not matter that their scope is gone.
-    public IChainLayout? FindChain()
-    {
-        try
-        {
-            return (_chain ??= new(Ask(job => (job as IMayBeChain)?.FindChain()))).Item1;
-        }
-        catch (Exception)
-        {
-            // A job that cannot be made says so at its next call.
-            return null;
-        }
-    }
+    public IChainLayout? FindChain() => (_chain ??= new(Ask(job => (job as IMayBeChain)?.FindChain()))).Item1;
 
     private T Ask<T>(Func<IPollingJob<TInput, TResult>, T> question)
     {

@@ -38,7 +38,10 @@ internal sealed class ChainLayout : IChainLayout
     public StagePlace PlaceOf(int index, bool hasMoved)
     {
         string id = hasMoved ? $"{_stages[index].Id}-{_hash}" : _stages[index].Id;
-        return new(index, this[index].Name, HasTwin(this[index].Name), _hash, id, hasMoved);
+        var place = new StagePlace(index, this[index].Name, HasTwin(this[index].Name), _hash, id, hasMoved);
+
+        // A stage with a twin is never looked for in another layout.
+        return place.HasTwin ? place : place with { Before = NamesOf(0, index), After = NamesOf(index + 1, Count) };
     }
 
     public bool Has(ChainState state) => state.Place.Layout == _hash;
@@ -91,6 +94,15 @@ internal sealed class ChainLayout : IChainLayout
         }
     }
 
+    /// <summary>A stage that has moved from one side of the running one to the other.</summary>
+    private static string? FindCrossed(StagePlace stored, StagePlace moved)
+    {
+        static int Gain(string[] before, string[] now, string name) => now.Count(other => other == name) - before.Count(other => other == name);
+        return stored.Before.Concat(stored.After).FirstOrDefault(name => Gain(stored.Before, moved.Before, name) * Gain(stored.After, moved.After, name) < 0);
+    }
+
+    private string[] NamesOf(int from, int to) => [.. _stages[from..to].Select(entry => entry.Stage.Name)];
+
     private bool HasTwin(string name) => _byName[name].Skip(1).Any();
 
     /// <summary>Not by recursion, since a long chain is a deep tree.</summary>
@@ -134,23 +146,31 @@ internal sealed class ChainLayout : IChainLayout
                 $"Its chain has changed, and the ticket's stage cannot be found for sure: that was number {stored.Index + 1}, '{stored.Name}'. {Advice}"));
         }
 
-        return stored.Layout == _hash ? stored : PlaceOf(index, hasMoved: true) with { Id = stored.Id };
+        if (stored.Layout == _hash)
+        {
+            return stored;
+        }
+
+        StagePlace moved = PlaceOf(index, hasMoved: true) with { Id = stored.Id };
+        return FindCrossed(stored, moved) is { } crossed
+            ? throw new FormatException(
+                $"Its chain has changed, and the stage '{crossed}' would be repeated or left out. Put the chain back as it was until this run has ended.")
+            : moved;
     }
 
     /// <summary>Follows the nested tickets down the joints to a stage.</summary>
     private ChainTicket FromVersion1(ChainTicket outer)
     {
         ChainTicket flat = new();
-        ChainPart part = _root;
+        (ChainPart part, int index) = (_root, 0);
         for (ChainTicket nested = outer; part is Joint joint; nested = part is Joint ? Inner(nested) : nested)
         {
             flat = nested.Input is null
                 ? flat with { Ticket = nested.Ticket, Partial = nested.Partial }
                 : flat with { Ticket = nested.Ticket, Input = nested.Input, NeedsCreate = nested.NeedsCreate, Polls = flat.Polls + nested.Polls };
-            part = nested.Input is null ? joint.First : joint.Second;
+            (part, index) = nested.Input is null ? (joint.First, index) : (joint.Second, index + joint.First.Stages);
         }
 
-        int index = _stages.FindIndex(entry => entry.Stage == part);
         return flat with { Place = PlaceOf(index, hasMoved: false), HasRunsPartial = index == Count - 1 };
 
         static ChainTicket Inner(ChainTicket nested) =>

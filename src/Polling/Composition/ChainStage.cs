@@ -3,11 +3,16 @@ using System.Text.Json;
 namespace Polling;
 
 /// <summary>A part of a chain, as <c>Then</c> put it together: one stage, or two parts.</summary>
-internal abstract class ChainPart;
+internal abstract class ChainPart
+{
+    public abstract int Stages { get; }
+}
 
 /// <summary>Two parts, and how the first one's result becomes the second one's input.</summary>
 internal sealed class Joint(ChainPart first, Func<object?, object?> map, JsonSerializerOptions json, ChainPart second) : ChainPart
 {
+    public override int Stages { get; } = first.Stages + second.Stages;
+
     public ChainPart First => first;
 
     public Func<object?, object?> Map => map;
@@ -21,6 +26,8 @@ internal sealed class Joint(ChainPart first, Func<object?, object?> map, JsonSer
 /// <summary>One job of a chain, with its types hidden so that stages fit in one list.</summary>
 internal abstract class ChainStage(string name) : ChainPart
 {
+    public override int Stages => 1;
+
     /// <summary>What tells it from other stages after a deploy.</summary>
     public string Name => name;
 

@@ -12,7 +12,14 @@ namespace Polling;
 /// <param name="Layout">A hash of the names of all the chain's stages.</param>
 /// <param name="Id">What the stage adds to the run's id, as a <see cref="StagePath"/>.</param>
 /// <param name="HasMoved">Whether the run began under another layout.</param>
-internal sealed record StagePlace(int Index, string Name, bool HasTwin, string Layout, string Id, bool HasMoved);
+internal sealed record StagePlace(int Index, string Name, bool HasTwin, string Layout, string Id, bool HasMoved)
+{
+    /// <summary>The names of the stages before it.</summary>
+    public string[] Before { get; init; } = [];
+
+    /// <summary>The names of the stages after it.</summary>
+    public string[] After { get; init; } = [];
+}
 
 /// <summary>A chain's state as text. It is stored as the run's ticket, so both its versions must stay readable.</summary>
 /// <remarks>
@@ -97,6 +104,8 @@ internal sealed record ChainTicket
             json.WriteString("id", Place.Id);
             WriteFlag(json, "hasTwin", Place.HasTwin);
             WriteFlag(json, "hasMoved", Place.HasMoved);
+            WriteNames(json, "before", Place.Before);
+            WriteNames(json, "after", Place.After);
             json.WriteString("ticket", Ticket);
             json.WriteNumber("polls", Polls);
             WriteFlag(json, "needsCreate", NeedsCreate);
@@ -131,7 +140,13 @@ internal sealed record ChainTicket
         Flag(json, "hasTwin"),
         json.GetProperty("layout").GetString()!,
         json.GetProperty("id").GetString()!,
-        Flag(json, "hasMoved"));
+        Flag(json, "hasMoved"))
+    {
+        Before = Names(json, "before"),
+        After = Names(json, "after"),
+    };
+
+    private static string[] Names(JsonElement json, string name) => Field(json, name) is { } names ? [.. names.EnumerateArray().Select(item => item.GetString()!)] : [];
 
     private static JsonElement? Field(JsonElement json, string name) => json.TryGetProperty(name, out JsonElement field) ? field : null;
 
@@ -142,6 +157,16 @@ internal sealed record ChainTicket
         if (isSet)
         {
             json.WriteBoolean(name, true);
+        }
+    }
+
+    private static void WriteNames(Utf8JsonWriter json, string name, string[] names)
+    {
+        if (names.Length > 0)
+        {
+            json.WriteStartArray(name);
+            Array.ForEach(names, json.WriteStringValue);
+            json.WriteEndArray();
         }
     }
 

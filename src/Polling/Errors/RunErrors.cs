@@ -48,7 +48,7 @@ internal readonly record struct RunErrors(string Name, string Id, string Ticket,
     public OperationCanceledException Suspended() => new($"{Subject} was suspended, because this process is shutting down. It is in the store, and the next start resumes it.");
 
     public OperationCanceledException Unsaved() => new(
-        $"{Subject} has ended, but its store does not answer, and no result is given before it has been saved. Find the job again when the store is back.");
+        $"{Subject} has ended, but its store does not answer or cannot be written, and no result is given before it has been saved. Find the job again when the store is back.");
 
     public static InvalidOperationException FlawedPartial(string flaw) =>
         new($"The partial result did not come back the same from JSON, so the job cannot build on it: {Wording.Sentence(flaw)}");

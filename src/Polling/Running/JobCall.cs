@@ -35,8 +35,6 @@ internal sealed class JobCall<TInput, TResult>(Registration<TInput, TResult> job
 
     private string Name => IsCreate ? "create" : "poll";
 
-    private bool IsLastError => _answer.Verdict == Verdict.Fail || (_answer.RetryAfter == 0 && _run.ErrorsInARow >= job.Settings.MaxConsecutiveErrors);
-
     /// <summary>Under the lock.</summary>
     /// <param name="run">The run.</param>
     /// <param name="isCreate">Which of its methods is called.</param>
@@ -217,6 +215,16 @@ internal sealed class JobCall<TInput, TResult>(Registration<TInput, TResult> job
         return job.Settings.IsTransient is { } isTransient ? byDefault with { IsTransient = isTransient(error) } : byDefault;
     }
 
+    /// <summary>Whether the run may end after this answer, by its errors or its deadline, while the remote work goes on.</summary>
+    private bool MayLeaveWorkRunning()
+    {
+        bool isLastError = _answer.Verdict == Verdict.Fail
+            || (_answer is { Verdict: Verdict.Retry, RetryAfter: 0 } && _run.ErrorsInARow >= job.Settings.MaxConsecutiveErrors);
+        bool waits = _answer.Verdict == Verdict.Retry || _answer is { Verdict: Verdict.Answered, Outcome.Kind: PollOutcomeKind.Pending };
+        long longestWait = Math.Max(job.Settings.MaxDelay, _answer.RetryAfter);
+        return isLastError || (waits && !job.Settings.CancelOnTimeout && _run.Deadline - job.Scheduler.Clock.Now <= longestWait);
+    }
+
     private bool IsRepeatable() => job.Settings.RetryCreate || job.Job.IsCreateIdempotent(_context);
 
     /// <summary>Does the rest of what needs user code, which must not run under the lock.</summary>
@@ -234,11 +242,12 @@ internal sealed class JobCall<TInput, TResult>(Registration<TInput, TResult> job
 
             if (_run.Journal is { } journal && (_answer.IsPending || _answer.Outcome.HasValue))
             {
-                _answer.Point = journal.Point.After(ref _answer.Outcome, _run, job.Storage!);
+                bool isPage = !IsCreate && _answer.Outcome is { Kind: PollOutcomeKind.Continue, Status.CreatesNext: false };
+                _answer.Point = journal.Point.After(ref _answer.Outcome, isPage, _run);
             }
-            else if (_answer.Error is not null && _run.Stage is { HasOwnPartial: true } stage && IsLastError)
+            else if ((_answer.Outcome.Status.Stage ?? _run.Stage) is { HasOwnPartial: true } stage && MayLeaveWorkRunning())
             {
-                // The failure's ticket is for attaching again, so it gets the stage's partial result.
+                // The exception's ticket is for attaching again, so it gets the stage's partial result.
                 _answer.Outcome = _answer.Outcome.WithTicket(stage.WriteTicket(warnings: null));
             }
 

@@ -189,7 +189,8 @@ internal sealed class Registration<TInput, TResult> : Registration
             if (record is not null && !cancellationToken.IsCancellationRequested)
             {
                 // If this fails, the handlers run again after the next start.
-                await Storage!.WriteAsync(record with { IsPending = false }, discard, cancellationToken).ConfigureAwait(Scheduler.Clock.IsTracked);
+                JobRecord done = record with { IsPending = false };
+                await Storage!.Runner.WithinWriteTimeoutAsync(token => Storage.WriteAsync(done, discard, token), cancellationToken).ConfigureAwait(Scheduler.Clock.IsTracked);
             }
         }
     }

@@ -33,13 +33,16 @@ internal static class RunEnding
             run.Stop(cancelRemote: run.Job.Settings.CancelOnTimeout && !remoteHasEnded);
         }
 
-        /// <summary>This process is shutting down. A create in flight may still answer, since only then can its work be accounted for.</summary>
+        /// <summary>
+        /// This process is shutting down. A create in flight may still answer, since only then can its work be accounted for.
+        /// So may a poll that follows unsaved pages, since it may be adding to the partial result that is about to be saved.
+        /// </summary>
         public void Leave()
         {
             run.Set(RunFlags.Leaving);
-            if (run.Call is { IsCreate: true, IsHeldBack: false } create)
+            if (run.Call is { IsHeldBack: false } call && (call.IsCreate || run.Journal is { Point.IsBehind: true }))
             {
-                create.SetLimit(Math.Min(create.Limit, run.Job.CancelLimit));
+                call.SetLimit(Math.Min(call.Limit, run.Job.CancelLimit));
             }
             else
             {
@@ -108,8 +111,8 @@ internal static class RunEnding
             }
         }
 
-        /// <summary>A write is overdue. A result is not given before it is saved, but nobody waits for that past the deadline or a cancel.</summary>
-        public void OnStoreSilent()
+        /// <summary>A write has failed or is overdue. A result is not given before it is saved, but nobody waits for that past the deadline or a cancel.</summary>
+        public void OnWriteFailed()
         {
             bool isWaitOver = run.Scheduler.Now >= run.Deadline || run.Details.Patience is { IsCancelAsked: true };
             if (isWaitOver && run.Details.Final is { State: JobState.Succeeded or JobState.Failed } unsaved && !run.State.IsFinal())

@@ -272,8 +272,9 @@ internal static class RunLoop
 
             if (run.Journal is { } journal)
             {
-                // An error has a ticket only if it ends the run, and that ticket is the one to attach with.
-                journal.Point = answer.Point ?? (answer.Outcome.Ticket is { } ticket ? journal.Point with { Ticket = ticket } : journal.Point);
+                // The ticket of an error that ends the run is the one to attach with.
+                journal.Point = answer.Point
+                    ?? (answer is { Verdict: Verdict.Fail, Outcome.Ticket: { } ticket } ? journal.Point with { Ticket = ticket } : journal.Point);
             }
         }
 

@@ -7,13 +7,27 @@ internal sealed class JobStorage<TInput, TResult>(Registration<TInput, TResult> 
 
     public RecordCodec<TInput, TResult> Codec { get; } = new(job.Name, runner.Options, runner.Warnings);
 
-    /// <summary>The job's stages, if it is a chain. Asking may run user code.</summary>
-    public IChainLayout? Chain => (job.Job as IMayBeChain)?.FindChain();
-
     private Clock Clock => job.Scheduler.Clock;
 
     /// <summary>Records that finished by this time are past <see cref="PollingOptions.KeepFinishedFor"/>.</summary>
     private DateTimeOffset Expiry => Ticks.Add(Clock.Provider.GetUtcNow(), -job.Settings.KeepFinishedFor);
+
+    /// <summary>It may run user code.</summary>
+    /// <param name="chain">The job's stages, or null if it is no chain.</param>
+    /// <returns>False if the job cannot be made just now. It says why at its next call.</returns>
+    public bool TryFindChain(out IChainLayout? chain)
+    {
+        try
+        {
+            chain = (job.Job as IMayBeChain)?.FindChain();
+            return true;
+        }
+        catch (Exception)
+        {
+            chain = null;
+            return false;
+        }
+    }
 
     /// <summary>Saves a record, or deletes it if it is done with and is not to be kept.</summary>
     /// <returns>The error, if there was one.</returns>
@@ -111,12 +125,12 @@ internal sealed class JobStorage<TInput, TResult>(Registration<TInput, TResult> 
 
     private void ThrowIfForAnotherChain(JobRecord record, Checkpoint checkpoint)
     {
-        if (record.State.IsFinal() || checkpoint.Ticket is not { } ticket)
+        if (record.State.IsFinal() || checkpoint.Ticket is not { } ticket || !TryFindChain(out IChainLayout? chain))
         {
             return;
         }
 
-        string? objection = Chain is { } chain ? chain.FindObjection(ticket, checkpoint.Percent)
+        string? objection = chain is not null ? chain.FindObjection(ticket, checkpoint.Percent)
             : checkpoint.InChain ? "It was stored by a chain, and the job is no longer one. Put the chain back until this run has ended."
             : null;
         if (objection is not null)

@@ -13,10 +13,17 @@ internal sealed record ResumePoint(string Ticket, string? ValueJson)
 
     public PagePace Pace { get; init; }
 
-    /// <summary>The point after a good answer. It runs users' converters, so it is called outside the lock, by the call in flight.</summary>
+    /// <summary>Whether pages have come since this point.</summary>
+    public bool IsBehind => Pace.Unsaved > 0;
+
+    /// <summary>The point after a good answer. It runs users' converters, so it is called outside the lock, while nothing else moves the run.</summary>
+    /// <param name="outcome">The answer. It gets a chain's new ticket, if one is made.</param>
+    /// <param name="isPage">Whether the answer is one that may be put off: a poll's, with more to fetch at once.</param>
+    /// <param name="run">The run, which has not taken the answer in yet.</param>
     /// <exception cref="NotSupportedException">A value cannot be stored.</exception>
-    public ResumePoint After<TInput, TResult>(ref PollOutcome<TResult> outcome, Run<TInput, TResult> run, JobStorage<TInput, TResult> storage)
+    public ResumePoint After<TInput, TResult>(ref PollOutcome<TResult> outcome, bool isPage, Run<TInput, TResult> run)
     {
+        JobStorage<TInput, TResult> storage = run.Job.Storage!;
         string ticket = outcome.Ticket ?? run.Progress.Ticket;
         if (outcome.Kind == PollOutcomeKind.Done)
         {
@@ -24,15 +31,14 @@ internal sealed record ResumePoint(string Ticket, string? ValueJson)
         }
 
         StageState? stage = outcome.Status.Stage;
-        bool isBehind = Pace.Unsaved > 0;
-        bool hasStagePartial = stage is { HasOwnPartial: true } && (isBehind || !ReferenceEquals(stage, run.Stage));
-        bool isInChain = stage is not null && (IsInChain || storage.Chain is not null);
-        if (!outcome.HasValue && !hasStagePartial && !isBehind)
+        bool hasStagePartial = stage is { HasOwnPartial: true } && (IsBehind || !ReferenceEquals(stage, run.Stage));
+        bool isInChain = stage is not null && (IsInChain || (storage.TryFindChain(out IChainLayout? chain) && chain is not null));
+        if (!outcome.HasValue && !hasStagePartial && !IsBehind)
         {
-            return ticket == Ticket && isInChain == IsInChain ? this : this with { Ticket = ticket, IsInChain = isInChain };
+            PagePace pace = isPage ? Pace : default;
+            return (ticket, isInChain, pace) == (Ticket, IsInChain, Pace) ? this : this with { Ticket = ticket, IsInChain = isInChain, Pace = pace };
         }
 
-        bool isPage = outcome.Kind == PollOutcomeKind.Continue && !outcome.Status.CreatesNext;
         if (isPage && Pace.CanSkipNext)
         {
             return this with { Pace = Pace.AfterSkip() };
@@ -45,7 +51,7 @@ internal sealed record ResumePoint(string Ticket, string? ValueJson)
         }
 
         Payload? value = outcome.HasValue ? storage.Codec.WriteValue(outcome.Value!, ValueRole.Partial)
-            : isBehind && run.Progress.HasValue ? storage.Codec.WriteValue(run.Progress.Value!, ValueRole.Partial)
+            : IsBehind && run.Progress.HasValue ? storage.Codec.WriteValue(run.Progress.Value!, ValueRole.Partial)
             : null;
         return new(ticket, value?.Json ?? ValueJson)
         {
@@ -53,5 +59,19 @@ internal sealed record ResumePoint(string Ticket, string? ValueJson)
             IsInChain = isInChain,
             Pace = Pace.AfterSave(ticket.Length + (value?.Json.Length ?? 0), isPage),
         };
+    }
+
+    /// <summary>The point of a run that has stopped, with the pages that were put off. If those cannot be stored, they are fetched again.</summary>
+    public ResumePoint CaughtUp<TInput, TResult>(Run<TInput, TResult> run)
+    {
+        try
+        {
+            PollOutcome<TResult> nothingNew = new PollOutcome { Stage = run.Stage };
+            return After(ref nothingNew, isPage: false, run);
+        }
+        catch (NotSupportedException)
+        {
+            return this with { Pace = default };
+        }
     }
 }

@@ -36,7 +36,7 @@ internal sealed class RunJournal<TInput, TResult>(Run<TInput, TResult> run, stri
     public JobRecord? FinalRecord { get; private set; }
 
     /// <summary>Whether a graceful stop has anything to add to the record.</summary>
-    public bool IsBehind => _isDirty || _isWriting || _savedPolls != run.Progress.Polls || _standingWait > 0 || _saved != Essentials;
+    public bool IsBehind => _isDirty || Point.IsBehind || _isWriting || _savedPolls != run.Progress.Polls || _standingWait > 0 || _saved != Essentials;
 
     /// <summary>From 1 second up to 16.</summary>
     public long RetryDelay => TimeSpan.TicksPerSecond << Math.Clamp(_failures - 1, 0, 4);
@@ -119,24 +119,34 @@ internal sealed class RunJournal<TInput, TResult>(Run<TInput, TResult> run, stri
     private async Task WriteAsync(CancellationToken cancellationToken)
     {
         using IDisposable? tracked = run.Scheduler.Clock.Tracker?.BeginCall("a write to the store");
-        var cancellation = CancellationTokenSource.CreateLinkedTokenSource(cancellationToken);
+        CancellationTokenSource cancellation;
         JobRecord record;
         Checkpoint checkpoint;
         using (run.Scheduler.Enter())
         {
+            // A graceful stop saves the pages that were put off. That runs users' converters, so it comes back here afterwards.
+            if (Point.IsBehind && run.Details.Final?.State == JobState.Suspended && !run.State.IsFinal())
+            {
+                run.Scheduler.AfterLock(() =>
+                {
+                    Point = Point.CaughtUp(run);
+                    WriteAsync(cancellationToken).Loudly();
+                });
+                return;
+            }
+
             (_waitersOfWrite, _waitersOfNext, _isDirty) = (_waitersOfNext, null, false);
 
             // A run that was ended by force has nothing true left to say.
             if (run.State.IsFinal())
             {
-                cancellation.Dispose();
                 OnWritten(null, new ObjectDisposedException(nameof(PollingRunner), "The runner has shut down."));
                 return;
             }
 
             (record, checkpoint) = RunRecord.Describe(run, inputJson, IsInDoubt, _notBefore, _standingWait);
             (_saved, _savedPolls) = (Essentials, run.Progress.Polls);
-            _cancelWrite = cancellation;
+            _cancelWrite = cancellation = CancellationTokenSource.CreateLinkedTokenSource(cancellationToken);
             run.Scheduler.WakeAt(this, Ticks.Add(run.Scheduler.Now, Ticks.From(Storage.Runner.Options.WriteTimeout)));
         }
 
@@ -163,8 +173,7 @@ internal sealed class RunJournal<TInput, TResult>(Run<TInput, TResult> run, stri
     /// </summary>
     private void OnOverdue()
     {
-        TimeSpan limit = Storage.Runner.Options.WriteTimeout;
-        var error = new TimeoutException($"The store did not answer within WriteTimeout, {Wording.Duration(limit)}.");
+        TimeoutException error = Storage.Runner.Overdue();
         if (!_isOverdue)
         {
             _isOverdue = true;
@@ -176,7 +185,7 @@ internal sealed class RunJournal<TInput, TResult>(Run<TInput, TResult> run, stri
         (var ofWrite, var ofNext, _waitersOfWrite, _waitersOfNext) = (_waitersOfWrite, _waitersOfNext, null, null);
         _waitersOfWrite = Tell(ofWrite, error);
         Keep(Tell(ofNext, error));
-        run.OnStoreSilent();
+        run.OnWriteFailed();
         if (!run.State.IsFinal())
         {
             run.Scheduler.WakeAt(this, Ticks.Add(run.Scheduler.Now, RetryDelay));
@@ -209,6 +218,7 @@ internal sealed class RunJournal<TInput, TResult>(Run<TInput, TResult> run, stri
         }
         else
         {
+            run.OnWriteFailed();
             run.Scheduler.WakeAt(this, Ticks.Add(run.Scheduler.Now, RetryDelay));
         }
     }

@@ -78,6 +78,29 @@ internal sealed class RunnerStorage(IJobStore store, StoreOptions options, Clock
         }
     }
 
+    /// <summary>Holds a write that no journal makes to <see cref="StoreOptions.WriteTimeout"/>, even if it ignores its token.</summary>
+    /// <exception cref="TimeoutException">It did not return in time.</exception>
+    public async Task WithinWriteTimeoutAsync(Func<CancellationToken, Task> write, CancellationToken cancellationToken)
+    {
+        // Timers refuse 50 days.
+        using var limit = new CancellationTokenSource(options.WriteTimeout.TotalDays > 40 ? Timeout.InfiniteTimeSpan : options.WriteTimeout, clock.Provider);
+        using var either = CancellationTokenSource.CreateLinkedTokenSource(limit.Token, cancellationToken);
+        try
+        {
+            Task writing = write(either.Token);
+            writing.Forget();
+            await writing.WaitAsync(limit.Token).ConfigureAwait(clock.IsTracked);
+        }
+        catch (OperationCanceledException) when (limit.IsCancellationRequested)
+        {
+            TimeoutException error = Overdue();
+            Report(error);
+            throw error;
+        }
+    }
+
+    public TimeoutException Overdue() => new($"The store did not answer within WriteTimeout, {Wording.Duration(options.WriteTimeout)}.");
+
     /// <summary>Asks the store something on a caller's behalf, where a tracking clock can see it.</summary>
     public Task<T> AskAsync<T>(Func<IJobStore, ValueTask<T>> ask)
     {

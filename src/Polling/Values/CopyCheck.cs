@@ -13,11 +13,23 @@ internal sealed class CopyCheck(JsonSerializerOptions options)
     private readonly List<Loss> _losses = [];
     private HashSet<object>? _ancestors;
 
-    public static IReadOnlyList<Loss> Find(object? value, object? copy, JsonTypeInfo declared)
+    public static IReadOnlyList<Loss> Find(object? value, object? copy, JsonTypeInfo declared, ReadOnlySpan<byte> written)
     {
         var check = new CopyCheck(declared.Options);
         check.Compare(value, copy, declared, "the value");
-        return check._losses;
+        if (!check._losses.Exists(loss => loss.Kind == LossKind.Changed))
+        {
+            return check._losses;
+        }
+
+        // If the copy is written just as the value was, the serializer has kept all that its options and converters asked it to.
+        var reading = new JsonDocumentOptions { MaxDepth = declared.Options.MaxDepth };
+        bool isAsAsked = JsonElement.DeepEquals(JsonElement.Parse(written, reading), JsonSerializer.SerializeToElement(copy, declared));
+        return isAsAsked ? check._losses.ConvertAll(Soften) : check._losses;
+
+        static Loss Soften(Loss loss) => loss.Kind == LossKind.Changed
+            ? new(LossKind.Doubtful, loss.Description.Replace(NotReadBack, "is changed by the serializer's options or a converter", StringComparison.Ordinal))
+            : loss;
     }
 
     /// <param name="value">The original.</param>
@@ -47,7 +59,7 @@ internal sealed class CopyCheck(JsonSerializerOptions options)
         }
         else if (declared.Kind == JsonTypeInfoKind.Object && value.GetType() != copy.GetType())
         {
-            Add(LossKind.Changed, $"{TypeChange(value, copy, member)}. Name it in a [JsonDerivedType] on the base type");
+            Add(LossKind.Sliced, $"{TypeChange(value, copy, member)}. Name it in a [JsonDerivedType] on the base type");
         }
         else
         {
@@ -86,7 +98,7 @@ internal sealed class CopyCheck(JsonSerializerOptions options)
             CompareWritten(value, copy, TypeLayout.Of(actual));
         }
 
-        if (actual is not null && actual.Kind != JsonTypeInfoKind.None)
+        if (actual is { Kind: not JsonTypeInfoKind.None } && value is not IEnumerator)
         {
             CompareUnwritten(value, copy, TypeLayout.Of(actual));
         }
@@ -99,6 +111,11 @@ internal sealed class CopyCheck(JsonSerializerOptions options)
             int before = _losses.Count;
             object? part = property.Get!(value);
             object? copied = property.Get(copy);
+            if (property.IsExtensionData && part is ICollection { Count: 0 })
+            {
+                continue;
+            }
+
             if (property.CustomConverter is null)
             {
                 Compare(part, copied, options.GetTypeInfo(property.PropertyType), name);
@@ -136,7 +153,7 @@ internal sealed class CopyCheck(JsonSerializerOptions options)
             }
             else if (!Sameness.AreSame(part, copied))
             {
-                Add(LossKind.Doubtful, loss.Description);
+                Add(loss.Kind == LossKind.Unwritten ? LossKind.UnwrittenInside : LossKind.Doubtful, loss.Description);
             }
         }
     }
@@ -148,14 +165,25 @@ internal sealed class CopyCheck(JsonSerializerOptions options)
             Add(LossKind.Doubtful, $"{member} comes back with the default comparer, and not its own");
         }
 
-        // Going through a query again would run it again. Memory<T> is no IEnumerable.
-        if (value is IQueryable || value is not IEnumerable items || copy is not IEnumerable copies)
+        // Memory<T> is no IEnumerable.
+        if (value is not IEnumerable items || copy is not IEnumerable copies)
         {
             return;
         }
 
-        int before = _losses.Count;
+        // Going through a query or an iterator again would run it again.
         JsonTypeInfo itemType = options.GetTypeInfo(declared.ElementType!);
+        if (value is IQueryable or IEnumerator)
+        {
+            if (itemType.Kind != JsonTypeInfoKind.None || itemType.Type == typeof(object))
+            {
+                Add(LossKind.Doubtful, $"{member} is made as it is read, so its items cannot be checked. Make it a list");
+            }
+
+            return;
+        }
+
+        int before = _losses.Count;
         bool isPaired = ComparePairs(declared.Kind == JsonTypeInfoKind.Dictionary ? Items.ByKey(items, copies) : Items.InOrder(items, copies));
         if (_losses.Count > before && declared.Kind == JsonTypeInfoKind.Enumerable && Items.HasNoOrder(value))
         {
@@ -166,12 +194,6 @@ internal sealed class CopyCheck(JsonSerializerOptions options)
         if (!isPaired)
         {
             Add(LossKind.Changed, $"{member} {NotReadBack}");
-        }
-
-        // A sequence that is made as it is read may simply give other items the second time.
-        for (int i = before; value is IEnumerator && i < _losses.Count; i++)
-        {
-            _losses[i] = _losses[i] with { Kind = LossKind.Doubtful };
         }
 
         bool ComparePairs(IEnumerable<(object? Item, object? Copy)>? pairs)

@@ -34,8 +34,13 @@ internal static class Items
             return null;
         }
 
-        // A key that does not come back equal, such as one with no Equals of its own, is paired by its place.
         ILookup<object, object?> byKey = copied.ToLookup(entry => entry.Key, entry => entry.Value);
+        if (original.Exists(entry => entry.Key is string or ValueType && !byKey.Contains(entry.Key)))
+        {
+            return null;
+        }
+
+        // A key with no Equals of its own is paired by its place.
         return original.Select((entry, place) => (entry.Value, byKey[entry.Key].DefaultIfEmpty(copied[place].Value).First()));
     }
 
@@ -71,7 +76,7 @@ internal static class Items
         List<(object, object?)> entries = [];
         if (dictionary is not IDictionary plain)
         {
-            entries.AddRange(dictionary.Cast<object>().Select(pair => (Members.Property(pair, "Key") ?? pair, Members.Property(pair, "Value"))));
+            entries.AddRange(dictionary.Cast<object>().Select(pair => (Members.Property(pair, "Key") ?? new object(), Members.Property(pair, "Value"))));
             return entries;
         }
 

@@ -54,7 +54,7 @@ internal static class JsonPayload
             }
 
             warnings?.Tell(typeof(T), losses);
-            return new(System.Text.Encoding.UTF8.GetString(written), losses.FirstOrDefault(loss => loss.Kind == LossKind.Unwritten)?.Description);
+            return new(System.Text.Encoding.UTF8.GetString(written), losses.FirstOrDefault(loss => loss.IsFlaw)?.Description);
         }
         catch (Exception error)
         {
@@ -74,6 +74,6 @@ internal static class JsonPayload
     {
         string text when typeof(T) == typeof(string) => text.Equals(copy) ? [] : [new(LossKind.Changed, "the text is not valid Unicode")],
         System.Runtime.CompilerServices.ITuple { Length: > 0 } when written.SequenceEqual("{}"u8) => [new(LossKind.Changed, "a tuple needs IncludeFields")],
-        _ => CopyCheck.Find(value, copy, type),
+        _ => CopyCheck.Find(value, copy, type, written),
     };
 }

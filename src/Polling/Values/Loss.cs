@@ -18,6 +18,9 @@ internal enum LossKind
     /// <summary>It may be meant, or do no harm: a comparer, a private cache, text in an <see cref="object"/>.</summary>
     Doubtful,
 
+    /// <summary>A member that is not written holds an object, and that object's contents differ.</summary>
+    UnwrittenInside,
+
     /// <summary>The type's author chose it, with <c>[JsonIgnore]</c> or <see cref="object"/>.</summary>
     Chosen,
 
@@ -26,6 +29,9 @@ internal enum LossKind
 
     /// <summary>What is written comes back as something else.</summary>
     Changed,
+
+    /// <summary>A derived type comes back as its base.</summary>
+    Sliced,
 }
 
 /// <summary>One way in which a value would not come back the same.</summary>
@@ -35,6 +41,9 @@ internal sealed record Loss(LossKind Kind, string Description)
 {
     /// <summary>Whether the value cannot be stored. Any other loss is only warned of.</summary>
     public bool Refuses(ValueRole role) => Kind >= (role == ValueRole.Input ? LossKind.Chosen : LossKind.Changed);
+
+    /// <summary>Whether a job must not build on the copy.</summary>
+    public bool IsFlaw => Kind is LossKind.Unwritten or LossKind.UnwrittenInside;
 }
 
 /// <summary>A value as it is stored.</summary>

@@ -10,7 +10,7 @@ public sealed class ChainDeployTests : LoggedRestartTest
     [InlineData("upload encode", "x upload encode(half)")]
     [InlineData("upload encode publish", "x upload encode(half) publish")]
     [InlineData("upload scan encode", "x upload encode(half)")]
-    [InlineData("fetch encode upload", "x upload encode(half) upload")]
+    [InlineData("fetch encode", "x upload encode(half)")]
     public async Task A_run_goes_on_in_the_stage_that_has_its_name(string after, string result)
     {
         string id = await StartAsync(await DeployAsync(Chain("upload encode", Named)), "x", seconds: 5);
@@ -40,6 +40,8 @@ public sealed class ChainDeployTests : LoggedRestartTest
     [InlineData("upload encode", "upload encode encode", true)]
     [InlineData("upload encode", "encode publish", true)]
     [InlineData("encode publish", "upload encode publish", true)]
+    [InlineData("fetch upload encode", "fetch encode upload", true)]
+    [InlineData("fetch encode publish", "fetch publish encode", true)]
     [InlineData("upload encode", "upload", true)]
     [InlineData("encode", "upload encode", true)]
     public async Task A_run_whose_stage_cannot_be_told_is_kept_and_reported_until_the_chain_is_back(string before, string after, bool named)
@@ -82,6 +84,17 @@ public sealed class ChainDeployTests : LoggedRestartTest
         string nested = await StartAsync(await DeployAsync(job.Then(Lambdas("tell"))), "x", seconds: 5);
         _mayFinish = true;
         Assert.Equal("x upload encode(half) publish tell", (await FinishAsync(await DeployAsync(job.Then(Lambdas("tell"))), nested)).Value);
+    }
+
+    [Fact]
+    public async Task A_released_ticket_finds_the_second_use_of_a_chain_that_is_used_twice()
+    {
+        IPollingJob<string, string> both = Chain("a b", Lambdas);
+        const string InLastStage = """{"chain":1,"ticket":"{\"chain\":1,\"ticket\":\"b\",\"input\":\"\\\"x\\\"\"}","input":"\"y\""}""";
+
+        PollOutcome<string> outcome = await both.Then(both).PollAsync(new("id", "x", InLastStage), default);
+
+        Assert.Equal(("x b", "id-2-2"), (outcome.Value, Assert.Single(_calls.Items).Context.JobId));
     }
 
     [Fact]

@@ -215,6 +215,42 @@ public sealed class HostedStoreTests
     }
 
     [Fact]
+    public async Task Neither_a_schedule_nor_the_line_of_handlers_is_stopped_by_a_write_that_hangs()
+    {
+        var handled = new Recorder<string>();
+        _store.BeforeWrite = record => Task.Delay(record is { IsPending: false } ? TimeSpan.FromDays(9) : TimeSpan.Zero, _clock);
+        using IHost host = await StartAsync(Script().Done("ok"), builder => builder
+            .RunEvery(TimeSpan.FromMinutes(10), "x", new() { KeepIntervalAcrossRestarts = true })
+            .OnFinished(async (_, final, _) => handled.Report(final.JobId)));
+
+        await _clock.AdvanceAsync(TimeSpan.FromMinutes(995));
+
+        Assert.Equal(100, handled.Items.Count);
+        Assert.Contains(_logs.GetSnapshot(), log => log.Id.Name == "StoreFailed");
+    }
+
+    [Fact]
+    public async Task A_chain_whose_factory_fails_once_at_the_start_still_resumes()
+    {
+        IPollingJob<string, string> chain = Script().Pending().Pending().Done("file").Then(Script().Done("ok"));
+        string id;
+        using (IHost first = await StartAsync(chain))
+        {
+            id = (await Client(first).StartAsync("x")).Id;
+            await _clock.AdvanceAsync(Sec(2));
+            await first.StopAsync();
+        }
+
+        int made = 0;
+        HostApplicationBuilder builder = Host.CreateEmptyApplicationBuilder(null);
+        builder.Services.AddSingleton<TimeProvider>(_clock).AddPolling().UseStore(_ => _store, new StoreOptions())
+            .AddJob("job", _ => ++made == 1 ? throw new IOException() : chain);
+        using IHost next = builder.Build();
+
+        Assert.Equal("ok", await _clock.RunUntilAsync((await Client(next).FindAsync(id))!.WaitAsync()));
+    }
+
+    [Fact]
     public async Task A_hosted_run_whose_chain_has_changed_is_kept_and_logged()
     {
         (var upload, var encode, var publish) = (Script().Done("file"), Script(), Script().Done("published"));

@@ -45,6 +45,56 @@ public sealed class PagingTests : LoggedRestartTest
         Assert.InRange(_fetches - (Pages - crashAt), 0, crashAt / 3);
     }
 
+    [Theory]
+    [InlineData(false, 1)]
+    [InlineData(false, 999)]
+    [InlineData(true, 1)]
+    [InlineData(true, 999)]
+    public async Task A_graceful_stop_saves_every_page_whether_or_not_the_poll_in_flight_answers(bool inChain, int lastPollTakes)
+    {
+        IPollingJob<int, int[]> paged = Paged(inChain);
+        var slowing = PollingJob.Create<int, int[]>(paged.CreateAsync, async (context, token) =>
+        {
+            await Task.Delay(Sec(context.Polls == 137 ? lastPollTakes : 0), Clock, token);
+            return await paged.PollAsync(context, token);
+        });
+        string id = await StartAsync(await DeployAsync(slowing), 0);
+
+        await Clock.RunUntilAsync(Runner.StopAsync());
+
+        Assert.Equal(AllRows, (await FinishAsync(await DeployAsync(paged), id)).Value!);
+        Assert.Equal(Pages, _fetches);
+    }
+
+    [Theory]
+    [InlineData(2)]
+    [InlineData(4)]
+    public async Task The_answer_of_a_later_stages_create_is_never_put_off(int pages)
+    {
+        string large = new('x', 5000);
+        var first = Script().Answer(context => context.Polls < pages ? Poll.Continue("a").WithPartial(large + context.Polls) : Poll.Done(large));
+        var second = Script().OnCreate(create => create.Answer(Poll.Continue("b").WithPartial("page"))).Hang();
+        await StartAsync(await DeployAsync(first.Then(second)), "x", seconds: 2);
+
+        await DeployAsync(first.Then(second));
+        await Runner.ResumeAsync();
+        await Clock.AdvanceAsync(Sec(2));
+
+        Assert.Equal([CallKind.Create, CallKind.Poll, CallKind.Poll], second.Calls.Select(call => call.Kind));
+    }
+
+    [Fact]
+    public async Task A_timeout_that_leaves_the_work_running_has_the_stages_last_ticket_and_partial()
+    {
+        var stage = Script().Answer(context => Poll.Started($"moved {context.Polls}").WithPartial($"part {context.Polls}"));
+
+        var error = await Assert.ThrowsAsync<JobTimeoutException>(
+            () => Clock.RunUntilAsync(stage.Then(Script()).RunAsync("x", Options(o => (o.Timeout, o.CancelOnTimeout) = (Sec(100), false)), Clock)));
+
+        var ticket = ChainTicket.Parse(error.Ticket);
+        Assert.Equal(("moved 7", "\"part 7\""), (ticket.Ticket, ticket.Partial));
+    }
+
     [Fact]
     public async Task Pages_that_were_put_off_are_saved_as_soon_as_the_run_waits()
     {

@@ -43,6 +43,18 @@ public sealed class SilentStoreTests : LoggedRestartTest
     }
 
     [Fact]
+    public async Task Nor_does_it_hold_the_waiter_of_a_result_past_the_deadline()
+    {
+        var client = await DeployAsync(_job.Done("ok"), o => o.Timeout = Sec(60));
+        JobHandle<string> handle = (await client.FindAsync(await StartAsync(client, "x")))!;
+        Store.Fail();
+
+        Assert.Equal(JobState.Suspended, (await Clock.RunUntilAsync(handle.Completion)).State);
+
+        Assert.InRange(Clock.Elapsed, Sec(60), Sec(76));
+    }
+
+    [Fact]
     public async Task No_write_starts_while_an_earlier_one_may_still_land_and_the_silence_is_reported()
     {
         var client = await DeployAsync(Script().Answer(context => Poll.Started($"{context.Polls}")));

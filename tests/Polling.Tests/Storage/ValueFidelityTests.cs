@@ -103,6 +103,38 @@ public sealed class ValueFidelityTests : LoggedRestartTest
     }
 
     [Fact]
+    public async Task What_the_serializer_was_told_to_change_is_only_warned_of_and_an_iterator_is_read_once()
+    {
+        var asTold = new StoreOptions(new JsonSerializerOptions { IgnoreReadOnlyProperties = true, DictionaryKeyPolicy = JsonNamingPolicy.CamelCase });
+        int reads = 0;
+        IEnumerable<Payment> Once()
+        {
+            yield return ++reads == 1 ? new(1) : throw new ObjectDisposedException("reader");
+        }
+
+        Assert.Null(await ErrorOfResultAsync(new Stamped(), asTold));
+        Assert.Null(await ErrorOfResultAsync(new Box<Dictionary<string, int>>(new() { ["OrderId"] = 1 }), asTold));
+        Assert.Null(await ErrorOfResultAsync(Once()));
+
+        Assert.Collection(
+            Warnings,
+            warning => Assert.Contains("Stamped.Id", warning),
+            warning => Assert.Contains(".Content is changed by the serializer's options", warning),
+            warning => Assert.Contains("its items cannot be checked", warning));
+    }
+
+    [Fact]
+    public async Task A_partial_is_flawed_also_if_only_the_contents_of_an_unstored_member_differ()
+    {
+        var counts = new Histogram();
+        counts.Buckets[2]++;
+        string id = await StartAsync(await DeployAsync(new ScriptedJob<int, Histogram>().Answer(Poll.Pending().WithPartial(counts))), 0, seconds: 2);
+        var reading = new ScriptedJob<int, Histogram>().Answer(context => context.TryGetPartial<Histogram>(out var last) ? Poll.Done(last) : Poll.Pending());
+
+        Assert.Contains("Histogram.Buckets is not written", (await FinishAsync(await DeployAsync(reading), id)).ErrorMessage);
+    }
+
+    [Fact]
     public async Task A_run_whose_input_has_a_renamed_member_is_kept_and_runs_once_the_type_fits_again()
     {
         var client = await DeployAsync(new ScriptedJob<Order, int>(), o => o.MaxActiveJobs = 1);
@@ -150,15 +182,28 @@ public sealed class ValueFidelityTests : LoggedRestartTest
         Assert.Contains("RenamedOrder.Count", await WhySkippedAsync());
     }
 
-    private async Task<string?> ErrorOfResultAsync<T>(T result)
+    private async Task<string?> ErrorOfResultAsync<T>(T result, StoreOptions? options = null)
     {
-        var client = await DeployAsync(new ScriptedJob<int, T>().Done(result));
+        var client = await DeployAsync(new ScriptedJob<int, T>().Done(result), storeOptions: options);
         return (await FinishAsync(client, await StartAsync(client, 0))).ErrorMessage;
     }
 
     public sealed class Total
     {
         internal int Sum { get; init; }
+    }
+
+    public sealed class Histogram
+    {
+        internal int[] Buckets { get; } = new int[4];
+    }
+
+    public sealed class Stamped
+    {
+        public Guid Id { get; } = Guid.NewGuid();
+
+        [JsonExtensionData]
+        public Dictionary<string, JsonElement>? Rest { get; set; } = new(0);
     }
 
     public record Payment(int Amount);
