@@ -15,9 +15,15 @@ internal sealed class GrowthWorkloads : IDisposable
     public void Dispose() => _folder.Delete(recursive: true);
 
     /// <summary>Replaces runs whose remote cancels are still going, so that each new one waits for its key, until all have had their turn.</summary>
-    public static Task ReplacingAsync(int runs, int keys, Meter meter) => meter.MeasureAsync(() => ReplaceAsync(runs, keys), times: 10);
+    public static async Task ReplacingAsync(int runs, int keys, Meter meter)
+    {
+        // As many runs in all at either size, and kept to the end. Otherwise only the larger size would outlive a garbage collection.
+        List<PollingRunner> runners = [];
+        await meter.MeasureAsync(async () => runners.Add(await ReplaceAsync(runs, keys)), times: 50_000 / runs);
+        await Task.WhenAll(runners.Select(runner => runner.StopAsync(AtOnce)));
+    }
 
-    private static async Task ReplaceAsync(int runs, int keys)
+    private static async Task<PollingRunner> ReplaceAsync(int runs, int keys)
     {
         var cancelsEnd = new TaskCompletionSource();
         var job = PollingJob.Create<int, int>((_, _) => new(Poll.Started("t")), (_, _) => new(Poll.Pending()), (_, _) => new(cancelsEnd.Task));
@@ -40,7 +46,7 @@ internal sealed class GrowthWorkloads : IDisposable
         cancelsEnd.SetResult();
         await Task.WhenAll(replaced.Select(handle => handle.Completion));
         await UntilCreatedAsync(replacements[^1]);
-        await runner.StopAsync(AtOnce);
+        return runner;
     }
 
     /// <summary>Until the last watcher, which stays, has the final update: that comes after all the others have gone.</summary>
