@@ -8,6 +8,7 @@ internal sealed class GrowthWorkloads : IDisposable
 {
     private static readonly CancellationToken AtOnce = new(canceled: true);
     private static readonly PollingOptions Waiting = new() { InitialDelay = TimeSpan.FromMinutes(10), CancelTimeout = TimeSpan.FromMinutes(10) };
+    private static readonly PollingOptions OneAtATime = new() { MaxActiveJobs = 1, InitialDelay = Waiting.InitialDelay };
     private static readonly IPollingJob<int, int> Endless = PollingJob.Create<int, int>(_ => Poll.Started("t"), _ => Poll.Pending());
 
     private readonly DirectoryInfo _folder = Directory.CreateDirectory(Path.Combine("artifacts", "growth"));
@@ -125,7 +126,7 @@ internal sealed class GrowthWorkloads : IDisposable
         await FillAsync(first, runs);
         await first.StopAsync();
         PollingRunner next = NewRunner(store);
-        next.Register("job", Endless, new PollingOptions { MaxActiveJobs = 1, InitialDelay = Waiting.InitialDelay });
+        next.Register("job", Endless, OneAtATime);
         await meter.MeasureAsync(async () => Check((await next.ResumeAsync()).Resumed == runs));
         await next.StopAsync(AtOnce);
     }
@@ -147,7 +148,7 @@ internal sealed class GrowthWorkloads : IDisposable
     /// <summary>All but one of the runs stay in the queue, so that nothing else goes on meanwhile.</summary>
     private static async Task<IJobClient<int, int>> FillAsync(PollingRunner runner, int runs)
     {
-        IJobClient<int, int> client = runner.Register("job", Endless, new PollingOptions { MaxActiveJobs = 1, InitialDelay = Waiting.InitialDelay });
+        IJobClient<int, int> client = runner.Register("job", Endless, OneAtATime);
         await Task.WhenAll(Enumerable.Range(0, runs).Select(input => client.StartAsync(input).AsTask()));
         return client;
     }

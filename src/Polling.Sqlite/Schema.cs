@@ -145,7 +145,7 @@ internal static class Schema
         command.ExecuteNonQuery();
     }
 
-    public static long Scalar(this SqliteConnection connection, string sql)
+    private static long Scalar(this SqliteConnection connection, string sql)
     {
         using var command = new SqliteCommand(sql, connection);
         return (long)command.ExecuteScalar()!;

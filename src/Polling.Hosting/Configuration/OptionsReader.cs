@@ -83,9 +83,9 @@ internal static partial class OptionsReader
             }
         }
 
-        IConfigurationSection[] sections = JobSections.All(configuration);
-        string[] withoutSection = [.. jobNames.Except(sections.Select(section => JobSections.JobOf(section, jobNames)).OfType<string>())];
-        foreach (IConfigurationSection section in sections.Where(section => JobSections.JobOf(section, jobNames) is null))
+        ILookup<string?, IConfigurationSection> byJob = JobSections.All(configuration).ToLookup(section => JobSections.JobOf(section, jobNames));
+        string[] withoutSection = [.. jobNames.Where(name => !byJob.Contains(name))];
+        foreach (IConfigurationSection section in byJob[null])
         {
             // Several programs may share one file, so only a likely slip of the pen is an error.
             if (Spelling.Closest(section.Key, withoutSection) is { } meant)

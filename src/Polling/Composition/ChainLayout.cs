@@ -7,8 +7,8 @@ namespace Polling;
 /// <summary>A chain as a flat list of stages, and the way from a ticket to the stage that it belongs to.</summary>
 internal sealed class ChainLayout : IChainLayout
 {
-    private const string Advice =
-        "Put the chain back as it was until this run has ended, or give that stage this name again, and to no other, with AsStage.";
+    private const string PutBack = "Put the chain back as it was until this run has ended";
+    private const string Advice = $"{PutBack}, or give that stage this name again, and to no other, with AsStage.";
 
     private readonly ChainPart _root;
     private readonly List<(ChainStage Stage, string Id)> _stages = [];
@@ -81,7 +81,7 @@ internal sealed class ChainLayout : IChainLayout
             const double Rounding = 1e-6;
             double? stage = percent * Count / 100;
             return ticket.Length > 0 && (stage < index - Rounding || stage > index + 1 + Rounding) && ChainTicket.Parse(ticket).Place is null
-                ? "Its chain has changed since it was stored, so its stage cannot be told. Put the chain back as it was until this run has ended."
+                ? $"Its chain has changed since it was stored, so its stage cannot be told. {PutBack}."
                 : null;
         }
         catch (FormatException error) when (ChainTicket.StageTicket(ticket) == ticket)
@@ -154,7 +154,7 @@ internal sealed class ChainLayout : IChainLayout
         StagePlace moved = PlaceOf(index, hasMoved: true) with { Id = stored.Id };
         return FindCrossed(stored, moved) is { } crossed
             ? throw new FormatException(
-                $"Its chain has changed, and the stage '{crossed}' would be repeated or left out. Put the chain back as it was until this run has ended.")
+                $"Its chain has changed, and the stage '{crossed}' would be repeated or left out. {PutBack}.")
             : moved;
     }
 
@@ -176,6 +176,6 @@ internal sealed class ChainLayout : IChainLayout
         static ChainTicket Inner(ChainTicket nested) =>
             nested.Ticket.Length == 0 ? new()
             : ChainTicket.StageTicket(nested.Ticket) != nested.Ticket ? ChainTicket.Parse(nested.Ticket)
-            : throw new FormatException("Its chain has changed, so the ticket's stage cannot be told. Put the chain back as it was until this run has ended.");
+            : throw new FormatException($"Its chain has changed, so the ticket's stage cannot be told. {PutBack}.");
     }
 }

@@ -122,7 +122,7 @@ internal sealed class CopyCheck(JsonSerializerOptions options)
             }
             else if (!Sameness.AreSame(part, copied))
             {
-                bool isReadBack = property.Set is not null || property.AssociatedParameter is not null;
+                bool isReadBack = TypeLayout.IsReadBack(property);
                 Add(isReadBack ? LossKind.Doubtful : LossKind.Changed, $"{name} {(isReadBack ? "is changed by its converter" : NotReadBack)}");
             }
 

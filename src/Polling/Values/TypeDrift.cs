@@ -135,5 +135,5 @@ internal sealed class TypeDrift(JsonSerializerOptions options)
     }
 
     private static bool IsStored(JsonPropertyInfo property) =>
-        property is { Get: not null, IsExtensionData: false } && (property.Set is not null || property.AssociatedParameter is not null);
+        property is { Get: not null, IsExtensionData: false } && TypeLayout.IsReadBack(property);
 }

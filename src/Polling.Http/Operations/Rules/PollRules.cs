@@ -75,7 +75,6 @@ internal readonly struct PollRules(Kickoff kickoff, Dialect dialect)
         }
 
         // A poll that was turned away has learnt nothing of the work, whatever its body says.
-        var error = new HttpStatusException(reply);
         var report = new Report(reply, dialect, isFromStatusUrl: ticket.Kind == UrlKind.Status, refuseBroken: false);
         if (!HttpStatuses.Diagnose((int)reply.Status, reply.RetryAfter).WasNotProcessed && report.BadEnd is { } end)
         {
@@ -83,7 +82,7 @@ internal readonly struct PollRules(Kickoff kickoff, Dialect dialect)
         }
 
         // A Location goes with its resource. A status URL's record may just have expired.
-        return isDeletion && ticket is { Kind: UrlKind.Location, Seen: true } ? Poll.Done(reply) : throw error;
+        return isDeletion && ticket is { Kind: UrlKind.Location, Seen: true } ? Poll.Done(reply) : throw new HttpStatusException(reply);
     }
 
     private bool IsStillThere(OperationTicket ticket, Report report) =>
