@@ -1,3 +1,4 @@
+using System.Collections.Immutable;
 using System.Text.Json;
 using Microsoft.AspNetCore.Http;
 
@@ -11,9 +12,9 @@ public sealed class SplunkTests : HttpTest
     public async Task A_search_is_created_by_a_form_and_its_pages_are_read_with_no_wait_between_them()
     {
         Script(Empty(204), State("RUNNING"), State("DONE")).On($"POST {Jobs}/17.5/results", Rows(1, 2), Rows(3), Rows());
-        var progress = new Recorder<JobUpdate<JsonElement[]>>();
+        var progress = new Recorder<JobUpdate<ImmutableList<JsonElement>>>();
 
-        JsonElement[] rows = await Clock.RunUntilAsync(new SplunkSearchJob(Http).RunAsync("search a=b&c | head", progress, Options(), Clock));
+        ImmutableList<JsonElement> rows = await Clock.RunUntilAsync(new SplunkSearchJob(Http).RunAsync("search a=b&c | head", progress, Options(), Clock));
 
         Assert.Equal(["1", "2", "3"], Values(rows));
         Assert.Equal("search=search%20a%3Db%26c%20%7C%20head&output_mode=json", Server.Requests[0].Body);
@@ -29,6 +30,26 @@ public sealed class SplunkTests : HttpTest
 
         Assert.Equal(["1", "2"], Values(await RunAsync(new SplunkSearchJob(Http), "search a")));
         Assert.Equal(["offset=0", "offset=1", "offset=1", "offset=2"], Offsets());
+    }
+
+    [Fact]
+    public async Task After_a_restart_it_goes_on_from_the_rows_that_were_stored()
+    {
+        Script(State("DONE")).On($"POST {Jobs}/17.5/results", Rows(1, 2), Empty(503), Rows(3), Rows());
+        var store = new InMemoryJobStore();
+        string id;
+        await using (var first = new PollingRunner(store, new StoreOptions(), Clock))
+        {
+            var handle = await first.Register("search", new SplunkSearchJob(Http), Options()).StartAsync("search a");
+            await Clock.RunUntilAsync(handle.Watch().ReadAllAsync().FirstAsync(update => update.Error is not null).AsTask());
+            id = handle.Id;
+        }
+
+        await using var second = new PollingRunner(store, new StoreOptions(), Clock);
+        var resumed = await second.Register("search", new SplunkSearchJob(Http), Options()).FindAsync(id);
+
+        Assert.Equal(["1", "2", "3"], Values(await Clock.RunUntilAsync(resumed!.WaitAsync())));
+        Assert.Equal(["offset=0", "offset=2", "offset=2", "offset=3"], Offsets());
     }
 
     [Fact]
@@ -67,7 +88,7 @@ public sealed class SplunkTests : HttpTest
 
     private static RequestDelegate Rows(params int[] rows) => Json(JsonSerializer.Serialize(new { results = rows.Select(row => new { n = $"{row}" }) }));
 
-    private static IEnumerable<string?> Values(JsonElement[] rows) => rows.Select(row => row.GetProperty("n").GetString());
+    private static IEnumerable<string?> Values(ImmutableList<JsonElement> rows) => rows.Select(row => row.GetProperty("n").GetString());
 
     private IEnumerable<string> Offsets() =>
         Server.Requests.Where(request => request.Line.EndsWith("/results", StringComparison.Ordinal)).Select(request => request.Body.Split('&')[0]);
