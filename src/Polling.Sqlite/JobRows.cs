@@ -6,20 +6,25 @@ namespace Polling.Sqlite;
 /// <remarks>
 /// SQLite writes a whole row again when any column changes. So a large input or value is a row of <c>payloads</c>,
 /// which is written only when it changes, and its column in <c>jobs</c> is empty.
+/// So is the end of a checkpoint that holds a stage's input; its column then ends with that input's label.
 /// </remarks>
 internal static class JobRows
 {
-    public const string Select = """
-        SELECT position, name, id, key, state, pending, finished_at, checkpoint,
+    public const string Select = $"""
+        SELECT position, name, id, key, state, pending, finished_at,
+            iif(substr(CAST(checkpoint AS BLOB), -length({Label})) = CAST({Label} AS BLOB),
+                checkpoint || coalesce((SELECT json FROM payloads WHERE job = position AND kind = 'stage'), ''), checkpoint),
             iif(value = '', coalesce((SELECT json FROM payloads WHERE job = position AND kind = 'value'), ''), value),
             iif(input = '', coalesce((SELECT json FROM payloads WHERE job = position AND kind = 'input'), ''), input)
         FROM jobs
         """;
 
+    private const string Label = $"'{Checkpoint.StageInputLabel}'";
     private const int LongestInline = 2000;
 
     public static int Save(DatabaseFile database, JobRecord record)
     {
+        (string checkpoint, string? stageInput) = Split(record.Checkpoint);
         database.Execute(
             """
             INSERT INTO jobs (name, id, key, state, pending, finished_at, checkpoint, value, input) VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9)
@@ -31,12 +36,17 @@ internal static class JobRows
             record.State.ToString(),
             record.IsPending,
             record.FinishedAt?.UtcTicks,
-            record.Checkpoint,
+            checkpoint,
             IsApart(record.Value) ? "" : record.Value,
             IsApart(record.Input) ? "" : record.Input);
         if (IsApart(record.Input) && !HasInput(database, record))
         {
             SaveApart(database, record, "input", record.Input);
+        }
+
+        if (stageInput is not null)
+        {
+            SaveApart(database, record, "stage", stageInput);
         }
 
         return IsApart(record.Value) ? SaveApart(database, record, "value", record.Value!) : 0;
@@ -56,6 +66,13 @@ internal static class JobRows
         Value = row.IsDBNull(8) ? null : row.GetString(8),
         Input = row.GetString(9),
     };
+
+    private static (string Head, string? StageInput) Split(string checkpoint)
+    {
+        int label = checkpoint.IndexOf(Checkpoint.StageInputLabel, StringComparison.Ordinal);
+        int end = label + Checkpoint.StageInputLabel.Length;
+        return label < 0 ? (checkpoint, null) : (checkpoint[..end], checkpoint[end..]);
+    }
 
     // An empty text too, or it would read as an older large one.
     private static bool IsApart(string? json) => json is { Length: 0 or > LongestInline };

@@ -50,7 +50,7 @@ internal static class Schema
         );
         CREATE TABLE payloads (
             job  INTEGER NOT NULL, -- a position
-            kind TEXT NOT NULL,    -- 'input' or 'value'
+            kind TEXT NOT NULL,    -- 'input', 'value' or 'stage'
             json TEXT NOT NULL,
             PRIMARY KEY (job, kind)
         );

@@ -12,6 +12,8 @@ public abstract class StoreContract
     [InlineData("'); DROP TABLE jobs; --")]
     [InlineData("猫 🐈 %_\0 after a NUL")]
     [InlineData("007")]
+    [InlineData("\0,\"stageInput\":\0,\"stageInput\":")]
+    [InlineData(",\"stageInput\":")]
     public async Task A_record_comes_back_as_it_was_saved_whatever_its_text(string text)
     {
         var record = new JobRecord { JobName = text, Id = text, Key = text, State = JobState.TimedOut, FinishedAt = Noon.AddTicks(1), Input = text, Value = text, Checkpoint = text };

@@ -40,6 +40,34 @@ public sealed class DiskTests : IDisposable
     [Theory]
     [InlineData(true)]
     [InlineData(false)]
+    public async Task The_large_input_of_a_later_stage_is_written_once_and_comes_back_whole(bool isLastStage)
+    {
+        VirtualClock clock = NewClock();
+        string large = new string('x', (int)Megabyte) + "é😀\\\",\"input\":,\"stageInput\":}";
+        IPollingJob<string, string> chain = Script().Done(large).Then(Script().Answer(context => context.Polls == 100
+            ? Poll.Done($"{context.Input == large}")
+            : Poll.Started(new string('t', context.Polls + 1)).WithPartial($"{context.Polls}")));
+        chain = isLastStage ? chain : chain.Then(Script().Answer(context => Poll.Done(context.Input)));
+        JobHandle<string> handle;
+        await _database.Store.LoadPendingAsync();
+        using SqliteConnection reader = HoldSnapshot();
+        await using (var first = new PollingRunner(_database.Store, new StoreOptions(), clock))
+        {
+            handle = await first.Register("job", chain).StartAsync("x");
+            await clock.AdvanceAsync(TimeSpan.FromMinutes(20));
+        }
+
+        await using var second = new PollingRunner(_database.Store, new StoreOptions(), clock);
+        JobHandle<string> resumed = (await second.Register("job", chain).FindAsync(handle.Id))!;
+
+        Assert.Equal(handle.Current.Ticket, resumed.Current.Ticket);
+        Assert.Equal("True", await clock.RunUntilAsync(resumed.WaitAsync()));
+        Assert.InRange(LogBytes, Megabyte, 4 * Megabyte);
+    }
+
+    [Theory]
+    [InlineData(true)]
+    [InlineData(false)]
     public async Task The_file_and_its_log_shrink_when_old_jobs_are_removed_also_if_a_release_made_the_file(bool isReleased)
     {
         if (isReleased)

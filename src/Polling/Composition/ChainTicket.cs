@@ -91,6 +91,34 @@ internal sealed record ChainTicket
         }
     }
 
+    /// <summary>Where the stage's input stands in a ticket that <see cref="Format"/> wrote, if it has one.</summary>
+    public static Range? FindInput(string ticket)
+    {
+        const string Head = "{\"chain\":2,";
+        const string Label = ",\"input\":";
+
+        // Quotes inside a text are escaped, so only a property can match.
+        int label = ticket.StartsWith(Head, StringComparison.Ordinal) ? ticket.IndexOf(Label, StringComparison.Ordinal) : -1;
+        if (label < 0)
+        {
+            return null;
+        }
+
+        int start = label + Label.Length;
+        byte[] rest = Encoding.UTF8.GetBytes(ticket, start, ticket.Length - start);
+        try
+        {
+            var reader = new Utf8JsonReader(rest, new JsonReaderOptions { MaxDepth = Reading.MaxDepth });
+            reader.Read();
+            reader.Skip();
+            return start..(start + Encoding.UTF8.GetCharCount(rest, 0, (int)reader.BytesConsumed));
+        }
+        catch (JsonException)
+        {
+            return null;
+        }
+    }
+
     public string Format()
     {
         var buffer = new ArrayBufferWriter<byte>();

@@ -6,12 +6,22 @@ namespace Polling;
 /// <summary>What the runner keeps of a run beside its input and value. It is stored, so this shape must stay readable.</summary>
 internal sealed record Checkpoint
 {
+    /// <summary>
+    /// Begins the last property, if there is one of this name: the large input of a chain's stage, cut out of the ticket.
+    /// The text from there on stays the same for the whole stage, so a store need not write it again.
+    /// </summary>
+    public const string StageInputLabel = ",\"stageInput\":";
+
     private const int CurrentVersion = 1;
+    private const int LongestWholeTicket = 2000;
 
     [JsonRequired]
     public int Version { get; init; } = CurrentVersion;
 
     public string? Ticket { get; init; }
+
+    /// <summary>In the stored text alone: where in the ticket the stage's input belongs.</summary>
+    public int StageInputAt { get; init; }
 
     /// <inheritdoc cref="ResumePoint.Flaw"/>
     public string? PartialFlaw { get; init; }
@@ -54,9 +64,18 @@ internal sealed record Checkpoint
     /// <summary>Later answers may have asked for up to this wait without being saved, so a resumed run waits this long.</summary>
     public TimeSpan StandingWait { get; init; }
 
-    public static Checkpoint Parse(string json) => JsonSerializer.Deserialize(json, CheckpointJson.Default.Checkpoint) is { Version: CurrentVersion } checkpoint
-        ? checkpoint
-        : throw new InvalidDataException("It was saved by a newer version of Polling.");
+    public static Checkpoint Parse(string json)
+    {
+        int label = json.IndexOf(StageInputLabel, StringComparison.Ordinal);
+        if (label < 0)
+        {
+            return ParseWhole(json);
+        }
+
+        Checkpoint rest = ParseWhole(json[..label] + "}");
+        string input = json[(label + StageInputLabel.Length)..^1];
+        return rest with { Ticket = rest.Ticket?.Insert(rest.StageInputAt, input), StageInputAt = 0 };
+    }
 
     public static Checkpoint Of<TResult>(JobUpdate<TResult> update) => new()
     {
@@ -69,7 +88,23 @@ internal sealed record Checkpoint
         Error = StoredError.Of(update.Error),
     };
 
-    public string Format() => JsonSerializer.Serialize(this, CheckpointJson.Default.Checkpoint);
+    public string Format()
+    {
+        if (Ticket is not { Length: > LongestWholeTicket } ticket || ChainTicket.FindInput(ticket) is not { } input)
+        {
+            return FormatWhole();
+        }
+
+        Checkpoint rest = this with { Ticket = ticket[..input.Start] + ticket[input.End..], StageInputAt = input.Start.Value };
+        return string.Concat(rest.FormatWhole().AsSpan()[..^1], StageInputLabel, ticket.AsSpan(input), "}");
+    }
+
+    private static Checkpoint ParseWhole(string json) =>
+        JsonSerializer.Deserialize(json, CheckpointJson.Default.Checkpoint) is { Version: CurrentVersion } checkpoint
+            ? checkpoint
+            : throw new InvalidDataException("It was saved by a newer version of Polling.");
+
+    private string FormatWhole() => JsonSerializer.Serialize(this, CheckpointJson.Default.Checkpoint);
 }
 
 /// <summary>An exception, as far as it can be kept.</summary>
