@@ -18,6 +18,7 @@ Dictionary<string, Func<Task>> suites = new()
     ["clock"] = NoticeSuite.VirtualHourAsync,
     ["store"] = StoreSuite.RunAsync,
     ["growth"] = GrowthSuite.RunAsync,
+    ["stalls"] = StallSuite.RunAsync,
     ["operators"] = OperatorBenchmarks.RunAsync,
 };
 if (args.Except(suites.Keys).FirstOrDefault() is { } unknown)

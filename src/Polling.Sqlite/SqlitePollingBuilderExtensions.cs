@@ -32,7 +32,7 @@ public static class SqlitePollingBuilderExtensions
         ArgumentException.ThrowIfNullOrWhiteSpace(path);
         ArgumentNullException.ThrowIfNull(options);
         string file = Path.GetFullPath(path);
-        polling.Use(new BackEnd($"the SQLite file {file}", options, services => services.GetRequiredService<SqliteJobStore>()));
+        polling.Use(new StoreBackEnd($"the SQLite file {file}", options, services => services.GetRequiredService<SqliteJobStore>()));
         polling.Services.TryAddSingleton(_ => new SqliteJobStore(file));
         return polling;
     }

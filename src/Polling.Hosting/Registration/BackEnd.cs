@@ -3,12 +3,22 @@ namespace Polling.Hosting;
 /// <summary>Where a host's jobs are kept, if not just in memory.</summary>
 /// <param name="Description">Names it in a message, and tells a repeated choice from a second one.</param>
 /// <param name="Options">How inputs and results are serialized.</param>
-/// <param name="Store">Gives the store.</param>
-internal record BackEnd(string Description, StoreOptions Options, Func<IServiceProvider, IJobStore> Store)
+internal abstract record BackEnd(string Description, StoreOptions Options)
 {
     /// <summary>A clock for the jobs alone, for a test of a back end that needs the host's to be real.</summary>
     public TimeProvider? Clock { get; init; }
+}
 
-    /// <summary>The client that users get for a job, given the one of this process's runner.</summary>
-    public virtual IJobClient<TInput, TResult> ClientFor<TInput, TResult>(IJobClient<TInput, TResult> local, IServiceProvider services) => local;
+/// <summary>A store behind this process's runner.</summary>
+internal sealed record StoreBackEnd(string Description, StoreOptions Options, Func<IServiceProvider, IJobStore> Open)
+    : BackEnd(Description, Options);
+
+/// <summary>Something that spreads runs over processes, and hands this process's runner its share.</summary>
+internal abstract record SpreadingBackEnd(string Description, StoreOptions Options) : BackEnd(Description, Options)
+{
+    /// <exception cref="InvalidOperationException">The host lacks something that it needs.</exception>
+    public abstract void Check(IServiceProvider services);
+
+    /// <summary>Takes charge of a job, and makes the client that users get.</summary>
+    public abstract IJobClient<TInput, TResult> Adopt<TInput, TResult>(IBackEndJob<TInput, TResult> job, IServiceProvider services);
 }

@@ -37,12 +37,13 @@ internal sealed class JobDefinition<TInput, TResult>(
     public override object Register(JobHost host, IServiceProvider services)
     {
         var scopes = new CallScopes(Name, services.GetRequiredService<IServiceScopeFactory>(), host);
-        IJobClient<TInput, TResult> local = host.Runner.Register(
-            Name,
-            new ScopedJob<TInput, TResult>(scopes, factory),
-            Options(host, services),
-            Handlers.Count == 0 ? null : (input, final, token) => NotifyAsync(host, scopes, input, final, token));
-        return host.BackEnd?.ClientFor(local, services) ?? local;
+        var job = new ScopedJob<TInput, TResult>(scopes, factory);
+        PollingOptions options = Options(host, services);
+        FinishedHandler<TInput, TResult>? onFinished =
+            Handlers.Count == 0 ? null : (input, final, token) => NotifyAsync(host, scopes, input, final, token);
+        return host.BackEnd is SpreadingBackEnd backEnd
+            ? backEnd.Adopt(host.Runner.RegisterForBackEnd(Name, job, options, onFinished), services)
+            : host.Runner.Register(Name, job, options, onFinished);
     }
 
     public override IEnumerable<Task> RunSchedules(JobHost host, CancellationToken stopping) =>

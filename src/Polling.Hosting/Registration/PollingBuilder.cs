@@ -69,7 +69,7 @@ public class PollingBuilder
     {
         ArgumentNullException.ThrowIfNull(store);
         ArgumentNullException.ThrowIfNull(options);
-        return Use(new BackEnd("a store of your own", options, store));
+        return Use(new StoreBackEnd("a store of your own", options, store));
     }
 
     internal PollingBuilder Use(BackEnd backEnd)

@@ -21,7 +21,8 @@ internal sealed class JobHost : IAsyncDisposable, IDisposable
         JobNames = [.. Jobs.Select(job => job.Name)];
         Clock = new Clock(BackEnd?.Clock ?? services.GetService<TimeProvider>());
         Logger = telemetry.Logger;
-        Runner = new PollingRunner(Clock, telemetry, BackEnd?.Store(services), BackEnd?.Options);
+        (BackEnd as SpreadingBackEnd)?.Check(services);
+        Runner = new PollingRunner(Clock, telemetry, (BackEnd as StoreBackEnd)?.Open(services), BackEnd?.Options);
         OptionsReader.CheckJobNames(services.GetService<IConfiguration>(), JobNames, Logger);
         foreach (JobDefinition job in Jobs)
         {

@@ -15,10 +15,8 @@ internal sealed class Schedule<TInput, TResult>(string jobName, int number, Time
     {
         Clock clock = host.Clock;
 
-        // A cluster remembers its ticks by itself.
-        ScheduleMemory? memory = outlastsRestarts && client is not ISharedSchedule<TInput> && host.Runner.Storage is { } storage
-            ? new(storage, clock, jobName, _start.Key!)
-            : null;
+        // A cluster has no store here, and remembers its ticks by itself.
+        ScheduleMemory? memory = outlastsRestarts ? host.Runner.MemoryOfSchedule(jobName, _start.Key!) : null;
         long due = memory is null ? clock.Now : await FirstDueAsync(memory, host, stopping).ConfigureAwait(false);
         while (!stopping.IsCancellationRequested)
         {

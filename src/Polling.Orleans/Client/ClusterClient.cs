@@ -4,7 +4,7 @@ using Polling.Hosting;
 namespace Polling.Orleans;
 
 /// <summary>The client of a job whose runs may be on any silo.</summary>
-internal sealed class ClusterClient<TInput, TResult>(Registration<TInput, TResult> job, ClusterCalls calls) : IJobClient<TInput, TResult>, ISharedSchedule<TInput>
+internal sealed class ClusterClient<TInput, TResult>(IBackEndJob<TInput, TResult> job, ClusterCalls calls) : IJobClient<TInput, TResult>, ISharedSchedule<TInput>
 {
     public async ValueTask<JobHandle<TResult>> StartAsync(TInput input, StartOptions? options = null, CancellationToken cancellationToken = default)
     {
@@ -77,7 +77,7 @@ internal sealed class ClusterClient<TInput, TResult>(Registration<TInput, TResul
     public ChannelReader<JobUpdate<TResult>> WatchResults(CancellationToken cancellationToken = default) => throw new NotSupportedException(
         $"The results of job '{job.Name}' cannot be watched on a cluster, where a reader would see one silo's alone. Use an OnFinished handler, which runs for every job.");
 
-    private StartRequest Describe(TInput input) => new(job.Name, job.Storage!.Codec.WriteInput(input));
+    private StartRequest Describe(TInput input) => new(job.Name, job.WriteInput(input));
 
     private ClusterHandle<TInput, TResult> Follow(string id, Reply reply, Action<ClusterHandle<TInput, TResult>>? prepare) =>
         ClusterHandle<TInput, TResult>.Follow(job, calls, id, reply, prepare);
@@ -97,7 +97,7 @@ internal sealed class ClusterClient<TInput, TResult>(Registration<TInput, TResul
         return reply.Kind switch
         {
             ReplyKind.Found or ReplyKind.KeyTaken => (id, reply),
-            ReplyKind.QueueFull => throw new JobQueueFullException(job.Name, job.Settings.MaxQueuedJobs),
+            ReplyKind.QueueFull => throw new JobQueueFullException(job.Name, job.MaxQueuedJobs),
             _ => throw new JobStoreException($"The cluster did not accept job '{job.Name}' ({id}). {reply.Detail}"),
         };
     }

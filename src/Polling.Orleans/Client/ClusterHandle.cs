@@ -28,7 +28,7 @@ internal sealed class ClusterHandle<TInput, TResult> : JobHandle<TResult>
     /// <param name="id">The run's id.</param>
     /// <param name="first">A reply with an update.</param>
     /// <param name="prepare">Gets the handle before any news has been asked for.</param>
-    public static ClusterHandle<TInput, TResult> Follow(Registration<TInput, TResult> job, ClusterCalls calls, string id, Reply first, Action<ClusterHandle<TInput, TResult>>? prepare)
+    public static ClusterHandle<TInput, TResult> Follow(IBackEndJob<TInput, TResult> job, ClusterCalls calls, string id, Reply first, Action<ClusterHandle<TInput, TResult>>? prepare)
     {
         var handle = new ClusterHandle<TInput, TResult>(new Follower<TInput, TResult>(job, calls, id, first));
         prepare?.Invoke(handle);

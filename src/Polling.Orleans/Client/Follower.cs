@@ -7,14 +7,14 @@ internal sealed class Follower<TInput, TResult>
 {
     private readonly Lock _lock = new();
     private readonly TaskCompletionSource<JobUpdate<TResult>> _completion = new(TaskCreationOptions.RunContinuationsAsynchronously);
-    private readonly Registration<TInput, TResult> _job;
+    private readonly IBackEndJob<TInput, TResult> _job;
     private Watchers<JobUpdate<TResult>> _watchers;
     private TaskCompletionSource? _firstWatcher;
     private volatile JobUpdate<TResult> _current;
     private volatile bool _isAwaited;
     private Cursor _cursor;
 
-    public Follower(Registration<TInput, TResult> job, ClusterCalls calls, string id, Reply first)
+    public Follower(IBackEndJob<TInput, TResult> job, ClusterCalls calls, string id, Reply first)
     {
         (_job, Calls, Id, _cursor) = (job, calls, id, first.Cursor);
         _current = Decode(first.Updates[^1]);
@@ -121,7 +121,7 @@ internal sealed class Follower<TInput, TResult>
         }
     }
 
-    private JobUpdate<TResult> Decode(Update update) => _job.Storage!.Codec.ReadUpdate(Id, update.Key, update.State, update.Value, Checkpoint.Parse(update.Checkpoint));
+    private JobUpdate<TResult> Decode(Update update) => _job.ReadUpdate(Id, update.Key, update.State, update.Value, update.Checkpoint);
 
     private void Fail(string what, Exception? cause) =>
         End(JobState.Failed, new JobFailedException($"Job '{_job.Name}' ({Id}) {what}", FailureReason.CallFailed, cause) { JobId = Id, Ticket = _current.Ticket, Polls = _current.Polls });

@@ -13,7 +13,7 @@ namespace Polling.Orleans;
 /// and a reminder that activates the grain somewhere else if this silo dies.
 /// </summary>
 [Reentrant, RandomPlacement, GrainType("polling.job")]
-internal sealed class JobGrain : Grain, IJobGrain, IRemindable
+internal sealed class JobGrain : Grain, IJobGrain, IRemindable, IRunHome
 {
     private readonly StateCell<JobData> _state;
     private readonly JobHost _host;
@@ -23,7 +23,7 @@ internal sealed class JobGrain : Grain, IJobGrain, IRemindable
     private readonly ISiloStatusOracle _membership;
     private readonly TimeSpan _patience;
     private TaskScheduler _scheduler = null!;
-    private ISiloRun? _run;
+    private SiloRun? _run;
     private Task<Reply>? _start;
     private bool _isOwned;
     private bool _isUnreadable;
@@ -61,7 +61,7 @@ internal sealed class JobGrain : Grain, IJobGrain, IRemindable
         _isOwned = _state.Value is { IsOwned: true };
         if (Record is { IsPending: true } record && Adopt(record.JobName) is { } job)
         {
-            _trouble = job.Resume(record, run => _run = run);
+            _trouble = job.Resume(record, this);
             _isUnreadable = _trouble is not null;
             Follow();
         }
@@ -73,9 +73,9 @@ internal sealed class JobGrain : Grain, IJobGrain, IRemindable
     {
         if (_run is not null)
         {
-            _run.Leave();
-            await _run.Ended.WaitAsync(cancellationToken).Settled();
-            _run.Abort();
+            _run.Engine.Suspend();
+            await _run.Engine.Ended.WaitAsync(cancellationToken).Settled();
+            _run.Engine.Abandon();
         }
 
         _jobs.Detach(Id, this);
@@ -95,7 +95,7 @@ internal sealed class JobGrain : Grain, IJobGrain, IRemindable
     {
         await _saving.Settled();
         TimeSpan? age = _host.Clock.Provider.GetUtcNow() - Record?.FinishedAt;
-        bool isGone = Record?.JobName != jobName || (age is not null && (_isOwned || age.Value.Ticks >= _jobs.Find(jobName)?.Registration.Settings.KeepFinishedFor));
+        bool isGone = Record?.JobName != jobName || (age is not null && (_isOwned || age.Value.Ticks >= _jobs.Find(jobName)?.KeepFinishedFor));
         return isGone ? Reply.NotFound : Serve(run => run.Peek());
     }
 
@@ -109,21 +109,14 @@ internal sealed class JobGrain : Grain, IJobGrain, IRemindable
     {
         if (_run is not null)
         {
-            _run.Cancel();
-            await _run.Ended.WaitAsync(_patience, TimeProvider.System).Settled();
+            _run.Engine.Cancel();
+            await _run.Engine.Ended.WaitAsync(_patience, TimeProvider.System).Settled();
         }
         else if (_isUnreadable && Record is { FinishedAt: null } record)
         {
             // Nothing can run it, and left alone it would hold its key for good.
-            var why = new StoredError(nameof(OperationCanceledException), $"Job '{record.JobName}' ({Id}) was canceled, but not its remote work. {_trouble}");
-            await SaveAsync(record with
-            {
-                State = JobState.Canceled,
-                IsPending = false,
-                FinishedAt = _host.Clock.Provider.GetUtcNow(),
-                Value = null,
-                Checkpoint = new Checkpoint { Error = why }.Format(),
-            });
+            string why = $"Job '{record.JobName}' ({Id}) was canceled, but not its remote work. {_trouble}";
+            await SaveAsync(RunNews.Canceled(record, _host.Clock.Provider.GetUtcNow(), why));
         }
 
         return Serve(run => run.Peek());
@@ -131,7 +124,7 @@ internal sealed class JobGrain : Grain, IJobGrain, IRemindable
 
     public Task<Reply> PollNow()
     {
-        _run?.PollNow();
+        _run?.Engine.PollNow();
         return Task.FromResult(Serve(run => run.Peek()));
     }
 
@@ -179,8 +172,12 @@ internal sealed class JobGrain : Grain, IJobGrain, IRemindable
         }
     }
 
-    /// <summary>A write of the runner's, from any thread.</summary>
-    public Task SaveAsync(JobRecord record) => OnGrain(async () =>
+    void IRunHome.Receive(IBackEndRun run) => _run = new SiloRun(run);
+
+    Task IRunHome.SaveAsync(JobRecord record) => _jobs.IsAttached(Id, this) ? SaveAsync(record) : throw new JobMovedException();
+
+    /// <summary>From any thread.</summary>
+    private Task SaveAsync(JobRecord record) => OnGrain(async () =>
     {
         try
         {
@@ -189,7 +186,7 @@ internal sealed class JobGrain : Grain, IJobGrain, IRemindable
         catch (InconsistentStateException)
         {
             // Another activation has the job. Ending the run here is what keeps it from creating or canceling anything.
-            _run?.Abort();
+            _run?.Engine.Abandon();
             throw new JobMovedException();
         }
         catch (Exception) when (Record?.FinishedAt is not null)
@@ -226,11 +223,11 @@ internal sealed class JobGrain : Grain, IJobGrain, IRemindable
 
     private Task OnGrain(Func<Task> work) => Task.Factory.StartNew(work, CancellationToken.None, TaskCreationOptions.None, _scheduler).Unwrap();
 
-    private ISiloJob? Adopt(string jobName)
+    private IBackEndJob? Adopt(string jobName)
     {
-        ISiloJob? job = _jobs.Find(jobName);
+        IBackEndJob? job = _jobs.Find(jobName);
         _trouble = job is null ? $"Job '{jobName}' is not registered on silo {_membership.SiloAddress}. Register every job on every silo."
-            : job.Registration.IsStopping ? "Its silo is shutting down."
+            : job.IsStopping ? "Its silo is shutting down."
             : null;
         if (_trouble is null)
         {
@@ -288,7 +285,8 @@ internal sealed class JobGrain : Grain, IJobGrain, IRemindable
         {
             // The reminder first: one without a job removes itself, but a job without one could be lost.
             await _upkeep.RemindAsync();
-            await job.StartAsync(Id, request, run => _run = run);
+            var start = new StartSettings { Key = request.Key, Ticket = request.Ticket, Timeout = request.Timeout };
+            await job.StartAsync(Id, request.Input, start, this);
         }
     }
 
@@ -297,7 +295,7 @@ internal sealed class JobGrain : Grain, IJobGrain, IRemindable
         KeepAlive();
         if (_run is { State: JobState.Queued } run && Record is { Key: { } key } record)
         {
-            KeyTurn.AwaitAsync(_calls, record.JobName, key, Id, run).Forget();
+            KeyTurn.AwaitAsync(_calls, record.JobName, key, Id, run.Engine).Forget();
         }
     }
 
@@ -306,10 +304,10 @@ internal sealed class JobGrain : Grain, IJobGrain, IRemindable
     private Task WrapUpAsync()
     {
         DelayDeactivation(TimeSpan.Zero);
-        return _upkeep.WrapUpAsync(Record is null ? null : _jobs.Find(Record.JobName)?.Registration.Settings.KeepFinishedFor);
+        return _upkeep.WrapUpAsync(Record is null ? null : _jobs.Find(Record.JobName)?.KeepFinishedFor);
     }
 
-    private Reply Serve(Func<ISiloRun, Reply> fromRun) => Record switch
+    private Reply Serve(Func<SiloRun, Reply> fromRun) => Record switch
     {
         null => Reply.NotFound,
         _ when _run is not null && fromRun(_run) is { Kind: ReplyKind.Found } live && _run.State != JobState.Suspended => live,
@@ -319,7 +317,7 @@ internal sealed class JobGrain : Grain, IJobGrain, IRemindable
 
     private Reply Leave(string why)
     {
-        if (_trouble is not null || (Record is { } record && _jobs.Find(record.JobName) is { Registration.IsStopping: true }))
+        if (_trouble is not null || (Record is { } record && _jobs.Find(record.JobName) is { IsStopping: true }))
         {
             TryMove();
         }

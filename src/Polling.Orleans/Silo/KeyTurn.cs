@@ -3,7 +3,7 @@ namespace Polling.Orleans;
 /// <summary>Holds a run with a key back until every older job with that key has ended. It is done again after a crash, so a replacement is never half made.</summary>
 internal static class KeyTurn
 {
-    public static async Task AwaitAsync(ClusterCalls calls, string jobName, string key, string id, ISiloRun run)
+    public static async Task AwaitAsync(ClusterCalls calls, string jobName, string key, string id, IBackEndRun run)
     {
         string[] holders = await calls.PersistAsync(() => calls.Key(jobName, key).GetHolders(id), _ => true, () => run.Ended.IsCompleted).ConfigureAwait(false);
         if (!holders.Contains(id))
@@ -14,6 +14,6 @@ internal static class KeyTurn
         }
 
         await Task.WhenAll(holders.TakeWhile(holder => holder != id).Select(calls.CancelAsync)).ConfigureAwait(false);
-        run.Release();
+        run.ReleaseKey();
     }
 }

@@ -3,15 +3,15 @@ using System.Threading.Channels;
 namespace Polling.Orleans;
 
 /// <summary>The last updates of one run, for handles on other silos to fetch. Nothing is pushed, so a run that nobody follows sends nothing.</summary>
-internal sealed class UpdateLog<TResult>(JobUpdate<TResult> first)
+internal sealed class UpdateLog(RunNews first)
 {
-    private const int Capacity = JobHandle<TResult>.DefaultCapacity;
+    private const int Capacity = JobHandle<object>.DefaultCapacity;
 
     private static readonly TimeSpan FollowerLostAfter = TimeSpan.FromMinutes(1);
 
     // A cursor from another activation of the job means nothing here.
     private readonly Guid _epoch = Guid.NewGuid();
-    private readonly List<JobUpdate<TResult>> _recent = [first];
+    private readonly List<RunNews> _recent = [first];
     private TaskCompletionSource? _anyUpdate;
     private TaskCompletionSource? _anyChange;
     private long _followedAt = TimeProvider.System.GetTimestamp();
@@ -31,16 +31,16 @@ internal sealed class UpdateLog<TResult>(JobUpdate<TResult> first)
         }
     }
 
-    public async Task FillAsync(ChannelReader<JobUpdate<TResult>> updates)
+    public async Task FillAsync(ChannelReader<RunNews> updates)
     {
-        await foreach (JobUpdate<TResult> update in updates.ReadAllAsync().ConfigureAwait(false))
+        await foreach (RunNews update in updates.ReadAllAsync().ConfigureAwait(false))
         {
             Add(update);
         }
     }
 
     /// <summary>Waits until there are updates after the cursor. Unless every one is wanted, a poll that changed nothing is not news.</summary>
-    public async Task<(Cursor, JobUpdate<TResult>[])> NextAsync(Cursor after, bool everyUpdate, TimeSpan patience)
+    public async Task<(Cursor, RunNews[])> NextAsync(Cursor after, bool everyUpdate, TimeSpan patience)
     {
         Task news;
         lock (_recent)
@@ -65,18 +65,17 @@ internal sealed class UpdateLog<TResult>(JobUpdate<TResult> first)
         waiters = null;
     }
 
-    private void Add(JobUpdate<TResult> update)
+    private void Add(RunNews update)
     {
         lock (_recent)
         {
-            JobUpdate<TResult> before = _recent[^1];
+            RunNews before = _recent[^1];
             int keep = TimeProvider.System.GetElapsedTime(_followedAt) < FollowerLostAfter ? Capacity - 1 : 0;
             _recent.RemoveRange(0, Math.Max(0, _recent.Count - keep));
             _recent.Add(update);
             _last++;
             Signal(ref _anyUpdate);
-            if ((update.State, update.Percent, update.Message, update.Ticket, update.Error is null, update.ValueJson)
-                != (before.State, before.Percent, before.Message, before.Ticket, before.Error is null, before.ValueJson))
+            if (update.DiffersFrom(before))
             {
                 _lastChange = _last;
                 Signal(ref _anyChange);

@@ -3,7 +3,7 @@ using System.Threading.Channels;
 namespace Polling;
 
 /// <summary>The handle of a run in this process, shared by everyone who holds it.</summary>
-internal sealed class LocalHandle<TInput, TResult>(Run<TInput, TResult> run) : JobHandle<TResult>
+internal sealed class LocalHandle<TInput, TResult>(Run<TInput, TResult> run) : JobHandle<TResult>, IRunAudience<TResult>
 {
     private readonly TaskCompletionSource<JobUpdate<TResult>> _completion = run.Scheduler.Clock.NewPromise<JobUpdate<TResult>>();
     private Watchers<JobUpdate<TResult>> _watchers;
@@ -26,21 +26,20 @@ internal sealed class LocalHandle<TInput, TResult>(Run<TInput, TResult> run) : J
 
     public override Task<JobUpdate<TResult>> Completion => _completion.Task;
 
-    public Run<TInput, TResult> Run => run;
-
     public bool IsWatched => !_watchers.IsEmpty;
 
     internal override Clock Clock => run.Scheduler.Clock;
 
     /// <summary>Under the scheduler's lock. A resumed run may finish before anyone asks for its handle.</summary>
-    public static LocalHandle<TInput, TResult> For(Run<TInput, TResult> run)
+    public static LocalHandle<TInput, TResult> AttachTo(Run<TInput, TResult> run)
     {
         var handle = new LocalHandle<TInput, TResult>(run);
         if (run.State.IsFinal())
         {
-            handle._completion.SetResult(run.Details.Final!);
+            handle._completion.SetResult(run.Snapshot());
         }
 
+        run.Attach(handle);
         return handle;
     }
 

@@ -2,15 +2,17 @@ using System.Threading.Channels;
 
 namespace Polling;
 
-/// <summary>The client of a job that runs in this process and is kept in a store. Live runs are found in memory, finished ones in either place.</summary>
-internal sealed class StoredClient<TInput, TResult>(Registration<TInput, TResult> job, JobStorage<TInput, TResult> storage) : IJobClient<TInput, TResult>
+/// <summary>The client of a job that runs in this process and is kept in a store.</summary>
+/// <remarks>Live runs are found in memory, and finished ones in either place.</remarks>
+internal sealed class StoredClient<TInput, TResult>(
+    Registration<TInput, TResult> job, JobRecords<TInput, TResult> records, RunnerStore store) : IJobClient<TInput, TResult>
 {
-    public Registration<TInput, TResult> Job => job;
+    public async ValueTask<JobHandle<TResult>> StartAsync(
+        TInput input, StartOptions? options = null, CancellationToken cancellationToken = default) =>
+        await StartAsync(input, options, onOwnedRun: null, cancellationToken).ConfigureAwait(false);
 
-    public async ValueTask<JobHandle<TResult>> StartAsync(TInput input, StartOptions? options = null, CancellationToken cancellationToken = default) =>
-        await StartAsync(input, storage.Codec.WriteInput(input), StartSettings.From(options), run => run.Details.IsKept = true, cancellationToken).ConfigureAwait(false);
-
-    public Task<TResult> RunAsync(TInput input, CancellationToken cancellationToken = default) => Own(input, null, cancellationToken);
+    public Task<TResult> RunAsync(TInput input, CancellationToken cancellationToken = default) =>
+        Own(input, progress: null, cancellationToken);
 
     public Task<TResult> RunAsync(TInput input, IProgress<JobUpdate<TResult>> progress, CancellationToken cancellationToken = default)
     {
@@ -21,13 +23,13 @@ internal sealed class StoredClient<TInput, TResult>(Registration<TInput, TResult
     public ValueTask<JobHandle<TResult>?> FindAsync(string id, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(id);
-        return FindAsync(() => job.Find(id), store => store.FindAsync(job.Name, id, cancellationToken), cancellationToken);
+        return FindAsync(() => job.FindHandle(id), jobs => jobs.FindAsync(job.Name, id, cancellationToken), cancellationToken);
     }
 
     public ValueTask<JobHandle<TResult>?> FindByKeyAsync(string key, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(key);
-        return FindAsync(() => job.FindByKey(key), store => store.FindByKeyAsync(job.Name, key, cancellationToken), cancellationToken);
+        return FindAsync(() => job.FindHandleByKey(key), jobs => jobs.FindByKeyAsync(job.Name, key, cancellationToken), cancellationToken);
     }
 
     public async ValueTask<JobPage<TResult>> ListAsync(JobQuery? query = null, CancellationToken cancellationToken = default)
@@ -37,74 +39,68 @@ internal sealed class StoredClient<TInput, TResult>(Registration<TInput, TResult
         await ResumedAsync(cancellationToken).ConfigureAwait(false);
         if (query.State is { } state && (!state.IsFinal() || state == JobState.Suspended))
         {
-            return job.List(query);
+            return job.Directory.List(query);
         }
 
-        IReadOnlyList<JobRecord> records = await storage.Runner.AskAsync(store => store.ListAsync(job.Name, query.State, after, query.PageSize + 1, cancellationToken)).ConfigureAwait(false);
-        return JobPage<TResult>.Of(records, query.PageSize, record => record.Position, record => (record.State.IsFinal() ? null : job.Find(record.Id)?.Current) ?? storage.Read(record));
+        IReadOnlyList<JobRecord> found = await store
+            .AskAsync(jobs => jobs.ListAsync(job.Name, query.State, after, query.PageSize + 1, cancellationToken))
+            .ConfigureAwait(false);
+        return JobPage<TResult>.Of(found, query.PageSize, record => record.Position, NewestUpdate);
+
+        JobUpdate<TResult>? NewestUpdate(JobRecord record) =>
+            (record.State.IsFinal() ? null : job.FindHandle(record.Id)?.Current) ?? records.Read(record);
     }
 
-    public ChannelReader<JobUpdate<TResult>> WatchResults(CancellationToken cancellationToken = default) => job.Results.Watch(cancellationToken);
+    public ChannelReader<JobUpdate<TResult>> WatchResults(CancellationToken cancellationToken = default) =>
+        job.Results.Watch(cancellationToken);
 
-    /// <summary>Gives a run its place, and lets it start once its first write is done.</summary>
     /// <param name="input">The run's input.</param>
-    /// <param name="inputJson">The same, as it is stored.</param>
-    /// <param name="start">The run's options.</param>
-    /// <param name="prepare">Called under the lock for a new run, before that write.</param>
+    /// <param name="options">The run's options.</param>
+    /// <param name="onOwnedRun">For <c>RunAsync</c>: gets the new run under the lock, before its first write.</param>
     /// <param name="cancellationToken">Covers the acceptance.</param>
-    public async Task<LocalHandle<TInput, TResult>> StartAsync(
-        TInput input, string inputJson, StartSettings start, Action<Run<TInput, TResult>> prepare, CancellationToken cancellationToken)
+    private async Task<JobHandle<TResult>> StartAsync(
+        TInput input, StartOptions? options, Action<Run<TInput, TResult>>? onOwnedRun, CancellationToken cancellationToken)
     {
+        string inputJson = job.Storage!.Codec.WriteInput(input);
+        var start = StartSettings.From(options);
         RunTrace? trace = RunTrace.Capture();
         await ResumedAsync(cancellationToken).ConfigureAwait(false);
         while (true)
         {
-            Run<TInput, TResult>? joined;
-            LocalHandle<TInput, TResult> handle;
-            Task<Exception?>? acceptance;
+            bool isJoining;
+            JobHandle<TResult> handle;
+            Task<Exception?> acceptance;
             using (job.Scheduler.Enter())
             {
-                joined = job.Join(start);
-                handle = (joined ?? Add(job.Add(input, start, trace), inputJson, prepare, cancellationToken)).Handle;
-                acceptance = handle.Run.Journal!.Acceptance;
+                Run<TInput, TResult>? running = job.FindToJoin(start);
+                isJoining = running is not null;
+                Run<TInput, TResult> run = running ?? Add();
+                handle = run.Handle;
+                acceptance = run.Journal!.Acceptance;
             }
 
             // A start does not leave before its own write is done, or the caller could not know whether the job exists.
-            if (acceptance is null || await job.Scheduler.Clock.Wait(acceptance, joined is null ? CancellationToken.None : cancellationToken).ConfigureAwait(false) is not { } error)
+            CancellationToken leave = isJoining ? cancellationToken : CancellationToken.None;
+            if (await job.Scheduler.Clock.Wait(acceptance, leave).ConfigureAwait(false) is not { } error)
             {
                 return handle;
             }
 
             cancellationToken.ThrowIfCancellationRequested();
-            if (joined is null)
+            if (!isJoining)
             {
-                throw new JobStoreException($"Job '{job.Name}' was not started, because it could not be saved: {error.Message}", error);
+                throw StoredStart.NotSaved(job.Name, error);
             }
         }
-    }
 
-    private Run<TInput, TResult> Add(Run<TInput, TResult> run, string inputJson, Action<Run<TInput, TResult>> prepare, CancellationToken cancellationToken)
-    {
-        TaskCompletionSource<Exception?> accepted = job.Scheduler.Clock.NewPromise<Exception?>();
-        run.Details.Journal = new(run, inputJson, new ResumePoint(run.Progress.Ticket, ValueJson: null)) { Acceptance = accepted.Task };
-        run.Details.Journal.Save(
-            error =>
-            {
-                if (error is null)
-                {
-                    job.Accept(run);
-                }
-                else
-                {
-                    run.Abort();
-                }
-
-                job.Scheduler.Clock.Complete(static end => end.accepted.TrySetResult(end.error), (accepted, error));
-                return true;
-            },
-            cancellationToken);
-        prepare(run);
-        return run;
+        Run<TInput, TResult> Add()
+        {
+            bool isKept = onOwnedRun is null;
+            Run<TInput, TResult> run = job.Add(input, start, claim: start.Key, trace, isKept);
+            job.Save(run, inputJson, records, discard: !isKept, cancellationToken);
+            onOwnedRun?.Invoke(run);
+            return run;
+        }
     }
 
     private Task<TResult> Own(TInput input, IProgress<JobUpdate<TResult>>? progress, CancellationToken cancellationToken)
@@ -116,13 +112,13 @@ internal sealed class StoredClient<TInput, TResult>(Registration<TInput, TResult
         async Task<TResult> RunToEndAsync()
         {
             Func<Task<TResult>>? awaitEnd = null;
-            await StartAsync(input, storage.Codec.WriteInput(input), default, Prepare, cancellationToken).ConfigureAwait(false);
+            await StartAsync(input, options: null, Prepare, cancellationToken).ConfigureAwait(false);
             return await awaitEnd!().ConfigureAwait(false);
 
             void Prepare(Run<TInput, TResult> run)
             {
                 Func<Task<TResult>>? report = progress is null ? null : Reporting.Prepare(run.Handle, progress);
-                Task<TResult> result = run.Owner.Own(run, cancellationToken);
+                Task<TResult> result = run.Own(cancellationToken);
                 awaitEnd = report ?? (() => result);
             }
         }
@@ -131,15 +127,20 @@ internal sealed class StoredClient<TInput, TResult>(Registration<TInput, TResult
     private Task<ResumeReport> ResumedAsync(CancellationToken cancellationToken)
     {
         cancellationToken.ThrowIfCancellationRequested();
-        return storage.Runner.ResumeAsync(cancellationToken);
+        return store.ResumeAsync(cancellationToken);
     }
 
     private async ValueTask<JobHandle<TResult>?> FindAsync(
         Func<JobHandle<TResult>?> inMemory, Func<IJobStore, ValueTask<JobRecord?>> inStore, CancellationToken cancellationToken)
     {
         await ResumedAsync(cancellationToken).ConfigureAwait(false);
-        return inMemory() ?? (storage.Read(await storage.Runner.AskAsync(inStore).ConfigureAwait(false)) is { IsFinal: true } final
-            ? new FinishedHandle<TResult>(final, job.Scheduler.Clock)
-            : inMemory());
+        if (inMemory() is { } live)
+        {
+            return live;
+        }
+
+        // A record that has not ended is of a run that was started meanwhile.
+        JobUpdate<TResult>? stored = records.Read(await store.AskAsync(inStore).ConfigureAwait(false));
+        return stored is { IsFinal: true } ? new FinishedHandle<TResult>(stored, job.Scheduler.Clock) : inMemory();
     }
 }

@@ -4,9 +4,9 @@ using System.Runtime.CompilerServices;
 
 namespace Polling;
 
-/// <summary>One create or poll call: runs the job's code outside the lock, and brings an <see cref="Answer{TResult}"/> back to the run.</summary>
+/// <summary>One create or poll call: runs the job's code outside the lock, and brings an <see cref="Answer{TResult}"/> back.</summary>
 [SuppressMessage("Design", "CA1001", Justification = "The token source has no timer, and a call that was given up on may use its token for any time.")]
-internal sealed class JobCall<TInput, TResult>(Registration<TInput, TResult> job) : Call
+internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : Call
 {
     private const int MaxSpares = 256;
 
@@ -19,47 +19,42 @@ internal sealed class JobCall<TInput, TResult>(Registration<TInput, TResult> job
     private IDisposable? _tracked;
     private Activity? _span;
     private long _lateness;
-    private Exception? _knownError;
-    private JobCall<TInput, TResult>? _nextSpare;
-    private bool _isInDoubt;
-    private int _sparesBelow;
+    private bool _isStandIn;
+    private bool _followsUnjudgedCreate;
     private bool _mayKeepToken;
     private volatile bool _givenUp;
 
     public bool IsCreate { get; private set; }
 
-    /// <summary>True while a stored run's create waits for its intent to be saved and then for its turn, so that nothing has been sent.</summary>
-    public bool IsHeldBack { get; set; }
-
     public long Limit { get; private set; }
 
     private string Name => IsCreate ? "create" : "poll";
 
-    /// <summary>Under the lock.</summary>
-    /// <param name="run">The run.</param>
-    /// <param name="isCreate">Which of its methods is called.</param>
-    /// <param name="knownError">If set, the job's code is not called: the call only has this error classed, which takes user code too.</param>
-    public static JobCall<TInput, TResult> For(Run<TInput, TResult> run, bool isCreate, Exception? knownError)
+    /// <summary>The run's next call. Under the lock.</summary>
+    public static JobCall<TInput, TResult> For(Run<TInput, TResult> run)
     {
-        JobCall<TInput, TResult>? call = run.Job.SpareCalls;
-        if (call is null)
+        if (!run.Host.SpareCalls.TryPop(out JobCall<TInput, TResult>? call))
         {
-            call = new JobCall<TInput, TResult>(run.Job);
-        }
-        else
-        {
-            run.Job.SpareCalls = call._nextSpare;
-            call._nextSpare = null;
+            call = new JobCall<TInput, TResult>(run.Host);
         }
 
         call._run = run;
         call._context = run.Context();
-        call._knownError = knownError;
-        call._lateness = run.Scheduler.Now - run.NextCallAt;
-        call.IsCreate = call._mayKeepToken = isCreate;
+        call._lateness = run.Scheduler.Now - run.Times.NextCallAt;
+        call._isStandIn = false;
+        call.IsCreate = run.Progress.Work != RemoteWork.Created;
+        call._mayKeepToken = call.IsCreate;
 
         // A doubt that arose in this process has been judged already.
-        call._isInDoubt = isCreate && run.Is(RunFlags.CreateInDoubt) && run.Details.Doubt is null;
+        call._followsUnjudgedCreate = run.Progress is { Work: RemoteWork.InDoubt, Doubt: null };
+        return call;
+    }
+
+    /// <summary>A call that only has another's timeout judged, since that takes user code too. Under the lock.</summary>
+    public static JobCall<TInput, TResult> StandingInFor(JobCall<TInput, TResult> timedOut)
+    {
+        JobCall<TInput, TResult> call = For(timedOut._run);
+        call._isStandIn = true;
         return call;
     }
 
@@ -67,23 +62,19 @@ internal sealed class JobCall<TInput, TResult>(Registration<TInput, TResult> job
     public void SetLimit(long limit)
     {
         Limit = limit;
-        job.Scheduler.Limit(this, limit);
+        host.Scheduler.Limit(this, limit);
     }
 
     /// <summary>Under the lock.</summary>
     public void GiveUp()
     {
         _givenUp = true;
-        job.Scheduler.Clock.Cancel(_cancellation);
-        if (IsCreate && !IsHeldBack)
-        {
-            _run.Details.LateCreates ??= new();
-        }
+        host.Scheduler.Clock.Cancel(_cancellation);
     }
 
     internal override Call? Wake()
     {
-        _run.OnCallOutOfTime(this);
+        _run.OnCallOutOfTime();
         return null;
     }
 
@@ -94,50 +85,30 @@ internal sealed class JobCall<TInput, TResult>(Registration<TInput, TResult> job
             return false;
         }
 
-        if (_knownError is null)
+        if (_isStandIn)
         {
-            _span = job.Telemetry.CallStarted(_run, _run.Trace, Name, _lateness);
+            // The call that it stands in for has a span of its own.
+            _run.Trace?.Enter();
         }
         else
         {
-            // It stands in for a call that has a span of its own.
-            _run.Trace?.Enter();
+            _span = host.Telemetry.CallStarted(_run, _run.Trace, Name, _lateness);
         }
 
-        _tracked = job.Scheduler.Clock.Tracker?.BeginCall($"the {Name} call of job '{job.Name}'");
+        _tracked = host.Scheduler.Clock.Tracker?.BeginCall($"the {Name} call of job '{host.Name}'");
         try
         {
-            if (_knownError is not null)
+            if (!TryAnswerNow())
             {
-                Record(_knownError);
-            }
-            else if (_isInDoubt && !IsRepeatable())
-            {
-                var doubt = CreateDoubt.FromEarlierProcess();
-                _answer = Answer<TResult>.Fail(doubt.Error) with { Doubt = doubt };
-            }
-            else
-            {
-                ValueTask<PollOutcome<TResult>> pending = IsCreate
-                    ? job.Job.CreateAsync(_context, _cancellation.Token)
-                    : job.Job.PollAsync(_context, _cancellation.Token);
-                if (!pending.IsCompleted)
-                {
-                    _mayKeepToken = true;
-                    _awaiter = pending.ConfigureAwait(job.Scheduler.Clock.IsTracked).GetAwaiter();
-                    _awaiter.OnCompleted(_onCompleted ??= OnCompleted);
-                    return false;
-                }
-
-                _answer = Answer<TResult>.From(pending.GetAwaiter().GetResult());
+                return false;
             }
         }
         catch (Exception error)
         {
-            Record(error);
+            Judge(error);
         }
 
-        Prepare();
+        Complete();
         _tracked?.Dispose();
         return true;
     }
@@ -145,18 +116,48 @@ internal sealed class JobCall<TInput, TResult>(Registration<TInput, TResult> job
     internal override void Deliver()
     {
         _run.OnAnswer(this, _answer);
-        if (!_givenUp && job.SpareCalls?._sparesBelow is null or < MaxSpares)
+        if (!_givenUp && host.SpareCalls.Count < MaxSpares)
         {
             // A token that may have been handed to work that lives on must never be canceled for another call.
             _cancellation = _mayKeepToken || !_cancellation.TryReset() ? new() : _cancellation;
-            _sparesBelow = job.SpareCalls?._sparesBelow + 1 ?? 0;
             _run = null!;
             _span = null;
             _context = default;
             _answer = default;
-            _nextSpare = job.SpareCalls;
-            job.SpareCalls = this;
+            host.SpareCalls.Push(this);
         }
+    }
+
+    /// <returns>False if the job answers later, through <see cref="OnCompleted"/>.</returns>
+    private bool TryAnswerNow()
+    {
+        if (_isStandIn)
+        {
+            string limit = Wording.Duration(new TimeSpan(host.Settings.CallTimeout));
+            Judge(new TimeoutException($"The call did not answer within CallTimeout, {limit}."));
+            return true;
+        }
+
+        if (_followsUnjudgedCreate && !IsRepeatable())
+        {
+            var doubt = CreateDoubt.FromEarlierProcess();
+            _answer = Answer<TResult>.Fail(doubt.Error) with { Doubt = doubt };
+            return true;
+        }
+
+        ValueTask<PollOutcome<TResult>> pending = IsCreate
+            ? host.Job.CreateAsync(_context, _cancellation.Token)
+            : host.Job.PollAsync(_context, _cancellation.Token);
+        if (pending.IsCompleted)
+        {
+            _answer = Answer<TResult>.From(pending.GetAwaiter().GetResult());
+            return true;
+        }
+
+        _mayKeepToken = true;
+        _awaiter = pending.ConfigureAwait(host.Scheduler.Clock.IsTracked).GetAwaiter();
+        _awaiter.OnCompleted(_onCompleted ??= OnCompleted);
+        return false;
     }
 
     // Not an async method, which would allocate for every call.
@@ -169,99 +170,73 @@ internal sealed class JobCall<TInput, TResult>(Registration<TInput, TResult> job
         }
         catch (Exception error)
         {
-            Record(error);
+            Judge(error);
         }
 
         _awaiter = default;
-        Prepare();
-        job.Scheduler.Deliver(this);
+        Complete();
+        host.Scheduler.Deliver(this);
     }
 
-    private void Record(Exception error)
-    {
-        Exception shown = ExceptionTree.Showable(error);
-        if (_givenUp)
-        {
-            _answer = Answer<TResult>.Fail(shown);
-            return;
-        }
+    private void Judge(Exception error) => _answer = _givenUp
+        ? Answer<TResult>.Fail(ExceptionTree.Showable(error))
+        : ErrorRules.Judge(error, IsCreate, host.Job, _context, host.Settings);
 
-        Diagnosis diagnosis = default;
-        try
-        {
-            diagnosis = CallErrors.Diagnose(error, job.Scheduler.Clock.Provider);
-            diagnosis = AskOptions(error, diagnosis);
-            bool repeats = diagnosis.IsTransient && (!IsCreate || diagnosis.WasNotProcessed || IsRepeatable());
-            _answer = repeats ? Answer<TResult>.Retry(shown, diagnosis.RetryAfter) : Answer<TResult>.Fail(shown);
-        }
-        catch (Exception second)
-        {
-            _answer = Answer<TResult>.Fail(new AggregateException("The code that classes the job's errors threw.", ExceptionTree.Showable(second), shown));
-        }
+    private bool IsRepeatable() => ErrorRules.IsCreateRepeatable(host.Job, _context, host.Settings);
 
-        if (IsCreate && diagnosis.LeavesDoubt)
-        {
-            _answer.Doubt = new(_answer.Error!, diagnosis.Got, RepeatWouldHelp: diagnosis.IsTransient && _answer.Verdict == Verdict.Fail);
-        }
-    }
-
-    private Diagnosis AskOptions(Exception error, Diagnosis byDefault)
-    {
-        if (job.Settings.ClassifyError?.Invoke(error) is { } said)
-        {
-            return byDefault.With(said);
-        }
-
-        return job.Settings.IsTransient is { } isTransient ? byDefault with { IsTransient = isTransient(error) } : byDefault;
-    }
-
-    /// <summary>Whether the run may end after this answer, by its errors or its deadline, while the remote work goes on.</summary>
-    private bool MayLeaveWorkRunning()
-    {
-        bool isLastError = _answer.Verdict == Verdict.Fail
-            || (_answer is { Verdict: Verdict.Retry, RetryAfter: 0 } && _run.ErrorsInARow >= job.Settings.MaxConsecutiveErrors);
-        bool waits = _answer.Verdict == Verdict.Retry || _answer is { Verdict: Verdict.Answered, Outcome.Kind: PollOutcomeKind.Pending };
-        long longestWait = Math.Max(job.Settings.MaxDelay, _answer.RetryAfter);
-        return isLastError || (waits && !job.Settings.CancelOnTimeout && _run.Deadline - job.Scheduler.Clock.Now <= longestWait);
-    }
-
-    private bool IsRepeatable() => job.Settings.RetryCreate || job.Job.IsCreateIdempotent(_context);
-
-    /// <summary>Does the rest of what needs user code, which must not run under the lock.</summary>
-    private void Prepare()
+    /// <summary>Adds the rest of what needs user code to the answer. While the run has this call, nothing else changes it.</summary>
+    private void Complete()
     {
         try
         {
             // Asked whenever the run may be suspended before this answer reaches it.
-            _answer.IsRepeatable = IsCreate && _answer.IsPending && job.Storage is not null && (_givenUp || _run.Is(RunFlags.Leaving)) && IsRepeatable();
+            bool mayComeLate = _givenUp || host.IsStopping || _run.IsOnLastCall;
+            _answer.IsRepeatable = IsCreate && _answer.IsPending && host.IsStored && mayComeLate && IsRepeatable();
             if (_givenUp)
             {
-                JobTelemetry.CallAbandoned(_span);
+                host.Telemetry.CallAbandoned(_span);
                 return;
             }
 
-            if (_run.Journal is { } journal && (_answer.IsPending || _answer.Outcome.HasValue))
+            Serialize();
+            if (host.Settings.DelayGenerator is { } generate && _answer.AsksForWait)
             {
-                bool isPage = !IsCreate && _answer.Outcome is { Kind: PollOutcomeKind.Continue, Status.CreatesNext: false };
-                _answer.Point = journal.Point.After(ref _answer.Outcome, isPage, _run);
-            }
-            else if ((_answer.Outcome.Status.Stage ?? _run.Stage) is { HasOwnPartial: true } stage && MayLeaveWorkRunning())
-            {
-                // The exception's ticket is for attaching again, so it gets the stage's partial result.
-                _answer.Outcome = _answer.Outcome.WithTicket(stage.WriteTicket(warnings: null));
-            }
-
-            if (job.Settings.DelayGenerator is { } generate && (_answer.Verdict == Verdict.Retry || _answer is { Verdict: Verdict.Answered, Outcome.Kind: PollOutcomeKind.Pending }))
-            {
-                _answer.GeneratedWait = generate(_run.DescribeWait(_answer));
+                _answer.GeneratedWait = generate(DescribeWait());
             }
         }
         catch (Exception error)
         {
             // The ticket stays, so that the failure can be attached to.
-            _answer = Answer<TResult>.Fail(ExceptionTree.Showable(error)) with { Outcome = new PollOutcome { Ticket = _answer.Outcome.Ticket } };
+            var ticketAlone = new PollOutcome { Ticket = _answer.Outcome.Ticket };
+            _answer = Answer<TResult>.Fail(ExceptionTree.Showable(error)) with { Outcome = ticketAlone };
         }
 
-        job.Telemetry.CallEnded(_run, _span, Name, _answer.Verdict, _answer.Outcome.Status, _answer.Error);
+        host.Telemetry.CallEnded(_run, _span, Name, _answer.Verdict, _answer.Outcome.Status, _answer.Error);
     }
+
+    private void Serialize()
+    {
+        if (_run.Journal is { } journal && (_answer.IsPending || _answer.Outcome.HasValue))
+        {
+            _answer.Draft = journal.Draft(ref _answer.Outcome, IsCreate);
+        }
+        else if ((_answer.Outcome.Status.Stage ?? _run.Progress.Stage) is { HasOwnPartial: true } stage)
+        {
+            long timeLeft = _run.Deadline - host.Scheduler.Clock.Now;
+            if (AnswerRules.MayLeaveWorkRunning(_answer, _run.Progress.ErrorsInARow, timeLeft, host.Settings))
+            {
+                // The exception's ticket is for attaching again, so it gets the stage's partial result.
+                _answer.Outcome = _answer.Outcome.WithTicket(stage.WriteTicket(warnings: null));
+            }
+        }
+    }
+
+    private DelayContext DescribeWait() => new()
+    {
+        WaitNumber = Counts.Next(_run.Times.Waits),
+        Polls = _run.Progress.Polls,
+        Elapsed = new TimeSpan(_run.Times.ElapsedAt(host.Scheduler.Clock.Now)),
+        Percent = _answer.Outcome.Percent ?? _run.Progress.Percent,
+        Error = _answer.Error,
+    };
 }

@@ -1,31 +1,91 @@
 namespace Polling;
 
-/// <summary>Decides which answers of creates that were given up on name work that nobody will poll.</summary>
+/// <summary>Cancels the work of creates that answer after they were given up on, unless a run goes on with it.</summary>
 /// <remarks>
-/// A repeated idempotent create names the same work again, so a late ticket cannot be judged while the run still waits for a create.
-/// Tickets are compared as the remote side knows them, since a chain's also holds a partial result.
+/// A repeated idempotent create names the same work again, so a late answer cannot be judged while the run still waits
+/// for a create. The scheduler's lock guards it.
 /// </remarks>
-internal sealed class LateCreates
+internal sealed class LateCreates<TInput, TResult>(Run<TInput, TResult> run)
 {
     private readonly HashSet<string> _accountedFor = new(StringComparer.Ordinal);
-    private readonly List<(string Work, bool IsRepeatable, Action Cancel)> _late = [];
+    private readonly List<Orphan> _unjudged = [];
 
-    public void RunGoesOnWith(string ticket) => _accountedFor.Add(ChainTicket.StageTicket(ticket));
-
-    public void Answered(string ticket, bool isRepeatable, Action cancel) => _late.Add((ChainTicket.StageTicket(ticket), isRepeatable, cancel));
-
-    /// <summary>Cancels each piece of work that the run did not go on with, once.</summary>
-    /// <param name="createIsRepeatedLater">Whether the next process will repeat a create that was sent, and so may go on with this very work.</param>
-    public void CancelOrphans(bool createIsRepeatedLater)
+    /// <summary>A create of the run's has answered in time.</summary>
+    public void OnCreated(string ticket)
     {
-        foreach ((string work, bool isRepeatable, Action cancel) in _late)
+        _accountedFor.Add(run.Host.WorkNamedBy(ticket));
+        CancelOrphans();
+    }
+
+    /// <summary>A call of the run's has answered after it was given up on.</summary>
+    public void OnLateAnswer(bool isCreate, in Answer<TResult> answer)
+    {
+        if (!isCreate || !answer.IsPending)
         {
-            if (!(isRepeatable && createIsRepeatedLater) && _accountedFor.Add(work))
+            return;
+        }
+
+        // A run that has replaced this one may be given the same work. With no ticket, that depends on the input alone.
+        string ticket = answer.Outcome.Ticket ?? "";
+        if (run.Host.NewestWithKeyOf(run) is { } heir && heir != run && (ticket.Length > 0 || HasSameInput(heir)))
+        {
+            heir.ExpectLateCreates().Inherit(new(run, ticket, answer.IsRepeatable && HasSameInput(heir)));
+        }
+        else
+        {
+            _unjudged.Add(new(run, ticket, answer.IsRepeatable));
+            CancelOrphans();
+        }
+    }
+
+    /// <summary>Cancels each piece of work that the run did not go on with, once, as soon as that can be told.</summary>
+    public void CancelOrphans()
+    {
+        JobUpdate<TResult>? final = run.Ending?.Final;
+        if (final is null && run.Progress.Work != RemoteWork.Created)
+        {
+            return;
+        }
+
+        // The next process will repeat a create that was sent, and so may go on with this very work.
+        bool isCreatedAgain = final?.State == JobState.Suspended && run.Progress.Work == RemoteWork.InDoubt;
+        foreach (Orphan orphan in _unjudged)
+        {
+            if (!(orphan.IsRepeatable && isCreatedAgain) && _accountedFor.Add(run.Host.WorkNamedBy(orphan.Ticket)))
             {
-                cancel();
+                RemoteCancel.Send(orphan.Creator, orphan.Ticket);
             }
         }
 
-        _late.Clear();
+        _unjudged.Clear();
     }
+
+    private void Inherit(Orphan orphan)
+    {
+        if (run.Progress.Work == RemoteWork.Created)
+        {
+            _accountedFor.Add(run.Host.WorkNamedBy(run.Progress.Ticket));
+        }
+
+        _unjudged.Add(orphan);
+        CancelOrphans();
+    }
+
+    // Equals is user code. In doubt, work that somebody may be polling is left alone.
+    private bool HasSameInput(Run<TInput, TResult> other)
+    {
+        try
+        {
+            return EqualityComparer<TInput>.Default.Equals(run.Input, other.Input);
+        }
+        catch (Exception)
+        {
+            return true;
+        }
+    }
+
+    /// <param name="Creator">The run whose create made the work.</param>
+    /// <param name="Ticket">What that create answered.</param>
+    /// <param name="IsRepeatable">Whether a repeat of the judging run's create might name the same work.</param>
+    private readonly record struct Orphan(Run<TInput, TResult> Creator, string Ticket, bool IsRepeatable);
 }

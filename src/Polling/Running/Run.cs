@@ -1,211 +1,420 @@
-using System.Diagnostics.CodeAnalysis;
-
 namespace Polling;
 
-[Flags]
-internal enum RunFlags : ushort
+/// <summary>
+/// One run of a job. Its methods are the events that move it from call to call, until its
+/// <see cref="RunEnding{TInput, TResult}"/> takes over. All of them run under the scheduler's lock.
+/// </summary>
+internal sealed class Run<TInput, TResult>(
+    RunHost<TInput, TResult> host, TInput input, in RunProgress<TResult> progress, in Timetable times)
+    : RunState<TInput, TResult>(host, input, progress, times)
 {
-    None = 0,
-    Accepted = 1,
+    private RunOwner<TResult> _owner;
 
-    /// <summary>The next call is a create, and there is no remote work to cancel.</summary>
-    NeedsCreate = 2,
-    LastCallFailed = 4,
+    // While there is a call, its limit is booked. Otherwise the run itself is, if it waits for a time.
+    private JobCall<TInput, TResult>? _call;
 
-    /// <summary>It was asked to poll now, during a call.</summary>
-    PollAgain = 8,
+    // Somebody asked it to poll now, during a call.
+    private bool _isNudged;
 
-    /// <summary>It is being stopped by its deadline, not by a caller.</summary>
-    TimingOut = 16,
+    /// <summary>Whether this process stops running it as soon as its call has answered.</summary>
+    public bool IsOnLastCall => Phase is Phase.LastCreateInFlight or Phase.LastPollInFlight;
 
-    /// <summary>This process is shutting down.</summary>
-    Leaving = 32,
+    private long CallLimit => Math.Min(Deadline, Ticks.Add(Scheduler.Now, Host.Settings.CallTimeout));
 
-    /// <summary>How it ends is decided, though perhaps not yet published.</summary>
-    Ending = 64,
+    public void Attach(IRunJournal<TResult> journal) => Journal = journal;
 
-    /// <summary>An attempt to create, perhaps by an earlier process, may have started work. Only a good answer settles that.</summary>
-    CreateInDoubt = 128,
+    public void Attach(IRunAudience<TResult> audience) => Audience = audience;
 
-    /// <summary>It waits for older runs with its key, which are on other runners.</summary>
-    Held = 256,
+    /// <summary>For the caller of <c>RunAsync</c>. If its token has just been canceled, the run is stopped in here.</summary>
+    public Task<TResult> Own(CancellationToken cancellationToken) => _owner.Own(this, cancellationToken);
 
-    /// <summary>It waits for room, or for older runs with its key.</summary>
-    InQueue = 512,
+    public LateCreates<TInput, TResult> ExpectLateCreates() => LateCreates ??= new(this);
 
-    /// <summary>A newer run with its key has canceled it, and all those before it.</summary>
-    Replaced = 1024,
-
-    /// <summary>Its partial result was read from the store, and lacks a member.</summary>
-    PartialIsFlawed = 2048,
-}
-
-/// <summary>The state of one run. <see cref="RunLoop"/> moves it from call to call, and <see cref="RunEnding"/> ends it.</summary>
-/// <remarks>The scheduler's lock guards it. A million of these may wait, so what few runs need is in <see cref="Details"/>.</remarks>
-internal sealed class Run<TInput, TResult> : Caller, IRunFacts
-{
-    public RunProgress<TResult> Progress;
-    public RunOwner<TResult> Owner;
-
-    private byte _state;
-    private RunFlags _flags;
-
-    public Run(Registration<TInput, TResult> job, TInput input, long sequence, in StartSettings start, RunTrace? trace)
+    /// <summary>Its start has succeeded.</summary>
+    public void OnAccepted()
     {
-        Job = job;
-        Input = input;
-        Sequence = sequence;
-        Progress = new RunProgress<TResult>(start.Ticket ?? "");
-        Set(RunFlags.NeedsCreate, start.Ticket is null);
-        Set(RunFlags.Held, start.Key is not null && job.IsClustered);
-        if (start.Key is not null || start.Timeout is not null || trace is not null)
+        if (Phase == Phase.AwaitingAcceptance)
         {
-            DetailsIfAny = new() { Key = start.Key, Timeout = start.Timeout is { } timeout ? Ticks.From(timeout) : null, Trace = trace };
+            SeekAdmission();
         }
     }
 
-    public Registration<TInput, TResult> Job { get; }
-
-    public TInput Input { get; }
-
-    public long Sequence { get; }
-
-    /// <summary>Its place in the <see cref="RunOrder{TInput, TResult}"/>.</summary>
-    public int Slot { get; set; }
-
-    /// <summary>The call in flight. While there is one, its limit is booked; otherwise the run itself is.</summary>
-    public JobCall<TInput, TResult>? Call { get; set; }
-
-    public long StartedAt { get; set; } = Ticks.Never;
-
-    public long NextCallAt { get; set; }
-
-    public int Waits { get; set; }
-
-    public int ErrorsInARow { get; set; }
-
-    public RunDetails<TInput, TResult>? DetailsIfAny { get; private set; }
-
-    public RunDetails<TInput, TResult> Details => DetailsIfAny ??= new();
-
-    public Scheduler Scheduler => Job.Scheduler;
-
-    public JobState State => (JobState)_state;
-
-    public LocalHandle<TInput, TResult> Handle => Details.Handle ??= LocalHandle<TInput, TResult>.For(this);
-
-    /// <summary>The key, if this runner is the one to keep it unique.</summary>
-    public string? Key => Job.IsClustered ? null : DetailsIfAny?.Key;
-
-    public RunTrace? Trace => DetailsIfAny?.Trace;
-
-    public RunJournal<TInput, TResult>? Journal => DetailsIfAny?.Journal;
-
-    public bool IsCreateInDoubt => Is(RunFlags.CreateInDoubt);
-
-    public bool IsInQueue => Is(RunFlags.InQueue);
-
-    public StageState? Stage => DetailsIfAny?.Stage;
-
-    public bool KeepsStages => true;
-
-    public LossWarnings? Warnings => Job.Storage?.Runner.Warnings;
-
-    /// <summary>Made on first use, from any thread: most runs of <c>RunAsync</c> never need one.</summary>
-    public string Id => DetailsIfAny?.Id ?? MakeId();
-
-    public long Timeout => DetailsIfAny?.Timeout ?? Job.Settings.Timeout;
-
-    public long Deadline => DetailsIfAny?.ExtendedDeadline ?? Ticks.Add(StartedAt, Timeout);
-
-    public TimeSpan Elapsed => new(StartedAt == Ticks.Never ? 0 : Scheduler.Now - StartedAt);
-
-    public RunErrors Errors => new(Job.Name, Id, Progress.Ticket, Progress.Polls, Progress.Percent, Progress.Message, Stage?.Ticket);
-
-    public void SetId(string id)
+    /// <summary>It has its key now, or room.</summary>
+    public void OnObstacleGone()
     {
-        Details.Id = id;
-        if (!State.IsFinal())
+        if (Phase is Phase.AwaitingKey or Phase.AwaitingRoom)
         {
-            Job.Directory.AddId(id, this);
+            SeekAdmission();
         }
     }
 
-    public bool Is(RunFlags anyOf) => (_flags & anyOf) != 0;
-
-    public void Set(RunFlags flags, bool value = true) => _flags = value ? _flags | flags : _flags & ~flags;
-
-    public void Fire(Trigger trigger) => _state = (byte)JobLifecycle.Next(State, trigger);
-
-    public PollContext<TInput> Context() => new(this, Input, Progress.Ticket, Progress.Polls, Elapsed, Scheduler.Clock.Provider);
-
-    public JobUpdate<TResult> Snapshot() =>
-        State.IsFinal() ? Details.Final! : Describe(State, Is(RunFlags.LastCallFailed) ? Details.LastError : null);
-
-    public JobUpdate<TResult> Describe(JobState state, Exception? error) => new()
+    /// <summary>Goes on where an earlier process left off.</summary>
+    public void Resume(ResumedCall first)
     {
-        JobId = Id,
-        Key = Details.Key,
-        State = state,
-        Polls = Progress.Polls,
-        Percent = Progress.Percent,
-        Message = Progress.Message,
-        Ticket = Progress.Ticket,
-        HasValue = Progress.HasValue,
-        Value = Progress.Value,
-        ValueJson = Job.IsClustered ? Journal?.Point.ValueJson : null,
-        Error = error,
-        Elapsed = Elapsed,
-        NextPollAt = state == JobState.Waiting && NextCallAt < Deadline
-            ? Ticks.Add(Scheduler.Clock.Provider.GetUtcNow(), NextCallAt - Scheduler.Now)
-            : null,
-    };
-
-    public StageState? StageAt(string ticket)
-    {
-        using (Scheduler.Enter())
+        if (first.IsLastPoll)
         {
-            return ticket == Progress.Ticket ? Stage : null;
+            OwnTimes.GrantLastPoll();
+        }
+
+        Fire(Trigger.Resume);
+        SleepUntil(first.Due);
+    }
+
+    public void PollNow()
+    {
+        if (_call is not null)
+        {
+            _isNudged = true;
+        }
+        else if (Phase == Phase.Sleeping && Times.NextCallAt > Scheduler.Now)
+        {
+            SleepUntil(Scheduler.Now);
         }
     }
 
-    public bool TryGetPartial<T>([MaybeNullWhen(false)] out T value)
+    /// <param name="cause">The token of the <c>RunAsync</c> caller, if that is who cancels.</param>
+    public void Cancel(CancellationToken cause = default)
     {
-        using (Scheduler.Enter())
+        if (IsStopped)
         {
-            // That must not keep the remote work from being canceled.
-            if (Is(RunFlags.PartialIsFlawed) && State is JobState.Creating or JobState.Polling)
+            Ending?.OnCanceledAgain();
+        }
+        else
+        {
+            Stop(new StopCause(IsDeadline: false, cause), cancelRemote: true);
+        }
+    }
+
+    public void Stop(StopCause cause, bool cancelRemote) => BeginEnding().Stop(cause, cancelRemote);
+
+    /// <summary>This process is shutting down: a stored run is suspended, and any other canceled.</summary>
+    public void OnShutdown()
+    {
+        Journal?.OnShutdown();
+
+        // A create may still answer, since only then can its work be accounted for.
+        // So may a poll after unsaved pages, since it may be adding to the partial result that is about to be saved.
+        if (Phase == Phase.CreateInFlight || (Phase == Phase.PollInFlight && Journal is { HasUnsavedPages: true }))
+        {
+            Fire(Trigger.ShutDown);
+            _call!.SetLimit(Math.Min(_call.Limit, Host.CancelLimit));
+        }
+        else if (!IsStopped && !IsOnLastCall)
+        {
+            SuspendOrCancel();
+        }
+    }
+
+    /// <summary>No write can be waited for. A stored run whose end has not been saved goes on in the next process.</summary>
+    public void Abandon() => (Journal is null || IsStopped ? Ending : BeginEnding())?.Abandon();
+
+    /// <summary>Treats its call as out of time, for a shutdown that can wait no longer.</summary>
+    public void ExpireCall() => _call?.Wake();
+
+    public void OnCallOutOfTime()
+    {
+        if (Scheduler.Now >= Deadline)
+        {
+            TimeOut();
+        }
+        else if (IsOnLastCall || Host.IsStopping)
+        {
+            SuspendOrCancel();
+        }
+        else if (Phase == Phase.AwaitingTurn)
+        {
+            Scheduler.Launch(SendCreate());
+        }
+        else
+        {
+            // The slot at the gate passes to a stand-in, which has the timeout judged like any other error.
+            GiveUpCall();
+            _call = JobCall<TInput, TResult>.StandingInFor(_call!);
+            _call.SetLimit(Deadline);
+            Scheduler.Launch(_call);
+        }
+    }
+
+    public void OnAnswer(JobCall<TInput, TResult> call, in Answer<TResult> answer)
+    {
+        if (call != _call)
+        {
+            LateCreates?.OnLateAnswer(call.IsCreate, answer);
+            return;
+        }
+
+        EndCall();
+        var standing = new Standing(Progress.Work, Progress.ErrorsInARow, Scheduler.Now >= Deadline, Times.IsOnLastPoll, _isNudged);
+        Decision decision = AnswerRules.Decide(standing, answer, Host.Settings.MaxConsecutiveErrors);
+        TakeIn(call.IsCreate, answer, decision);
+        switch (decision.Step)
+        {
+            case Step.Wait or Step.CallAtOnce:
+                Wait(answer, decision.Step);
+                break;
+            case Step.Succeed:
+                Succeed();
+                break;
+            case Step.TimeOut:
+                TimeOut(remoteHasEnded: answer.HasEnded);
+                break;
+            default:
+                BeginEnding().Decide(Trigger.Fail, Errors.For(decision.Step, answer));
+                break;
+        }
+    }
+
+    /// <summary>For its ending: ends the waits so far. Whoever finds the run from now on waits anew, for its end to be saved.</summary>
+    public void LetWaitersGo(JobUpdate<TResult> final)
+    {
+        Tell(final);
+        Audience = null;
+    }
+
+    /// <summary>For its ending, which has reached the final phase.</summary>
+    public void OnEnded(JobUpdate<TResult> final)
+    {
+        Tell(final);
+        Host.OnRunEnded(this, final);
+
+        // A finished run may be kept for long, and needs none of its JSON.
+        Journal?.Close();
+        Journal = null;
+    }
+
+    /// <summary>The time of its next call has come, or its deadline.</summary>
+    internal override Call? Wake()
+    {
+        if (Scheduler.Now >= Deadline)
+        {
+            TimeOut();
+        }
+        else if (Host.Gate.TryEnter(this))
+        {
+            return Proceed();
+        }
+        else
+        {
+            Fire(Trigger.StandInLine);
+            Scheduler.WakeAt(this, Deadline);
+        }
+
+        return null;
+    }
+
+    /// <summary>The gate has let it through. It holds a slot there until <see cref="EndCall"/>.</summary>
+    internal override Call? Proceed()
+    {
+        if (Host.IsStopping)
+        {
+            // A shutdown goes through the runs in stretches, and has not come to this one yet.
+            Host.Gate.Release();
+            OnShutdown();
+            return null;
+        }
+
+        Scheduler.Withdraw(this);
+        OwnTimes.OnCall(Scheduler.Now, Host.Settings);
+        if (Scheduler.Now >= Deadline)
+        {
+            Host.Gate.Release();
+            TimeOut();
+            return null;
+        }
+
+        _call = JobCall<TInput, TResult>.For(this);
+        return _call.IsCreate ? BeginCreate() : SendPoll();
+    }
+
+    protected override void OnIdGiven() => Host.OnIdGiven(this);
+
+    private void SeekAdmission()
+    {
+        Obstacle obstacle = Host.ObstacleOf(this);
+        if (obstacle == Obstacle.None)
+        {
+            Fire(Trigger.Admit);
+            SleepUntil(Scheduler.Now);
+        }
+        else
+        {
+            Fire(obstacle == Obstacle.Key ? Trigger.NeedKey : Trigger.NeedRoom);
+        }
+    }
+
+    private void SleepUntil(long due)
+    {
+        OwnTimes.NextCallAt = due;
+        Scheduler.WakeAt(this, Math.Min(due, Deadline));
+    }
+
+    private JobCall<TInput, TResult> SendPoll()
+    {
+        Fire(Trigger.Poll);
+        OwnProgress.OnPollStarted();
+        _call!.SetLimit(CallLimit);
+        return _call;
+    }
+
+    private JobCall<TInput, TResult>? BeginCreate()
+    {
+        Fire(Trigger.Create);
+        if (Journal is null || Progress.Work == RemoteWork.InDoubt)
+        {
+            return SendCreate();
+        }
+
+        SaveIntent(Journal);
+        return null;
+    }
+
+    // Not inline in BeginCreate, which would then allocate this closure for every create.
+    private void SaveIntent(IRunJournal<TResult> journal)
+    {
+        long letThroughAt = Scheduler.Now;
+        _call!.SetLimit(Deadline);
+        journal.SaveIntent(error =>
+        {
+            if (Phase == Phase.SavingIntent && error is null)
             {
-                throw RunErrors.FlawedPartial(Journal!.Point.Flaw!);
+                Fire(Trigger.AwaitTurn);
+                _call.SetLimit(Math.Min(Deadline, Host.Gate.Renew(letThroughAt)));
+            }
+            else if (Phase == Phase.SavingIntent)
+            {
+                // The slot goes back, so that a store which is down does not stop the polls of other runs.
+                EndCall();
+                Fire(Trigger.Wait);
+                OwnProgress.OnError(error!);
+                SleepUntil(Scheduler.Now + journal.RetryDelay);
+            }
+        });
+    }
+
+    private JobCall<TInput, TResult> SendCreate()
+    {
+        Fire(Trigger.SendCreate);
+        _call!.SetLimit(CallLimit);
+        return _call;
+    }
+
+    private void TakeIn(bool fromCreate, in Answer<TResult> answer, in Decision decision)
+    {
+        OwnProgress.OnAnswer(answer, decision);
+        if (decision.Keeps(answer))
+        {
+            Journal?.OnAnswer(answer);
+        }
+
+        if (answer.Error is null && decision.Work == RemoteWork.NotCreated)
+        {
+            OwnTimes.OnNextStage();
+        }
+
+        if (answer.Error is null && fromCreate)
+        {
+            LateCreates?.OnCreated(answer.Outcome.Ticket ?? "");
+        }
+    }
+
+    private void Wait(in Answer<TResult> answer, Step step)
+    {
+        bool wasLastCall = IsOnLastCall;
+        Fire(Trigger.Wait);
+        _isNudged = false;
+        SleepUntil(step == Step.CallAtOnce ? Scheduler.Now : PlanNextCall(answer));
+        Journal?.OnWait(answer.RetryAfter);
+        if (wasLastCall)
+        {
+            SuspendOrCancel();
+        }
+        else if (Audience is { IsWatched: true } audience)
+        {
+            // Whoever reads the update may advance the clock at once.
+            Scheduler.Arm();
+            audience.Publish(Snapshot());
+        }
+    }
+
+    private long PlanNextCall(in Answer<TResult> answer)
+    {
+        PlannedCall next = WaitRules.AfterAnswer(FactsOfWait(Counts.Next(Times.Waits)), answer, Host.Settings);
+        OwnTimes.OnWait(next.Pace);
+        return next.Due;
+    }
+
+    private void Succeed()
+    {
+        if (!IsAnonymous || Host.WantsEveryEnd || Host.Telemetry.ReportsEnd(JobState.Succeeded, trace: null))
+        {
+            BeginEnding().Decide(Trigger.Succeed, error: null);
+            return;
+        }
+
+        // Only the owner looks, and it needs neither an update nor an id.
+        Fire(Trigger.DecideEnd);
+        Fire(Trigger.Succeed);
+        _owner.Complete(Scheduler.Clock, Progress.Value, error: null);
+        Host.OnRunEnded(this, final: null);
+    }
+
+    private void TimeOut(bool remoteHasEnded = false) =>
+        Stop(new StopCause(IsDeadline: true), cancelRemote: Host.Settings.CancelOnTimeout && !remoteHasEnded);
+
+    private void SuspendOrCancel()
+    {
+        if (Journal is null)
+        {
+            Cancel();
+        }
+        else
+        {
+            Journal.OnShutdown();
+            BeginEnding().Decide(Trigger.Suspend, Name.Suspended());
+        }
+    }
+
+    /// <summary>Stops waiting for anything, and hands the phase over.</summary>
+    private RunEnding<TInput, TResult> BeginEnding()
+    {
+        Scheduler.Withdraw(this);
+        Host.Gate.LeaveLine(this);
+        if (_call is not null)
+        {
+            if (GiveUpCall())
+            {
+                OwnProgress.OnCreateGivenUp();
             }
 
-            // Matching the types first keeps a partial result of a value type from being boxed.
-            if (this is Run<TInput, T> same)
-            {
-                value = same.Progress.Value!;
-                return Progress.HasValue;
-            }
-
-            value = Progress.Value is T typed ? typed : default;
-            return Progress.HasValue && Progress.Value is T;
+            EndCall();
         }
+
+        return Ending = new(this, Phase);
     }
 
-    internal override Call? Wake() => this.CallWhenAllowed();
-
-    internal override Call? Proceed() => this.BeginCall();
-
-    private string MakeId()
+    /// <returns>Whether it was a create that has been sent, and so may yet answer with work.</returns>
+    private bool GiveUpCall()
     {
-        string id = Guid.CreateVersion7().ToString();
-        using (Scheduler.Enter())
+        _call!.GiveUp();
+        bool wasCreateSent = Phase is Phase.CreateInFlight or Phase.LastCreateInFlight;
+        if (wasCreateSent)
         {
-            if (Details.Id is null)
-            {
-                SetId(id);
-            }
-
-            return Details.Id!;
+            ExpectLateCreates();
         }
+
+        return wasCreateSent;
+    }
+
+    private void EndCall()
+    {
+        Scheduler.WithdrawLimit(_call!);
+        _call = null;
+        Host.Gate.Release();
+    }
+
+    private void Tell(JobUpdate<TResult> final)
+    {
+        Audience?.Publish(final);
+        _owner.Complete(Scheduler.Clock, final.Value, final.Error);
     }
 }

@@ -24,12 +24,12 @@ internal struct RunOwner<TResult>
         return _result.Task;
     }
 
-    public readonly void Complete(Clock clock, JobState state, TResult? value, Exception? error)
+    public readonly void Complete(Clock clock, TResult? value, Exception? error)
     {
         if (_result is not null)
         {
             _cancellation.Unregister();
-            clock.Complete(static end => end._result.Settle(end.value!, end.error), (_result, value, error: state == JobState.Succeeded ? null : error));
+            clock.Complete(static end => end._result.Settle(end.value!, end.error), (_result, value, error));
         }
     }
 }

@@ -23,6 +23,10 @@ internal sealed class Scheduler : IThreadPoolWorkItem, IDisposable
     private int _workerQueued;
     private long _sequence;
 
+    // The threads that wait for the lock, and how many such waits have ended.
+    private int _blocked;
+    private int _served;
+
     public Scheduler(Clock clock, bool releaseTimerWhenIdle = false)
     {
         Clock = clock;
@@ -32,6 +36,9 @@ internal sealed class Scheduler : IThreadPoolWorkItem, IDisposable
     }
 
     public Clock Clock { get; }
+
+    /// <summary>Taken before the lock by a resume, which takes many stretches, and by a stop, which must not cut into it.</summary>
+    public Lock ResumeLock { get; } = new();
 
     /// <summary>The instant at which the lock was entered.</summary>
     public long Now { get; private set; }
@@ -57,10 +64,25 @@ internal sealed class Scheduler : IThreadPoolWorkItem, IDisposable
 
     public Scope Enter()
     {
-        _lock.Enter();
+        if (!_lock.TryEnter())
+        {
+            WaitForLock();
+        }
+
         _depth++;
         Now = Clock.Now;
         return new Scope(this);
+    }
+
+    /// <summary>For a thread that is about to take the lock again. The lock is not fair, so it would starve those who wait.</summary>
+    public void LetAnotherIn()
+    {
+        int served = Volatile.Read(ref _served);
+        SpinWait spin = default;
+        while (Volatile.Read(ref _blocked) > 0 && Volatile.Read(ref _served) == served && !_lock.IsHeldByCurrentThread)
+        {
+            spin.SpinOnce(sleep1Threshold: -1);
+        }
     }
 
     public void WakeAt(Sleeper sleeper, long due) => _waits.Add(sleeper, due);
@@ -70,20 +92,6 @@ internal sealed class Scheduler : IThreadPoolWorkItem, IDisposable
     public void Limit(Call call, long due) => _limits.Add(call, due);
 
     public void WithdrawLimit(Call call) => _limits.Remove(call);
-
-    /// <summary>Treats every call in flight as out of time.</summary>
-    /// <returns>Whether there was any.</returns>
-    public bool ExpireCalls()
-    {
-        List<Sleeper> calls = [];
-        while (_limits.NextDue != Ticks.Never)
-        {
-            calls.Add(_limits.Take());
-        }
-
-        calls.ForEach(call => call.Wake());
-        return calls.Count > 0;
-    }
 
     /// <summary>Makes a call that did not come from waking a sleeper.</summary>
     public void Launch(Call call) => Clock.Post(() => Work(call));
@@ -138,6 +146,20 @@ internal sealed class Scheduler : IThreadPoolWorkItem, IDisposable
     {
         Interlocked.Exchange(ref _workerQueued, 0);
         Work(null);
+    }
+
+    private void WaitForLock()
+    {
+        Interlocked.Increment(ref _blocked);
+        try
+        {
+            _lock.Enter();
+            Volatile.Write(ref _served, unchecked(_served + 1));
+        }
+        finally
+        {
+            Interlocked.Decrement(ref _blocked);
+        }
     }
 
     // A real timer rings on a pool thread, which may as well be the worker.

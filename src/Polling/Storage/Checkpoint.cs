@@ -107,31 +107,6 @@ internal sealed record Checkpoint
     private string FormatWhole() => JsonSerializer.Serialize(this, CheckpointJson.Default.Checkpoint);
 }
 
-/// <summary>An exception, as far as it can be kept.</summary>
-internal sealed record StoredError(string Type, string Message, FailureReason? Reason = null, string? Code = null, StoredError? Inner = null)
-{
-    public static StoredError? Of(Exception? error) => error switch
-    {
-        null => null,
-        RecordedException again => again.Error,
-        JobException => new(error.GetType().Name, error.Message, (error as JobFailedException)?.Reason, (error as JobFailedException)?.Code, Cause(error.InnerException)),
-        _ => Cause(error),
-    };
-
-    /// <summary>The state says which type a final error has. No type is ever loaded by its stored name.</summary>
-    public Exception ToException(JobState state, string id, string ticket, int polls) => state switch
-    {
-        JobState.Failed => new JobFailedException(Message, Reason ?? default, InnerException) { JobId = id, Ticket = ticket, Polls = polls, Code = Code },
-        JobState.TimedOut => new JobTimeoutException(Message, InnerException) { JobId = id, Ticket = ticket, Polls = polls },
-        JobState.Canceled or JobState.Suspended => new OperationCanceledException(Message),
-        _ => new RecordedException(this),
-    };
-
-    private RecordedException? InnerException => Inner is null ? null : new(Inner);
-
-    private static StoredError? Cause(Exception? error) => (error as RecordedException)?.Error ?? (error is null ? null : new(error.GetType().FullName!, Wording.MessageOf(error)));
-}
-
 [JsonSourceGenerationOptions(
     PropertyNamingPolicy = JsonKnownNamingPolicy.CamelCase, DefaultIgnoreCondition = JsonIgnoreCondition.WhenWritingDefault, UseStringEnumConverter = true)]
 [JsonSerializable(typeof(Checkpoint))]

@@ -1,16 +1,18 @@
+using Microsoft.Extensions.Logging;
+
 namespace Polling;
 
-/// <summary>One job's side of the store: its writes, its resuming, and the removal of its old records.</summary>
-internal sealed class JobStorage<TInput, TResult>(Registration<TInput, TResult> job, RunnerStorage runner) : Sleeper
+/// <summary>A record that has been read.</summary>
+internal sealed record StoredRun<TInput, TResult>(JobRecord Record, Checkpoint Checkpoint, TInput Input, JobUpdate<TResult> Update);
+
+/// <summary>What one job needs to write its runs and read them back, wherever their records are kept.</summary>
+internal sealed class JobStorage<TInput, TResult>(RunHost<TInput, TResult> host, Persistence persistence)
 {
-    public RunnerStorage Runner => runner;
+    public RunHost<TInput, TResult> Host => host;
 
-    public RecordCodec<TInput, TResult> Codec { get; } = new(job.Name, runner.Options, runner.Warnings);
+    public Persistence Persistence => persistence;
 
-    private Clock Clock => job.Scheduler.Clock;
-
-    /// <summary>Records that finished by this time are past <see cref="PollingOptions.KeepFinishedFor"/>.</summary>
-    private DateTimeOffset Expiry => Ticks.Add(Clock.Provider.GetUtcNow(), -job.Settings.KeepFinishedFor);
+    public RecordCodec<TInput, TResult> Codec { get; } = new(host.Name, persistence.Options, persistence.Warnings);
 
     /// <summary>It may run user code.</summary>
     /// <param name="chain">The job's stages, or null if it is no chain.</param>
@@ -19,7 +21,7 @@ internal sealed class JobStorage<TInput, TResult>(Registration<TInput, TResult> 
     {
         try
         {
-            chain = (job.Job as IMayBeChain)?.FindChain();
+            chain = (host.Job as IMayBeChain)?.FindChain();
             return true;
         }
         catch (Exception)
@@ -29,99 +31,38 @@ internal sealed class JobStorage<TInput, TResult>(Registration<TInput, TResult> 
         }
     }
 
-    /// <summary>Saves a record, or deletes it if it is done with and is not to be kept.</summary>
-    /// <returns>The error, if there was one.</returns>
-    public async Task<Exception?> WriteAsync(JobRecord record, bool discard, CancellationToken cancellationToken)
+    /// <summary>Reads a pending record. It runs user code.</summary>
+    /// <param name="record">The record.</param>
+    /// <param name="skipped">Gets the record, with the reason, if it cannot be resumed.</param>
+    public StoredRun<TInput, TResult>? ReadPending(JobRecord record, List<SkippedJob> skipped)
     {
         try
         {
-            if (discard && !record.IsPending)
-            {
-                await runner.Store.DeleteAsync(record.JobName, record.Id, cancellationToken).ConfigureAwait(Clock.IsTracked);
-            }
-            else
-            {
-                await runner.Store.SaveAsync(record, cancellationToken).ConfigureAwait(Clock.IsTracked);
-            }
-
-            runner.Report(null);
-            return null;
+            var checkpoint = Checkpoint.Parse(record.Checkpoint);
+            ThrowIfForAnotherChain(record, checkpoint);
+            return new(record, checkpoint, Codec.ReadInput(record.Input), Codec.ReadUpdate(record, checkpoint));
         }
         catch (Exception error)
         {
-            if (!cancellationToken.IsCancellationRequested && error is not JobMovedException)
-            {
-                runner.Report(error);
-            }
-
-            return error;
-        }
-    }
-
-    /// <summary>Under the lock. Deletes the record of a start whose caller was told that it had failed, since its write may have landed late.</summary>
-    public void TakeBack(JobRecord record)
-    {
-        // On a cluster, whoever asked for the start sees to this.
-        if (!job.IsClustered)
-        {
-            Clock.Post(() => WriteAsync(record with { IsPending = false }, discard: true, CancellationToken.None));
-        }
-    }
-
-    /// <summary>The last update of a stored run, unless it is unreadable or should be gone by now.</summary>
-    public JobUpdate<TResult>? Read(JobRecord? record)
-    {
-        try
-        {
-            return record is null || record.FinishedAt <= Expiry || Checkpoint.Parse(record.Checkpoint) is not { } checkpoint || (checkpoint.Discard && record.State.IsFinal())
-                ? null
-                : Codec.ReadUpdate(record, checkpoint);
-        }
-        catch (Exception error)
-        {
-            job.Telemetry.RecordUnreadable(record!.Id, error);
+            Log.RecordUnreadable(persistence.Logger, host.Name, record.Id, error);
+            skipped.Add(new(host.Name, record.Id, $"Its record cannot be read: {error.Message}"));
             return null;
         }
     }
 
-    /// <param name="records">Pending records, oldest first.</param>
-    /// <param name="onRestored">Called under the lock for each unfinished run, before its first call.</param>
-    public ResumeReport Resume(IReadOnlyList<JobRecord> records, Action<Run<TInput, TResult>>? onRestored = null)
+    public void LogResumed(int count, LogLevel level)
     {
-        List<StoredRun<TInput, TResult>> runs = new(records.Count);
-        List<SkippedJob> skipped = [];
-        foreach (JobRecord record in records)
+        if (count > 0)
         {
-            try
-            {
-                var checkpoint = Checkpoint.Parse(record.Checkpoint);
-                ThrowIfForAnotherChain(record, checkpoint);
-                runs.Add(new(record, checkpoint, Codec.ReadInput(record.Input), Codec.ReadUpdate(record, checkpoint)));
-            }
-            catch (Exception error)
-            {
-                job.Telemetry.RecordUnreadable(record.Id, error);
-                skipped.Add(new(job.Name, record.Id, $"Its record cannot be read: {error.Message}"));
-            }
+            Log.Resumed(persistence.Logger, level, host.Name, count);
         }
-
-        using (job.Scheduler.Enter())
-        {
-            if (job.IsStopping)
-            {
-                return new(0, skipped);
-            }
-
-            Resuming.Resume(job, runs, onRestored);
-            if (job.Settings.KeepFinishedFor != Ticks.Never && !job.IsClustered)
-            {
-                job.Scheduler.WakeAt(this, job.Scheduler.Now);
-            }
-        }
-
-        job.Telemetry.Resumed(runs.Count, oneOfMany: job.IsClustered);
-        return new(runs.Count, skipped);
     }
+
+    /// <summary>The write which says that a finished run's handlers have run. If it fails, they run again after the next start.</summary>
+    public Func<CancellationToken, Task> ReceiptFor(JobRecord finished, bool discard, IRecordWriter writer) =>
+        cancellationToken => persistence.WithinWriteTimeoutAsync(
+            token => persistence.TryWriteAsync(writer, finished with { IsPending = false }, discard, token),
+            cancellationToken);
 
     private void ThrowIfForAnotherChain(JobRecord record, Checkpoint checkpoint)
     {
@@ -137,15 +78,5 @@ internal sealed class JobStorage<TInput, TResult>(Registration<TInput, TResult> 
         {
             throw new InvalidDataException(objection);
         }
-    }
-
-    /// <summary>Removes old records. Until it does, <see cref="Read"/> hides them.</summary>
-    internal override Call? Wake()
-    {
-        long interval = Math.Clamp(job.Settings.KeepFinishedFor / 4, TimeSpan.TicksPerMinute, 15 * TimeSpan.TicksPerMinute);
-        job.Scheduler.WakeAt(this, job.Scheduler.Now + interval);
-        DateTimeOffset expiry = Expiry;
-        new SideCall(job, "removal of old records", null, token => runner.Store.DeleteFinishedAsync(job.Name, expiry, token), job.Telemetry.CleanUpFailed).Start(Ticks.Never);
-        return null;
     }
 }

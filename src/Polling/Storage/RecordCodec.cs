@@ -49,8 +49,33 @@ internal sealed class RecordCodec<TInput, TResult>
         Ticket = checkpoint.Ticket ?? "",
         HasValue = value is not null,
         Value = value is null ? default : JsonPayload.Read<TResult>(value, _options.Json),
-        Error = checkpoint.Error?.ToException(state, id, checkpoint.Ticket ?? "", checkpoint.Polls),
+        Error = ReadError(id, state, checkpoint),
         Elapsed = checkpoint.Elapsed,
         NextPollAt = checkpoint.NextPollAt,
     };
+
+    /// <summary>The state says which type a final error has. No type is ever loaded by its stored name.</summary>
+    private static Exception? ReadError(string id, JobState state, Checkpoint checkpoint)
+    {
+        if (checkpoint.Error is not { } error)
+        {
+            return null;
+        }
+
+        string ticket = checkpoint.Ticket ?? "";
+        RecordedException? cause = error.Inner is null ? null : new(error.Inner);
+        return state switch
+        {
+            JobState.Failed => new JobFailedException(error.Message, error.Reason ?? default, cause)
+            {
+                JobId = id,
+                Ticket = ticket,
+                Polls = checkpoint.Polls,
+                Code = error.Code,
+            },
+            JobState.TimedOut => new JobTimeoutException(error.Message, cause) { JobId = id, Ticket = ticket, Polls = checkpoint.Polls },
+            JobState.Canceled or JobState.Suspended => new OperationCanceledException(error.Message),
+            _ => new RecordedException(error),
+        };
+    }
 }

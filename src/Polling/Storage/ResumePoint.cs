@@ -3,7 +3,7 @@ namespace Polling;
 /// <summary>The ticket and the value that the store has or is to have. They are always of the same moment, which may lag behind the run.</summary>
 /// <param name="Ticket">The run's ticket.</param>
 /// <param name="ValueJson">The JSON of its partial or final result.</param>
-internal sealed record ResumePoint(string Ticket, string? ValueJson)
+internal sealed record ResumePoint(string Ticket, string? ValueJson) : AnswerDraft
 {
     /// <summary>Why a job must not build on the partial result, once that has been read back.</summary>
     public string? Flaw { get; init; }
@@ -19,19 +19,20 @@ internal sealed record ResumePoint(string Ticket, string? ValueJson)
     /// <summary>The point after a good answer. It runs users' converters, so it is called outside the lock, while nothing else moves the run.</summary>
     /// <param name="outcome">The answer. It gets a chain's new ticket, if one is made.</param>
     /// <param name="isPage">Whether the answer is one that may be put off: a poll's, with more to fetch at once.</param>
-    /// <param name="run">The run, which has not taken the answer in yet.</param>
+    /// <param name="progress">What the run knew before the answer.</param>
+    /// <param name="storage">Its job's storage.</param>
     /// <exception cref="NotSupportedException">A value cannot be stored.</exception>
-    public ResumePoint After<TInput, TResult>(ref PollOutcome<TResult> outcome, bool isPage, Run<TInput, TResult> run)
+    public ResumePoint After<TInput, TResult>(
+        ref PollOutcome<TResult> outcome, bool isPage, in RunProgress<TResult> progress, JobStorage<TInput, TResult> storage)
     {
-        JobStorage<TInput, TResult> storage = run.Job.Storage!;
-        string ticket = outcome.Ticket ?? run.Progress.Ticket;
+        string ticket = outcome.Ticket ?? progress.Ticket;
         if (outcome.Kind == PollOutcomeKind.Done)
         {
             return this with { Ticket = ticket, ValueJson = storage.Codec.WriteValue(outcome.Value!, ValueRole.Result).Json, Flaw = null };
         }
 
         StageState? stage = outcome.Status.Stage;
-        bool hasStagePartial = stage is { HasOwnPartial: true } && (IsBehind || !ReferenceEquals(stage, run.Stage));
+        bool hasStagePartial = stage is { HasOwnPartial: true } && (IsBehind || !ReferenceEquals(stage, progress.Stage));
         bool isInChain = stage is not null && (IsInChain || (storage.TryFindChain(out IChainLayout? chain) && chain is not null));
         if (!outcome.HasValue && !hasStagePartial && !IsBehind)
         {
@@ -46,12 +47,12 @@ internal sealed record ResumePoint(string Ticket, string? ValueJson)
 
         if (hasStagePartial)
         {
-            ticket = stage!.WriteTicket(storage.Runner.Warnings);
+            ticket = stage!.WriteTicket(storage.Persistence.Warnings);
             outcome = outcome.WithTicket(ticket);
         }
 
         Payload? value = outcome.HasValue ? storage.Codec.WriteValue(outcome.Value!, ValueRole.Partial)
-            : IsBehind && run.Progress.HasValue ? storage.Codec.WriteValue(run.Progress.Value!, ValueRole.Partial)
+            : IsBehind && progress.HasValue ? storage.Codec.WriteValue(progress.Value!, ValueRole.Partial)
             : null;
         return new(ticket, value?.Json ?? ValueJson)
         {
@@ -62,12 +63,12 @@ internal sealed record ResumePoint(string Ticket, string? ValueJson)
     }
 
     /// <summary>The point of a run that has stopped, with the pages that were put off. If those cannot be stored, they are fetched again.</summary>
-    public ResumePoint CaughtUp<TInput, TResult>(Run<TInput, TResult> run)
+    public ResumePoint CaughtUp<TInput, TResult>(in RunProgress<TResult> progress, JobStorage<TInput, TResult> storage)
     {
         try
         {
-            PollOutcome<TResult> nothingNew = new PollOutcome { Stage = run.Stage };
-            return After(ref nothingNew, isPage: false, run);
+            PollOutcome<TResult> nothingNew = new PollOutcome { Stage = progress.Stage };
+            return After(ref nothingNew, isPage: false, progress, storage);
         }
         catch (NotSupportedException)
         {

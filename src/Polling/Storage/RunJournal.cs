@@ -1,240 +1,210 @@
-using System.Diagnostics.CodeAnalysis;
-
 namespace Polling;
 
-/// <summary>Keeps one run's record up to date, with one write in flight at most. The scheduler's lock guards it.</summary>
+/// <summary>Decides when one run's record is written. <see cref="WriteLine"/> makes the writes. The scheduler's lock guards it.</summary>
 /// <remarks>
-/// A write takes the run as it is when the write starts, so changes that pile up behind a slow one cost a single write.
-/// The journal is booked for that write's limit while there is one, and otherwise for the next attempt after a failure.
+/// It writes at the start, before a create, before a remote cancel and at the end. After an answer it writes only if
+/// something that resuming needs has changed, so a plain poll costs no write.
 /// </remarks>
-[SuppressMessage("Design", "CA1001", Justification = "Each write disposes its own token source.")]
-internal sealed class RunJournal<TInput, TResult>(Run<TInput, TResult> run, string inputJson, ResumePoint point) : Sleeper
+internal sealed class RunJournal<TInput, TResult> : WriteLine, IRunJournal<TResult>
 {
     // A server that names a short wait in every answer must not cost a write for each.
     private const long LongestStandingWait = 60 * TimeSpan.TicksPerSecond;
 
-    private List<Func<Exception?, bool>>? _waitersOfNext;
-    private List<Func<Exception?, bool>>? _waitersOfWrite;
-    private CancellationTokenSource? _cancelWrite;
-    private (string Ticket, string? Value, string? Flaw, bool HasStarted, bool NeedsCreate, bool InDoubt) _saved;
+    private readonly Run<TInput, TResult> _run;
+    private readonly JobStorage<TInput, TResult> _storage;
+    private RecordNotes _notes;
+    private Essentials _saved;
     private int _savedPolls;
-    private long _notBefore = long.MinValue;
-    private long _standingWait;
-    private bool _isDirty;
-    private bool _isWriting;
-    private bool _isOverdue;
-    private int _failures;
+    private JobRecord? _finalRecord;
+    private bool _isShuttingDown;
 
-    public ResumePoint Point { get; set; } = point;
+    /// <summary>Attaches itself to the run.</summary>
+    public RunJournal(Run<TInput, TResult> run, JobStorage<TInput, TResult> storage, IRecordWriter writer, RecordNotes notes)
+        : base(run.Scheduler, storage.Persistence, writer)
+    {
+        _run = run;
+        _storage = storage;
+        _notes = notes;
+        run.Attach(this);
+    }
 
-    public DateTimeOffset? StartedAt { get; set; }
+    public Run<TInput, TResult> Run => _run;
 
-    /// <summary>The first write, for those who join the run before it is done. Its result is the error, if there was one.</summary>
-    public Task<Exception?>? Acceptance { get; set; }
+    public bool IsAccepted { get; private set; }
 
-    /// <summary>The record that was saved with the run's end.</summary>
-    public JobRecord? FinalRecord { get; private set; }
+    public Task<Exception?> Acceptance { get; private set; } = Task.FromResult<Exception?>(null);
+
+    /// <summary>The JSON of the partial or final result. The job may have changed the object since.</summary>
+    public string? ValueJson => _notes.Point.ValueJson;
+
+    public bool HasUnsavedPages => _notes.Point.IsBehind;
+
+    public bool HasSavedEnd => _finalRecord is not null;
+
+    public Func<CancellationToken, Task>? HandlersReceipt =>
+        _finalRecord is null ? null : _storage.ReceiptFor(_finalRecord, _notes.Discard, Writer);
+
+    protected override bool HasRunEnded => _run.State.IsFinal();
+
+    // A graceful stop saves the pages that were put off.
+    protected override Action? Preparation => HasUnsavedPages && IsSuspending && !HasRunEnded
+        ? () => _notes.Point = _notes.Point.CaughtUp(_run.Progress, _storage)
+        : null;
+
+    private bool IsSuspending => _run.Ending?.Final?.State == JobState.Suspended;
 
     /// <summary>Whether a graceful stop has anything to add to the record.</summary>
-    public bool IsBehind => _isDirty || Point.IsBehind || _isWriting || _savedPolls != run.Progress.Polls || _standingWait > 0 || _saved != Essentials;
+    private bool IsBehind =>
+        HasWriteToDo || HasUnsavedPages || _savedPolls != _run.Progress.Polls || _notes.StandingWait > 0 || _saved != Current;
 
-    /// <summary>From 1 second up to 16.</summary>
-    public long RetryDelay => TimeSpan.TicksPerSecond << Math.Clamp(_failures - 1, 0, 4);
+    private Essentials Current =>
+        new(_notes.Point.Ticket, _notes.Point.ValueJson, _notes.Point.Flaw, _run.Times.HasStarted, RunRecord.WorkOf(_run));
 
-    private JobStorage<TInput, TResult> Storage => run.Job.Storage!;
+    /// <summary>Makes the first write. If that fails, the run is abandoned.</summary>
+    /// <param name="onAccepted">Called under the lock if it succeeds.</param>
+    /// <param name="cancellationToken">Cancels the write.</param>
+    public void SaveStart(Action onAccepted, CancellationToken cancellationToken)
+    {
+        Clock clock = _run.Scheduler.Clock;
+        TaskCompletionSource<Exception?> outcome = clock.NewPromise<Exception?>();
+        Acceptance = outcome.Task;
+        Save(Once(OnAttempt), cancellationToken);
 
-    private (string, string?, string?, bool, bool, bool) Essentials =>
-        (Point.Ticket, Point.ValueJson, Point.Flaw, run.StartedAt != Ticks.Never, run.Is(RunFlags.NeedsCreate), IsInDoubt);
+        void OnAttempt(Exception? error)
+        {
+            IsAccepted = error is null;
+            if (IsAccepted)
+            {
+                onAccepted();
+            }
+            else
+            {
+                _run.Abandon();
+            }
 
-    private bool IsInDoubt => run.Is(RunFlags.CreateInDoubt) || run.Call is { IsCreate: true };
+            clock.Complete(static end => end.outcome.TrySetResult(end.error), (outcome, error));
+        }
+    }
 
     /// <summary>The run has been set up from its record.</summary>
-    public void MarkResumed(long notBefore, long standingWait) => (_saved, _savedPolls, _notBefore, _standingWait) = (Essentials, run.Progress.Polls, notBefore, standingWait);
-
-    /// <summary>After an answer: saves only if something that resuming needs has changed.</summary>
-    public void SaveIfChanged(long retryAfter)
+    public void MarkResumed()
     {
-        bool wasHeld = _notBefore > run.Scheduler.Now && _standingWait == 0;
-        _notBefore = retryAfter > 0 ? Ticks.Add(run.Scheduler.Now, retryAfter) : long.MinValue;
-        if (wasHeld || retryAfter > _standingWait || _saved != Essentials)
+        IsAccepted = true;
+        MarkSaved();
+    }
+
+    public AnswerDraft Draft(ref PollOutcome<TResult> outcome, bool isCreate)
+    {
+        bool isPage = !isCreate && outcome is { Kind: PollOutcomeKind.Continue, Status.CreatesNext: false };
+        return _notes.Point.After(ref outcome, isPage, _run.Progress, _storage);
+    }
+
+    public void OnAnswer(in Answer<TResult> answer)
+    {
+        if (answer.Draft is ResumePoint point)
         {
-            _standingWait = retryAfter <= LongestStandingWait ? Math.Max(_standingWait, retryAfter) : 0;
+            _notes.Point = point;
+        }
+        else if (answer is { Verdict: Verdict.Fail, Outcome.Ticket: { } ticket })
+        {
+            // The ticket of an error that ends the run is the one to attach with.
+            _notes.Point = _notes.Point with { Ticket = ticket };
+        }
+    }
+
+    public void OnWait(long retryAfter)
+    {
+        long now = _run.Scheduler.Now;
+        bool cutsSavedWaitShort = _notes.NotBefore > now && _notes.StandingWait == 0;
+        _notes.NotBefore = retryAfter > 0 ? Ticks.Add(now, retryAfter) : long.MinValue;
+        if (cutsSavedWaitShort || retryAfter > _notes.StandingWait || _saved != Current)
+        {
+            _notes.StandingWait = retryAfter <= LongestStandingWait ? Math.Max(_notes.StandingWait, retryAfter) : 0;
             Save();
         }
     }
 
-    /// <summary>Saves the run as it is now, or later.</summary>
-    /// <param name="then">Called under the lock after each attempt, with its error, until it returns true.</param>
-    /// <param name="cancellationToken">For the first write only.</param>
-    public void Save(Func<Exception?, bool>? then = null, CancellationToken cancellationToken = default)
+    public void SaveIntent(Action<Exception?> then) => Save(Once(then));
+
+    public void SaveCancel(Action then) => Save(Once(_ => then()));
+
+    public void SaveEnd(Action then)
     {
-        _isDirty = true;
-        if (then is not null)
+        if (IsSuspending && !IsBehind)
         {
-            (_waitersOfNext ??= new(1)).Add(then);
+            then();
+            return;
         }
 
-        if (!_isWriting)
+        Save(error =>
         {
-            _isWriting = true;
-            run.Scheduler.Withdraw(this);
+            if (error is null)
+            {
+                then();
+            }
 
-            // On this thread, so that the store gets one caller's starts in their order.
-            run.Scheduler.AfterLock(() => run.Scheduler.Clock.Start(() => WriteAsync(cancellationToken)).Loudly());
+            return error is null;
+        });
+    }
+
+    public void OnShutdown()
+    {
+        _isShuttingDown = true;
+        if (_run.IsStopped)
+        {
+            Hurry();
         }
     }
 
-    /// <summary>Makes a write that is waiting to be tried again happen now.</summary>
-    public void Hurry()
-    {
-        if (_isDirty)
-        {
-            Save();
-        }
-    }
-
-    /// <summary>The run has ended. Only a start that still waits for its write needs that write's limit.</summary>
+    // Only a start that still waits for its write needs that write's limit.
     public void Close()
     {
-        if (run.Is(RunFlags.Accepted) || !_isWriting)
+        if (IsAccepted || !IsWriting)
         {
-            run.Scheduler.Withdraw(this);
+            _run.Scheduler.Withdraw(this);
         }
     }
 
-    internal override Call? Wake()
+    protected override (JobRecord Record, Checkpoint Checkpoint) TakeSnapshot()
     {
-        if (_isWriting)
+        MarkSaved();
+        return RunRecord.Describe(_run, ref _notes);
+    }
+
+    protected override void OnSaved(JobRecord record) => _finalRecord ??= record.FinishedAt is null ? null : record;
+
+    protected override void OnLateReturn(JobRecord record)
+    {
+        if (!IsAccepted)
         {
-            OnOverdue();
+            Writer.TakeBack(record);
+        }
+    }
+
+    protected override void OnFailed(bool isOverdue)
+    {
+        if (_isShuttingDown && !isOverdue && _run.Ending?.Final is not null)
+        {
+            _run.Abandon();
         }
         else
         {
-            Hurry();
+            _run.Ending?.OnWriteFailed();
         }
-
-        return null;
     }
 
-    private async Task WriteAsync(CancellationToken cancellationToken)
+    private static Waiter Once(Action<Exception?> then) => error =>
     {
-        using IDisposable? tracked = run.Scheduler.Clock.Tracker?.BeginCall("a write to the store");
-        CancellationTokenSource cancellation;
-        JobRecord record;
-        Checkpoint checkpoint;
-        using (run.Scheduler.Enter())
-        {
-            // A graceful stop saves the pages that were put off. That runs users' converters, so it comes back here afterwards.
-            if (Point.IsBehind && run.Details.Final?.State == JobState.Suspended && !run.State.IsFinal())
-            {
-                run.Scheduler.AfterLock(() =>
-                {
-                    Point = Point.CaughtUp(run);
-                    WriteAsync(cancellationToken).Loudly();
-                });
-                return;
-            }
+        then(error);
+        return true;
+    };
 
-            (_waitersOfWrite, _waitersOfNext, _isDirty) = (_waitersOfNext, null, false);
-
-            // A run that was ended by force has nothing true left to say.
-            if (run.State.IsFinal())
-            {
-                OnWritten(null, new ObjectDisposedException(nameof(PollingRunner), "The runner has shut down."));
-                return;
-            }
-
-            (record, checkpoint) = RunRecord.Describe(run, inputJson, IsInDoubt, _notBefore, _standingWait);
-            (_saved, _savedPolls) = (Essentials, run.Progress.Polls);
-            _cancelWrite = cancellation = CancellationTokenSource.CreateLinkedTokenSource(cancellationToken);
-            run.Scheduler.WakeAt(this, Ticks.Add(run.Scheduler.Now, Ticks.From(Storage.Runner.Options.WriteTimeout)));
-        }
-
-        record = record with { Checkpoint = checkpoint.Format() };
-        Exception? error = await Storage.WriteAsync(record, checkpoint.Discard, cancellation.Token).ConfigureAwait(run.Scheduler.Clock.IsTracked);
-        using (run.Scheduler.Enter())
-        {
-            if (!_isOverdue)
-            {
-                cancellation.Dispose();
-            }
-            else if (!run.Is(RunFlags.Accepted))
-            {
-                Storage.TakeBack(record);
-            }
-
-            OnWritten(record, error);
-        }
-    }
-
-    /// <summary>
-    /// The write is canceled, and those who wait are told that it has failed. The next one still waits for it to return:
-    /// it might yet land, and must not land on top of a newer record.
-    /// </summary>
-    private void OnOverdue()
+    private void MarkSaved()
     {
-        TimeoutException error = Storage.Runner.Overdue();
-        if (!_isOverdue)
-        {
-            _isOverdue = true;
-            run.Scheduler.Clock.Cancel(_cancelWrite!);
-        }
-
-        _failures++;
-        run.Scheduler.AfterLock(() => Storage.Runner.Report(error));
-        (var ofWrite, var ofNext, _waitersOfWrite, _waitersOfNext) = (_waitersOfWrite, _waitersOfNext, null, null);
-        _waitersOfWrite = Tell(ofWrite, error);
-        Keep(Tell(ofNext, error));
-        run.OnWriteFailed();
-        if (!run.State.IsFinal())
-        {
-            run.Scheduler.WakeAt(this, Ticks.Add(run.Scheduler.Now, RetryDelay));
-        }
+        _saved = Current;
+        _savedPolls = _run.Progress.Polls;
     }
 
-    private void OnWritten(JobRecord? record, Exception? error)
-    {
-        run.Scheduler.Withdraw(this);
-        FinalRecord ??= error is null && record!.FinishedAt is not null ? record : null;
-        bool hasNews = _isDirty;
-        _isDirty |= error is not null;
-        _failures = error is null ? 0 : _failures + 1;
-
-        // Still marked as writing, so that what the waiters save goes into one next write.
-        (var waiters, _waitersOfWrite, _cancelWrite, _isOverdue) = (_waitersOfWrite, null, null, false);
-        Keep(Tell(waiters, error));
-        _isWriting = false;
-        if (run.State.IsFinal())
-        {
-            (_isDirty, _waitersOfNext) = (false, null);
-        }
-        else if (error is null || hasNews)
-        {
-            Hurry();
-        }
-        else if (run.Is(RunFlags.Leaving) && run.Is(RunFlags.Ending))
-        {
-            run.Abort();
-        }
-        else
-        {
-            run.OnWriteFailed();
-            run.Scheduler.WakeAt(this, Ticks.Add(run.Scheduler.Now, RetryDelay));
-        }
-    }
-
-    /// <returns>Those who wait on.</returns>
-    private static List<Func<Exception?, bool>>? Tell(List<Func<Exception?, bool>>? waiters, Exception? error)
-    {
-        waiters?.RemoveAll(waiter => waiter(error));
-        return waiters is { Count: > 0 } ? waiters : null;
-    }
-
-    private void Keep(List<Func<Exception?, bool>>? waiters)
-    {
-        if (waiters is not null)
-        {
-            (_waitersOfNext ??= new(1)).AddRange(waiters);
-        }
-    }
+    /// <summary>What resuming cannot do without.</summary>
+    private readonly record struct Essentials(string Ticket, string? Value, string? Flaw, bool HasStarted, RemoteWork Work);
 }

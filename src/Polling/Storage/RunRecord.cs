@@ -1,51 +1,67 @@
 namespace Polling;
 
+/// <summary>What a run's record has that the run itself does not know.</summary>
+internal struct RecordNotes(string inputJson, ResumePoint point, bool discard)
+{
+    public readonly string InputJson => inputJson;
+
+    /// <inheritdoc cref="Checkpoint.Discard"/>
+    public readonly bool Discard => discard;
+
+    public ResumePoint Point { readonly get; set; } = point;
+
+    /// <inheritdoc cref="Checkpoint.StartedAt"/>
+    public DateTimeOffset? StartedAt { readonly get; set; }
+
+    /// <summary>The end of the last <c>retryAfter</c>.</summary>
+    public long NotBefore { readonly get; set; } = long.MinValue;
+
+    /// <inheritdoc cref="Checkpoint.StandingWait"/>
+    public long StandingWait { readonly get; set; }
+}
+
 /// <summary>Turns a run into its record, under the scheduler's lock. <see cref="Resuming"/> goes the other way.</summary>
 internal static class RunRecord
 {
-    /// <summary>Only the checkpoint is left to format, which need not hold the lock.</summary>
-    /// <param name="run">The run.</param>
-    /// <param name="inputJson">Its input.</param>
-    /// <param name="isInDoubt">Whether a create may have been sent whose answer this record lacks.</param>
-    /// <param name="notBefore">The end of the last <c>retryAfter</c>.</param>
-    /// <param name="standingWait">See <see cref="Checkpoint.StandingWait"/>.</param>
-    public static (JobRecord Record, Checkpoint Checkpoint) Describe<TInput, TResult>(
-        Run<TInput, TResult> run, string inputJson, bool isInDoubt, long notBefore, long standingWait)
+    /// <summary>A create that is under way is in doubt for whoever reads the record after a crash.</summary>
+    public static RemoteWork WorkOf<TInput, TResult>(Run<TInput, TResult> run) =>
+        run is { State: JobState.Creating, IsStopped: false } ? RemoteWork.InDoubt : run.Progress.Work;
+
+    public static (JobRecord Record, Checkpoint Checkpoint) Describe<TInput, TResult>(Run<TInput, TResult> run, ref RecordNotes notes)
     {
-        RunJournal<TInput, TResult> journal = run.Journal!;
-        JobUpdate<TResult> update = run.Details.Final is { State: not JobState.Suspended } final ? final : run.Describe(run.State, null);
+        JobUpdate<TResult>? final = run.Ending?.Final;
+        JobUpdate<TResult> update = final is { State: not JobState.Suspended } ? final : run.Describe(run.State, error: null);
         long now = run.Scheduler.Now;
         DateTimeOffset wallNow = run.Scheduler.Clock.Provider.GetUtcNow();
-        bool hasStarted = run.StartedAt != Ticks.Never;
-        journal.StartedAt ??= hasStarted ? Ticks.Add(wallNow, run.StartedAt - now) : null;
+        notes.StartedAt ??= run.Times.HasStarted ? Ticks.Add(wallNow, run.Times.StartedAt - now) : null;
         var record = new JobRecord
         {
-            JobName = run.Job.Name,
+            JobName = run.Host.Name,
             Id = run.Id,
             Key = update.Key,
             State = update.State,
-            IsPending = !update.IsFinal || run.Job.OnFinished is not null,
+            IsPending = !update.IsFinal || run.Host.HasHandlers,
             FinishedAt = update.IsFinal ? wallNow : null,
-            Input = inputJson,
-            Value = journal.Point.ValueJson,
+            Input = notes.InputJson,
+            Value = notes.Point.ValueJson,
             Checkpoint = "",
         };
-        TimeSpan timeout = run.Timeout == Ticks.Never ? Timeout.InfiniteTimeSpan : new TimeSpan(run.Timeout);
-        return (record, Checkpoint.Of(update) with
+        Checkpoint checkpoint = Checkpoint.Of(update) with
         {
-            Ticket = journal.Point.Ticket.Length == 0 ? null : journal.Point.Ticket,
-            PartialFlaw = journal.Point.Flaw,
-            InChain = journal.Point.IsInChain,
-            StartedAt = journal.StartedAt,
-            Timeout = hasStarted || run.Details.Timeout is not null ? timeout : null,
-            NeedsCreate = run.Is(RunFlags.NeedsCreate),
-            CreateInDoubt = isInDoubt,
-            TimingOut = run.Is(RunFlags.TimingOut),
-            Discard = !run.Details.IsKept,
-            NotBefore = notBefore > now ? Ticks.Add(wallNow, notBefore - now) : null,
+            Ticket = notes.Point.Ticket.Length == 0 ? null : notes.Point.Ticket,
+            PartialFlaw = notes.Point.Flaw,
+            InChain = notes.Point.IsInChain,
+            StartedAt = notes.StartedAt,
+            Timeout = run.Times.HasStarted || run.Times.HasOwnTimeout ? Ticks.ToSpan(run.Times.Timeout(run.Host.Settings)) : null,
+            NeedsCreate = run.Progress.Work != RemoteWork.Created,
+            CreateInDoubt = WorkOf(run) == RemoteWork.InDoubt,
+            TimingOut = run.Ending is { Cause.IsDeadline: true },
+            Discard = notes.Discard,
+            NotBefore = notes.NotBefore > now ? Ticks.Add(wallNow, notes.NotBefore - now) : null,
 
             // After a graceful stop no answer can follow, so NotBefore is exact.
-            StandingWait = run.Is(RunFlags.Ending) ? default : new TimeSpan(standingWait),
-        });
+            StandingWait = final is null ? new TimeSpan(notes.StandingWait) : default,
+        };
+        return (record, checkpoint);
     }
 }

@@ -3,11 +3,20 @@ using System.Runtime.CompilerServices;
 
 namespace Polling;
 
+/// <summary>A job whose live runs are measured.</summary>
+internal interface ICountedJob
+{
+    string Name { get; }
+
+    /// <summary>It takes the scheduler's lock itself.</summary>
+    (int Running, int Queued) CountRuns();
+}
+
 /// <summary>The instruments of one meter.</summary>
 internal sealed class Instruments
 {
     // Weak, since a meter outlives any runner that nobody disposes.
-    private readonly ConditionalWeakTable<Registration, object?> _jobs = [];
+    private readonly ConditionalWeakTable<ICountedJob, object?> _jobs = [];
 
     public Instruments(Meter meter)
     {
@@ -32,7 +41,7 @@ internal sealed class Instruments
 
     public Histogram<double> Lateness { get; }
 
-    public void Observe(Registration job) => _jobs.Add(job, null);
+    public void Observe(ICountedJob job) => _jobs.Add(job, null);
 
     private static InstrumentAdvice<T> Buckets<T>(params T[] boundaries)
         where T : struct => new() { HistogramBucketBoundaries = boundaries };

@@ -3,21 +3,15 @@ using Microsoft.Extensions.Logging;
 
 namespace Polling;
 
-/// <summary>Reports what one job's runs do. Listeners are user code: nothing is reported under the scheduler's lock, and what they throw goes no further.</summary>
-internal sealed class JobTelemetry(string name, RunnerTelemetry runner)
+/// <summary>Reports what one job's runs do. Listeners are user code, and what they throw goes no further.</summary>
+internal sealed class JobTelemetry(string name, RunnerTelemetry runner) : IRunTelemetry
 {
     private readonly ILogger _logger = runner.Logger;
     private readonly Instruments _instruments = runner.Instruments;
 
     private KeyValuePair<string, object?> NameTag => new(Tags.JobName, name);
 
-    /// <summary>Puts this thread under the run's trace.</summary>
-    /// <param name="run">The run.</param>
-    /// <param name="trace">Its trace, if it has one.</param>
-    /// <param name="call">"create", "poll" or "cancel".</param>
-    /// <param name="lateness">In ticks; negative for a call that had no time set.</param>
-    /// <returns>The call's span, if it has one.</returns>
-    public Activity? CallStarted(IRunFacts run, RunTrace? trace, string call, long lateness)
+    public Activity? CallStarted(IRunFacts run, IRunTrace? trace, string call, long lateness)
     {
         try
         {
@@ -51,8 +45,7 @@ internal sealed class JobTelemetry(string name, RunnerTelemetry runner)
         }
     }
 
-    /// <summary>The run gave up on this call, and has counted it if it ran out of time.</summary>
-    public static void CallAbandoned(Activity? span)
+    public void CallAbandoned(Activity? span)
     {
         try
         {
@@ -66,10 +59,10 @@ internal sealed class JobTelemetry(string name, RunnerTelemetry runner)
 
     public void CancelEnded(Activity? span, Exception? error) => Count(span, "cancel", error is null ? "done" : "error", error);
 
-    public bool ReportsEnd(JobState state, RunTrace? trace) =>
+    public bool ReportsEnd(JobState state, IRunTrace? trace) =>
         trace is { HasSpan: true } || _instruments.Duration.Enabled || _instruments.Polls.Enabled || _logger.IsEnabled(LevelOf(state));
 
-    public void JobEnded<TResult>(IRunFacts run, RunTrace? trace, JobUpdate<TResult> final)
+    public void RunEnded<TResult>(IRunFacts run, IRunTrace? trace, JobUpdate<TResult> final)
     {
         LogLevel level = LevelOf(final.State);
         Log.JobEnded(_logger, level, name, final.JobId, final.State, final.Elapsed, final.Polls, final.Error as JobException);
@@ -92,20 +85,6 @@ internal sealed class JobTelemetry(string name, RunnerTelemetry runner)
     }
 
     public void CancelFailed(string id, Exception error) => Log.CancelFailed(_logger, name, id, error);
-
-    public void HandlerFailed(string id, Exception error) => Log.HandlerFailed(_logger, name, id, error);
-
-    public void Resumed(int count, bool oneOfMany)
-    {
-        if (count > 0)
-        {
-            Log.Resumed(_logger, oneOfMany ? LogLevel.Debug : LogLevel.Information, name, count);
-        }
-    }
-
-    public void RecordUnreadable(string id, Exception error) => Log.RecordUnreadable(_logger, name, id, error);
-
-    public void CleanUpFailed(Exception error) => Log.CleanUpFailed(_logger, name, error);
 
     private static LogLevel LevelOf(JobState state) => state is JobState.Failed or JobState.TimedOut ? LogLevel.Error : LogLevel.Information;
 

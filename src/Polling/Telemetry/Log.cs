@@ -2,7 +2,7 @@ using Microsoft.Extensions.Logging;
 
 namespace Polling;
 
-/// <summary>Every log event. None carries an input, a result or a ticket.</summary>
+/// <summary>The log events, but for that of <see cref="LossWarnings"/>. None carries an input, a result or a ticket.</summary>
 internal static partial class Log
 {
     [LoggerMessage(1, LogLevel.Debug, "Job {JobName} ({JobId}): {Call} answered {Answer}, at {Percent} percent.")]
@@ -43,7 +43,4 @@ internal static partial class Log
 
     [LoggerMessage(14, LogLevel.Warning, "Job {JobName}: the services of a call could not be disposed.")]
     public static partial void DisposalFailed(ILogger logger, string jobName, Exception error);
-
-    [LoggerMessage(17, LogLevel.Warning, "A {Type} will not come back from the store exactly as it is: {Losses}.")]
-    public static partial void ValueMayChange(ILogger logger, string type, string losses);
 }

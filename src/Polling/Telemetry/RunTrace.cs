@@ -4,7 +4,7 @@ namespace Polling;
 
 /// <summary>The starter's trace context, and the run's span under it. Only a one-call run has the starter's other <see cref="AsyncLocal{T}"/> values.</summary>
 /// <remarks>It is kept as an execution context because <see cref="Activity.Current"/> cannot be set to an activity that has stopped.</remarks>
-internal sealed class RunTrace
+internal sealed class RunTrace : IRunTrace
 {
     private static readonly ActivitySource Source = new(PollingTelemetry.Name);
 
@@ -37,10 +37,8 @@ internal sealed class RunTrace
 
     public static RunTrace? WithoutParent() => Source.HasListeners() ? new(Empty.Context) : null;
 
-    /// <summary>Puts this thread under the trace. The worker resets the thread after each call.</summary>
     public void Enter() => ExecutionContext.Restore(_context);
 
-    /// <summary>Puts this thread under the trace, in a span for one call if the run has a span.</summary>
     public Activity? EnterCall(string call, string jobName, IRunFacts run)
     {
         Activity? span = Span(jobName, run);

@@ -3,7 +3,7 @@ using Microsoft.Extensions.Logging;
 namespace Polling;
 
 /// <summary>Warns of what a type loses in the store: once, however many runs have it.</summary>
-internal sealed class LossWarnings(ILogger logger)
+internal sealed partial class LossWarnings(ILogger logger)
 {
     private readonly HashSet<(Type, string)> _told = [];
 
@@ -22,7 +22,10 @@ internal sealed class LossWarnings(ILogger logger)
 
         if (news.Length > 0)
         {
-            Log.ValueMayChange(logger, Wording.TypeName(type), string.Join(". ", news));
+            ValueMayChange(logger, Wording.TypeName(type), string.Join(". ", news));
         }
     }
+
+    [LoggerMessage(17, LogLevel.Warning, "A {Type} will not come back from the store exactly as it is: {Losses}.")]
+    private static partial void ValueMayChange(ILogger logger, string type, string losses);
 }

@@ -4,7 +4,6 @@ using OpenTelemetry;
 using OpenTelemetry.Metrics;
 using OpenTelemetry.Trace;
 using Polling.Hosting;
-using Stateless.Graph;
 
 namespace Polling.Tests;
 
@@ -14,7 +13,13 @@ public sealed class ManualTests
     [Fact]
     public void The_lifecycle_diagram_is_the_one_that_the_configuration_gives()
     {
-        string diagram = MermaidGraph.Format(JobLifecycle.Define(JobState.Queued).GetInfo()).ReplaceLineEndings("\n").Replace("\t", "    ", StringComparison.Ordinal).Trim();
+        IEnumerable<string> arrows = LifecycleTests.Steps()
+            .Select(step => (From: step.From.ToState(), step.Trigger, To: step.To.ToState()))
+            .Where(step => step.From != step.To)
+            .Distinct()
+            .Order()
+            .Select(step => $"    {step.From} --> {step.To} : {step.Trigger}");
+        string diagram = string.Join('\n', ["stateDiagram-v2", "    [*] --> Queued", .. arrows]);
 
         Assert.True(Manual.Read("docs/jobs.md").Contains($"```mermaid\n{diagram}\n```", StringComparison.Ordinal), $"docs/jobs.md should have this diagram:\n{diagram}");
     }

@@ -1,13 +1,5 @@
 namespace Polling;
 
-/// <summary>What the runner does about a call that gave no good answer.</summary>
-internal enum Verdict : byte
-{
-    Answered,
-    Retry,
-    Fail,
-}
-
 /// <summary>An exception of this library's that knows whether the server had acted on the request before it was thrown.</summary>
 internal interface ICallEffect
 {

@@ -1,0 +1,131 @@
+using System.Diagnostics.CodeAnalysis;
+
+namespace Polling;
+
+/// <summary>Several jobs as one. It asks the runner for each stage's create, so that the runner's own rules guard them all.</summary>
+internal sealed class ChainJob<TInput, TResult>(Joint root) : IPollingJob<TInput, TResult>, IMayBeChain
+{
+    public Joint Root => root;
+
+    // Made on first use, since most chains are only a step on the way to a longer one.
+    private ChainLayout Layout => field ??= new(root);
+
+    public IChainLayout FindChain() => Layout;
+
+    public ValueTask<PollOutcome<TResult>> CreateAsync(PollContext<TInput> context, CancellationToken cancellationToken) =>
+        CallAsync(isCreate: true, context, cancellationToken);
+
+    public ValueTask<PollOutcome<TResult>> PollAsync(PollContext<TInput> context, CancellationToken cancellationToken) =>
+        CallAsync(isCreate: false, context, cancellationToken);
+
+    public ValueTask CancelAsync(PollContext<TInput> context, CancellationToken cancellationToken)
+    {
+        // A flawed partial result must not keep the work from being canceled.
+        ChainState state = StateOf(context) with { Flaw = null };
+        return state.NeedsCreate ? default : Layout[state.Place.Index].CancelAsync(ContextOf(state, context), cancellationToken);
+    }
+
+    public bool IsCreateIdempotent(PollContext<TInput> context)
+    {
+        ChainState state = StateOf(context);
+        return Layout[state.Place.Index].IsCreateIdempotent(ContextOf(state, context));
+    }
+
+    private static PollContext<object?> ContextOf(ChainState state, PollContext<TInput> run) => new(
+        new StageFacts(run, state),
+        state.Input is { } input ? input.Value : run.Input,
+        state.Ticket,
+        Math.Max(0, run.Polls - state.Polls),
+        run.Elapsed,
+        run.TimeProvider);
+
+    private ChainState StateOf(PollContext<TInput> context) => context.Run?.StageAt(context.Ticket) is ChainState kept && Layout.Has(kept)
+        ? kept
+        : Layout.Read(context.Ticket);
+
+    private async ValueTask<PollOutcome<TResult>> CallAsync(bool isCreate, PollContext<TInput> context, CancellationToken cancellationToken)
+    {
+        ChainState state = StateOf(context);
+        if (state.NeedsCreate && !isCreate)
+        {
+            // The run was attached between two stages.
+            return AskForCreate(state);
+        }
+
+        int index = state.Place.Index;
+        PollOutcome<object?> outcome = await Layout[index].CallAsync(isCreate, ContextOf(state, context), cancellationToken)
+            .ConfigureAwait(context.TimeProvider is IWorkTracker);
+        return outcome.Kind switch
+        {
+            PollOutcomeKind.Pending or PollOutcomeKind.Continue => GoOn(state, outcome, isCreate, context),
+            PollOutcomeKind.Done when index == Layout.Count - 1 => Poll.Done((TResult)outcome.Value!),
+            PollOutcomeKind.Done => AskForCreate(NextStage(state, outcome.Value, context.Polls + (isCreate ? 0 : 1), context.Run?.Warnings)),
+            _ => outcome.Status,
+        };
+    }
+
+    private ChainState NextStage(ChainState done, object? result, int polls, LossWarnings? warnings)
+    {
+        Joint joint = Layout.JointAfter(done.Place.Index);
+        StagePlace place = Layout.PlaceOf(done.Place.Index + 1, done.Place.HasMoved);
+        StageValue input = Layout[place.Index].Input(joint.Map(result), joint.Json);
+        return new(place) { Input = input, InputJson = input.Write(ValueRole.Input, warnings).Json, NeedsCreate = true, Polls = polls };
+    }
+
+    private PollOutcome AskForCreate(ChainState state) =>
+        Poll.Continue(state.WriteTicket(warnings: null), PercentOf(state, 0)) with { CreatesNext = true, Stage = state };
+
+    private PollOutcome<TResult> GoOn(ChainState before, in PollOutcome<object?> outcome, bool isCreate, PollContext<TInput> context)
+    {
+        int index = before.Place.Index;
+        bool givesRunsPartial = outcome.HasValue && index == Layout.Count - 1;
+        ChainState state = before with { Ticket = outcome.Ticket ?? before.Ticket, NeedsCreate = false };
+        if (outcome.HasValue)
+        {
+            StageValue? own = givesRunsPartial ? null : Layout[index].Partial(outcome.Value, Layout.JointAfter(index).Json);
+            state = state with { Partial = own, Flaw = null, HasRunsPartial = givesRunsPartial };
+        }
+
+        StageState? kept = context.Run?.StageAt(context.Ticket);
+        state = state == kept ? (ChainState)kept : state;
+
+        // With no runner to keep the state, the ticket is all there is. A create's must name its work even if the answer comes late.
+        bool needsTicket = isCreate || context.Run is not { KeepsStages: true } || (!state.HasOwnPartial && state != kept);
+        PollOutcome status = outcome.Status with
+        {
+            Ticket = needsTicket ? state.WriteTicket(warnings: null) : null,
+            Percent = PercentOf(state, outcome.Percent),
+            Stage = state,
+        };
+        return givesRunsPartial ? status.WithPartial((TResult)outcome.Value!) : status;
+    }
+
+    private double? PercentOf(ChainState state, double? ofStage) => ((100.0 * state.Place.Index) + ofStage) / Layout.Count;
+
+    /// <summary>The run, as one stage sees it.</summary>
+    private sealed class StageFacts(PollContext<TInput> run, ChainState state) : IRunFacts
+    {
+        public string Id => run.JobId + StagePath.Expand(state.Place.Id);
+
+        public bool IsCreateInDoubt => run.IsCreateInDoubt;
+
+        public LossWarnings? Warnings => run.Run?.Warnings;
+
+        public bool TryGetPartial<T>([MaybeNullWhen(false)] out T value)
+        {
+            if (state.Flaw is { } flaw)
+            {
+                throw FlawedPartial.Error(flaw);
+            }
+
+            if (state.Partial?.Value is T own)
+            {
+                value = own;
+                return true;
+            }
+
+            value = default;
+            return state.HasRunsPartial && run.TryGetPartial(out value);
+        }
+    }
+}

@@ -1,0 +1,21 @@
+namespace Polling;
+
+/// <summary>An exception, as far as it can be kept. It is stored in a checkpoint, so this shape must stay readable.</summary>
+internal sealed record StoredError(
+    string Type, string Message, FailureReason? Reason = null, string? Code = null, StoredError? Inner = null)
+{
+    public static StoredError? Of(Exception? error) => error switch
+    {
+        null => null,
+        JobFailedException failed => new(nameof(JobFailedException), failed.Message, failed.Reason, failed.Code, Cause(failed.InnerException)),
+        JobException => new(error.GetType().Name, error.Message, Inner: Cause(error.InnerException)),
+        _ => Cause(error),
+    };
+
+    private static StoredError? Cause(Exception? error) => error switch
+    {
+        null => null,
+        RecordedException again => again.Error,
+        _ => new(error.GetType().FullName!, Wording.MessageOf(error)),
+    };
+}

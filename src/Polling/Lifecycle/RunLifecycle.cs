@@ -1,0 +1,99 @@
+using Stateless;
+using static Polling.Phase;
+using static Polling.Trigger;
+
+namespace Polling;
+
+/// <summary>The only definition of a run's life. Runs go through the <see cref="PhaseTable"/> that is derived from it.</summary>
+internal static class RunLifecycle
+{
+    /// <summary>A phase's outermost group has the name of the <see cref="JobState"/> that users see.</summary>
+    public static StateMachine<Phase, Trigger> Define(Phase initial)
+    {
+        var machine = new StateMachine<Phase, Trigger>(initial);
+        DefineQueued(machine);
+        DefineCalls(machine);
+        DefineEndings(machine);
+        return machine;
+    }
+
+    private static void DefineQueued(StateMachine<Phase, Trigger> machine)
+    {
+        machine.Configure(AwaitingAdmission).SubstateOf(Queued)
+            .Permit(NeedKey, AwaitingKey)
+            .Permit(NeedRoom, AwaitingRoom)
+            .Permit(Admit, AwaitingWorker);
+        machine.Configure(AwaitingAcceptance).SubstateOf(AwaitingAdmission)
+            .Permit(Resume, Sleeping);
+        machine.Configure(AwaitingKey).SubstateOf(AwaitingAdmission);
+        machine.Configure(AwaitingRoom).SubstateOf(AwaitingAdmission);
+
+        machine.Configure(AwaitingWorker).SubstateOf(Queued)
+            .Permit(StandInLine, FirstCallAtGate);
+        machine.Configure(FirstCallAtGate).SubstateOf(Queued);
+    }
+
+    private static void DefineCalls(StateMachine<Phase, Trigger> machine)
+    {
+        foreach (Phase betweenCalls in (Phase[])[AwaitingWorker, FirstCallAtGate, Sleeping, AtGate])
+        {
+            machine.Configure(betweenCalls)
+                .Permit(Create, SavingIntent)
+                .Permit(Trigger.Poll, PollInFlight);
+        }
+
+        machine.Configure(SavingIntent).SubstateOf(Creating)
+            .Permit(SendCreate, CreateInFlight) // There is no store, or it has the intent from an earlier attempt.
+            .Permit(AwaitTurn, AwaitingTurn)
+            .Permit(Wait, Sleeping); // The write failed.
+        machine.Configure(AwaitingTurn).SubstateOf(Creating)
+            .Permit(SendCreate, CreateInFlight);
+        machine.Configure(CreateInFlight).SubstateOf(Creating)
+            .Permit(Wait, Sleeping)
+            .Permit(ShutDown, LastCreateInFlight);
+        machine.Configure(LastCreateInFlight).SubstateOf(Creating)
+            .Permit(Wait, Sleeping);
+
+        machine.Configure(Sleeping).SubstateOf(Waiting)
+            .Permit(StandInLine, AtGate);
+        machine.Configure(AtGate).SubstateOf(Waiting);
+
+        machine.Configure(PollInFlight).SubstateOf(Phase.Polling)
+            .Permit(Wait, Sleeping)
+            .Permit(ShutDown, LastPollInFlight);
+        machine.Configure(LastPollInFlight).SubstateOf(Phase.Polling)
+            .Permit(Wait, Sleeping);
+    }
+
+    private static void DefineEndings(StateMachine<Phase, Trigger> machine)
+    {
+        foreach (Phase stoppable in Enum.GetValues<Phase>().Where(phase => phase is >= AwaitingAcceptance and < SavingCancel))
+        {
+            machine.Configure(stoppable)
+                .Permit(Stop, SavingCancel);
+        }
+
+        machine.Configure(SavingCancel).SubstateOf(Canceling)
+            .Permit(SendCancel, CancelInFlight);
+        machine.Configure(CancelInFlight).SubstateOf(Canceling);
+
+        DefineEnding(Queued, EndingWhileQueued);
+        DefineEnding(Waiting, EndingWhileWaiting);
+        DefineEnding(Creating, EndingWhileCreating)
+            .Permit(Succeed, Succeeded)
+            .Permit(Fail, Failed);
+        DefineEnding(Phase.Polling, EndingWhilePolling)
+            .Permit(Succeed, Succeeded)
+            .Permit(Fail, Failed);
+        DefineEnding(Canceling, EndingWhileCanceling)
+            .Permit(Cancel, Canceled)
+            .Permit(TimeOut, TimedOut);
+
+        // Whatever was decided, a run whose end has not been saved can still be left to the next process.
+        StateMachine<Phase, Trigger>.StateConfiguration DefineEnding(Phase group, Phase ending)
+        {
+            machine.Configure(group).Permit(DecideEnd, ending);
+            return machine.Configure(ending).SubstateOf(group).Permit(Suspend, Suspended);
+        }
+    }
+}

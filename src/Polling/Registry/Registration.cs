@@ -1,0 +1,198 @@
+namespace Polling;
+
+/// <summary>Runs after a job has finished. Its token is canceled when shutdown can wait no longer.</summary>
+internal delegate Task FinishedHandler<TInput, TResult>(TInput input, JobUpdate<TResult> final, CancellationToken cancellationToken);
+
+/// <summary>A job on a scheduler: gives its runs their places, and sees each one off. The scheduler's lock guards it.</summary>
+internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, IStoppableJob, ICountedJob
+{
+    private readonly HandlerLine<TInput, TResult> _handlers;
+    private TaskCompletionSource<bool>? _stopped;
+
+    public Registration(
+        string name,
+        IPollingJob<TInput, TResult> job,
+        in JobSettings settings,
+        Scheduler scheduler,
+        RunnerTelemetry telemetry,
+        Persistence? persistence = null,
+        FinishedHandler<TInput, TResult>? onFinished = null)
+        : base(name, job, settings, scheduler, new JobTelemetry(name, telemetry))
+    {
+        _handlers = new(this, onFinished, telemetry.Logger);
+        Roster = new(this);
+        Directory = new(this);
+        Results = new(name, scheduler.Clock);
+        Storage = persistence is null ? null : new(this, persistence);
+    }
+
+    /// <summary>Raised under the lock when the shutdown begins.</summary>
+    public event Action? Stopping;
+
+    public Roster<TInput, TResult> Roster { get; }
+
+    public RunDirectory<TInput, TResult> Directory { get; }
+
+    public ResultFeeds<TResult> Results { get; }
+
+    public JobStorage<TInput, TResult>? Storage { get; }
+
+    public override bool IsStored => Storage is not null;
+
+    public override LossWarnings? Warnings => Storage?.Persistence.Warnings;
+
+    public override bool HasHandlers => _handlers.HasHandlers;
+
+    public override bool WantsEveryEnd => Results.IsWatched || HasHandlers;
+
+    long IStoppableJob.CancelTimeout => Settings.CancelTimeout;
+
+    bool IStoppableJob.HasStopped
+    {
+        get
+        {
+            using (Scheduler.Enter())
+            {
+                return IsIdle;
+            }
+        }
+    }
+
+    private bool IsIdle => Roster.Count == 0 && SideCalls.IsEmpty;
+
+    /// <summary>The running job that a start gets in place of a new one, if any.</summary>
+    /// <exception cref="JobKeyInUseException">There is one, and the start is to fail then.</exception>
+    public Run<TInput, TResult>? FindToJoin(in StartSettings start)
+    {
+        ThrowIfStopping();
+        if (start.IfRunning == IfRunning.Replace || Roster.NewestWith(start.Key) is not { State: not JobState.Canceling } running)
+        {
+            return null;
+        }
+
+        return start.IfRunning == IfRunning.Join ? running : throw new JobKeyInUseException(start.Key!, running.Id);
+    }
+
+    /// <summary>Makes a run and gives it its place. It does nothing until it is accepted.</summary>
+    /// <param name="input">Its input.</param>
+    /// <param name="start">Its options.</param>
+    /// <param name="claim">The key at which it stands in line here, if any.</param>
+    /// <param name="trace">Its trace.</param>
+    /// <param name="isKept">Whether it can be found here after its end.</param>
+    public Run<TInput, TResult> Add(TInput input, in StartSettings start, string? claim, IRunTrace? trace, bool isKept)
+    {
+        ThrowIfStopping();
+        Roster.ThrowIfFull(claim);
+        var run = new Run<TInput, TResult>(this, input, new(start.Ticket), new(start.Timeout))
+        {
+            Key = start.Key,
+            Trace = trace,
+            IsKept = isKept,
+        };
+        Directory.Add(run);
+        Roster.Add(run, claim);
+        return run;
+    }
+
+    /// <summary>Lets a run start, and cancels those that it replaces.</summary>
+    public void Accept(Run<TInput, TResult> run)
+    {
+        if (Roster.HasClaim(run))
+        {
+            Directory.AddKey(run);
+            Roster.CancelReplacedBy(run);
+        }
+
+        run.OnAccepted();
+    }
+
+    /// <summary>Runs the handlers of a run that ended in an earlier process, before they had run.</summary>
+    public void RunHandlers(StoredRun<TInput, TResult> ended, IRecordWriter writer) =>
+        _handlers.Add(ended.Input, ended.Update, trace: null, Storage!.ReceiptFor(ended.Record, ended.Checkpoint.Discard, writer));
+
+    public override Obstacle ObstacleOf(Run<TInput, TResult> run) => Roster.ObstacleOf(run);
+
+    public override Run<TInput, TResult>? NewestWithKeyOf(Run<TInput, TResult> run) => Roster.NewestWith(run.Key);
+
+    public override string WorkNamedBy(string ticket) => ChainTicket.StageTicket(ticket);
+
+    public override void OnIdGiven(Run<TInput, TResult> run) => Directory.AddId(run);
+
+    public override void OnRunEnded(Run<TInput, TResult> run, JobUpdate<TResult>? final)
+    {
+        Roster.Remove(run);
+        Directory.OnEnded(run);
+        if (final is not null && run.IsAccepted)
+        {
+            Results.Publish(final);
+            if (HasHandlers && final.State != JobState.Suspended)
+            {
+                _handlers.Add(run.Input, final, run.Trace, run.Journal?.HandlersReceipt);
+            }
+        }
+
+        ReportIfStopped();
+    }
+
+    public (int Running, int Queued) CountRuns()
+    {
+        using (Scheduler.Enter())
+        {
+            return (Roster.Count - Roster.Queued, Roster.Queued);
+        }
+    }
+
+    public void ThrowIfStopping()
+    {
+        if (IsStopping)
+        {
+            throw new ObjectDisposedException("PollingRunner", $"Job '{Name}' cannot be started, because its runner has shut down.");
+        }
+    }
+
+    Task IStoppableJob.BeginStop()
+    {
+        IsStopping = true;
+        _stopped = Scheduler.Clock.NewPromise<bool>();
+        Stopping?.Invoke();
+        ReportIfStopped();
+        return _stopped.Task;
+    }
+
+    void IStoppableJob.StopRuns()
+    {
+        SideCalls.LimitAll(Settings.CancelTimeout);
+        Directory.VisitLive(run => run.OnShutdown());
+        Scheduler.InStretches(_handlers.StartNext);
+    }
+
+    void IStoppableJob.AbandonRuns() => Directory.VisitLive(run =>
+    {
+        if (run.Journal is null)
+        {
+            // Another caller's stop may not have come to it yet.
+            run.OnShutdown();
+        }
+
+        run.Abandon();
+    });
+
+    void IStoppableJob.ExpireCalls()
+    {
+        // Side calls first, so that those which follow from the runs' calls get their own time.
+        SideCalls.ExpireAll();
+        Directory.VisitLive(run => run.ExpireCall());
+    }
+
+    protected override void OnSideCallsEnded() => ReportIfStopped();
+
+    private void ReportIfStopped()
+    {
+        if (_stopped is not null && IsIdle)
+        {
+            Results.End();
+            Directory.StopSweeping();
+            Scheduler.Clock.Complete(static stopped => stopped.TrySetResult(true), _stopped);
+        }
+    }
+}

@@ -1,0 +1,57 @@
+namespace Polling;
+
+/// <summary>Whether a call answered, and if not, whether it may be made again.</summary>
+internal enum Verdict : byte
+{
+    Answered,
+    Retry,
+    Fail,
+}
+
+/// <summary>What a run's journal has made of an answer outside the lock. Only that journal reads it.</summary>
+internal abstract record AnswerDraft;
+
+/// <summary>What came of a create or poll call, with every question that needs user code already asked.</summary>
+internal struct Answer<TResult>
+{
+    public PollOutcome<TResult> Outcome;
+    public Verdict Verdict;
+    public Exception? Error;
+
+    /// <summary>Set if the call was a create that failed, and may have started work all the same.</summary>
+    public CreateDoubt? Doubt;
+
+    /// <summary>The least wait that the answer or the error names, or 0.</summary>
+    public long RetryAfter;
+
+    /// <summary>The wait from the user's own schedule.</summary>
+    public TimeSpan? GeneratedWait;
+
+    /// <summary>What the store is to have after this answer, if there is a store.</summary>
+    public AnswerDraft? Draft;
+
+    /// <summary>For a create that answers late: whether it would be repeated, and so might name the same work again.</summary>
+    public bool IsRepeatable;
+
+    /// <summary>Whether the remote work goes on.</summary>
+    public readonly bool IsPending =>
+        Verdict == Verdict.Answered && Outcome.Kind is PollOutcomeKind.Pending or PollOutcomeKind.Continue;
+
+    /// <summary>Whether the remote work is over, well or badly.</summary>
+    public readonly bool HasEnded => Verdict == Verdict.Answered && !IsPending;
+
+    /// <summary>Whether a wait follows it, if the run goes on.</summary>
+    public readonly bool AsksForWait =>
+        Verdict == Verdict.Retry || (Verdict == Verdict.Answered && Outcome.Kind == PollOutcomeKind.Pending);
+
+    public static Answer<TResult> From(in PollOutcome<TResult> outcome) => outcome.Kind == PollOutcomeKind.Retry
+        ? Retry(new RetryRequestedException(outcome.Message!), outcome.RetryAfter)
+        : new() { Outcome = outcome, RetryAfter = Floor(outcome.RetryAfter) };
+
+    public static Answer<TResult> Retry(Exception error, TimeSpan? retryAfter) =>
+        new() { Verdict = Verdict.Retry, Error = error, RetryAfter = Floor(retryAfter) };
+
+    public static Answer<TResult> Fail(Exception error) => new() { Verdict = Verdict.Fail, Error = error };
+
+    private static long Floor(TimeSpan? retryAfter) => Math.Max(0, retryAfter.GetValueOrDefault().Ticks);
+}

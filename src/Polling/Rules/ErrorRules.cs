@@ -1,0 +1,49 @@
+namespace Polling;
+
+/// <summary>The verdict on a call that threw. It asks users' options and jobs, so it runs outside the lock.</summary>
+internal static class ErrorRules
+{
+    public static Answer<TResult> Judge<TInput, TResult>(
+        Exception error, bool isCreate, IPollingJob<TInput, TResult> job, in PollContext<TInput> context, in JobSettings settings)
+    {
+        Exception shown = ExceptionTree.Showable(error);
+        Diagnosis diagnosis = default;
+        Answer<TResult> answer;
+        try
+        {
+            diagnosis = CallErrors.Diagnose(error, context.TimeProvider);
+            diagnosis = AskOptions(error, diagnosis, settings);
+            bool repeats = diagnosis.IsTransient
+                && (!isCreate || diagnosis.WasNotProcessed || IsCreateRepeatable(job, context, settings));
+            answer = repeats ? Answer<TResult>.Retry(shown, diagnosis.RetryAfter) : Answer<TResult>.Fail(shown);
+        }
+        catch (Exception second)
+        {
+            const string Message = "The code that classes the job's errors threw.";
+            answer = Answer<TResult>.Fail(new AggregateException(Message, ExceptionTree.Showable(second), shown));
+        }
+
+        if (isCreate && diagnosis.LeavesDoubt)
+        {
+            bool repeatWouldHelp = diagnosis.IsTransient && answer.Verdict == Verdict.Fail;
+            answer.Doubt = new(answer.Error!, diagnosis.Got, repeatWouldHelp);
+        }
+
+        return answer;
+    }
+
+    /// <summary>Whether a create that may have taken effect can be sent again.</summary>
+    public static bool IsCreateRepeatable<TInput, TResult>(
+        IPollingJob<TInput, TResult> job, in PollContext<TInput> context, in JobSettings settings) =>
+        settings.RetryCreate || job.IsCreateIdempotent(context);
+
+    private static Diagnosis AskOptions(Exception error, Diagnosis byDefault, in JobSettings settings)
+    {
+        if (settings.ClassifyError?.Invoke(error) is { } said)
+        {
+            return byDefault.With(said);
+        }
+
+        return settings.IsTransient is { } isTransient ? byDefault with { IsTransient = isTransient(error) } : byDefault;
+    }
+}

@@ -1,0 +1,80 @@
+namespace Polling;
+
+/// <summary>A run's times: its start, its deadline and its next call. Instants and durations are in ticks.</summary>
+internal struct Timetable
+{
+    private const long LongestLastPoll = 100 * TimeSpan.TicksPerSecond;
+
+    private Extras? _extras;
+
+    /// <param name="ownTimeout">The run's own timeout, if it has one.</param>
+    /// <param name="startedAt">When its create started, if that was before a restart.</param>
+    /// <param name="waits">The waits that it has had.</param>
+    public Timetable(TimeSpan? ownTimeout, long startedAt = Ticks.Never, int waits = 0)
+    {
+        _extras = ownTimeout is { } timeout ? new() { Timeout = Ticks.From(timeout) } : null;
+        StartedAt = startedAt;
+        Waits = waits;
+    }
+
+    public long StartedAt { readonly get; private set; }
+
+    public long NextCallAt { readonly get; set; }
+
+    public int Waits { readonly get; private set; }
+
+    public readonly bool HasStarted => StartedAt != Ticks.Never;
+
+    public readonly bool HasOwnTimeout => _extras?.Timeout is not null;
+
+    /// <summary>Whether the run was resumed past its deadline, and is granted one more poll.</summary>
+    public readonly bool IsOnLastPoll => _extras?.LastPollDeadline is not null;
+
+    public readonly Pace? Pace => _extras?.Pace;
+
+    public readonly long Timeout(in JobSettings settings) => _extras?.Timeout ?? settings.Timeout;
+
+    public readonly long Deadline(in JobSettings settings) =>
+        _extras?.LastPollDeadline ?? Ticks.Add(StartedAt, Timeout(settings));
+
+    public readonly long ElapsedAt(long now) => HasStarted ? now - StartedAt : 0;
+
+    public void GrantLastPoll() => (_extras ??= new()).LastPollDeadline = Ticks.Never;
+
+    /// <summary>The first call starts the run's time, and a last poll its own.</summary>
+    public void OnCall(long now, in JobSettings settings)
+    {
+        StartedAt = Math.Min(StartedAt, now);
+        if (_extras is { LastPollDeadline: Ticks.Never })
+        {
+            _extras.LastPollDeadline = now + Math.Min(settings.CallTimeout, LongestLastPoll);
+        }
+    }
+
+    public void OnWait(Pace? pace)
+    {
+        Waits = Counts.Next(Waits);
+        if (pace is not null)
+        {
+            (_extras ??= new()).Pace = pace;
+        }
+    }
+
+    /// <summary>A chain's next stage is new work, with a pace of its own.</summary>
+    public void OnNextStage()
+    {
+        Waits = 0;
+        _extras?.Pace = null;
+    }
+
+    /// <summary>What few runs need.</summary>
+    private sealed class Extras
+    {
+        public long? Timeout { get; init; }
+
+        /// <summary>Never, until that poll starts.</summary>
+        public long? LastPollDeadline { get; set; }
+
+        public Pace? Pace { get; set; }
+    }
+}

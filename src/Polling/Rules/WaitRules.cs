@@ -1,0 +1,93 @@
+namespace Polling;
+
+/// <summary>What <see cref="WaitRules"/> needs to know of a run. Instants and durations are in ticks.</summary>
+internal readonly record struct WaitFacts
+{
+    public long Now { get; init; }
+
+    /// <summary>The time since create started.</summary>
+    public long Elapsed { get; init; }
+
+    public long Deadline { get; init; }
+
+    /// <summary>Which wait this is, from 1.</summary>
+    public int Number { get; init; }
+
+    /// <summary>From 0 to below 1.</summary>
+    public double Random { get; init; }
+
+    public double? Percent { get; init; }
+
+    public Pace? Pace { get; init; }
+
+    public RemoteWork Work { get; init; }
+}
+
+/// <param name="Due">When the next call is made.</param>
+/// <param name="Pace">What to remember for the wait after that.</param>
+internal readonly record struct PlannedCall(long Due, Pace? Pace);
+
+/// <param name="Due">When the first call after a restart is made.</param>
+/// <param name="IsLastPoll">Whether it is made though the deadline has passed.</param>
+internal readonly record struct ResumedCall(long Due, bool IsLastPoll);
+
+/// <summary>When a run's next call comes. Pure functions, built on <see cref="Backoff"/> and <see cref="Pace"/>.</summary>
+internal static class WaitRules
+{
+    public static PlannedCall AfterAnswer<TResult>(in WaitFacts run, in Answer<TResult> answer, in JobSettings settings)
+    {
+        (long wait, Pace? pace) = answer.GeneratedWait is { Ticks: >= 0 } generated
+            ? (generated.Ticks, run.Pace)
+            : NormalWait(run, afterError: answer.Error is not null, settings);
+        long notBefore = Ticks.Add(run.Now, answer.RetryAfter);
+        long due = Math.Max(notBefore, Ticks.Add(run.Now, wait));
+
+        // A create gets no last look: work created a second before the deadline could only be canceled.
+        if (run.Work == RemoteWork.Created)
+        {
+            due = Backoff.WithLastLook(due, run.Now, notBefore, run.Deadline, settings.InitialDelay);
+        }
+
+        return new(due, pace);
+    }
+
+    /// <param name="run">A run that had started.</param>
+    /// <param name="held">What is left of the last <c>retryAfter</c> that was saved.</param>
+    /// <param name="spread">The wait that keeps resumed runs from all calling at once.</param>
+    /// <param name="settings">The job's settings.</param>
+    public static ResumedCall AfterRestart(in WaitFacts run, long held, long spread, in JobSettings settings)
+    {
+        long due = Ticks.Add(run.Now, Math.Max(held, spread));
+        if (run.Now >= run.Deadline)
+        {
+            // The work may have finished in time while nobody was looking.
+            return new(due, IsLastPoll: run.Work != RemoteWork.NotCreated && held <= settings.MaxDelay);
+        }
+
+        // The spread must not cost a run its last poll.
+        long halfway = run.Now + ((run.Deadline - run.Now) / 2);
+        return new(due < run.Deadline ? due : Math.Max(Ticks.Add(run.Now, held), halfway), IsLastPoll: false);
+    }
+
+    private static (long Wait, Pace? Pace) NormalWait(in WaitFacts run, bool afterError, in JobSettings settings)
+    {
+        long wait = Backoff.Capped(settings, run.Number);
+        long shortest = 0;
+        Pace? pace = run.Pace;
+        if (settings.PaceByProgress && !afterError)
+        {
+            pace ??= new Pace(run.Elapsed, run.Percent ?? 0);
+            var paced = pace.After(settings, run.Elapsed, run.Percent, wait);
+            wait = paced.Wait;
+            pace = paced.Next;
+            shortest = paced.IsAimed ? wait : settings.InitialDelay;
+        }
+
+        if (settings.Jitter > 0)
+        {
+            wait = Math.Max(shortest, Backoff.Jittered(wait, settings.Jitter, run.Random));
+        }
+
+        return (wait, pace);
+    }
+}

@@ -1,0 +1,150 @@
+using Microsoft.Extensions.Logging;
+
+namespace Polling;
+
+/// <summary>Runs any number of jobs on one timer. It is ready once it is constructed, and all its members are thread-safe.</summary>
+public sealed class PollingRunner : IAsyncDisposable
+{
+    private readonly Dictionary<string, IStoppableJob> _jobs = new(StringComparer.OrdinalIgnoreCase);
+    private readonly Scheduler _scheduler;
+    private readonly RunnerTelemetry _telemetry;
+    private readonly Persistence? _persistence;
+    private readonly RunnerStore? _store;
+    private Shutdown? _shutdown;
+
+    /// <summary>Makes a runner that keeps its jobs in memory.</summary>
+    /// <param name="timeProvider">The clock; the system's by default.</param>
+    /// <param name="loggerFactory">Where to log; nowhere by default.</param>
+    public PollingRunner(TimeProvider? timeProvider = null, ILoggerFactory? loggerFactory = null)
+        : this(new Clock(timeProvider), new RunnerTelemetry(loggerFactory), null, null)
+    {
+    }
+
+    /// <summary>Makes a runner whose jobs survive a restart. Register the jobs, then call <see cref="ResumeAsync"/>.</summary>
+    /// <param name="store">The store. It stays yours to dispose, after the runner.</param>
+    /// <param name="storeOptions">How inputs and results are serialized.</param>
+    /// <param name="timeProvider">The clock; the system's by default.</param>
+    /// <param name="loggerFactory">Where to log; nowhere by default.</param>
+    public PollingRunner(IJobStore store, StoreOptions storeOptions, TimeProvider? timeProvider = null, ILoggerFactory? loggerFactory = null)
+        : this(
+            new Clock(timeProvider),
+            new RunnerTelemetry(loggerFactory),
+            store ?? throw new ArgumentNullException(nameof(store)),
+            storeOptions ?? throw new ArgumentNullException(nameof(storeOptions)))
+    {
+    }
+
+    /// <summary>A runner for a back end has store options, and no store.</summary>
+    internal PollingRunner(Clock clock, RunnerTelemetry telemetry, IJobStore? store, StoreOptions? storeOptions)
+    {
+        _scheduler = new Scheduler(clock);
+        _telemetry = telemetry;
+        _persistence = storeOptions is null ? null : new Persistence(storeOptions, clock, telemetry.Logger);
+        _store = store is null ? null : new RunnerStore(store, _persistence!, clock);
+    }
+
+    /// <summary>How long the most overdue piece of work has waited for a worker.</summary>
+    internal TimeSpan Lateness => _scheduler.Lateness;
+
+    internal bool IsStopping => Volatile.Read(ref _shutdown) is not null;
+
+    /// <inheritdoc cref="Persistence.RecentFailure"/>
+    internal Exception? StoreFailure => _persistence?.RecentFailure;
+
+    /// <summary>Registers a job under a name.</summary>
+    /// <typeparam name="TInput">What a run is started with.</typeparam>
+    /// <typeparam name="TResult">What a run produces.</typeparam>
+    /// <param name="name">Names the job in messages and logs. Names are unique in a runner, whatever their letter case.</param>
+    /// <param name="job">The job.</param>
+    /// <param name="options">Its delays and limits. They are copied, so later changes have no effect.</param>
+    /// <returns>The client that starts the job's runs.</returns>
+    /// <exception cref="ArgumentException">The name is taken, or an option is invalid.</exception>
+    public IJobClient<TInput, TResult> Register<TInput, TResult>(string name, IPollingJob<TInput, TResult> job, PollingOptions? options = null) =>
+        Register(name, job, options, onFinished: null);
+
+    /// <summary>
+    /// Takes up the jobs in the store. It happens once, here or at the first use of any client.
+    /// A job that is registered later takes up its own then. With no store, it does nothing.
+    /// </summary>
+    /// <param name="cancellationToken">Abandons the wait.</param>
+    /// <exception cref="JobStoreException">The store cannot be read.</exception>
+    public Task<ResumeReport> ResumeAsync(CancellationToken cancellationToken = default) =>
+        _store?.ResumeAsync(cancellationToken) ?? Task.FromResult(new ResumeReport(0, []));
+
+    /// <summary>
+    /// Shuts down. Creates in flight get <see cref="PollingOptions.CancelTimeout"/> to answer; then stored jobs are suspended,
+    /// and jobs without a store are canceled, the remote work included. Every waiter and channel ends.
+    /// </summary>
+    /// <param name="cancellationToken">Ends every job at once, with no more waiting for the remote side. It does not throw.</param>
+    public Task StopAsync(CancellationToken cancellationToken = default)
+    {
+        Shutdown? begun = null;
+        lock (_scheduler.ResumeLock)
+        {
+            using (_scheduler.Enter())
+            {
+                _shutdown ??= begun = new Shutdown(_scheduler, [.. _jobs.Values]);
+            }
+        }
+
+        begun?.StopRuns();
+        return _shutdown.WaitAsync(cancellationToken);
+    }
+
+    /// <summary>Shuts down, as <see cref="StopAsync"/> does.</summary>
+    public ValueTask DisposeAsync() => new(StopAsync());
+
+    internal IJobClient<TInput, TResult> Register<TInput, TResult>(
+        string name, IPollingJob<TInput, TResult> job, PollingOptions? options, FinishedHandler<TInput, TResult>? onFinished)
+    {
+        Registration<TInput, TResult> registration = Add(name, job, options, _store?.Persistence, onFinished);
+        if (_store is null)
+        {
+            return new LocalClient<TInput, TResult>(registration);
+        }
+
+        var records = new JobRecords<TInput, TResult>(registration.Storage!, _store.Store);
+        registration.Stopping += records.StopCleaning;
+        _store.Register(name, pending => Restart.Resume(registration, records, pending));
+        return new StoredClient<TInput, TResult>(registration, records, _store);
+    }
+
+    internal IBackEndJob<TInput, TResult> RegisterForBackEnd<TInput, TResult>(
+        string name, IPollingJob<TInput, TResult> job, PollingOptions? options, FinishedHandler<TInput, TResult>? onFinished)
+    {
+        Registration<TInput, TResult> registration = Add(name, job, options, _persistence, onFinished);
+        return new BackEndJob<TInput, TResult>(registration, registration.Storage!);
+    }
+
+    /// <summary>Null if there is no store.</summary>
+    internal ScheduleMemory? MemoryOfSchedule(string jobName, string key) =>
+        _store is null ? null : new(_store, _scheduler.Clock, jobName, key);
+
+    private Registration<TInput, TResult> Add<TInput, TResult>(
+        string name,
+        IPollingJob<TInput, TResult> job,
+        PollingOptions? options,
+        Persistence? persistence,
+        FinishedHandler<TInput, TResult>? onFinished)
+    {
+        ArgumentException.ThrowIfNullOrWhiteSpace(name);
+        ArgumentNullException.ThrowIfNull(job);
+        var settings = JobSettings.From(options, name);
+        var registration = new Registration<TInput, TResult>(name, job, settings, _scheduler, _telemetry, persistence, onFinished);
+        using (_scheduler.Enter())
+        {
+            if (_shutdown is not null)
+            {
+                throw new ObjectDisposedException(nameof(PollingRunner), $"Job '{name}' cannot be registered, because the runner has shut down.");
+            }
+
+            if (!_jobs.TryAdd(name, registration))
+            {
+                throw new ArgumentException($"A job named '{name}' is registered already. Give each job its own name.", nameof(name));
+            }
+        }
+
+        _telemetry.Instruments.Observe(registration);
+        return registration;
+    }
+}

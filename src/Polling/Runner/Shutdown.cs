@@ -1,0 +1,61 @@
+namespace Polling;
+
+/// <summary>Stops a runner's jobs, and bounds the wait for them in real time.</summary>
+internal sealed class Shutdown
+{
+    // A create in flight, then its remote cancel, then its OnFinished handlers: each has CancelTimeout.
+    private const int Stages = 3;
+
+    private static readonly TimeSpan LongestOnFakeTime = TimeSpan.FromSeconds(5);
+    private static readonly TimeSpan LastResort = TimeSpan.FromSeconds(10);
+
+    private readonly Scheduler _scheduler;
+    private readonly IStoppableJob[] _jobs;
+    private readonly Task _stopped;
+
+    /// <summary>Under the scheduler's lock, so that all the jobs refuse new work from the same moment.</summary>
+    public Shutdown(Scheduler scheduler, IStoppableJob[] jobs)
+    {
+        _scheduler = scheduler;
+        _jobs = jobs;
+        _stopped = Task.WhenAll([.. jobs.Select(job => job.BeginStop())]);
+    }
+
+    /// <summary>Called once, outside the lock.</summary>
+    public void StopRuns() => Array.ForEach(_jobs, job => job.StopRuns());
+
+    public async Task WaitAsync(CancellationToken cancellationToken)
+    {
+        long longest = _scheduler.IsOnRealTime ? TimeSpan.TicksPerDay : LongestOnFakeTime.Ticks;
+        var stage = new TimeSpan(Math.Min(longest, _jobs.Select(job => job.CancelTimeout).DefaultIfEmpty().Max()));
+        for (int i = 0; i < Stages && !await StopsWithinAsync(stage, cancellationToken).ConfigureAwait(false); i++)
+        {
+            // Nobody may be advancing this clock.
+            if (!_scheduler.IsOnRealTime)
+            {
+                ExpireCalls();
+            }
+        }
+
+        if (!await StopsWithinAsync(LastResort, cancellationToken).ConfigureAwait(false))
+        {
+            do
+            {
+                // Each round may lead to remote cancels, writes or handlers for the next.
+                Array.ForEach(_jobs, job => job.AbandonRuns());
+                ExpireCalls();
+            }
+            while (!_jobs.All(job => job.HasStopped));
+        }
+
+        _scheduler.Dispose();
+    }
+
+    private void ExpireCalls() => Array.ForEach(_jobs, job => job.ExpireCalls());
+
+    private async Task<bool> StopsWithinAsync(TimeSpan realTime, CancellationToken cancellationToken)
+    {
+        await _stopped.WaitAsync(realTime, TimeProvider.System, cancellationToken).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        return _stopped.IsCompleted;
+    }
+}

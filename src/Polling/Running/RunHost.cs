@@ -1,0 +1,74 @@
+namespace Polling;
+
+/// <summary>What keeps an accepted run from starting.</summary>
+internal enum Obstacle : byte
+{
+    None,
+    Key,
+    Room,
+}
+
+/// <summary>A job, as its runs see it: what they share, and what they ask of it. The scheduler's lock guards it.</summary>
+internal abstract class RunHost<TInput, TResult>
+{
+    public readonly JobSettings Settings;
+
+    protected RunHost(string name, IPollingJob<TInput, TResult> job, in JobSettings settings, Scheduler scheduler, IRunTelemetry telemetry)
+    {
+        Name = name;
+        Job = job;
+        Settings = settings;
+        Scheduler = scheduler;
+        Telemetry = telemetry;
+        Gate = new CallGate(scheduler, settings.MaxConcurrentCalls, settings.MaxCallsPerSecond);
+        SideCalls = new(name, scheduler, OnSideCallsEnded);
+    }
+
+    public string Name { get; }
+
+    public IPollingJob<TInput, TResult> Job { get; }
+
+    public Scheduler Scheduler { get; }
+
+    public IRunTelemetry Telemetry { get; }
+
+    public CallGate Gate { get; }
+
+    public SideCalls SideCalls { get; }
+
+    /// <summary>Calls that have answered, for reuse.</summary>
+    public Stack<JobCall<TInput, TResult>> SpareCalls { get; } = new();
+
+    /// <summary>Whether the runner is shutting down.</summary>
+    public bool IsStopping { get; protected set; }
+
+    /// <summary>The instant until which something that starts now, or is in flight now, may delay a cancel or a shutdown.</summary>
+    public long CancelLimit => Ticks.Add(Scheduler.Now, Settings.CancelTimeout);
+
+    /// <summary>Whether its runs outlive this process.</summary>
+    public abstract bool IsStored { get; }
+
+    /// <summary>Told of what the store would change in a value, if there is a store.</summary>
+    public abstract LossWarnings? Warnings { get; }
+
+    public abstract bool HasHandlers { get; }
+
+    /// <summary>Whether anyone but a run's own caller reads how it ends.</summary>
+    public abstract bool WantsEveryEnd { get; }
+
+    public abstract Obstacle ObstacleOf(Run<TInput, TResult> run);
+
+    /// <summary>The newest live run that has the same key as this one, which may have ended.</summary>
+    public abstract Run<TInput, TResult>? NewestWithKeyOf(Run<TInput, TResult> run);
+
+    /// <summary>The remote side's name for the work. A ticket may hold more than that.</summary>
+    public abstract string WorkNamedBy(string ticket);
+
+    public abstract void OnIdGiven(Run<TInput, TResult> run);
+
+    /// <param name="run">A run that has reached its final state.</param>
+    /// <param name="final">Its last update, or null if nobody is there to read it.</param>
+    public abstract void OnRunEnded(Run<TInput, TResult> run, JobUpdate<TResult>? final);
+
+    protected abstract void OnSideCallsEnded();
+}

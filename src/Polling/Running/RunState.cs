@@ -1,0 +1,224 @@
+using System.Diagnostics.CodeAnalysis;
+
+namespace Polling;
+
+/// <summary>What is known of a run, for anyone to read under the scheduler's lock. Only the run itself changes it.</summary>
+/// <remarks>A million of these may wait, so what few runs need is in <see cref="Details"/>.</remarks>
+internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
+{
+    private RunProgress<TResult> _progress;
+    private Timetable _times;
+    private Details? _details;
+    private Phase _phase = Phase.AwaitingAcceptance;
+
+    protected RunState(RunHost<TInput, TResult> host, TInput input, in RunProgress<TResult> progress, in Timetable times)
+    {
+        Host = host;
+        Input = input;
+        Sequence = host.Scheduler.NextSequence();
+        _progress = progress;
+        _times = times;
+    }
+
+    public RunHost<TInput, TResult> Host { get; }
+
+    public TInput Input { get; }
+
+    public long Sequence { get; }
+
+    public Phase Phase => Ending?.Phase ?? _phase;
+
+    public JobState State => Phase.ToState();
+
+    /// <summary>Whether it will make no more creates or polls.</summary>
+    public bool IsStopped => Phase >= Phase.SavingCancel;
+
+    public ref readonly RunProgress<TResult> Progress => ref _progress;
+
+    public ref readonly Timetable Times => ref _times;
+
+    /// <summary>Made on first use, from any thread: most runs of <c>RunAsync</c> never need one.</summary>
+    public string Id => _details?.Id ?? GiveId(Guid.CreateVersion7().ToString());
+
+    public string? IdIfAny => _details?.Id;
+
+    public string? Key
+    {
+        get => _details?.Key;
+        init => DetailsFor(value is not null)?.Key = value;
+    }
+
+    public IRunTrace? Trace
+    {
+        get => _details?.Trace;
+        init => DetailsFor(value is not null)?.Trace = value;
+    }
+
+    /// <summary>Whether this runner keeps it, to be found, after it has ended.</summary>
+    public bool IsKept
+    {
+        get => _details is { IsKept: true };
+        init => DetailsFor(value)?.IsKept = value;
+    }
+
+    /// <summary>Set for a stored run, from before its first write until its end.</summary>
+    public IRunJournal<TResult>? Journal
+    {
+        get => _details?.Journal;
+        protected set => DetailsFor(value is not null)?.Journal = value;
+    }
+
+    public IRunAudience<TResult>? Audience
+    {
+        get => _details?.Audience;
+        protected set => DetailsFor(value is not null)?.Audience = value;
+    }
+
+    /// <summary>Set once the run is stopped or its end is decided, unless only its own caller looks.</summary>
+    public RunEnding<TInput, TResult>? Ending
+    {
+        get => _details?.Ending;
+        protected set => DetailsFor(value is not null)?.Ending = value;
+    }
+
+    /// <summary>Set once a create of its own, or of a run that it has replaced, was given up on.</summary>
+    public LateCreates<TInput, TResult>? LateCreates
+    {
+        get => _details?.LateCreates;
+        protected set => DetailsFor(value is not null)?.LateCreates = value;
+    }
+
+    /// <summary>Whether its start has succeeded, so that it may be listed.</summary>
+    public bool IsAccepted => Journal?.IsAccepted ?? true;
+
+    public Scheduler Scheduler => Host.Scheduler;
+
+    public long Deadline => _times.Deadline(Host.Settings);
+
+    public TimeSpan Elapsed => new(_times.ElapsedAt(Scheduler.Now));
+
+    public RunName Name => new(Host.Name, Id);
+
+    public RunErrors<TResult> Errors => new(Name, _progress, Host.WorkNamedBy(_progress.Stage?.Ticket ?? _progress.Ticket));
+
+    bool IRunFacts.IsCreateInDoubt => _progress.Work == RemoteWork.InDoubt;
+
+    bool IRunFacts.KeepsStages => true;
+
+    LossWarnings? IRunFacts.Warnings => Host.Warnings;
+
+    protected ref RunProgress<TResult> OwnProgress => ref _progress;
+
+    protected ref Timetable OwnTimes => ref _times;
+
+    /// <summary>Whether it has no id, handle, record or trace, so that nobody but its caller can see it.</summary>
+    protected bool IsAnonymous => _details is null;
+
+    /// <returns>The id that it has now: another thread may have been first.</returns>
+    public string GiveId(string id)
+    {
+        using (Scheduler.Enter())
+        {
+            if (_details?.Id is { } first)
+            {
+                return first;
+            }
+
+            (_details ??= new()).Id = id;
+            OnIdGiven();
+            return id;
+        }
+    }
+
+    public PollContext<TInput> Context() =>
+        new(this, Input, _progress.Ticket, _progress.Polls, Elapsed, Scheduler.Clock.Provider);
+
+    /// <param name="number">Which wait it is, from 1; or 0 for the one after a restart.</param>
+    public WaitFacts FactsOfWait(int number) => new()
+    {
+        Now = Scheduler.Now,
+        Elapsed = _times.ElapsedAt(Scheduler.Now),
+        Deadline = Deadline,
+        Number = number,
+        Random = Backoff.Random(Scheduler.JitterSeed, Sequence, number),
+        Percent = _progress.Percent,
+        Pace = _times.Pace,
+        Work = _progress.Work,
+    };
+
+    /// <summary>The run as users see it now.</summary>
+    public JobUpdate<TResult> Snapshot() => State.IsFinal() ? Ending!.Final! : Describe(State, _progress.CurrentError);
+
+    public JobUpdate<TResult> Describe(JobState state, Exception? error) => new()
+    {
+        JobId = Id,
+        Key = Key,
+        State = state,
+        Polls = _progress.Polls,
+        Percent = _progress.Percent,
+        Message = _progress.Message,
+        Ticket = _progress.Ticket,
+        HasValue = _progress.HasValue,
+        Value = _progress.Value,
+        Error = error,
+        Elapsed = Elapsed,
+        NextPollAt = state == JobState.Waiting && _times.NextCallAt < Deadline
+            ? Ticks.Add(Scheduler.Clock.Provider.GetUtcNow(), _times.NextCallAt - Scheduler.Now)
+            : null,
+    };
+
+    StageState? IRunFacts.StageAt(string ticket)
+    {
+        using (Scheduler.Enter())
+        {
+            return ticket == _progress.Ticket ? _progress.Stage : null;
+        }
+    }
+
+    bool IRunFacts.TryGetPartial<T>([MaybeNullWhen(false)] out T value)
+    {
+        using (Scheduler.Enter())
+        {
+            // A flaw must not keep the remote work from being canceled.
+            if (_progress.PartialFlaw is { } flaw && State is JobState.Creating or JobState.Polling)
+            {
+                throw FlawedPartial.Error(flaw);
+            }
+
+            // Matching the types first keeps a partial result of a value type from being boxed.
+            if (this is RunState<TInput, T> same)
+            {
+                value = same._progress.Value!;
+                return _progress.HasValue;
+            }
+
+            value = _progress.Value is T typed ? typed : default;
+            return _progress.HasValue && _progress.Value is T;
+        }
+    }
+
+    protected void Fire(Trigger trigger) => _phase = Phase.After(trigger);
+
+    protected abstract void OnIdGiven();
+
+    private Details? DetailsFor(bool areNeeded) => areNeeded ? _details ??= new() : _details;
+
+    private sealed class Details
+    {
+        public string? Id { get; set; }
+
+        public string? Key { get; set; }
+
+        public bool IsKept { get; set; }
+
+        public IRunTrace? Trace { get; set; }
+
+        public IRunJournal<TResult>? Journal { get; set; }
+
+        public IRunAudience<TResult>? Audience { get; set; }
+
+        public RunEnding<TInput, TResult>? Ending { get; set; }
+
+        public LateCreates<TInput, TResult>? LateCreates { get; set; }
+    }
+}

@@ -1,0 +1,97 @@
+using Microsoft.Extensions.Logging;
+
+namespace Polling;
+
+/// <summary>Where runs' records go: to a store, or to a back end.</summary>
+internal interface IRecordWriter
+{
+    /// <param name="record">The record.</param>
+    /// <param name="discard">Whether it is to be deleted once it is done with.</param>
+    /// <param name="cancellationToken">A write that this cancels must not happen.</param>
+    ValueTask WriteAsync(JobRecord record, bool discard, CancellationToken cancellationToken);
+
+    /// <summary>Under the lock. The caller of this start was told that it had failed, but its write may have landed late.</summary>
+    void TakeBack(JobRecord record);
+}
+
+/// <summary>What all of a runner's writes share: their options, and the knowledge of whether they are failing.</summary>
+internal sealed class Persistence(StoreOptions options, Clock clock, ILogger logger)
+{
+    private Exception? _failure;
+    private long _failedAt;
+
+    public StoreOptions Options => options;
+
+    public ILogger Logger => logger;
+
+    public LossWarnings Warnings { get; } = new(logger);
+
+    /// <summary>The error of the last write, if it failed in the last minute. An idle runner makes no write that could show a recovery.</summary>
+    public Exception? RecentFailure =>
+        Volatile.Read(ref _failure) is { } failure && clock.Now - Volatile.Read(ref _failedAt) < TimeSpan.TicksPerMinute
+            ? failure
+            : null;
+
+    /// <returns>The error, if there was one.</returns>
+    public async Task<Exception?> TryWriteAsync(IRecordWriter writer, JobRecord record, bool discard, CancellationToken cancellationToken)
+    {
+        try
+        {
+            await writer.WriteAsync(record, discard, cancellationToken).ConfigureAwait(clock.IsTracked);
+            ReportSuccess();
+            return null;
+        }
+        catch (Exception error)
+        {
+            if (!cancellationToken.IsCancellationRequested && error is not JobMovedException)
+            {
+                ReportFailure(error);
+            }
+
+            return error;
+        }
+    }
+
+    /// <summary>Holds a write that no journal makes to <see cref="StoreOptions.WriteTimeout"/>, even if it ignores its token.</summary>
+    /// <exception cref="TimeoutException">It did not return in time.</exception>
+    public async Task WithinWriteTimeoutAsync(Func<CancellationToken, Task> write, CancellationToken cancellationToken)
+    {
+        // Timers refuse 50 days.
+        TimeSpan timeout = options.WriteTimeout.TotalDays > 40 ? Timeout.InfiniteTimeSpan : options.WriteTimeout;
+        using var limit = new CancellationTokenSource(timeout, clock.Provider);
+        using var either = CancellationTokenSource.CreateLinkedTokenSource(limit.Token, cancellationToken);
+        try
+        {
+            Task writing = write(either.Token);
+            writing.Forget();
+            await writing.WaitAsync(limit.Token).ConfigureAwait(clock.IsTracked);
+        }
+        catch (OperationCanceledException) when (limit.IsCancellationRequested)
+        {
+            TimeoutException error = Overdue();
+            ReportFailure(error);
+            throw error;
+        }
+    }
+
+    public TimeoutException Overdue() =>
+        new($"The store did not answer within WriteTimeout, {Wording.Duration(options.WriteTimeout)}.");
+
+    /// <summary>Logs the first failure of a streak, not one for each of many runs.</summary>
+    public void ReportFailure(Exception error)
+    {
+        Volatile.Write(ref _failedAt, clock.Now);
+        if (Interlocked.Exchange(ref _failure, error) is null)
+        {
+            Log.StoreFailed(logger, error);
+        }
+    }
+
+    private void ReportSuccess()
+    {
+        if (_failure is not null && Interlocked.Exchange(ref _failure, null) is not null)
+        {
+            Log.StoreRecovered(logger);
+        }
+    }
+}

@@ -1,0 +1,18 @@
+namespace Polling;
+
+/// <summary>Arithmetic on instants and durations, both in <see cref="TimeSpan"/> ticks, that saturates instead of overflowing.</summary>
+internal static class Ticks
+{
+    public const long Never = long.MaxValue;
+
+    public static long From(TimeSpan span) => span == Timeout.InfiniteTimeSpan ? Never : span.Ticks;
+
+    public static TimeSpan ToSpan(long duration) => duration == Never ? Timeout.InfiniteTimeSpan : new TimeSpan(duration);
+
+    /// <summary>Adds a duration that is not negative.</summary>
+    public static long Add(long instant, long duration) => duration == Never || instant > Never - duration ? Never : instant + duration;
+
+    /// <summary>Moves a date, stopping at the ends of the calendar.</summary>
+    public static DateTimeOffset Add(DateTimeOffset date, long duration) =>
+        new(Math.Clamp(duration < 0 ? date.UtcTicks + duration : Add(date.UtcTicks, duration), 0, DateTimeOffset.MaxValue.UtcTicks), TimeSpan.Zero);
+}

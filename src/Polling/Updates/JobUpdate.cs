@@ -1,0 +1,58 @@
+using System.Text.Json.Serialization;
+
+namespace Polling;
+
+/// <summary>A run as it was at one moment. It can be returned from a web API: its JSON has no ticket, and of the error only the message.</summary>
+/// <typeparam name="TResult">The job's result type.</typeparam>
+public sealed record JobUpdate<TResult>
+{
+    /// <summary>The run's id.</summary>
+    public string JobId { get; init; } = "";
+
+    /// <summary>The key that the run was started under, if any.</summary>
+    public string? Key { get; init; }
+
+    /// <summary>Where the run is in its life.</summary>
+    public JobState State { get; init; }
+
+    /// <summary>Whether this is the run's last update.</summary>
+    public bool IsFinal => State.IsFinal();
+
+    /// <summary>The number of poll calls started.</summary>
+    public int Polls { get; init; }
+
+    /// <summary>The last reported progress, from 0 to 100.</summary>
+    public double? Percent { get; init; }
+
+    /// <summary>The last reported status text.</summary>
+    public string? Message { get; init; }
+
+    /// <summary>The string that names the remote work. It is empty until the job gives one.</summary>
+    [JsonIgnore]
+    public string Ticket { get; init; } = "";
+
+    /// <summary>Whether there is a partial or final result.</summary>
+    public bool HasValue { get; init; }
+
+    /// <summary>The result when <see cref="State"/> is <see cref="JobState.Succeeded"/>; before that, the last partial result.</summary>
+    public TResult? Value { get; init; }
+
+    /// <summary>In a final update, what a wait throws. Before that, the transient error of the last call, if it had one.</summary>
+    [JsonIgnore]
+    public Exception? Error { get; init; }
+
+    /// <summary>The message of <see cref="Error"/>.</summary>
+    public string? ErrorMessage => Error is null ? null : Wording.MessageOf(Error);
+
+    /// <summary>The time since create started.</summary>
+    public TimeSpan Elapsed { get; init; }
+
+    /// <summary>When the next call is due, if the run is waiting and that is before its deadline.</summary>
+    public DateTimeOffset? NextPollAt { get; init; }
+
+    /// <summary>The id, state, percent and message. It leaves out the ticket and the value, which can be secrets.</summary>
+    public override string ToString() => Wording.Status($"{JobId} {State}", Percent, Message);
+
+    internal TResult ResultOrThrow() =>
+        State == JobState.Succeeded ? Value! : throw (Error ?? new OperationCanceledException($"Job {JobId} ended as {State}."));
+}
