@@ -23,6 +23,9 @@ internal struct Timetable
 
     public int Waits { readonly get; private set; }
 
+    /// <summary>Whether somebody has asked, during a call, that no wait follow it.</summary>
+    public bool IsNudged { readonly get; set; }
+
     public readonly bool HasStarted => StartedAt != Ticks.Never;
 
     public readonly bool HasOwnTimeout => _extras?.Timeout is not null;

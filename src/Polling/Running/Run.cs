@@ -13,9 +13,6 @@ internal sealed class Run<TInput, TResult>(
     // While there is a call, its limit is booked. Otherwise the run itself is, if it waits for a time.
     private JobCall<TInput, TResult>? _call;
 
-    // Somebody asked it to poll now, during a call.
-    private bool _isNudged;
-
     /// <summary>Whether this process stops running it as soon as its call has answered.</summary>
     public bool IsOnLastCall => Phase is Phase.LastCreateInFlight or Phase.LastPollInFlight;
 
@@ -64,7 +61,7 @@ internal sealed class Run<TInput, TResult>(
     {
         if (_call is not null)
         {
-            _isNudged = true;
+            OwnTimes.IsNudged = true;
         }
         else if (Phase == Phase.Sleeping && Times.NextCallAt > Scheduler.Now)
         {
@@ -144,7 +141,7 @@ internal sealed class Run<TInput, TResult>(
         }
 
         EndCall();
-        var standing = new Standing(Progress.Work, Progress.ErrorsInARow, Scheduler.Now >= Deadline, Times.IsOnLastPoll, _isNudged);
+        var standing = new Standing(Progress.Work, Progress.ErrorsInARow, Scheduler.Now >= Deadline, Times.IsOnLastPoll, Times.IsNudged);
         Decision decision = AnswerRules.Decide(standing, answer, Host.Settings.MaxConsecutiveErrors);
         TakeIn(call.IsCreate, answer, decision);
         switch (decision.Step)
@@ -321,7 +318,7 @@ internal sealed class Run<TInput, TResult>(
     {
         bool wasLastCall = IsOnLastCall;
         Fire(Trigger.Wait);
-        _isNudged = false;
+        OwnTimes.IsNudged = false;
         SleepUntil(step == Step.CallAtOnce ? Scheduler.Now : PlanNextCall(answer));
         Journal?.OnWait(answer.RetryAfter);
         if (wasLastCall)

@@ -23,7 +23,7 @@ internal sealed class Lineup<T>(Scheduler scheduler)
     {
         if (_blocks.Count == 0 || _blocks[^1].Count == Stretches.Length)
         {
-            _blocks.Add([]);
+            _blocks.Add(new(capacity: _blocks.Count == 0 ? 1 : Stretches.Length));
             _starts.Add(member.Sequence);
         }
 
