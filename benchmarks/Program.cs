@@ -14,6 +14,7 @@ Dictionary<string, Func<Task>> suites = new()
     ["engine"] = EngineSuite.PeersAsync,
     ["scale"] = EngineSuite.ScaleAsync,
     ["variants"] = EngineSuite.VariantsAsync,
+    ["remotes"] = RemoteSuite.RunAsync,
     ["notice"] = NoticeSuite.PacingAsync,
     ["clock"] = NoticeSuite.VirtualHourAsync,
     ["store"] = StoreSuite.RunAsync,

@@ -39,6 +39,10 @@ redis-server --bind 127.0.0.1 --port "$REDIS_PORT" --save "" --dir "$work" >"$wo
 servers+=($!)
 await_port "$REDIS_PORT" "$work/redis.log"
 
-export AUTOREST_PORT REDIS_PORT
+# Its test starts and kills it. It is unpacked and not installed, since Debian would start it as a service on port 80.
+NGINX=$(command -v nginx || echo "$work/nginx/usr/sbin/nginx")
+[ -x "$NGINX" ] || unpack nginx "$work/nginx"
+
+export AUTOREST_PORT REDIS_PORT NGINX
 dotnet test tests/Polling.Interop.Tests -p:Interop=true --logger "trx;LogFileName=$work/results.trx" "$@"
-grep -o '[A-Za-z][^>]*all polled again after [0-9.]* s' "$work/results.trx" | sort -u || true
+grep -o -e '[A-Za-z][^>]*all polled again after [0-9.]* s' -e 'nginx throttled [0-9]* of [0-9]* requests' "$work/results.trx" | sort -u || true

@@ -1,13 +1,28 @@
-# Sourced by the other scripts. "need COMMAND PACKAGE..." installs Debian packages if the command is missing.
+# Sourced by the other scripts.
+
+# "need COMMAND PACKAGE..." installs Debian packages if the command is missing.
 need() {
   command -v "$1" >/dev/null && return
+  update_packages "$1"
+  shift
+  as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "$@" >/dev/null
+}
+
+# "unpack PACKAGE FOLDER" puts a Debian package's files in a folder, without installing it.
+unpack() {
+  update_packages "$1"
+  mkdir -p "$2"
+  (cd "$2" && apt-get download -qq "$1" && dpkg-deb --extract "$1"_*.deb .)
+}
+
+update_packages() {
   if ! command -v apt-get >/dev/null; then
     echo "This script needs $1. Install it and run the script again." >&2
     return 1
   fi
-  shift
-  local as_root=()
-  [ "$(id -u)" = 0 ] || as_root=(sudo)
-  "${as_root[@]}" apt-get update -qq
-  "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "$@" >/dev/null
+  as_root apt-get update -qq
+}
+
+as_root() {
+  if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi
 }

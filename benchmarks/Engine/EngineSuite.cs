@@ -19,10 +19,8 @@ internal static class EngineSuite
         Cost[] costs = await Trial.MeasureAsync([.. names.Select(name => (name, Jobs))]);
         Print([.. names.Zip(costs, Row), ["Polling ÷ the best peer", .. Columns.Select(column => $"{column.Of(costs[0]) / costs[1..].Min(column.Of):0.00}")]]);
 
-        string chart = Path.Combine("artifacts", "engine.svg");
-        Directory.CreateDirectory("artifacts");
-        await File.WriteAllTextAsync(chart, Chart.Bars(names, [.. Columns.Select(column => (column.Title, costs.Select(column.Of).ToArray(), column.Format))]));
-        Console.WriteLine($"\nChart: {chart}");
+        Console.WriteLine();
+        await Chart.SaveAsync("engine.svg", Chart.Bars(names, [.. Columns.Select(column => (column.Title, costs.Select(column.Of).ToArray(), column.Format))]));
     }
 
     public static async Task ScaleAsync()

@@ -16,6 +16,9 @@ internal static class CommandLine
         the root is searched, except binary files (any with a NUL), unreadable files, symbolic links,
         and folders named .git, bin or obj. Text is UTF-8, or UTF-16 with a byte-order mark.
 
+        With --quota or --outage and no query, it runs twelve searches: it takes several to tell a
+        remote's trouble from one job's.
+
         To see jobs survive a restart, run the API alone with --serve 5080 --pace 60. Then run
         --url http://127.0.0.1:5080 --store jobs.db cats, kill it, and run the same command again.
 
@@ -25,6 +28,9 @@ internal static class CommandLine
 
     private static readonly string[] DefaultQueries = ["poll", "CancellationToken", "timeout"];
 
+    private static readonly string[] ManyQueries =
+        [.. DefaultQueries, "quota", "outage", "tenant", "ticket", "deadline", "jitter", "store", "chain", "clock"];
+
     private static readonly Argument<string[]> Queries = new("query")
     {
         Description = $"Text to look for. Put -- before any that starts with a dash. Default: {string.Join(' ', DefaultQueries)}",
@@ -32,6 +38,8 @@ internal static class CommandLine
 
     private static readonly Option<string> Root = new("--root") { HelpName = "DIR", Description = "The folder to search. Default: this repository." };
     private static readonly Option<string> Pace = new("--pace") { HelpName = "SECONDS", Description = "The least time that the bundled API takes for a search. Default: 3." };
+    private static readonly Option<string> Quota = new("--quota") { HelpName = "N", Description = "Make the bundled API take N calls a second, and answer the rest with 429." };
+    private static readonly Option<string> Outage = new("--outage") { HelpName = "SECONDS", Description = "Make the bundled API answer polls with 503 for this long, from the first one." };
     private static readonly Option<string> Url = new("--url") { HelpName = "URL", Description = "Use the search API at this address, not the bundled one." };
     private static readonly Option<string> Store = new("--store") { HelpName = "FILE", Description = "Keep the jobs in this SQLite file. A query that is still running there is resumed." };
     private static readonly Option<string> Serve = new("--serve") { HelpName = "PORT", Description = "Run only the bundled API, on this loopback port (0 for a free one), and print its address." };
@@ -46,7 +54,7 @@ internal static class CommandLine
     {
         // The parser drops a first argument that is in brackets or is the program's name, so a query never comes first.
         var lead = new Option<bool>("--lead") { Hidden = true, Arity = ArgumentArity.Zero };
-        var command = new RootCommand(About) { lead, Queries, Root, Pace, Flaky, Url, Store, Serve, Json, Verbose };
+        var command = new RootCommand(About) { lead, Queries, Root, Pace, Flaky, Quota, Outage, Url, Store, Serve, Json, Verbose };
         command.Directives.Clear();
         command.Options.Remove(command.Options.OfType<VersionOption>().Single());
         command.SetAction((parsed, _) => run(Read(parsed, args)));
@@ -81,7 +89,7 @@ internal static class CommandLine
         }
 
         var url = parsed.GetValue(Url);
-        if (url is not null && new Option[] { Root, Pace, Flaky, Serve }.FirstOrDefault(option => parsed.GetResult(option) is { Implicit: false }) is { } idle)
+        if (url is not null && new Option[] { Root, Pace, Flaky, Quota, Outage, Serve }.FirstOrDefault(option => parsed.GetResult(option) is { Implicit: false }) is { } idle)
         {
             throw new UsageException($"{idle.Name} sets up the bundled API, so it cannot be used with --url.");
         }
@@ -96,8 +104,11 @@ internal static class CommandLine
         {
             Pace = Arguments.Pace(parsed.GetValue(Pace) ?? "3"),
             Flaky = parsed.GetValue(Flaky),
+            Quota = parsed.GetValue(Quota) is { } quota ? Arguments.Quota(quota) : null,
+            Outage = Arguments.Outage(parsed.GetValue(Outage) ?? "0"),
             Port = port is null ? 0 : Arguments.Port(port),
         };
+        queries = api.HasHardships && queries == DefaultQueries ? ManyQueries : queries;
         return new Settings([.. queries.Select(Arguments.Query)], url is null ? null : Arguments.Url(url), api, parsed.GetValue(Json), parsed.GetValue(Verbose))
         {
             Store = parsed.GetValue(Store) is { } store ? Arguments.StoreFile(store) : null,

@@ -11,6 +11,8 @@ namespace SearchWorker;
 /// <summary>Puts the worker service together and runs it.</summary>
 internal static class SearchHost
 {
+    private const int RunsToTellAnOutage = 5;
+
     public static async Task<int> RunAsync(Settings settings)
     {
         try
@@ -51,7 +53,7 @@ internal static class SearchHost
                 .AddSimpleConsole(format => (format.SingleLine, format.ColorBehavior) = (true, LoggerColorBehavior.Disabled));
         }
 
-        builder.Services.AddSearchJob(settings.Url ?? api!.Url);
+        builder.Services.AddSearchJob(settings.Url ?? api!.Url, settings);
         builder.Services.AddSingleton(settings).AddSingleton(ChooseOutput(settings));
         builder.Services.AddSingleton<Worker>().AddHostedService(services => services.GetRequiredService<Worker>());
 
@@ -66,7 +68,7 @@ internal static class SearchHost
         return worker.ExitCode;
     }
 
-    private static void AddSearchJob(this IServiceCollection services, Uri server)
+    private static void AddSearchJob(this IServiceCollection services, Uri server, Settings settings)
     {
         services.AddHttpClient<SearchJob>(http => http.BaseAddress = server)
             .ConfigurePrimaryHttpMessageHandler(() => new SocketsHttpHandler { UseProxy = !server.IsLoopback });
@@ -80,8 +82,16 @@ internal static class SearchHost
             options.CallTimeout = TimeSpan.FromSeconds(10);
             options.Timeout = TimeSpan.FromMinutes(10);
 
-            // Enough to ride out --flaky, and few enough to report a server that is down in two seconds.
-            options.MaxConsecutiveErrors = 5;
+            if (!settings.Api.HasHardships)
+            {
+                // Enough to ride out --flaky, and few enough to report a server that is down in two seconds.
+                options.MaxConsecutiveErrors = 5;
+            }
+            else if (settings.Queries.Distinct().Count() < RunsToTellAnOutage)
+            {
+                // Each of so few is on its own, and at these short waits the default would last four seconds.
+                options.MaxConsecutiveErrors = int.MaxValue;
+            }
         });
     }
 

@@ -173,6 +173,23 @@ public abstract class ClientContract : IAsyncDisposable
     }
 
     [Fact]
+    public async Task A_run_has_its_tenant_and_a_cancel_that_was_not_processed_is_sent_later()
+    {
+        var sent = new TaskCompletionSource<string?>(TaskCreationOptions.RunContinuationsAsynchronously);
+        var job = Script().OnCancel(cancel => cancel
+            .Throw(new HttpRequestException(HttpRequestError.ConnectionError))
+            .Answer(context => sent.TrySetResult(context.Tenant) ? Poll.Pending() : default));
+        JobHandle<string> handle = await (await StartBackEndAsync(job)).StartAsync("cats", new StartOptions { Tenant = "Acme 猫" });
+        Assert.Equal(WaitReason.Delay, (await handle.UntilWaitingAsync()).WaitReason);
+
+        await handle.CancelAsync();
+        await Clock.AdvanceAsync(Sec(1));
+
+        Assert.Equal(("Acme 猫", RemoteCancelState.Pending), (handle.Current.Tenant, handle.Current.RemoteCancel));
+        Assert.Equal("Acme 猫", await sent.Task.WaitAsync(Patience));
+    }
+
+    [Fact]
     public async Task Cancel_returns_when_the_job_has_ended_and_is_harmless_afterwards()
     {
         var job = Script();

@@ -159,6 +159,44 @@ public abstract class DurabilityContract : RestartTest
         Assert.True(job.Calls[1].At - job.Calls[0].At >= Sec(50));
     }
 
+    [Theory]
+    [InlineData(true, 60, 1)]
+    [InlineData(false, 60, 1)]
+    [InlineData(true, 1801, 0)]
+    public async Task A_cancel_that_is_owed_outlives_a_restart_for_up_to_MaxOutage(bool crashes, double downFor, int sent)
+    {
+        var refusing = Script().OnCancel(cancel => cancel.Throw(new HttpRequestException(HttpRequestError.ConnectionError)));
+        JobHandle<string> handle = await StartAsync(await BootAsync(refusing), options: new() { Tenant = "acme" });
+        await Clock.RunUntilAsync(handle.CancelAsync());
+        await (crashes ? CrashAsync() : Clock.RunUntilAsync(Runner.StopAsync(), Ms(1)));
+        await Clock.AdvanceAsync(Sec(downFor));
+        var seen = new Recorder<(string, string, string?)>();
+        var job = Script().OnCancel(cancel => cancel.Answer(context =>
+        {
+            seen.Report((context.JobId, context.Ticket, context.Tenant));
+            return Poll.Pending();
+        }));
+
+        await BootAsync(job);
+        await Clock.RunUntilAsync(Runner.StopAsync());
+        var client = await BootAsync(job);
+
+        Assert.Equal(Enumerable.Repeat<(string, string, string?)>((handle.Id, "ticket-1", "acme"), sent), seen.Items);
+        Assert.Empty(await Store.LoadPendingAsync());
+        JobUpdate<string> found = (await client.FindAsync(handle.Id))!.Current;
+        Assert.Equal((JobState.Canceled, RemoteCancelState.Pending, "acme"), (found.State, found.RemoteCancel, found.Tenant));
+    }
+
+    [Fact]
+    public async Task A_resumed_run_keeps_its_tenant()
+    {
+        var job = Script().Answer(context => Poll.Done(context.Tenant!));
+        JobHandle<string> handle = await StartAsync(await BootAsync(job), options: new() { Tenant = "acme" });
+        await CrashAsync();
+
+        Assert.Equal("acme", (await FinishAsync(await BootAsync(job), handle.Id)).Value);
+    }
+
     [Fact]
     public async Task Creates_that_waited_for_a_slow_store_still_keep_to_the_call_rate()
     {

@@ -13,6 +13,13 @@ public sealed class CommandLineTests
     }
 
     [Theory]
+    [InlineData("0")]
+    [InlineData("1.5")]
+    [InlineData("many")]
+    public void A_quota_that_is_no_count_is_refused(string quota) =>
+        Assert.Contains("--quota must be", Assert.Throws<UsageException>(() => Arguments.Quota(quota)).Message);
+
+    [Theory]
     [InlineData("true", "--json", "true")]
     [InlineData("@name", "@name")]
     [InlineData("[red]", "[red]")]

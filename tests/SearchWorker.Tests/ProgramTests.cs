@@ -28,6 +28,21 @@ public sealed class ProgramTests : IDisposable
         Assert.Equal(0, exitCode);
     }
 
+    [Theory]
+    [InlineData("--quota", "8", 12, "Remote search throttles calls")]
+    [InlineData("--outage", "5", 12, "Remote search is down")]
+    [InlineData("--outage", "5", 1, "503")]
+    public async Task Every_search_rides_out_a_quota_or_an_outage(string option, string value, int searches, string logged)
+    {
+        string[] queries = searches == 1 ? ["cats"] : [];
+
+        var (exitCode, output, errors) = await RunAsync(["--json", "--verbose", "--pace", "2", "--root", "pets", option, value, .. queries]);
+
+        Assert.Equal(searches, output.Count(line => line.Contains("\"Succeeded\"", StringComparison.Ordinal)));
+        Assert.Contains(errors, line => line.Contains(logged, StringComparison.Ordinal));
+        Assert.Equal(0, exitCode);
+    }
+
     [Fact]
     public async Task Redirected_output_is_plain_lines_that_end_with_the_first_hits()
     {

@@ -26,6 +26,7 @@ internal sealed class SearchServer : IAsyncDisposable
         builder.Services.AddRoutingCore().AddSingleton(options).AddSingleton<SearchSessions>().AddSingleton<IHostLifetime, OwnedLifetime>();
 
         var app = builder.Build();
+        app.Use(new Hardships(options).HandleAsync);
         app.MapSearchEndpoints();
         await app.StartAsync();
         return new SearchServer(app);

@@ -9,6 +9,15 @@ internal sealed record SearchServerOptions(string Root)
     /// <summary>Whether some polls are answered with 503 and 429.</summary>
     public bool Flaky { get; init; }
 
+    /// <summary>The most calls that it takes in a second. The others get 429.</summary>
+    public int? Quota { get; init; }
+
+    /// <summary>How long it answers polls and cancels with 503, from the first poll.</summary>
+    public TimeSpan Outage { get; init; }
+
+    /// <summary>Whether it has a quota or an outage.</summary>
+    public bool HasHardships => Quota is not null || Outage > TimeSpan.Zero;
+
     /// <summary>The port on 127.0.0.1. The default, 0, takes a free one.</summary>
     public int Port { get; init; }
 

@@ -2,6 +2,7 @@ using System.Net;
 using System.Text.RegularExpressions;
 using Polling;
 using Polling.Http;
+using SearchWorker.Api;
 
 namespace SearchWorker.Output;
 
@@ -12,13 +13,15 @@ internal static partial class Wording
 
     public static string Heading(Settings settings) => Printable(settings.Url is { } url
         ? $"Searching at {url}"
-        : $"Searching {settings.Api.Root} (the bundled API is paced to take {settings.Api.Pace.TotalSeconds:0.##} s{(settings.Api.Flaky ? ", and flaky" : "")})");
+        : $"Searching {settings.Api.Root} (the bundled API is paced to take {settings.Api.Pace.TotalSeconds:0.##} s{Troubles(settings.Api)})");
 
     public static string Status(JobUpdate<Hits> update) => update switch
     {
         { State: JobState.Succeeded } => Matches(update.Value!),
         { State: JobState.TimedOut } => "timed out",
         { State: JobState.Failed or JobState.Canceling or JobState.Canceled or JobState.Suspended } => update.State.ToString().ToLowerInvariant(),
+        { WaitReason: WaitReason.Outage } => "held while the server is down",
+        { WaitReason: WaitReason.Throttling } => "in line for the server's quota",
         { Error: HttpRequestException { StatusCode: { } status } } => $"retrying after a {(int)status}",
         { Error: not null } => "retrying after an error",
         { HasValue: true } => $"{Matches(update.Value!)} so far",
@@ -55,6 +58,11 @@ internal static partial class Wording
 
     public static string Shorten(string text, int length) =>
         text.Length <= length ? text : text[..(length - (char.IsHighSurrogate(text[length - 2]) ? 2 : 1))] + "…";
+
+    private static string Troubles(SearchServerOptions api) =>
+        (api.Flaky ? ", and flaky" : "")
+        + (api.Quota is { } quota ? $", with a quota of {quota} a second" : "")
+        + (api.Outage > TimeSpan.Zero ? $", with an outage of {api.Outage.TotalSeconds:0.##} s" : "");
 
     private static string Matches(Hits hits) => hits.Matches == 1 ? "1 match" : $"{hits.Matches} matches";
 

@@ -23,6 +23,7 @@ internal static partial class OptionsReader
         [nameof(PollingOptions.CancelOnTimeout)] = (o, text) => o.CancelOnTimeout = SettingValue.Switch(text),
         [nameof(PollingOptions.MaxConsecutiveErrors)] = (o, text) => o.MaxConsecutiveErrors = SettingValue.Count(text),
         [nameof(PollingOptions.RetryCreate)] = (o, text) => o.RetryCreate = SettingValue.Switch(text),
+        [nameof(PollingOptions.Remote)] = (o, text) => o.Remote = text.Length == 0 ? null : text,
         [nameof(PollingOptions.MaxActiveJobs)] = (o, text) => o.MaxActiveJobs = text.Length == 0 ? null : SettingValue.Count(text),
         [nameof(PollingOptions.MaxQueuedJobs)] = (o, text) => o.MaxQueuedJobs = SettingValue.Count(text),
         [nameof(PollingOptions.MaxConcurrentCalls)] = (o, text) => o.MaxConcurrentCalls = SettingValue.Count(text),
@@ -37,27 +38,7 @@ internal static partial class OptionsReader
     public static void Apply(IConfiguration? configuration, string jobName, PollingOptions options, IReadOnlyCollection<string>? jobNames = null)
     {
         string path = ConfigurationPath.Combine(Root, Jobs, jobName);
-        List<string> problems = [];
-        foreach (IConfigurationSection setting in JobSections.SettingsOf(configuration, jobName, jobNames ?? [jobName]))
-        {
-            if (!Setters.TryGetValue(setting.Key, out Action<PollingOptions, string>? set))
-            {
-                problems.Add(Spelling.Closest(setting.Key, Setters.Keys) is { } meant
-                    ? $"{setting.Path} is not an option. Did you mean {meant}?"
-                    : $"{setting.Path} is not an option that configuration can set. Those are {string.Join(", ", Setters.Keys)}.");
-                continue;
-            }
-
-            try
-            {
-                set(options, setting.GetChildren().Any() ? throw new FormatException("Write a single value, not a section.") : setting.Value?.Trim() ?? "");
-            }
-            catch (FormatException error)
-            {
-                problems.Add($"{setting.Path} is {(setting.Value is null ? "not a single value" : $"\"{setting.Value}\"")}. {error.Message}");
-            }
-        }
-
+        List<string> problems = new NamedSections<PollingOptions>(configuration, Jobs, jobNames ?? [jobName]).Apply(jobName, options, Setters);
         if (problems.Count == 0 && JobSettings.FindProblem(options) is { } problem)
         {
             problems.Add($"The options of job '{jobName}', from code and from {path}, are invalid. {problem}");
@@ -75,6 +56,12 @@ internal static partial class OptionsReader
         foreach (IConfigurationSection section in configuration?.GetSection(Root).GetChildren() ?? [])
         {
             // An application may keep settings of its own under this root.
+            const string Remotes = RemoteOptionsReader.Remotes;
+            if (Spelling.Distance(section.Key, Remotes) == 1 && RemoteOptionsReader.HasRemotes(section))
+            {
+                throw NamedSections<RemoteOptions>.Error(Root, $"{section.Path} is not read. A remote's options go under {Root}:{Remotes}:<name>.");
+            }
+
             if (!section.Key.Equals(Jobs, StringComparison.OrdinalIgnoreCase)
                 && (Spelling.Distance(section.Key, Jobs) == 1 || jobNames.Contains(section.Key, StringComparer.OrdinalIgnoreCase)))
             {
@@ -83,7 +70,8 @@ internal static partial class OptionsReader
             }
         }
 
-        ILookup<string?, IConfigurationSection> byJob = JobSections.All(configuration).ToLookup(section => JobSections.JobOf(section, jobNames));
+        var sections = new NamedSections<PollingOptions>(configuration, Jobs, jobNames);
+        ILookup<string?, IConfigurationSection> byJob = sections.All.ToLookup(sections.OwnerOf);
         string[] withoutSection = [.. jobNames.Where(name => !byJob.Contains(name))];
         foreach (IConfigurationSection section in byJob[null])
         {

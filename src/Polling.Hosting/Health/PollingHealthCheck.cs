@@ -4,9 +4,26 @@ namespace Polling.Hosting;
 
 internal sealed class PollingHealthCheck(PollingRunner runner, TimeSpan maxLateness) : IHealthCheck
 {
-    public Task<HealthCheckResult> CheckHealthAsync(HealthCheckContext context, CancellationToken cancellationToken = default) => Task.FromResult(
-        runner.StoreFailure is { } failure ? HealthCheckResult.Unhealthy("The job store cannot be written.", failure)
-        : runner.Lateness is var lateness && lateness > maxLateness
-            ? HealthCheckResult.Degraded($"The runner is {Wording.Duration(lateness)} late. Calls may be blocking the thread pool, or the process may be short of CPU.")
-        : HealthCheckResult.Healthy());
+    public Task<HealthCheckResult> CheckHealthAsync(HealthCheckContext context, CancellationToken cancellationToken = default) =>
+        Task.FromResult(Check());
+
+    private HealthCheckResult Check()
+    {
+        if (runner.StoreFailure is { } failure)
+        {
+            return HealthCheckResult.Unhealthy("The job store cannot be written.", failure);
+        }
+
+        List<string> problems = [.. runner.Remotes.Where(remote => remote.Down > 0).Select(Describe)];
+        if (runner.Lateness is var lateness && lateness > maxLateness)
+        {
+            problems.Add($"The runner is {Wording.Duration(lateness)} late. Calls may be blocking the thread pool, or the process may be short of CPU.");
+        }
+
+        return problems.Count == 0 ? HealthCheckResult.Healthy() : HealthCheckResult.Degraded(string.Join(' ', problems));
+    }
+
+    private static string Describe(RemoteSummary remote) => remote.Down + remote.Slowed + remote.Healthy == 1
+        ? $"Remote '{remote.Name}' is down."
+        : $"Remote '{remote.Name}' is down for {Wording.Count(remote.Down, "account")}.";
 }

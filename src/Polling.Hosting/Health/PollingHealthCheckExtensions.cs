@@ -6,7 +6,7 @@ namespace Microsoft.Extensions.DependencyInjection;
 /// <summary>Adds Polling's health check.</summary>
 public static class PollingHealthCheckExtensions
 {
-    /// <summary>Adds a check that is degraded while the runner is late, and unhealthy while its store is failing. Failed jobs do not count.</summary>
+    /// <summary>Adds a check that is degraded while a remote is down or the runner is late, and unhealthy while its store is failing. Failed jobs do not count.</summary>
     /// <param name="builder">The health checks.</param>
     /// <param name="maxLateness">How long due work may wait for a thread; 5 seconds by default.</param>
     /// <param name="name">The check's name.</param>

@@ -11,15 +11,16 @@ internal abstract class JobDefinition(string name, Action<PollingOptions>? confi
 
     /// <summary>Registers the job with the runner.</summary>
     /// <returns>Its client.</returns>
-    public abstract object Register(JobHost host, IServiceProvider services);
+    public abstract object Register(JobHost host, PollingOptions options, IServiceProvider services);
 
     public abstract IEnumerable<Task> RunSchedules(JobHost host, CancellationToken stopping);
 
-    protected PollingOptions Options(JobHost host, IServiceProvider services)
+    /// <summary>Its options from code, with its section laid over them.</summary>
+    public PollingOptions ReadOptions(IConfiguration? configuration, IReadOnlyCollection<string> jobNames)
     {
         var options = new PollingOptions();
         configure?.Invoke(options);
-        OptionsReader.Apply(services.GetService<IConfiguration>(), name, options, host.JobNames);
+        OptionsReader.Apply(configuration, name, options, jobNames);
         return options;
     }
 }
@@ -34,11 +35,10 @@ internal sealed class JobDefinition<TInput, TResult>(
     public void AddSchedule(TimeSpan? interval, TInput input, bool outlastsRestarts = false) =>
         _schedules.Add(new(Name, _schedules.Count + 1, interval, input, outlastsRestarts));
 
-    public override object Register(JobHost host, IServiceProvider services)
+    public override object Register(JobHost host, PollingOptions options, IServiceProvider services)
     {
         var scopes = new CallScopes(Name, services.GetRequiredService<IServiceScopeFactory>(), host);
         var job = new ScopedJob<TInput, TResult>(scopes, factory);
-        PollingOptions options = Options(host, services);
         FinishedHandler<TInput, TResult>? onFinished =
             Handlers.Count == 0 ? null : (input, final, token) => NotifyAsync(host, scopes, input, final, token);
         return host.BackEnd is SpreadingBackEnd backEnd

@@ -41,13 +41,8 @@ public class PollingBuilder
     public JobBuilder<TInput, TResult> AddJob<TInput, TResult>(
         string name, Func<IServiceProvider, IPollingJob<TInput, TResult>> factory, Action<PollingOptions>? configure = null)
     {
-        ArgumentException.ThrowIfNullOrWhiteSpace(name);
+        ThrowIfNoSectionName(name, "job");
         ArgumentNullException.ThrowIfNull(factory);
-        if (name.Contains(':', StringComparison.Ordinal))
-        {
-            throw new ArgumentException($"The job name '{name}' has a colon, which would split its configuration section. Use another character.", nameof(name));
-        }
-
         if (Services.Any(service => service.ServiceType == typeof(JobDefinition)
             && string.Equals(((JobDefinition)service.ImplementationInstance!).Name, name, StringComparison.OrdinalIgnoreCase)))
         {
@@ -59,6 +54,21 @@ public class PollingBuilder
         Services.AddKeyedSingleton(name, (services, _) => services.GetRequiredService<JobHost>().ClientOf(definition));
         Services.TryAddSingleton(static services => services.GetRequiredService<JobHost>().OnlyClient<TInput, TResult>());
         return new JobBuilder<TInput, TResult>(Services, definition);
+    }
+
+    /// <summary>Sets the options of a remote, the service that jobs call. It may be called before or after its jobs are added.</summary>
+    /// <param name="name">
+    /// What its jobs have as <see cref="PollingOptions.Remote"/>, or the name of a job that has none.
+    /// It is also its configuration section under <c>Polling:Remotes</c>.
+    /// </param>
+    /// <param name="configure">Sets the options. Configuration overrides them.</param>
+    /// <exception cref="ArgumentException">The name cannot be a configuration key.</exception>
+    public PollingBuilder ConfigureRemote(string name, Action<RemoteOptions> configure)
+    {
+        ThrowIfNoSectionName(name, "remote");
+        ArgumentNullException.ThrowIfNull(configure);
+        Services.AddSingleton(new RemoteDefinition(name, configure));
+        return this;
     }
 
     /// <summary>Keeps every job in a store of your own, or in an <see cref="InMemoryJobStore"/> for a test of a restart.</summary>
@@ -81,5 +91,14 @@ public class PollingBuilder
 
         Services.AddSingleton(backEnd);
         return this;
+    }
+
+    private static void ThrowIfNoSectionName(string name, string what)
+    {
+        ArgumentException.ThrowIfNullOrWhiteSpace(name);
+        if (name.Contains(':', StringComparison.Ordinal))
+        {
+            throw new ArgumentException($"The {what} name '{name}' has a colon, which would split its configuration section. Use another character.", nameof(name));
+        }
     }
 }

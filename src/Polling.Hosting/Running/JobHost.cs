@@ -18,21 +18,14 @@ internal sealed class JobHost : IAsyncDisposable, IDisposable
         BackEnd = services.GetService<BackEnd>();
         var telemetry = new RunnerTelemetry(services.GetService<ILoggerFactory>(), services.GetService<IMeterFactory>());
         Jobs = [.. jobs];
-        JobNames = [.. Jobs.Select(job => job.Name)];
         Clock = new Clock(BackEnd?.Clock ?? services.GetService<TimeProvider>());
         Logger = telemetry.Logger;
         (BackEnd as SpreadingBackEnd)?.Check(services);
         Runner = new PollingRunner(Clock, telemetry, (BackEnd as StoreBackEnd)?.Open(services), BackEnd?.Options);
-        OptionsReader.CheckJobNames(services.GetService<IConfiguration>(), JobNames, Logger);
-        foreach (JobDefinition job in Jobs)
-        {
-            _clients.Add(job, job.Register(this, services));
-        }
+        RegisterJobs(services);
     }
 
     public IReadOnlyList<JobDefinition> Jobs { get; }
-
-    public IReadOnlyList<string> JobNames { get; }
 
     public BackEnd? BackEnd { get; }
 
@@ -58,4 +51,24 @@ internal sealed class JobHost : IAsyncDisposable, IDisposable
     public ValueTask DisposeAsync() => new(Runner.StopAsync(new CancellationToken(canceled: true)));
 
     public void Dispose() => DisposeAsync().AsTask().GetAwaiter().GetResult();
+
+    private void RegisterJobs(IServiceProvider services)
+    {
+        IConfiguration? configuration = services.GetService<IConfiguration>();
+        string[] names = [.. Jobs.Select(job => job.Name)];
+        OptionsReader.CheckJobNames(configuration, names, Logger);
+        (JobDefinition Job, PollingOptions Options)[] jobs = [.. Jobs.Select(job => (job, job.ReadOptions(configuration, names)))];
+
+        string[] remotesInUse = [.. jobs.Select(each => each.Options.Remote ?? each.Job.Name)];
+        RemoteDefinition[] remotes = [.. services.GetServices<RemoteDefinition>()];
+        foreach ((string name, RemoteOptions options) in RemoteOptionsReader.Read(configuration, remotesInUse, remotes, Logger))
+        {
+            Runner.ConfigureRemote(name, options);
+        }
+
+        foreach ((JobDefinition job, PollingOptions options) in jobs)
+        {
+            _clients.Add(job, job.Register(this, options, services));
+        }
+    }
 }

@@ -9,7 +9,14 @@ internal sealed class ClusterClient<TInput, TResult>(IBackEndJob<TInput, TResult
     public async ValueTask<JobHandle<TResult>> StartAsync(TInput input, StartOptions? options = null, CancellationToken cancellationToken = default)
     {
         var start = StartSettings.From(options);
-        StartRequest request = Describe(input) with { Key = start.Key, IfRunning = start.IfRunning, Ticket = start.Ticket, Timeout = start.Timeout };
+        StartRequest request = Describe(input) with
+        {
+            Key = start.Key,
+            IfRunning = start.IfRunning,
+            Ticket = start.Ticket,
+            Timeout = start.Timeout,
+            Tenant = start.Tenant,
+        };
         while (true)
         {
             (string id, Reply reply) = await SendAsync(request, cancellationToken).ConfigureAwait(false);

@@ -130,7 +130,7 @@ internal sealed class Follower<TInput, TResult>
     {
         lock (_lock)
         {
-            Publish(_current with { State = state, Error = error, NextPollAt = null });
+            Publish(_current with { State = state, Error = error, NextPollAt = null, WaitReason = WaitReason.None });
         }
     }
 

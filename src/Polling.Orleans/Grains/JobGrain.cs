@@ -285,7 +285,7 @@ internal sealed class JobGrain : Grain, IJobGrain, IRemindable, IRunHome
         {
             // The reminder first: one without a job removes itself, but a job without one could be lost.
             await _upkeep.RemindAsync();
-            var start = new StartSettings { Key = request.Key, Ticket = request.Ticket, Timeout = request.Timeout };
+            var start = new StartSettings { Key = request.Key, Ticket = request.Ticket, Timeout = request.Timeout, Tenant = request.Tenant };
             await job.StartAsync(Id, request.Input, start, this);
         }
     }

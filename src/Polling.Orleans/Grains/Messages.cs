@@ -24,6 +24,9 @@ internal sealed record StartRequest([property: Id(0)] string JobName, [property:
     /// <summary>It is a tick of <c>RunEvery</c>, which every silo has: it is skipped unless this long has passed since the key's last start.</summary>
     [Id(7)]
     public TimeSpan? Interval { get; init; }
+
+    [Id(8)]
+    public string? Tenant { get; init; }
 }
 
 [GenerateSerializer, Immutable, Alias("polling.cursor")]

@@ -66,7 +66,7 @@ internal sealed class BackEndJob<TInput, TResult>(Registration<TInput, TResult> 
     {
         if (stored.Update.IsFinal)
         {
-            job.RunHandlers(stored, new HomeWriter(home));
+            job.TakeUpEnded(stored, new HomeWriter(home));
             return;
         }
 

@@ -22,8 +22,8 @@ internal sealed class RunNews
     /// <summary>The JSON of the partial or final result.</summary>
     public string? Value { get; }
 
-    private (JobState, double?, string?, string?, bool, string?) Gist =>
-        (State, _checkpoint.Percent, _checkpoint.Message, _checkpoint.Ticket, _checkpoint.Error is null, Value);
+    private (JobState, WaitReason, double?, string?, string?, bool, string?) Gist =>
+        (State, _checkpoint.WaitReason, _checkpoint.Percent, _checkpoint.Message, _checkpoint.Ticket, _checkpoint.Error is null, Value);
 
     public static RunNews Of<TResult>(JobUpdate<TResult> update, string? valueJson) =>
         new(update.Key, update.State, update.HasValue ? valueJson : null, Checkpoint.Of(update));

@@ -37,7 +37,10 @@ internal sealed class ChainJob<TInput, TResult>(Joint root) : IPollingJob<TInput
         state.Ticket,
         Math.Max(0, run.Polls - state.Polls),
         run.Elapsed,
-        run.TimeProvider);
+        run.TimeProvider)
+    {
+        Tenant = run.Tenant,
+    };
 
     private ChainState StateOf(PollContext<TInput> context) => context.Run?.StageAt(context.Ticket) is ChainState kept && Layout.Has(kept)
         ? kept

@@ -79,7 +79,7 @@ internal sealed class ChainStage<TIn, TOut>(IPollingJob<TIn, TOut> job, string n
     public override bool IsCreateIdempotent(PollContext<object?> context) => job.IsCreateIdempotent(Typed(context));
 
     private static PollContext<TIn> Typed(PollContext<object?> context) =>
-        new(context.Run, (TIn)context.Input!, context.Ticket, context.Polls, context.Elapsed, context.TimeProvider);
+        new(context.Run, (TIn)context.Input!, context.Ticket, context.Polls, context.Elapsed, context.TimeProvider) { Tenant = context.Tenant };
 }
 
 /// <summary>A stage's input or partial result, which knows how to store itself. It does not hold on to the stage's job.</summary>

@@ -53,6 +53,9 @@ public readonly struct PollContext<TInput>
         init => _ticket = value;
     }
 
+    /// <summary>The run's <see cref="StartOptions.Tenant"/>, if it has one.</summary>
+    public string? Tenant { get; init; }
+
     /// <summary>The number of poll calls started before this one.</summary>
     public int Polls { get; init; }
 

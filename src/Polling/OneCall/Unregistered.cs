@@ -24,7 +24,8 @@ internal static class Unregistered<TInput, TResult>
             return last;
         }
 
-        last = new(name, job, settings, SharedSchedulers.For(timeProvider), RunnerTelemetry.Shared);
+        var remote = new Remote(name, RemoteSettings.None, SharedSchedulers.For(timeProvider), RunnerTelemetry.Shared);
+        last = new(name, job, settings, remote, RunnerTelemetry.Shared);
         Last.SetTarget(last);
         return last;
     }

@@ -1,4 +1,4 @@
-using System.Globalization;
+using static Polling.Requirement;
 
 namespace Polling;
 
@@ -15,6 +15,7 @@ internal readonly record struct JobSettings(
     long CancelTimeout,
     bool CancelOnTimeout,
     int MaxConsecutiveErrors,
+    bool HasOwnErrorLimit,
     Func<Exception, CallError?>? ClassifyError,
     Func<Exception, bool>? IsTransient,
     bool RetryCreate,
@@ -52,6 +53,7 @@ internal readonly record struct JobSettings(
             options.CancelTimeout.Ticks,
             options.CancelOnTimeout,
             options.MaxConsecutiveErrors,
+            options.HasOwnErrorLimit,
             options.ClassifyError,
             options.IsTransient == Defaults.IsTransient ? null : options.IsTransient,
             options.RetryCreate,
@@ -76,14 +78,12 @@ internal readonly record struct JobSettings(
         ?? Require(o.CancelTimeout > TimeSpan.Zero, nameof(o.CancelTimeout), o.CancelTimeout, "be positive and finite")
         ?? Require(o.MaxConsecutiveErrors >= 0, nameof(o.MaxConsecutiveErrors), o.MaxConsecutiveErrors, "not be negative")
         ?? Require(o.IsTransient is not null, nameof(o.IsTransient), "null", "be a function")
-        ?? Require(o.MaxActiveJobs is null or > 0, nameof(o.MaxActiveJobs), o.MaxActiveJobs, "be positive, or null for no limit")
+        ?? Require(o.Remote?.Trim() is not "", nameof(o.Remote), "empty", "be a name, or null for the job's own")
+        ?? Limit(o.MaxActiveJobs, nameof(o.MaxActiveJobs))
         ?? Require(o.MaxQueuedJobs >= 0, nameof(o.MaxQueuedJobs), o.MaxQueuedJobs, "not be negative")
         ?? Require(o.MaxConcurrentCalls > 0, nameof(o.MaxConcurrentCalls), o.MaxConcurrentCalls, "be positive")
-        ?? Require(o.MaxCallsPerSecond is null or (> 0 and < double.PositiveInfinity), nameof(o.MaxCallsPerSecond), o.MaxCallsPerSecond, "be positive, or null for no limit")
+        ?? Rate(o.MaxCallsPerSecond, nameof(o.MaxCallsPerSecond))
         ?? Require(o.MaxConcurrentHandlers > 0, nameof(o.MaxConcurrentHandlers), o.MaxConcurrentHandlers, "be positive")
-        ?? Require(Ticks.From(o.KeepFinishedFor) >= 0, nameof(o.KeepFinishedFor), o.KeepFinishedFor, "be zero, positive or Timeout.InfiniteTimeSpan")
+        ?? Period(o.KeepFinishedFor, nameof(o.KeepFinishedFor))
         ?? Require(o.MaxFinishedJobs >= 0, nameof(o.MaxFinishedJobs), o.MaxFinishedJobs, "not be negative");
-
-    private static string? Require<T>(bool holds, string option, T value, string rule) =>
-        holds ? null : string.Create(CultureInfo.InvariantCulture, $"{option} is {value}, but must {rule}.");
 }

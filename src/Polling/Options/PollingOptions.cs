@@ -6,6 +6,7 @@ public sealed class PollingOptions
     private static readonly TimeSpan DefaultMaxDelay = TimeSpan.FromSeconds(30);
 
     private TimeSpan? _maxDelay;
+    private int? _maxConsecutiveErrors;
     private int? _maxConcurrentHandlers;
 
     /// <summary>The first wait. The default is 1 second; zero means no wait at all.</summary>
@@ -51,8 +52,15 @@ public sealed class PollingOptions
     /// <summary>Whether a timeout cancels the remote work. The default is true.</summary>
     public bool CancelOnTimeout { get; set; } = true;
 
-    /// <summary>The transient errors tolerated in a row; the next one fails the job. The default is 10.</summary>
-    public int MaxConsecutiveErrors { get; set; } = 10;
+    /// <summary>
+    /// The transient errors tolerated in a row; the next one fails the job. The default is 10, and leaves out the errors
+    /// that are put down to the remote's throttling or outage. A number that you set counts those too.
+    /// </summary>
+    public int MaxConsecutiveErrors
+    {
+        get => _maxConsecutiveErrors ?? 10;
+        set => _maxConsecutiveErrors = value;
+    }
 
     /// <summary>
     /// Says what the exception of a call means, and is asked first. Null from it leaves the exception to
@@ -68,6 +76,12 @@ public sealed class PollingOptions
 
     /// <summary>Declares that create is idempotent, so that it is repeated after any transient error. The default is false.</summary>
     public bool RetryCreate { get; set; }
+
+    /// <summary>
+    /// Names the service that the job calls. Jobs with one name, in any letter case, share its <see cref="RemoteOptions"/>,
+    /// its quota and its health. The default, null, is the job's own name.
+    /// </summary>
+    public string? Remote { get; set; }
 
     /// <summary>The most runs that are past the queue at once; others wait in order. The default, null, is no limit.</summary>
     public int? MaxActiveJobs { get; set; }
@@ -96,6 +110,8 @@ public sealed class PollingOptions
 
     /// <summary>The most finished jobs kept in memory. The default is 10,000. A store goes by age alone.</summary>
     public int MaxFinishedJobs { get; set; } = 10_000;
+
+    internal bool HasOwnErrorLimit => _maxConsecutiveErrors is not null;
 
     internal bool HasOwnHandlerLimit => _maxConcurrentHandlers is not null;
 

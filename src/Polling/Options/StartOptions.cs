@@ -27,19 +27,31 @@ public sealed class StartOptions
 
     /// <summary>This run's own <see cref="PollingOptions.Timeout"/>.</summary>
     public TimeSpan? Timeout { get; set; }
+
+    /// <summary>
+    /// Whom the run is for: case-sensitive text of 1 to 256 characters. Tenants take turns at the limits of calls,
+    /// or have their own under <see cref="RemoteOptions.PerTenant"/>. The job reads it from its context.
+    /// </summary>
+    public string? Tenant { get; set; }
 }
 
 /// <summary>A validated copy of <see cref="StartOptions"/>.</summary>
-internal readonly record struct StartSettings(string? Key, IfRunning IfRunning, string? Ticket, TimeSpan? Timeout)
+internal readonly record struct StartSettings(string? Key, IfRunning IfRunning, string? Ticket, TimeSpan? Timeout, string? Tenant)
 {
+    private const int LongestTenant = 256;
+
     public static StartSettings From(StartOptions? options) => options switch
     {
         null => default,
         { Key: "" } => throw new ArgumentException("StartOptions.Key is empty. Leave it null for a job without a key.", nameof(options)),
+        { Tenant: { } tenant } when string.IsNullOrWhiteSpace(tenant) =>
+            throw new ArgumentException("StartOptions.Tenant is empty. Leave it null for a run without a tenant.", nameof(options)),
+        { Tenant.Length: > LongestTenant and var length } =>
+            throw new ArgumentException($"StartOptions.Tenant has {length} characters, but may have {LongestTenant} at most.", nameof(options)),
         _ when !Enum.IsDefined(options.IfRunning) =>
             throw new ArgumentOutOfRangeException(nameof(options), $"StartOptions.IfRunning is {options.IfRunning}, but must be Join, Replace or Fail."),
         { Timeout: { } timeout } when Ticks.From(timeout) <= 0 =>
             throw new ArgumentOutOfRangeException(nameof(options), $"StartOptions.Timeout is {timeout}, but must be positive or Timeout.InfiniteTimeSpan."),
-        _ => new(options.Key, options.IfRunning, options.Ticket, options.Timeout),
+        _ => new(options.Key, options.IfRunning, options.Ticket, options.Timeout, options.Tenant),
     };
 }

@@ -18,7 +18,7 @@ internal sealed class HandlerLine<TInput, TResult>(RunHost<TInput, TResult> job,
     /// <param name="final">Its last update.</param>
     /// <param name="trace">Its trace.</param>
     /// <param name="receipt">Tells the store, if there is one, that the handlers have run.</param>
-    public void Add(TInput input, JobUpdate<TResult> final, IRunTrace? trace, Func<CancellationToken, Task>? receipt)
+    public void Add(TInput input, JobUpdate<TResult> final, IRunTrace? trace, IEndReceipt? receipt)
     {
         (_waiting ??= new()).Enqueue(new("OnFinished handler", RunAsync, Report, trace));
         StartNext();
@@ -31,7 +31,7 @@ internal sealed class HandlerLine<TInput, TResult>(RunHost<TInput, TResult> job,
             await (handler?.Invoke(input, final, cancellationToken) ?? Task.CompletedTask).ConfigureAwait(isTracked);
             if (receipt is not null && !cancellationToken.IsCancellationRequested)
             {
-                await receipt(cancellationToken).ConfigureAwait(isTracked);
+                await receipt.NoteHandlersRanAsync(cancellationToken).ConfigureAwait(isTracked);
             }
         }
     }

@@ -13,17 +13,15 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
         string name,
         IPollingJob<TInput, TResult> job,
         in JobSettings settings,
-        Scheduler scheduler,
+        Remote remote,
         RunnerTelemetry telemetry,
-        Persistence? persistence = null,
         FinishedHandler<TInput, TResult>? onFinished = null)
-        : base(name, job, settings, scheduler, new JobTelemetry(name, telemetry))
+        : base(name, job, settings, remote, new JobTelemetry(name, telemetry))
     {
         _handlers = new(this, onFinished, telemetry.Logger);
         Roster = new(this);
         Directory = new(this);
-        Results = new(name, scheduler.Clock);
-        Storage = persistence is null ? null : new(this, persistence);
+        Results = new(name, Scheduler.Clock);
     }
 
     /// <summary>Raised under the lock when the shutdown begins.</summary>
@@ -35,7 +33,8 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
 
     public ResultFeeds<TResult> Results { get; }
 
-    public JobStorage<TInput, TResult>? Storage { get; }
+    /// <summary>Set before the first run, for a job whose runs are stored.</summary>
+    public JobStorage<TInput, TResult>? Storage { get; set; }
 
     public override bool IsStored => Storage is not null;
 
@@ -86,6 +85,7 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
         var run = new Run<TInput, TResult>(this, input, new(start.Ticket), new(start.Timeout))
         {
             Key = start.Key,
+            ForTenant = start.Tenant,
             Trace = trace,
             IsKept = isKept,
         };
@@ -106,9 +106,21 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
         run.OnAccepted();
     }
 
-    /// <summary>Runs the handlers of a run that ended in an earlier process, before they had run.</summary>
-    public void RunHandlers(StoredRun<TInput, TResult> ended, IRecordWriter writer) =>
-        _handlers.Add(ended.Input, ended.Update, trace: null, Storage!.ReceiptFor(ended.Record, ended.Checkpoint.Discard, writer));
+    /// <summary>Sees to what is left of a run that ended in an earlier process: its remote cancel, its handlers, or both.</summary>
+    public void TakeUpEnded(StoredRun<TInput, TResult> ended, IRecordWriter writer)
+    {
+        (JobRecord record, Checkpoint checkpoint, TInput input, JobUpdate<TResult> final) = ended;
+        var receipt = new EndReceipt(record, checkpoint, hasHandlers: true, Storage!.Persistence, writer);
+        if (checkpoint.CancelIsOwed)
+        {
+            Resuming.RestoreCancel(ended, this).TakeUp(receipt);
+        }
+
+        if (!checkpoint.HandlersHaveRun)
+        {
+            _handlers.Add(input, final, trace: null, receipt);
+        }
+    }
 
     public override Obstacle ObstacleOf(Run<TInput, TResult> run) => Roster.ObstacleOf(run);
 
@@ -120,6 +132,7 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
 
     public override void OnRunEnded(Run<TInput, TResult> run, JobUpdate<TResult>? final)
     {
+        Gates.Close(run.Gate);
         Roster.Remove(run);
         Directory.OnEnded(run);
         if (final is not null && run.IsAccepted)
@@ -127,7 +140,7 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
             Results.Publish(final);
             if (HasHandlers && final.State != JobState.Suspended)
             {
-                _handlers.Add(run.Input, final, run.Trace, run.Journal?.HandlersReceipt);
+                _handlers.Add(run.Input, final, run.Trace, run.Journal?.Receipt);
             }
         }
 
@@ -161,7 +174,7 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
 
     void IStoppableJob.StopRuns()
     {
-        SideCalls.LimitAll(Settings.CancelTimeout);
+        SideCalls.OnShutdown();
         Directory.VisitLive(run => run.OnShutdown());
         Scheduler.InStretches(_handlers.StartNext);
     }

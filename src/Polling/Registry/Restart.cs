@@ -3,7 +3,7 @@ using Microsoft.Extensions.Logging;
 namespace Polling;
 
 /// <summary>Takes up one job's records after a restart, in stretches, keeping the order of its queue and its keys.</summary>
-/// <remarks>No start can come between the stretches, since clients wait for the resume, and no stop can.</remarks>
+/// <remarks>No start can come between the stretches, since clients wait for the resume, and a stop only once every run has its place.</remarks>
 internal static class Restart
 {
     /// <param name="job">The job, which has storage.</param>
@@ -15,6 +15,7 @@ internal static class Restart
         List<SkippedJob> skipped = [];
         StoredRun<TInput, TResult>[] stored =
             [.. pending.Select(record => job.Storage!.ReadPending(record, skipped)).OfType<StoredRun<TInput, TResult>>()];
+        List<(Run<TInput, TResult> Run, StoredRun<TInput, TResult> Stored)> runs;
         lock (job.Scheduler.ResumeLock)
         {
             if (job.IsStopping)
@@ -22,14 +23,22 @@ internal static class Restart
                 return new(0, skipped);
             }
 
-            TakeUp(job, records, stored);
+            runs = GivePlaces(job, records, stored);
+        }
+
+        long window = Resuming.SpreadWindow(job.Settings, stored.Length);
+        job.Scheduler.InStretches(runs, each => Accept(job, each.Run, each.Stored, window));
+        using (job.Scheduler.Enter())
+        {
+            records.StartCleaning();
         }
 
         job.Storage!.LogResumed(stored.Length, LogLevel.Information);
         return new(stored.Length, skipped);
     }
 
-    private static void TakeUp<TInput, TResult>(
+    /// <summary>It runs no user code, so it cannot hold a stop up for long.</summary>
+    private static List<(Run<TInput, TResult>, StoredRun<TInput, TResult>)> GivePlaces<TInput, TResult>(
         Registration<TInput, TResult> job, JobRecords<TInput, TResult> records, StoredRun<TInput, TResult>[] stored)
     {
         List<(Run<TInput, TResult> Run, StoredRun<TInput, TResult> Stored)> runs = new(stored.Length);
@@ -37,7 +46,7 @@ internal static class Restart
         {
             if (each.Update.IsFinal)
             {
-                job.RunHandlers(each, records);
+                job.TakeUpEnded(each, records);
                 return;
             }
 
@@ -52,19 +61,13 @@ internal static class Restart
             }
         });
         job.Scheduler.InStretches(runs.Select(each => each.Run).Where(run => !run.Times.HasStarted), run => job.Roster.Add(run, run.Key));
-
-        long window = Resuming.SpreadWindow(job.Settings, stored.Length);
-        job.Scheduler.InStretches(runs, each => Accept(job, each.Run, each.Stored, window));
-        using (job.Scheduler.Enter())
-        {
-            records.StartCleaning();
-        }
+        return runs;
     }
 
     private static void Accept<TInput, TResult>(
         Registration<TInput, TResult> job, Run<TInput, TResult> run, StoredRun<TInput, TResult> stored, long window)
     {
-        // The store's own code runs between the stretches, on this thread, and may have stopped the runner.
+        // A shutdown may have come to it first.
         if (run.IsStopped)
         {
             return;

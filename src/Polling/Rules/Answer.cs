@@ -16,6 +16,7 @@ internal struct Answer<TResult>
 {
     public PollOutcome<TResult> Outcome;
     public Verdict Verdict;
+    public Signal Signal;
     public Exception? Error;
 
     /// <summary>Set if the call was a create that failed, and may have started work all the same.</summary>
@@ -45,8 +46,12 @@ internal struct Answer<TResult>
         Verdict == Verdict.Retry || (Verdict == Verdict.Answered && Outcome.Kind == PollOutcomeKind.Pending);
 
     public static Answer<TResult> From(in PollOutcome<TResult> outcome) => outcome.Kind == PollOutcomeKind.Retry
-        ? Retry(new RetryRequestedException(outcome.Message!), outcome.RetryAfter)
-        : new() { Outcome = outcome, RetryAfter = Floor(outcome.RetryAfter) };
+        ? Retry(new RetryRequestedException(outcome.Message!), outcome.RetryAfter) with
+        {
+            // A wait in the job's own answer concerns that run alone.
+            Signal = Floor(outcome.RetryAfter) > 0 ? Signal.None : Signal.Failed,
+        }
+        : new() { Outcome = outcome, Signal = Signal.Good, RetryAfter = Floor(outcome.RetryAfter) };
 
     public static Answer<TResult> Retry(Exception error, TimeSpan? retryAfter) =>
         new() { Verdict = Verdict.Retry, Error = error, RetryAfter = Floor(retryAfter) };

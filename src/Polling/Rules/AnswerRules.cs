@@ -6,7 +6,7 @@ internal static class AnswerRules
     public static Decision Decide<TResult>(in Standing run, in Answer<TResult> answer, int maxErrors)
     {
         RemoteWork work = WorkAfter(run.Work, answer);
-        int errors = ErrorsAfter(run.ErrorsInARow, answer);
+        int errors = run.IsExcused ? run.ErrorsInARow : ErrorsAfter(run.ErrorsInARow, answer);
         Step step = run.IsPastDeadline ? Step.TimeOut
             : answer.HasEnded ? EndOf(answer.Outcome.Kind)
             : FailureOf(answer.Verdict, work, isOverBudget: errors > maxErrors) ?? GoOn(run, answer.Outcome.Kind, work);

@@ -30,8 +30,14 @@ internal enum Step : byte
 /// <param name="IsPastDeadline">Whether the answer is too late.</param>
 /// <param name="IsOnLastPoll">Whether it was resumed past its deadline, and was granted this one poll.</param>
 /// <param name="IsNudged">Whether somebody asked it to poll now, during the call.</param>
+/// <param name="IsExcused">Whether an error is put down to the remote's throttling or outage.</param>
 internal readonly record struct Standing(
-    RemoteWork Work, int ErrorsInARow = 0, bool IsPastDeadline = false, bool IsOnLastPoll = false, bool IsNudged = false);
+    RemoteWork Work,
+    int ErrorsInARow = 0,
+    bool IsPastDeadline = false,
+    bool IsOnLastPoll = false,
+    bool IsNudged = false,
+    bool IsExcused = false);
 
 /// <summary>What follows from an answer.</summary>
 /// <param name="Step">What the run does next.</param>

@@ -23,6 +23,7 @@ internal static class ErrorRules
             answer = Answer<TResult>.Fail(new AggregateException(Message, ExceptionTree.Showable(second), shown));
         }
 
+        answer.Signal = SignalOf(diagnosis);
         if (isCreate && diagnosis.LeavesDoubt)
         {
             bool repeatWouldHelp = diagnosis.IsTransient && answer.Verdict == Verdict.Fail;
@@ -30,6 +31,27 @@ internal static class ErrorRules
         }
 
         return answer;
+    }
+
+    /// <summary>What an error says about the remote as a whole.</summary>
+    public static Signal SignalOf(in Diagnosis error) => error switch
+    {
+        { IsTransient: false } => error.Got is null ? Signal.None : Signal.Good,
+        { IsOverQuota: true } or { RetryAfter.Ticks: > 0 } => Signal.Throttled,
+        _ => Signal.Failed,
+    };
+
+    /// <summary>For a call whose failure changes no outcome. If the user's own code throws, the error is not transient.</summary>
+    public static Diagnosis DiagnoseQuietly(Exception error, TimeProvider clock, in JobSettings settings)
+    {
+        try
+        {
+            return AskOptions(error, CallErrors.Diagnose(error, clock), settings);
+        }
+        catch (Exception)
+        {
+            return default;
+        }
     }
 
     /// <summary>Whether a create that may have taken effect can be sent again.</summary>

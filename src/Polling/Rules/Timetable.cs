@@ -26,6 +26,9 @@ internal struct Timetable
     /// <summary>Whether somebody has asked, during a call, that no wait follow it.</summary>
     public bool IsNudged { readonly get; set; }
 
+    /// <summary>Whether the next call fetches more of a result that is ready.</summary>
+    public bool IsNextCallPage { readonly get; set; }
+
     public readonly bool HasStarted => StartedAt != Ticks.Never;
 
     public readonly bool HasOwnTimeout => _extras?.Timeout is not null;

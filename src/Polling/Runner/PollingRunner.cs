@@ -8,6 +8,7 @@ public sealed class PollingRunner : IAsyncDisposable
     private readonly Dictionary<string, IStoppableJob> _jobs = new(StringComparer.OrdinalIgnoreCase);
     private readonly Scheduler _scheduler;
     private readonly RunnerTelemetry _telemetry;
+    private readonly RemoteBook _remotes;
     private readonly Persistence? _persistence;
     private readonly RunnerStore? _store;
     private Shutdown? _shutdown;
@@ -39,6 +40,7 @@ public sealed class PollingRunner : IAsyncDisposable
     {
         _scheduler = new Scheduler(clock);
         _telemetry = telemetry;
+        _remotes = new RemoteBook(_scheduler, telemetry);
         _persistence = storeOptions is null ? null : new Persistence(storeOptions, clock, telemetry.Logger);
         _store = store is null ? null : new RunnerStore(store, _persistence!, clock);
     }
@@ -50,6 +52,34 @@ public sealed class PollingRunner : IAsyncDisposable
 
     /// <inheritdoc cref="Persistence.RecentFailure"/>
     internal Exception? StoreFailure => _persistence?.RecentFailure;
+
+    /// <summary>How each remote is now.</summary>
+    internal IEnumerable<RemoteSummary> Remotes
+    {
+        get
+        {
+            using (_scheduler.Enter())
+            {
+                return _remotes.All.Select(remote => remote.Summarize());
+            }
+        }
+    }
+
+    /// <summary>Sets the options of a remote, the service that jobs call. One that is not configured has the defaults.</summary>
+    /// <param name="name">What its jobs have as <see cref="PollingOptions.Remote"/>, or the name of a job that has none.</param>
+    /// <param name="options">Its limits. They are copied, so later changes have no effect.</param>
+    /// <exception cref="ArgumentException">An option is invalid.</exception>
+    /// <exception cref="InvalidOperationException">One of its jobs is registered already.</exception>
+    public void ConfigureRemote(string name, RemoteOptions options)
+    {
+        ArgumentException.ThrowIfNullOrWhiteSpace(name);
+        ArgumentNullException.ThrowIfNull(options);
+        var settings = RemoteSettings.From(options, name);
+        using (_scheduler.Enter())
+        {
+            _remotes.Configure(name, settings);
+        }
+    }
 
     /// <summary>Registers a job under a name.</summary>
     /// <typeparam name="TInput">What a run is started with.</typeparam>
@@ -83,7 +113,7 @@ public sealed class PollingRunner : IAsyncDisposable
         {
             using (_scheduler.Enter())
             {
-                _shutdown ??= begun = new Shutdown(_scheduler, [.. _jobs.Values]);
+                _shutdown ??= begun = new Shutdown(_scheduler, [.. _jobs.Values], _remotes.All);
             }
         }
 
@@ -130,7 +160,9 @@ public sealed class PollingRunner : IAsyncDisposable
         ArgumentException.ThrowIfNullOrWhiteSpace(name);
         ArgumentNullException.ThrowIfNull(job);
         var settings = JobSettings.From(options, name);
-        var registration = new Registration<TInput, TResult>(name, job, settings, _scheduler, _telemetry, persistence, onFinished);
+        string remoteName = options?.Remote ?? name;
+        RecordCodec<TInput, TResult>? codec = persistence is null ? null : new(name, persistence.Options, persistence.Warnings);
+        Registration<TInput, TResult> registration;
         using (_scheduler.Enter())
         {
             if (_shutdown is not null)
@@ -138,10 +170,14 @@ public sealed class PollingRunner : IAsyncDisposable
                 throw new ObjectDisposedException(nameof(PollingRunner), $"Job '{name}' cannot be registered, because the runner has shut down.");
             }
 
-            if (!_jobs.TryAdd(name, registration))
+            if (_jobs.ContainsKey(name))
             {
                 throw new ArgumentException($"A job named '{name}' is registered already. Give each job its own name.", nameof(name));
             }
+
+            registration = new(name, job, settings, _remotes.Use(remoteName), _telemetry, onFinished);
+            registration.Storage = codec is null ? null : new(registration, persistence!, codec);
+            _jobs.Add(name, registration);
         }
 
         _telemetry.Instruments.Observe(registration);

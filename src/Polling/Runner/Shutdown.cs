@@ -11,18 +11,24 @@ internal sealed class Shutdown
 
     private readonly Scheduler _scheduler;
     private readonly IStoppableJob[] _jobs;
+    private readonly Remote[] _remotes;
     private readonly Task _stopped;
 
     /// <summary>Under the scheduler's lock, so that all the jobs refuse new work from the same moment.</summary>
-    public Shutdown(Scheduler scheduler, IStoppableJob[] jobs)
+    public Shutdown(Scheduler scheduler, IStoppableJob[] jobs, Remote[] remotes)
     {
         _scheduler = scheduler;
         _jobs = jobs;
+        _remotes = remotes;
         _stopped = Task.WhenAll([.. jobs.Select(job => job.BeginStop())]);
     }
 
-    /// <summary>Called once, outside the lock.</summary>
-    public void StopRuns() => Array.ForEach(_jobs, job => job.StopRuns());
+    /// <summary>Called once, outside the lock. No write or log line comes before every run has been told.</summary>
+    public void StopRuns() => _scheduler.PuttingOffAfterLock(() =>
+    {
+        Array.ForEach(_jobs, job => job.StopRuns());
+        Array.ForEach(_remotes, remote => remote.OnShutdown());
+    });
 
     public async Task WaitAsync(CancellationToken cancellationToken)
     {

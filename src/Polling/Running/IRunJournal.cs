@@ -17,8 +17,8 @@ internal interface IRunJournal<TResult>
     /// <summary>How long to leave the store alone after a write has failed.</summary>
     long RetryDelay { get; }
 
-    /// <summary>Once the end is saved: makes the write which says that the OnFinished handlers have run.</summary>
-    Func<CancellationToken, Task>? HandlersReceipt { get; }
+    /// <summary>Set once the end is saved, if the record is still pending.</summary>
+    IEndReceipt? Receipt { get; }
 
     /// <summary>Serializes a good answer. It is called outside the lock, while nothing else moves the run.</summary>
     /// <param name="outcome">The answer. It gets a chain's new ticket, if one is made.</param>
@@ -46,4 +46,12 @@ internal interface IRunJournal<TResult>
 
     /// <summary>The run has ended.</summary>
     void Close();
+}
+
+/// <summary>Notes in an ended run's record what has been seen to since. It is called outside the lock.</summary>
+internal interface IEndReceipt
+{
+    Task NoteHandlersRanAsync(CancellationToken cancellationToken);
+
+    Task NoteCancelSettledAsync(CancellationToken cancellationToken);
 }

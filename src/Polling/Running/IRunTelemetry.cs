@@ -13,7 +13,8 @@ internal interface IRunTelemetry
     /// <returns>The call's span, if it has one.</returns>
     Activity? CallStarted(IRunFacts run, IRunTrace? trace, string call, long lateness);
 
-    void CallEnded(IRunFacts run, Activity? span, string call, Verdict verdict, in PollOutcome outcome, Exception? error);
+    /// <summary>With a remote that is known to be in trouble, one more error is no news.</summary>
+    void CallEnded(IRunFacts run, Activity? span, string call, Verdict verdict, in PollOutcome outcome, Exception? error, bool isRemoteInTrouble);
 
     /// <summary>The run gave up on this call, and has counted it if it ran out of time.</summary>
     void CallAbandoned(Activity? span);

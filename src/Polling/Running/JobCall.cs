@@ -26,12 +26,14 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
 
     public bool IsCreate { get; private set; }
 
+    public Pass Pass { get; private set; }
+
     public long Limit { get; private set; }
 
     private string Name => IsCreate ? "create" : "poll";
 
     /// <summary>The run's next call. Under the lock.</summary>
-    public static JobCall<TInput, TResult> For(Run<TInput, TResult> run)
+    public static JobCall<TInput, TResult> For(Run<TInput, TResult> run, Pass pass)
     {
         if (!run.Host.SpareCalls.TryPop(out JobCall<TInput, TResult>? call))
         {
@@ -39,6 +41,7 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
         }
 
         call._run = run;
+        call.Pass = pass;
         call._context = run.Context();
         call._lateness = run.Scheduler.Now - run.Times.NextCallAt;
         call._isStandIn = false;
@@ -53,7 +56,7 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
     /// <summary>A call that only has another's timeout judged, since that takes user code too. Under the lock.</summary>
     public static JobCall<TInput, TResult> StandingInFor(JobCall<TInput, TResult> timedOut)
     {
-        JobCall<TInput, TResult> call = For(timedOut._run);
+        JobCall<TInput, TResult> call = For(timedOut._run, timedOut.Pass);
         call._isStandIn = true;
         return call;
     }
@@ -184,14 +187,21 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
 
     private bool IsRepeatable() => ErrorRules.IsCreateRepeatable(host.Job, _context, host.Settings);
 
+    /// <summary>Whether the run may be suspended before this answer reaches it.</summary>
+    private bool MayComeLate()
+    {
+        // In this order, since a run gives its call up before it leaves that phase.
+        bool isShuttingDown = host.IsStopping || _run.IsOnLastCall;
+        Volatile.ReadBarrier();
+        return isShuttingDown || _givenUp;
+    }
+
     /// <summary>Adds the rest of what needs user code to the answer. While the run has this call, nothing else changes it.</summary>
     private void Complete()
     {
         try
         {
-            // Asked whenever the run may be suspended before this answer reaches it.
-            bool mayComeLate = _givenUp || host.IsStopping || _run.IsOnLastCall;
-            _answer.IsRepeatable = IsCreate && _answer.IsPending && host.IsStored && mayComeLate && IsRepeatable();
+            _answer.IsRepeatable = IsCreate && _answer.IsPending && host.IsStored && MayComeLate() && IsRepeatable();
             if (_givenUp)
             {
                 host.Telemetry.CallAbandoned(_span);
@@ -208,10 +218,11 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
         {
             // The ticket stays, so that the failure can be attached to.
             var ticketAlone = new PollOutcome { Ticket = _answer.Outcome.Ticket };
-            _answer = Answer<TResult>.Fail(ExceptionTree.Showable(error)) with { Outcome = ticketAlone };
+            _answer = Answer<TResult>.Fail(ExceptionTree.Showable(error)) with { Outcome = ticketAlone, Signal = _answer.Signal };
         }
 
-        host.Telemetry.CallEnded(_run, _span, Name, _answer.Verdict, _answer.Outcome.Status, _answer.Error);
+        bool isRemoteInTrouble = _answer.Signal is Signal.Throttled or Signal.Failed && _run.Gate.Account.State != RemoteState.Healthy;
+        host.Telemetry.CallEnded(_run, _span, Name, _answer.Verdict, _answer.Outcome.Status, _answer.Error, isRemoteInTrouble);
     }
 
     private void Serialize()

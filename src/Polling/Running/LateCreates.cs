@@ -27,9 +27,9 @@ internal sealed class LateCreates<TInput, TResult>(Run<TInput, TResult> run)
 
         // A run that has replaced this one may be given the same work. With no ticket, that depends on the input alone.
         string ticket = answer.Outcome.Ticket ?? "";
-        if (run.Host.NewestWithKeyOf(run) is { } heir && heir != run && (ticket.Length > 0 || HasSameInput(heir)))
+        if (run.Host.NewestWithKeyOf(run) is { } heir && heir != run && (ticket.Length > 0 || heir.HasInput(run.Input)))
         {
-            heir.ExpectLateCreates().Inherit(new(run, ticket, answer.IsRepeatable && HasSameInput(heir)));
+            heir.ExpectLateCreates().Inherit(new(run, ticket, answer.IsRepeatable && heir.HasInput(run.Input)));
         }
         else
         {
@@ -53,7 +53,8 @@ internal sealed class LateCreates<TInput, TResult>(Run<TInput, TResult> run)
         {
             if (!(orphan.IsRepeatable && isCreatedAgain) && _accountedFor.Add(run.Host.WorkNamedBy(orphan.Ticket)))
             {
-                RemoteCancel.Send(orphan.Creator, orphan.Ticket);
+                PollContext<TInput> context = orphan.Creator.Context() with { Ticket = orphan.Ticket };
+                new RemoteCancel<TInput, TResult>(run.Host, context) { Key = run.Key, Trace = orphan.Creator.Trace }.Begin();
             }
         }
 
@@ -69,19 +70,6 @@ internal sealed class LateCreates<TInput, TResult>(Run<TInput, TResult> run)
 
         _unjudged.Add(orphan);
         CancelOrphans();
-    }
-
-    // Equals is user code. In doubt, work that somebody may be polling is left alone.
-    private bool HasSameInput(Run<TInput, TResult> other)
-    {
-        try
-        {
-            return EqualityComparer<TInput>.Default.Equals(run.Input, other.Input);
-        }
-        catch (Exception)
-        {
-            return true;
-        }
     }
 
     /// <param name="Creator">The run whose create made the work.</param>

@@ -1,34 +1,247 @@
-using System.Diagnostics;
-
 namespace Polling;
 
-/// <summary>Calls a job's <c>CancelAsync</c>.</summary>
-internal static class RemoteCancel
+/// <summary>The cancel of one piece of remote work, from the first attempt until it is sent or given up.</summary>
+/// <remarks>
+/// One that the remote did not process stays owed, and outlives its run. The scheduler's lock guards it.
+/// It is booked for the earliest of its next attempt, the end of its run's wait and the end of the debt.
+/// </remarks>
+internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
 {
-    /// <summary>Under the scheduler's lock.</summary>
-    /// <param name="run">The run.</param>
-    /// <param name="ticket">The work to cancel.</param>
-    /// <param name="then">Called under the lock once the call has ended or run out of time.</param>
-    public static void Send<TInput, TResult>(Run<TInput, TResult> run, string ticket, Action? then = null)
-    {
-        RunHost<TInput, TResult> host = run.Host;
-        PollContext<TInput> context = run.Context() with { Ticket = ticket };
-        var work = new SideWork("remote cancel", CancelAsync, error => host.Telemetry.CancelFailed(run.Id, error), run.Trace);
-        host.SideCalls.Start(work, host.CancelLimit, then);
+    private const long LongestWait = 30 * TimeSpan.TicksPerSecond;
 
-        async ValueTask CancelAsync(CancellationToken cancellationToken)
+    private readonly RunHost<TInput, TResult> _host;
+    private readonly PollContext<TInput> _context;
+    private readonly CallGate _gate;
+    private Action? _onOutcome;
+    private IEndReceipt? _receipt;
+    private long _outcomeBy = Ticks.Never;
+    private long _nextAttemptAt = Ticks.Never;
+    private long _giveUpAt;
+    private int _refusals;
+    private bool _isInFlight;
+    private bool _isOver;
+
+    /// <param name="host">The job.</param>
+    /// <param name="context">For its <c>CancelAsync</c>.</param>
+    /// <param name="owedFor">How long the cancel has been owed already.</param>
+    public RemoteCancel(RunHost<TInput, TResult> host, in PollContext<TInput> context, long owedFor = 0)
+    {
+        _host = host;
+        _context = context;
+        _gate = host.Gates.Open(context.Tenant);
+        _giveUpAt = Ticks.Add(Scheduler.Now - owedFor, host.Gates.Remote.Settings.MaxOutage);
+        Sequence = host.SideCalls.NextSequence();
+    }
+
+    public long Sequence { get; }
+
+    /// <summary>The run's key.</summary>
+    public string? Key { get; init; }
+
+    public IRunTrace? Trace { get; init; }
+
+    /// <summary>Whether the run's record keeps the debt, so that a shutdown may leave it to the next process.</summary>
+    public bool IsStored { get; init; }
+
+    public RemoteCancelState State { get; private set; } = RemoteCancelState.Pending;
+
+    public ref readonly PollContext<TInput> Context => ref _context;
+
+    public override string? Tenant => _context.Tenant;
+
+    internal override Trouble Trouble { get; set; }
+
+    private Scheduler Scheduler => _host.Scheduler;
+
+    /// <param name="onOutcome">For a run that waits: called once, after the first attempt or <c>CancelTimeout</c>.</param>
+    public void Begin(Action? onOutcome = null)
+    {
+        _host.SideCalls.Add(this);
+        _onOutcome = onOutcome;
+        _outcomeBy = onOutcome is null ? Ticks.Never : _host.CancelLimit;
+        _giveUpAt = _host.IsStopping ? Math.Min(_giveUpAt, _host.CancelLimit) : _giveUpAt;
+        if (onOutcome is null)
         {
-            Activity? span = host.Telemetry.CallStarted(run, run.Trace, "cancel", lateness: -1);
-            try
+            _host.OwedCancels.Add(this);
+        }
+
+        Attempt();
+    }
+
+    /// <summary>Goes on with the debt of an earlier process, if that has not lapsed.</summary>
+    public void TakeUp(IEndReceipt receipt)
+    {
+        _host.SideCalls.Add(this);
+        _host.OwedCancels.Add(this);
+        _receipt = receipt;
+        _nextAttemptAt = Scheduler.Now;
+        Book();
+    }
+
+    /// <summary>The run's end has been saved with this debt. The record is told when that is settled.</summary>
+    public void KeepIn(IEndReceipt receipt)
+    {
+        _receipt = receipt;
+        NoteIfSettled();
+    }
+
+    /// <summary>Drops the debt, because another run has gone on with that work.</summary>
+    public void Forgive()
+    {
+        if (!_isInFlight && !_isOver)
+        {
+            End(RemoteCancelState.None);
+        }
+    }
+
+    public void OnShutdown()
+    {
+        _giveUpAt = Math.Min(_giveUpAt, _host.CancelLimit);
+        GoOn();
+    }
+
+    // An attempt in flight is expired by itself.
+    public void Expire()
+    {
+        _giveUpAt = Scheduler.Now;
+        _outcomeBy = _isInFlight ? _outcomeBy : Math.Min(_outcomeBy, Scheduler.Now);
+        GoOn();
+    }
+
+    internal override Call? Wake()
+    {
+        GoOn();
+        return null;
+    }
+
+    internal override Call? Proceed(Pass pass)
+    {
+        _isInFlight = true;
+        var attempt = new CancelAttempt<TInput, TResult>(_host, _context, Trace);
+        _host.SideCalls.Start(attempt.Work, _host.CancelLimit, () => OnAttempt(attempt.Result, pass));
+        Book();
+        return null;
+    }
+
+    private void Attempt()
+    {
+        _nextAttemptAt = Ticks.Never;
+        if (_gate.TryEnter(this, Lanes.Cancel, out Pass pass))
+        {
+            Proceed(pass);
+        }
+        else
+        {
+            Book();
+        }
+    }
+
+    private void OnAttempt(CancelResult result, Pass pass)
+    {
+        // A job with nothing to cancel returns at once, and has not heard from the remote.
+        bool mayBeNoCall = result is { Error: null, WasInstant: true } && Trouble.IsNone;
+        bool isExcused = !mayBeNoCall && _gate.Account.Report(this, new(-Sequence, pass, result.Signal, result.RetryAfter));
+        if (mayBeNoCall)
+        {
+            _gate.Account.OnProbeWasted();
+        }
+
+        _isInFlight = false;
+        _gate.Account.Release();
+        bool staysOwed = result.IsTransient && (result.WasNotProcessed || isExcused || _refusals > 0);
+        if (result.Error is null)
+        {
+            End(RemoteCancelState.Sent);
+        }
+        else if (staysOwed && (Scheduler.Now < _giveUpAt || (IsStored && _host.IsStopping)))
+        {
+            long backoff = Math.Min(TimeSpan.TicksPerSecond << Math.Min(_refusals, 5), LongestWait);
+            _nextAttemptAt = Ticks.Add(Scheduler.Now, Math.Max(backoff, result.RetryAfter));
+            _refusals = Counts.Next(_refusals);
+            _outcomeBy = Math.Min(_outcomeBy, Scheduler.Now);
+            GoOn();
+        }
+        else
+        {
+            Fail(result.Error);
+        }
+    }
+
+    /// <summary>Does whatever is due.</summary>
+    private void GoOn()
+    {
+        if (_isOver)
+        {
+            return;
+        }
+
+        bool isAwaited = _onOutcome is not null && Scheduler.Now < _outcomeBy;
+        bool isIdle = !_isInFlight && !isAwaited;
+        if (isIdle && IsStored && _host.IsStopping)
+        {
+            End(RemoteCancelState.Pending);
+        }
+        else if (isIdle && Scheduler.Now >= _giveUpAt)
+        {
+            Fail(new TimeoutException("The remote did not take the cancel within MaxOutage, or before shutdown."));
+        }
+        else if (Scheduler.Now >= _nextAttemptAt)
+        {
+            Attempt();
+        }
+        else
+        {
+            if (!isAwaited && _onOutcome is not null)
             {
-                await host.Job.CancelAsync(context, cancellationToken).ConfigureAwait(host.Scheduler.Clock.IsTracked);
-                host.Telemetry.CancelEnded(span, null);
+                _host.OwedCancels.Add(this);
+                TellRun();
             }
-            catch (Exception error)
-            {
-                host.Telemetry.CancelEnded(span, error);
-                throw;
-            }
+
+            Book();
+        }
+    }
+
+    private void Book()
+    {
+        long giveUpAt = _isInFlight || _onOutcome is not null ? Ticks.Never : _giveUpAt;
+        Scheduler.WakeAt(this, _isOver ? Ticks.Never : Math.Min(giveUpAt, Math.Min(_nextAttemptAt, _onOutcome is null ? Ticks.Never : _outcomeBy)));
+    }
+
+    private void Fail(Exception error)
+    {
+        string id = _context.JobId;
+        Scheduler.AfterLock(() => _host.Telemetry.CancelFailed(id, error));
+        End(RemoteCancelState.Failed);
+    }
+
+    private void End(RemoteCancelState state)
+    {
+        State = state;
+        _isOver = true;
+        Scheduler.Withdraw(this);
+        _gate.LeaveLine(this);
+        _host.Gates.Close(_gate);
+        _host.OwedCancels.Remove(this);
+        TellRun();
+        NoteIfSettled();
+        _host.SideCalls.Remove(this);
+    }
+
+    private void TellRun()
+    {
+        Action? onOutcome = _onOutcome;
+        _onOutcome = null;
+        onOutcome?.Invoke();
+    }
+
+    private void NoteIfSettled()
+    {
+        if (State != RemoteCancelState.Pending && _receipt is { } receipt)
+        {
+            // If this write fails, the next process sends the cancel again.
+            _receipt = null;
+            var note = new SideWork("note of a remote cancel", token => new(receipt.NoteCancelSettledAsync(token)), _ => { });
+            _host.SideCalls.Start(note, _host.IsStopping ? _host.CancelLimit : Ticks.Never);
         }
     }
 }

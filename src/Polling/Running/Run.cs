@@ -18,6 +18,10 @@ internal sealed class Run<TInput, TResult>(
 
     private long CallLimit => Math.Min(Deadline, Ticks.Add(Scheduler.Now, Host.Settings.CallTimeout));
 
+    private Lanes NextLane => Progress.Work == RemoteWork.Created
+        ? Times.IsNextCallPage ? Lanes.Page : Lanes.Poll
+        : Times.HasStarted ? Lanes.LaterCreate : Lanes.FirstCreate;
+
     public void Attach(IRunJournal<TResult> journal) => Journal = journal;
 
     public void Attach(IRunAudience<TResult> audience) => Audience = audience;
@@ -30,6 +34,11 @@ internal sealed class Run<TInput, TResult>(
     /// <summary>Its start has succeeded.</summary>
     public void OnAccepted()
     {
+        if (!IsStopped && Progress.Work == RemoteWork.Created)
+        {
+            Host.OwedCancels.OnTakenUp(this, isAttached: !Times.HasStarted);
+        }
+
         if (Phase == Phase.AwaitingAcceptance)
         {
             SeekAdmission();
@@ -140,8 +149,15 @@ internal sealed class Run<TInput, TResult>(
             return;
         }
 
+        bool isRemotesFault = Gate.Account.Report(this, new(Sequence, call.Pass, answer.Signal, answer.RetryAfter));
         EndCall();
-        var standing = new Standing(Progress.Work, Progress.ErrorsInARow, Scheduler.Now >= Deadline, Times.IsOnLastPoll, Times.IsNudged);
+        var standing = new Standing(
+            Progress.Work,
+            Progress.ErrorsInARow,
+            IsPastDeadline: Scheduler.Now >= Deadline,
+            Times.IsOnLastPoll,
+            Times.IsNudged,
+            IsExcused: isRemotesFault && !Host.Settings.HasOwnErrorLimit);
         Decision decision = AnswerRules.Decide(standing, answer, Host.Settings.MaxConsecutiveErrors);
         TakeIn(call.IsCreate, answer, decision);
         switch (decision.Step)
@@ -179,33 +195,42 @@ internal sealed class Run<TInput, TResult>(
         Journal = null;
     }
 
-    /// <summary>The time of its next call has come, or its deadline.</summary>
+    /// <summary>The time of its next call has come, or its deadline, or it has stood in line for too long.</summary>
     internal override Call? Wake()
     {
         if (Scheduler.Now >= Deadline)
         {
             TimeOut();
         }
-        else if (Host.Gate.TryEnter(this))
+        else if (Phase is Phase.AtGate or Phase.FirstCallAtGate)
         {
-            return Proceed();
+            Gate.MakeUrgent(this);
+            Scheduler.WakeAt(this, Deadline);
+        }
+        else if (Gate.TryEnter(this, NextLane, out Pass pass))
+        {
+            return Proceed(pass);
         }
         else
         {
             Fire(Trigger.StandInLine);
-            Scheduler.WakeAt(this, Deadline);
+            Scheduler.WakeAt(this, CallOrder.UrgentAt(Scheduler.Now, Deadline));
+            if (Audience is { IsWatched: true } && WaitReason != WaitReason.CallLimit)
+            {
+                PublishProgress();
+            }
         }
 
         return null;
     }
 
     /// <summary>The gate has let it through. It holds a slot there until <see cref="EndCall"/>.</summary>
-    internal override Call? Proceed()
+    internal override Call? Proceed(Pass pass)
     {
         if (Host.IsStopping)
         {
             // A shutdown goes through the runs in stretches, and has not come to this one yet.
-            Host.Gate.Release();
+            Gate.Release();
             OnShutdown();
             return null;
         }
@@ -214,12 +239,12 @@ internal sealed class Run<TInput, TResult>(
         OwnTimes.OnCall(Scheduler.Now, Host.Settings);
         if (Scheduler.Now >= Deadline)
         {
-            Host.Gate.Release();
+            Gate.Release();
             TimeOut();
             return null;
         }
 
-        _call = JobCall<TInput, TResult>.For(this);
+        _call = JobCall<TInput, TResult>.For(this, pass);
         return _call.IsCreate ? BeginCreate() : SendPoll();
     }
 
@@ -268,14 +293,13 @@ internal sealed class Run<TInput, TResult>(
     // Not inline in BeginCreate, which would then allocate this closure for every create.
     private void SaveIntent(IRunJournal<TResult> journal)
     {
-        long letThroughAt = Scheduler.Now;
         _call!.SetLimit(Deadline);
         journal.SaveIntent(error =>
         {
             if (Phase == Phase.SavingIntent && error is null)
             {
                 Fire(Trigger.AwaitTurn);
-                _call.SetLimit(Math.Min(Deadline, Host.Gate.Renew(letThroughAt)));
+                _call.SetLimit(Math.Min(Deadline, Gate.Renew(_call.Pass, Scheduler.Now)));
             }
             else if (Phase == Phase.SavingIntent)
             {
@@ -310,6 +334,7 @@ internal sealed class Run<TInput, TResult>(
 
         if (answer.Error is null && fromCreate)
         {
+            Host.OwedCancels.OnTakenUp(this, isAttached: false);
             LateCreates?.OnCreated(answer.Outcome.Ticket ?? "");
         }
     }
@@ -319,18 +344,24 @@ internal sealed class Run<TInput, TResult>(
         bool wasLastCall = IsOnLastCall;
         Fire(Trigger.Wait);
         OwnTimes.IsNudged = false;
+        OwnTimes.IsNextCallPage = answer.Outcome.Kind == PollOutcomeKind.Continue;
         SleepUntil(step == Step.CallAtOnce ? Scheduler.Now : PlanNextCall(answer));
         Journal?.OnWait(answer.RetryAfter);
         if (wasLastCall)
         {
             SuspendOrCancel();
         }
-        else if (Audience is { IsWatched: true } audience)
+        else if (Audience is { IsWatched: true })
         {
-            // Whoever reads the update may advance the clock at once.
-            Scheduler.Arm();
-            audience.Publish(Snapshot());
+            PublishProgress();
         }
+    }
+
+    private void PublishProgress()
+    {
+        // Whoever reads the update may advance the clock at once.
+        Scheduler.Arm();
+        Audience!.Publish(Snapshot());
     }
 
     private long PlanNextCall(in Answer<TResult> answer)
@@ -375,7 +406,7 @@ internal sealed class Run<TInput, TResult>(
     private RunEnding<TInput, TResult> BeginEnding()
     {
         Scheduler.Withdraw(this);
-        Host.Gate.LeaveLine(this);
+        Gate.LeaveLine(this);
         if (_call is not null)
         {
             if (GiveUpCall())
@@ -406,7 +437,7 @@ internal sealed class Run<TInput, TResult>(
     {
         Scheduler.WithdrawLimit(_call!);
         _call = null;
-        Host.Gate.Release();
+        Gate.Release();
     }
 
     private void Tell(JobUpdate<TResult> final)

@@ -13,6 +13,7 @@ internal sealed class RunEnding<TInput, TResult>(Run<TInput, TResult> run, Phase
 {
     private Trigger _lastStep;
     private StorePatience? _patience;
+    private RemoteCancel<TInput, TResult>? _cancel;
 
     // Somebody has asked to cancel the run after its end was decided.
     private bool _isCancelAsked;
@@ -115,7 +116,8 @@ internal sealed class RunEnding<TInput, TResult>(Run<TInput, TResult> run, Phase
         if (Phase == Phase.SavingCancel)
         {
             Fire(Trigger.SendCancel);
-            RemoteCancel.Send(run, run.Progress.Ticket, then: DecideAsStopped);
+            _cancel = new(run.Host, run.Context()) { Key = run.Key, Trace = run.Trace, IsStored = run.Journal is not null };
+            _cancel.Begin(onOutcome: DecideAsStopped);
         }
     }
 
@@ -141,6 +143,10 @@ internal sealed class RunEnding<TInput, TResult>(Run<TInput, TResult> run, Phase
     {
         _lastStep = lastStep;
         Final = run.Describe(Phase.After(lastStep).ToState(), error);
+        if (_cancel is not null && lastStep != Trigger.Suspend)
+        {
+            Final = Final with { RemoteCancel = _cancel.State };
+        }
     }
 
     /// <summary>A store that is down does not hold up those who wait for a cancel or a timeout.</summary>
@@ -185,6 +191,12 @@ internal sealed class RunEnding<TInput, TResult>(Run<TInput, TResult> run, Phase
         EndedAt = run.Scheduler.Now;
         _patience?.Close();
         _patience = null;
-        run.OnEnded(Final!);
+        if (Final!.RemoteCancel == RemoteCancelState.Pending && run.Journal?.Receipt is { } receipt)
+        {
+            _cancel!.KeepIn(receipt);
+        }
+
+        _cancel = null;
+        run.OnEnded(Final);
     }
 }

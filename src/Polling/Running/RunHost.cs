@@ -13,15 +13,16 @@ internal abstract class RunHost<TInput, TResult>
 {
     public readonly JobSettings Settings;
 
-    protected RunHost(string name, IPollingJob<TInput, TResult> job, in JobSettings settings, Scheduler scheduler, IRunTelemetry telemetry)
+    protected RunHost(string name, IPollingJob<TInput, TResult> job, in JobSettings settings, Remote remote, IRunTelemetry telemetry)
     {
         Name = name;
         Job = job;
         Settings = settings;
-        Scheduler = scheduler;
+        Scheduler = remote.Scheduler;
         Telemetry = telemetry;
-        Gate = new CallGate(scheduler, settings.MaxConcurrentCalls, settings.MaxCallsPerSecond);
-        SideCalls = new(name, scheduler, OnSideCallsEnded);
+        Gates = new(remote, settings);
+        SideCalls = new(name, Scheduler, settings.CancelTimeout, OnSideCallsEnded);
+        OwedCancels = new(this);
     }
 
     public string Name { get; }
@@ -32,7 +33,9 @@ internal abstract class RunHost<TInput, TResult>
 
     public IRunTelemetry Telemetry { get; }
 
-    public CallGate Gate { get; }
+    public JobGates Gates { get; }
+
+    public OwedCancels<TInput, TResult> OwedCancels { get; }
 
     public SideCalls SideCalls { get; }
 

@@ -48,6 +48,21 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
         init => DetailsFor(value is not null)?.Key = value;
     }
 
+    public override string? Tenant => _details?.Tenant;
+
+    /// <summary>Sets the <see cref="Tenant"/>, and opens that tenant's gate until the run's end.</summary>
+    public string? ForTenant
+    {
+        init
+        {
+            DetailsFor(value is not null)?.Tenant = value;
+            DetailsFor(value is not null)?.Gate = Host.Gates.Open(value);
+        }
+    }
+
+    /// <summary>Where its calls wait.</summary>
+    public CallGate Gate => _details?.Gate ?? Host.Gates.Shared;
+
     public IRunTrace? Trace
     {
         get => _details?.Trace;
@@ -101,6 +116,24 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
 
     public RunErrors<TResult> Errors => new(Name, _progress, Host.WorkNamedBy(_progress.Stage?.Ticket ?? _progress.Ticket));
 
+    public WaitReason WaitReason => Phase switch
+    {
+        Phase.AwaitingKey => WaitReason.Key,
+        Phase.AwaitingRoom => WaitReason.Queue,
+        Phase.Sleeping or Phase.AtGate or Phase.FirstCallAtGate when Gate.Account.Hold == Hold.Outage => WaitReason.Outage,
+        Phase.Sleeping => WaitReason.Delay,
+        Phase.AtGate or Phase.FirstCallAtGate => Gate.Account.Hold == Hold.Lockout || Gate.Account.State == RemoteState.Slowed
+            ? WaitReason.Throttling
+            : WaitReason.CallLimit,
+        _ => WaitReason.None,
+    };
+
+    internal override Trouble Trouble
+    {
+        get => _details?.Trouble ?? default;
+        set => DetailsFor(!value.IsNone)?.Trouble = value;
+    }
+
     bool IRunFacts.IsCreateInDoubt => _progress.Work == RemoteWork.InDoubt;
 
     bool IRunFacts.KeepsStages => true;
@@ -131,7 +164,20 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
     }
 
     public PollContext<TInput> Context() =>
-        new(this, Input, _progress.Ticket, _progress.Polls, Elapsed, Scheduler.Clock.Provider);
+        new(this, Input, _progress.Ticket, _progress.Polls, Elapsed, Scheduler.Clock.Provider) { Tenant = Tenant };
+
+    /// <summary>Equals is user code. In doubt it is the same, so that work which somebody may be polling is left alone.</summary>
+    public bool HasInput(TInput other)
+    {
+        try
+        {
+            return EqualityComparer<TInput>.Default.Equals(Input, other);
+        }
+        catch (Exception)
+        {
+            return true;
+        }
+    }
 
     /// <param name="number">Which wait it is, from 1; or 0 for the one after a restart.</param>
     public WaitFacts FactsOfWait(int number) => new()
@@ -153,6 +199,7 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
     {
         JobId = Id,
         Key = Key,
+        Tenant = Tenant,
         State = state,
         Polls = _progress.Polls,
         Percent = _progress.Percent,
@@ -162,6 +209,7 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
         Value = _progress.Value,
         Error = error,
         Elapsed = Elapsed,
+        WaitReason = state.IsFinal() ? WaitReason.None : WaitReason,
         NextPollAt = state == JobState.Waiting && _times.NextCallAt < Deadline
             ? Ticks.Add(Scheduler.Clock.Provider.GetUtcNow(), _times.NextCallAt - Scheduler.Now)
             : null,
@@ -208,6 +256,12 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
         public string? Id { get; set; }
 
         public string? Key { get; set; }
+
+        public string? Tenant { get; set; }
+
+        public CallGate? Gate { get; set; }
+
+        public Trouble Trouble { get; set; }
 
         public bool IsKept { get; set; }
 

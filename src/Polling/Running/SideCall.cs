@@ -4,7 +4,7 @@ namespace Polling;
 
 /// <summary>One piece of <see cref="SideWork"/> in flight.</summary>
 [SuppressMessage("Design", "CA1001", Justification = "The token source has no timer, and a call that was given up on may use its token for any time.")]
-internal sealed class SideCall(SideCalls owner, SideWork work, Action? then) : Call, INumbered
+internal sealed class SideCall(SideCalls owner, SideWork work, Action? then) : Call, ISideTask
 {
     private readonly CancellationTokenSource _cancellation = new();
     private volatile bool _ended;
@@ -13,14 +13,15 @@ internal sealed class SideCall(SideCalls owner, SideWork work, Action? then) : C
 
     private Scheduler Scheduler => owner.Scheduler;
 
-    /// <summary>Gives it a limit, if it has none. Under the lock.</summary>
-    public void LimitTo(long duration)
+    public void OnShutdown()
     {
         if (Booking == 0 && !_ended)
         {
-            Scheduler.Limit(this, Ticks.Add(Scheduler.Now, duration));
+            Scheduler.Limit(this, Ticks.Add(Scheduler.Now, owner.CancelTimeout));
         }
     }
+
+    public void Expire() => Wake();
 
     internal override Call? Wake()
     {
@@ -78,6 +79,6 @@ internal sealed class SideCall(SideCalls owner, SideWork work, Action? then) : C
         _ended = true;
         Scheduler.WithdrawLimit(this);
         then?.Invoke();
-        owner.OnEnded(this);
+        owner.Remove(this);
     }
 }

@@ -8,56 +8,72 @@ namespace Polling;
 internal sealed record SideWork(
     string What, Func<CancellationToken, ValueTask> RunAsync, Action<Exception> Report, IRunTrace? Trace = null);
 
-/// <summary>One job's side work in flight, which its shutdown waits for.</summary>
+/// <summary>Something beside the runs that a shutdown waits for. Both methods run under the lock, and may come after its end.</summary>
+internal interface ISideTask : INumbered
+{
+    /// <summary>From now on it has <see cref="PollingOptions.CancelTimeout"/> at most.</summary>
+    void OnShutdown();
+
+    /// <summary>Its time is up.</summary>
+    void Expire();
+}
+
+/// <summary>One job's side tasks. The scheduler's lock guards it.</summary>
 /// <param name="jobName">The job's name.</param>
 /// <param name="scheduler">Its scheduler.</param>
+/// <param name="cancelTimeout">Its <see cref="PollingOptions.CancelTimeout"/>.</param>
 /// <param name="onAllEnded">Called under the lock whenever the last one has ended.</param>
-internal sealed class SideCalls(string jobName, Scheduler scheduler, Action onAllEnded)
+internal sealed class SideCalls(string jobName, Scheduler scheduler, long cancelTimeout, Action onAllEnded)
 {
-    private readonly Lineup<SideCall> _inFlight = new(scheduler);
-    private long _started;
+    private readonly Lineup<ISideTask> _tasks = new(scheduler);
+    private long _sequence;
 
     public string JobName => jobName;
 
     public Scheduler Scheduler => scheduler;
 
-    public bool IsEmpty => _inFlight.Count == 0;
+    public long CancelTimeout => cancelTimeout;
 
-    /// <summary>Under the lock.</summary>
+    public bool IsEmpty => _tasks.Count == 0;
+
+    /// <summary>The number for a task that is added next.</summary>
+    public long NextSequence() => ++_sequence;
+
     /// <param name="work">The work.</param>
     /// <param name="limit">When to give up on it.</param>
     /// <param name="then">Called once, under the lock, when it has ended or been given up on.</param>
     public void Start(SideWork work, long limit, Action? then = null)
     {
-        var call = new SideCall(this, work, then) { Sequence = ++_started };
-        _inFlight.Add(call);
+        var call = new SideCall(this, work, then) { Sequence = NextSequence() };
+        Add(call);
         scheduler.Limit(call, limit);
         scheduler.Launch(call);
     }
 
-    /// <summary>Under the lock.</summary>
-    public void OnEnded(SideCall call)
+    public void Add(ISideTask task) => _tasks.Add(task);
+
+    public void Remove(ISideTask task)
     {
-        _inFlight.Remove(call);
+        _tasks.Remove(task);
         if (IsEmpty)
         {
             onAllEnded();
         }
     }
 
-    /// <summary>Gives a limit to each that has none. It takes the lock itself.</summary>
-    public void LimitAll(long duration) => _inFlight.VisitAll(call => call.LimitTo(duration));
+    /// <summary>It takes the lock itself.</summary>
+    public void OnShutdown() => _tasks.VisitAll(task => task.OnShutdown());
 
-    /// <summary>Gives up on those that are in flight now, but not on what follows from that. It takes the lock itself.</summary>
+    /// <summary>Gives up on the tasks of this moment, but not on what follows from that. It takes the lock itself.</summary>
     public void ExpireAll()
     {
         long? last = null;
-        _inFlight.Visit(after: 0, call =>
+        _tasks.Visit(after: 0, task =>
         {
-            bool isDue = call.Sequence <= (last ??= _started);
+            bool isDue = task.Sequence <= (last ??= _sequence);
             if (isDue)
             {
-                call.Wake();
+                task.Expire();
             }
 
             return isDue;

@@ -17,6 +17,8 @@ internal sealed class Scheduler : IThreadPoolWorkItem, IDisposable
     // Apart from the waits, because most limits are withdrawn at once, which is cheap only in a short agenda.
     private readonly Agenda _limits = new();
     private List<(Action<object> Work, object State)>? _afterLock;
+    private List<(Action<object> Work, object State)>? _putOff;
+    private int _puttingOffThread;
     private Crew _crew;
     private bool _releaseTimerWhenIdle;
     private int _depth;
@@ -37,7 +39,7 @@ internal sealed class Scheduler : IThreadPoolWorkItem, IDisposable
 
     public Clock Clock { get; }
 
-    /// <summary>Taken before the lock by a resume, which takes many stretches, and by a stop, which must not cut into it.</summary>
+    /// <summary>Taken before the lock by a resume while it gives runs their places, and by a shutdown, which must not cut into that.</summary>
     public Lock ResumeLock { get; } = new();
 
     /// <summary>The instant at which the lock was entered.</summary>
@@ -101,6 +103,23 @@ internal sealed class Scheduler : IThreadPoolWorkItem, IDisposable
 
     /// <inheritdoc cref="AfterLock(Action{object}, object)"/>
     public void AfterLock(Action work) => AfterLock(static state => ((Action)state)(), work);
+
+    /// <summary>Does work in many stretches, and only then what they have left for after the lock, which may block.</summary>
+    /// <remarks>One thread at a time may use it.</remarks>
+    public void PuttingOffAfterLock(Action work)
+    {
+        _putOff = [];
+        _puttingOffThread = Environment.CurrentManagedThreadId;
+        try
+        {
+            work();
+        }
+        finally
+        {
+            _puttingOffThread = 0;
+            Interlocked.Exchange(ref _putOff, null)!.ForEach(item => item.Work(item.State));
+        }
+    }
 
     /// <summary>Delivers an answer that came asynchronously.</summary>
     public void Deliver(Call call)
@@ -271,7 +290,11 @@ internal sealed class Scheduler : IThreadPoolWorkItem, IDisposable
             _lock.Exit();
         }
 
-        if (afterLock is not null)
+        if (afterLock is not null && _puttingOffThread == Environment.CurrentManagedThreadId)
+        {
+            _putOff!.AddRange(afterLock);
+        }
+        else if (afterLock is not null)
         {
             foreach ((Action<object> work, object state) in afterLock)
             {

@@ -29,6 +29,18 @@ internal sealed record Checkpoint
     /// <inheritdoc cref="ResumePoint.IsInChain"/>
     public bool InChain { get; init; }
 
+    public string? Tenant { get; init; }
+
+    public WaitReason WaitReason { get; init; }
+
+    public RemoteCancelState RemoteCancel { get; init; }
+
+    /// <summary>In the pending record of a run that has ended: its remote cancel has yet to be sent.</summary>
+    public bool CancelIsOwed { get; init; }
+
+    /// <summary>In such a record: only that cancel is left to do.</summary>
+    public bool HandlersHaveRun { get; init; }
+
     public int Polls { get; init; }
 
     public double? Percent { get; init; }
@@ -80,6 +92,9 @@ internal sealed record Checkpoint
     public static Checkpoint Of<TResult>(JobUpdate<TResult> update) => new()
     {
         Ticket = update.Ticket.Length == 0 ? null : update.Ticket,
+        Tenant = update.Tenant,
+        WaitReason = update.WaitReason,
+        RemoteCancel = update.RemoteCancel,
         Polls = update.Polls,
         Percent = update.Percent,
         Message = update.Message,

@@ -6,13 +6,14 @@ namespace Polling;
 internal sealed record StoredRun<TInput, TResult>(JobRecord Record, Checkpoint Checkpoint, TInput Input, JobUpdate<TResult> Update);
 
 /// <summary>What one job needs to write its runs and read them back, wherever their records are kept.</summary>
-internal sealed class JobStorage<TInput, TResult>(RunHost<TInput, TResult> host, Persistence persistence)
+internal sealed class JobStorage<TInput, TResult>(
+    RunHost<TInput, TResult> host, Persistence persistence, RecordCodec<TInput, TResult> codec)
 {
     public RunHost<TInput, TResult> Host => host;
 
     public Persistence Persistence => persistence;
 
-    public RecordCodec<TInput, TResult> Codec { get; } = new(host.Name, persistence.Options, persistence.Warnings);
+    public RecordCodec<TInput, TResult> Codec => codec;
 
     /// <summary>It may run user code.</summary>
     /// <param name="chain">The job's stages, or null if it is no chain.</param>
@@ -57,12 +58,6 @@ internal sealed class JobStorage<TInput, TResult>(RunHost<TInput, TResult> host,
             Log.Resumed(persistence.Logger, level, host.Name, count);
         }
     }
-
-    /// <summary>The write which says that a finished run's handlers have run. If it fails, they run again after the next start.</summary>
-    public Func<CancellationToken, Task> ReceiptFor(JobRecord finished, bool discard, IRecordWriter writer) =>
-        cancellationToken => persistence.WithinWriteTimeoutAsync(
-            token => persistence.TryWriteAsync(writer, finished with { IsPending = false }, discard, token),
-            cancellationToken);
 
     private void ThrowIfForAnotherChain(JobRecord record, Checkpoint checkpoint)
     {

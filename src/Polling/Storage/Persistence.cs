@@ -22,6 +22,8 @@ internal sealed class Persistence(StoreOptions options, Clock clock, ILogger log
 
     public StoreOptions Options => options;
 
+    public Clock Clock => clock;
+
     public ILogger Logger => logger;
 
     public LossWarnings Warnings { get; } = new(logger);

@@ -42,6 +42,9 @@ internal sealed class RecordCodec<TInput, TResult>
     {
         JobId = id,
         Key = key,
+        Tenant = checkpoint.Tenant,
+        WaitReason = checkpoint.WaitReason,
+        RemoteCancel = checkpoint.RemoteCancel,
         State = Enum.IsDefined(state) ? state : throw new InvalidDataException("Its state is unknown."),
         Polls = checkpoint.Polls,
         Percent = checkpoint.Percent,

@@ -25,6 +25,7 @@ internal static class Resuming
         var run = new Run<TInput, TResult>(host, input, new(update, work, checkpoint.PartialFlaw), TimesOf(checkpoint, host))
         {
             Key = record.Key,
+            ForTenant = checkpoint.Tenant,
             Trace = RunTrace.WithoutParent(),
             IsKept = isKept,
         };
@@ -60,6 +61,20 @@ internal static class Resuming
             long spread = checkpoint.StandingWait.Ticks + (long)(window * facts.Random);
             run.Resume(WaitRules.AfterRestart(facts, HeldFor(checkpoint, run.Scheduler), spread, run.Host.Settings));
         }
+    }
+
+    /// <summary>The remote cancel that a run still owed when an earlier process stopped.</summary>
+    public static RemoteCancel<TInput, TResult> RestoreCancel<TInput, TResult>(StoredRun<TInput, TResult> ended, RunHost<TInput, TResult> host)
+    {
+        JobUpdate<TResult> final = ended.Update;
+        TimeProvider clock = host.Scheduler.Clock.Provider;
+        object? partial = final.HasValue ? final.Value : null;
+        var context = new PollContext<TInput>(final.JobId, ended.Input, final.Ticket, final.Polls, final.Elapsed, clock, partial)
+        {
+            Tenant = final.Tenant,
+        };
+        long owedFor = Math.Max(0, (clock.GetUtcNow() - ended.Record.FinishedAt).GetValueOrDefault().Ticks);
+        return new(host, context, owedFor) { Key = final.Key, IsStored = true };
     }
 
     private static Timetable TimesOf<TInput, TResult>(Checkpoint checkpoint, RunHost<TInput, TResult> host)

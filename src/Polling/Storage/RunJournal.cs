@@ -15,7 +15,6 @@ internal sealed class RunJournal<TInput, TResult> : WriteLine, IRunJournal<TResu
     private RecordNotes _notes;
     private Essentials _saved;
     private int _savedPolls;
-    private JobRecord? _finalRecord;
     private bool _isShuttingDown;
 
     /// <summary>Attaches itself to the run.</summary>
@@ -39,10 +38,9 @@ internal sealed class RunJournal<TInput, TResult> : WriteLine, IRunJournal<TResu
 
     public bool HasUnsavedPages => _notes.Point.IsBehind;
 
-    public bool HasSavedEnd => _finalRecord is not null;
+    public bool HasSavedEnd { get; private set; }
 
-    public Func<CancellationToken, Task>? HandlersReceipt =>
-        _finalRecord is null ? null : _storage.ReceiptFor(_finalRecord, _notes.Discard, Writer);
+    public IEndReceipt? Receipt { get; private set; }
 
     protected override bool HasRunEnded => _run.State.IsFinal();
 
@@ -55,7 +53,10 @@ internal sealed class RunJournal<TInput, TResult> : WriteLine, IRunJournal<TResu
 
     /// <summary>Whether a graceful stop has anything to add to the record.</summary>
     private bool IsBehind =>
-        HasWriteToDo || HasUnsavedPages || _savedPolls != _run.Progress.Polls || _notes.StandingWait > 0 || _saved != Current;
+        HasWriteToDo || HasUnsavedPages || _savedPolls != _run.Progress.Polls || CanMakeWaitExact || _saved != Current;
+
+    // A run that a resume has not come to yet is still queued, and its record knows better: it may say that it was canceled.
+    private bool CanMakeWaitExact => _notes.StandingWait > 0 && _run.State != JobState.Queued;
 
     private Essentials Current =>
         new(_notes.Point.Ticket, _notes.Point.ValueJson, _notes.Point.Flaw, _run.Times.HasStarted, RunRecord.WorkOf(_run));
@@ -171,7 +172,14 @@ internal sealed class RunJournal<TInput, TResult> : WriteLine, IRunJournal<TResu
         return RunRecord.Describe(_run, ref _notes);
     }
 
-    protected override void OnSaved(JobRecord record) => _finalRecord ??= record.FinishedAt is null ? null : record;
+    protected override void OnSaved(JobRecord record, Checkpoint checkpoint)
+    {
+        if (record.FinishedAt is not null && !HasSavedEnd)
+        {
+            HasSavedEnd = true;
+            Receipt = record.IsPending ? new EndReceipt(record, checkpoint, _run.Host.HasHandlers, _storage.Persistence, Writer) : null;
+        }
+    }
 
     protected override void OnLateReturn(JobRecord record)
     {

@@ -34,13 +34,14 @@ internal static class RunRecord
         long now = run.Scheduler.Now;
         DateTimeOffset wallNow = run.Scheduler.Clock.Provider.GetUtcNow();
         notes.StartedAt ??= run.Times.HasStarted ? Ticks.Add(wallNow, run.Times.StartedAt - now) : null;
+        bool isCancelOwed = update.RemoteCancel == RemoteCancelState.Pending;
         var record = new JobRecord
         {
             JobName = run.Host.Name,
             Id = run.Id,
             Key = update.Key,
             State = update.State,
-            IsPending = !update.IsFinal || run.Host.HasHandlers,
+            IsPending = !update.IsFinal || run.Host.HasHandlers || isCancelOwed,
             FinishedAt = update.IsFinal ? wallNow : null,
             Input = notes.InputJson,
             Value = notes.Point.ValueJson,
@@ -57,6 +58,8 @@ internal static class RunRecord
             CreateInDoubt = WorkOf(run) == RemoteWork.InDoubt,
             TimingOut = run.Ending is { Cause.IsDeadline: true },
             Discard = notes.Discard,
+            CancelIsOwed = isCancelOwed,
+            WaitReason = WaitReason.None,
             NotBefore = notes.NotBefore > now ? Ticks.Add(wallNow, notes.NotBefore - now) : null,
 
             // After a graceful stop no answer can follow, so NotBefore is exact.

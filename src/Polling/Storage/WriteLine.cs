@@ -82,7 +82,7 @@ internal abstract class WriteLine(Scheduler scheduler, Persistence persistence, 
     protected abstract (JobRecord Record, Checkpoint Checkpoint) TakeSnapshot();
 
     /// <summary>Called before the waiters are told.</summary>
-    protected abstract void OnSaved(JobRecord record);
+    protected abstract void OnSaved(JobRecord record, Checkpoint checkpoint);
 
     /// <summary>An overdue write has returned, and may have landed.</summary>
     protected abstract void OnLateReturn(JobRecord record);
@@ -149,7 +149,7 @@ internal abstract class WriteLine(Scheduler scheduler, Persistence persistence, 
 
             if (error is null)
             {
-                OnSaved(record);
+                OnSaved(record, checkpoint);
             }
 
             OnReturned(error);

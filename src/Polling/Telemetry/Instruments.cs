@@ -20,6 +20,7 @@ internal sealed class Instruments
 
     public Instruments(Meter meter)
     {
+        Remotes = new(meter);
         Calls = meter.CreateCounter<long>("polling.calls", "{call}", "Create, poll and cancel calls, by outcome.");
         Duration = meter.CreateHistogram(
             "polling.job.duration", "s", "Time from the start of create to the end of a job.", advice: Buckets(0.1, 0.5, 1, 2.5, 5, 10, 30, 60, 150, 300, 600, 1800, 3600, 14400));
@@ -32,6 +33,8 @@ internal sealed class Instruments
 
     /// <summary>For runners that no container gives a meter.</summary>
     public static Instruments Shared { get; } = new(new Meter(PollingTelemetry.Name));
+
+    public RemoteInstruments Remotes { get; }
 
     public Counter<long> Calls { get; }
 

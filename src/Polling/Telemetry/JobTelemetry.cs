@@ -28,15 +28,17 @@ internal sealed class JobTelemetry(string name, RunnerTelemetry runner) : IRunTe
         }
     }
 
-    public void CallEnded(IRunFacts run, Activity? span, string call, Verdict verdict, in PollOutcome outcome, Exception? error)
+    public void CallEnded(
+        IRunFacts run, Activity? span, string call, Verdict verdict, in PollOutcome outcome, Exception? error, bool isRemoteInTrouble)
     {
+        LogLevel errorLevel = isRemoteInTrouble ? LogLevel.Debug : LogLevel.Warning;
         if (verdict == Verdict.Answered && _logger.IsEnabled(LogLevel.Debug))
         {
             Log.CallAnswered(_logger, name, run.Id, call, outcome.Kind, outcome.Percent);
         }
-        else if (verdict == Verdict.Retry && _logger.IsEnabled(LogLevel.Warning))
+        else if (verdict == Verdict.Retry && _logger.IsEnabled(errorLevel))
         {
-            Log.CallFailed(_logger, name, run.Id, call, error);
+            Log.CallFailed(_logger, errorLevel, name, run.Id, call, error);
         }
 
         if (span is not null || _instruments.Calls.Enabled)

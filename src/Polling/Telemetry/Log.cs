@@ -8,8 +8,8 @@ internal static partial class Log
     [LoggerMessage(1, LogLevel.Debug, "Job {JobName} ({JobId}): {Call} answered {Answer}, at {Percent} percent.")]
     public static partial void CallAnswered(ILogger logger, string jobName, string jobId, string call, PollOutcomeKind answer, double? percent);
 
-    [LoggerMessage(2, LogLevel.Warning, "Job {JobName} ({JobId}): {Call} failed with a transient error.")]
-    public static partial void CallFailed(ILogger logger, string jobName, string jobId, string call, Exception? error);
+    [LoggerMessage(EventId = 2, Message = "Job {JobName} ({JobId}): {Call} failed with a transient error.")]
+    public static partial void CallFailed(ILogger logger, LogLevel level, string jobName, string jobId, string call, Exception? error);
 
     [LoggerMessage(EventId = 3, Message = "Job {JobName} ({JobId}) ended as {State} after {Elapsed}. Polls: {Polls}.")]
     public static partial void JobEnded(ILogger logger, LogLevel level, string jobName, string jobId, JobState state, TimeSpan elapsed, int polls, Exception? error);
@@ -43,4 +43,16 @@ internal static partial class Log
 
     [LoggerMessage(14, LogLevel.Warning, "Job {JobName}: the services of a call could not be disposed.")]
     public static partial void DisposalFailed(ILogger logger, string jobName, Exception error);
+
+    [LoggerMessage(18, LogLevel.Warning, "Remote {Remote}{Account} throttles calls. They are slowed to the rate that it accepts.")]
+    public static partial void RemoteSlowed(ILogger logger, string remote, string account);
+
+    [LoggerMessage(19, LogLevel.Information, "Remote {Remote}{Account} is no longer slowed.")]
+    public static partial void RemoteNoLongerSlowed(ILogger logger, string remote, string account);
+
+    [LoggerMessage(20, LogLevel.Warning, "Remote {Remote}{Account} is down. Calls are held, and single probes go out.")]
+    public static partial void RemoteDown(ILogger logger, string remote, string account);
+
+    [LoggerMessage(21, LogLevel.Information, "Remote {Remote}{Account} is back, or has had no calls for five minutes. Calls are no longer held.")]
+    public static partial void RemoteBack(ILogger logger, string remote, string account);
 }

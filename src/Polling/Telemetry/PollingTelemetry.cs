@@ -15,6 +15,8 @@ internal static class Tags
     public const string State = "polling.job.state";
     public const string Polls = "polling.job.polls";
     public const string Call = "polling.call.type";
+    public const string RemoteName = "polling.remote.name";
+    public const string RemoteState = "polling.remote.state";
     public const string Outcome = "polling.call.outcome";
 
     public static string Of(JobState final) => final switch

@@ -5,13 +5,33 @@ using Microsoft.Extensions.Logging.Abstractions;
 namespace Polling;
 
 /// <summary>Where a runner's jobs report to.</summary>
-internal sealed class RunnerTelemetry(ILoggerFactory? loggerFactory, IMeterFactory? meterFactory = null)
+internal sealed class RunnerTelemetry(ILoggerFactory? loggerFactory, IMeterFactory? meterFactory = null) : IRemoteTelemetry
 {
     public static RunnerTelemetry Shared { get; } = new(null);
 
     public ILogger Logger { get; } = loggerFactory is null ? NullLogger.Instance : new GuardedLogger(loggerFactory.CreateLogger(PollingTelemetry.Name));
 
     public Instruments Instruments { get; } = meterFactory is null ? Instruments.Shared : new(meterFactory.Create(PollingTelemetry.Name));
+
+    public void StateChanged(string remote, string? tenant, RemoteState before, RemoteState now)
+    {
+        string account = tenant is null ? "" : $" (tenant {tenant})";
+        switch (before, now)
+        {
+            case (_, RemoteState.Down):
+                Log.RemoteDown(Logger, remote, account);
+                break;
+            case (RemoteState.Down, _):
+                Log.RemoteBack(Logger, remote, account);
+                break;
+            case (_, RemoteState.Slowed):
+                Log.RemoteSlowed(Logger, remote, account);
+                break;
+            default:
+                Log.RemoteNoLongerSlowed(Logger, remote, account);
+                break;
+        }
+    }
 
     /// <summary>A log sink that throws, as one may once its host is disposed, must not leave a run half ended.</summary>
     private sealed class GuardedLogger(ILogger inner) : ILogger

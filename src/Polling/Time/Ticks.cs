@@ -5,9 +5,17 @@ internal static class Ticks
 {
     public const long Never = long.MaxValue;
 
+    /// <summary>How late a real timer may ring without that being anybody's fault.</summary>
+    public const long TimerSlack = 20 * TimeSpan.TicksPerMillisecond;
+
     public static long From(TimeSpan span) => span == Timeout.InfiniteTimeSpan ? Never : span.Ticks;
 
     public static TimeSpan ToSpan(long duration) => duration == Never ? Timeout.InfiniteTimeSpan : new TimeSpan(duration);
+
+    public static double ToSeconds(long duration) => (double)duration / TimeSpan.TicksPerSecond;
+
+    /// <summary>The time between events that come evenly at a rate.</summary>
+    public static long SpacingOf(double perSecond) => (long)Math.Ceiling(TimeSpan.TicksPerSecond / perSecond);
 
     /// <summary>Adds a duration that is not negative.</summary>
     public static long Add(long instant, long duration) => duration == Never || instant > Never - duration ? Never : instant + duration;

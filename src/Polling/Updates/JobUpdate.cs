@@ -12,6 +12,10 @@ public sealed record JobUpdate<TResult>
     /// <summary>The key that the run was started under, if any.</summary>
     public string? Key { get; init; }
 
+    /// <summary>The run's <see cref="StartOptions.Tenant"/>, if it has one.</summary>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingDefault)]
+    public string? Tenant { get; init; }
+
     /// <summary>Where the run is in its life.</summary>
     public JobState State { get; init; }
 
@@ -49,6 +53,14 @@ public sealed record JobUpdate<TResult>
 
     /// <summary>When the next call is due, if the run is waiting and that is before its deadline.</summary>
     public DateTimeOffset? NextPollAt { get; init; }
+
+    /// <summary>Why the run is not making a call, if it is queued or waiting.</summary>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingDefault)]
+    public WaitReason WaitReason { get; init; }
+
+    /// <summary>In a final update, how the cancel of the remote work stood when the run ended.</summary>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingDefault)]
+    public RemoteCancelState RemoteCancel { get; init; }
 
     /// <summary>The id, state, percent and message. It leaves out the ticket and the value, which can be secrets.</summary>
     public override string ToString() => Wording.Status($"{JobId} {State}", Percent, Message);

@@ -17,7 +17,7 @@ public sealed class AutoRestTests
     public async Task A_scenario_ends_as_it_should(string request, string flags, string outcome, string values)
     {
         string[] flag = flags.Split(',');
-        var server = new Uri($"http://127.0.0.1:{Servers.Port("AUTOREST_PORT")}");
+        var server = new Uri($"http://127.0.0.1:{Servers.Setting("AUTOREST_PORT")}");
         using var http = new HttpClient(new OnlyThisServer(server)) { BaseAddress = server };
         var job = new HttpOperationJob<JsonElement>(http, new()
         {

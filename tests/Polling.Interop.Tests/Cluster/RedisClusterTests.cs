@@ -12,7 +12,7 @@ public sealed class RedisClusterTests(ITestOutputHelper output) : IDisposable
 {
     private const int Jobs = 1000;
 
-    private readonly string _redis = $"127.0.0.1:{Servers.Port("REDIS_PORT")}";
+    private readonly string _redis = $"127.0.0.1:{Servers.Setting("REDIS_PORT")}";
     private readonly List<WorkerProcess> _silos = [];
 
     public void Dispose() => _silos.ForEach(silo => silo.Dispose());

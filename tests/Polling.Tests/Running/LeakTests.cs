@@ -29,6 +29,33 @@ public sealed class LeakTests
         Assert.InRange(GC.GetTotalMemory(forceFullCollection: true) - before, long.MinValue, 2_000_000);
     }
 
+    [Theory]
+    [InlineData(true, 1000)]
+    [InlineData(false, 100)]
+    public async Task A_million_tenants_that_come_and_go_leave_nothing_behind(bool perTenant, int thousands)
+    {
+        await using var runner = new PollingRunner(_clock);
+        runner.ConfigureRemote("job", new() { PerTenant = perTenant, MaxCallsPerSecond = 10_000 });
+        var client = runner.Register("job", PollingJob.Create<int, int>(_ => Poll.Done(1), _ => Poll.Done(1)), Options(o => o.MaxFinishedJobs = 0));
+        int tenants = 0;
+        async Task RunAsync(int rounds)
+        {
+            for (int round = 0; round < rounds; round++)
+            {
+                await Task.WhenAll(Enumerable.Range(0, 1000).Select(n => client.StartAsync(n, new StartOptions { Tenant = $"{tenants++}" }).AsTask()));
+                await _clock.AdvanceAsync(Ms(100));
+            }
+
+            await _clock.AdvanceAsync(Sec(2));
+        }
+
+        await RunAsync(1);
+        long before = GC.GetTotalMemory(forceFullCollection: true);
+        await RunAsync(thousands);
+
+        Assert.InRange(GC.GetTotalMemory(forceFullCollection: true) - before, long.MinValue, 1_000_000);
+    }
+
     // On a clock that stands still, with no wait, one worker makes call after call: its own count of bytes is exact.
     [Theory]
     [InlineData(false)]

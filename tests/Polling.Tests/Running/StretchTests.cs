@@ -46,29 +46,71 @@ public sealed class StretchTests
     }
 
     [Fact]
-    public async Task A_run_that_is_due_before_a_stop_has_come_to_it_makes_no_call()
+    public async Task A_stop_during_a_resume_waits_for_no_write_and_keeps_a_saved_cancel()
+    {
+        var store = new FaultyStore(new InMemoryJobStore());
+        JobRecord canceling = Queued("last") with
+        {
+            State = JobState.Canceling,
+            Checkpoint = """{"version":1,"ticket":"t","standingWait":"00:00:05"}""",
+        };
+        await store.SaveAsync(canceling with { Id = "first" });
+        for (int i = 0; i < Many; i++)
+        {
+            await store.SaveAsync(Queued($"{i}"));
+        }
+
+        await store.SaveAsync(canceling);
+        var runner = new PollingRunner(store, new StoreOptions());
+        runner.Register("job", Job(_ => { }), new PollingOptions { MaxActiveJobs = 1 });
+        bool hasStopped = false;
+        store.BeforeWrite = _ =>
+        {
+            store.Mend();
+            hasStopped = Task.Run(() => runner.StopAsync(new CancellationToken(canceled: true))).Wait(Patience);
+            return Task.CompletedTask;
+        };
+
+        await runner.ResumeAsync();
+
+        Assert.True(hasStopped);
+        Assert.Equal(JobState.Canceling, (await store.FindAsync("job", "last"))!.State);
+    }
+
+    [Fact]
+    public async Task A_log_line_that_blocks_holds_up_the_stop_of_no_other_job()
     {
         var sink = new Sink();
         using ILoggerFactory logs = LoggerFactory.Create(builder => builder.AddProvider(sink));
         var runner = new PollingRunner(loggerFactory: logs);
-        var client = runner.Register("job", Job(_ => { }), new PollingOptions { InitialDelay = Slow.InitialDelay, MaxDelay = Slow.MaxDelay, MaxActiveJobs = 1 });
-        JobHandle<string> first = await client.StartAsync("first");
+        var client = runner.Register("job", Job(_ => { }), new PollingOptions { MaxActiveJobs = 1 });
         await Task.WhenAll(Enumerable.Range(0, Many).Select(i => client.StartAsync($"{i}").AsTask()));
         JobHandle<string> last = await runner.Register("other", Job(_ => { }), Slow).StartAsync("last");
-        JobHandle<string> queued = await client.StartAsync("queued");
-        await Task.WhenAll(first.UntilWaitingAsync(), last.UntilWaitingAsync());
-        (JobState Queued, bool LastHasEnded) seen = default;
-        sink.OnFirstLine = () =>
-        {
-            last.PollNowAsync().AsTask().Wait();
-            seen = (queued.Current.State, last.Completion.Wait(Patience));
-        };
+        await last.UntilWaitingAsync();
+        bool hasEnded = false;
+        sink.OnFirstLine = () => hasEnded = last.Completion.Wait(Patience);
 
         await runner.StopAsync();
 
-        Assert.Equal((JobState.Queued, true), seen);
-        Assert.Equal(["cancel first", "cancel last", "create first", "create last"], _calls.Order());
-        Assert.Equal(JobState.Canceled, queued.Current.State);
+        Assert.True(hasEnded);
+        Assert.Contains("cancel last", _calls);
+    }
+
+    [Fact]
+    public async Task A_run_that_is_due_before_a_stop_has_come_to_it_makes_no_call()
+    {
+        VirtualClock clock = NewClock();
+        var remote = new Remote("job", RemoteSettings.None, new Scheduler(new Clock(clock)), RunnerTelemetry.Shared);
+        var job = new Registration<string, string>("job", Job(_ => { }), JobSettings.From(null, "job"), remote, RunnerTelemetry.Shared);
+        JobHandle<string> handle = await new LocalClient<string, string>(job).StartAsync("x");
+        await clock.AdvanceAsync(TimeSpan.Zero);
+        using (job.Scheduler.Enter())
+        {
+            _ = ((IStoppableJob)job).BeginStop();
+        }
+
+        Assert.Equal(JobState.Canceled, (await clock.RunUntilAsync(handle.Completion)).State);
+        Assert.Equal(["create x", "cancel x"], _calls);
     }
 
     private static JobRecord Queued(string id) =>

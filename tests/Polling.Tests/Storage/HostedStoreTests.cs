@@ -34,6 +34,30 @@ public sealed class HostedStoreTests
         Assert.Equal(kept ? 1 : 0, (await _store.ListAsync("job", null, 0, 10)).Count);
     }
 
+    [Theory]
+    [InlineData(true)]
+    [InlineData(false)]
+    public async Task Of_a_handler_and_an_owed_cancel_only_the_one_that_is_left_is_done_after_a_restart(bool isCancelLeft)
+    {
+        var refused = new HttpRequestException(HttpRequestError.ConnectionError);
+        var job = Script().OnCancel(cancel => _ = isCancelLeft ? cancel.Throw(refused) : cancel.Throw(refused).Pending());
+        using (IHost first = await StartAsync(job, builder => builder.OnFinished((_, _, token) => Task.Delay(Sec(isCancelLeft ? 0 : 999), _clock, token))))
+        {
+            JobHandle<string> handle = await Client(first).StartAsync("x");
+            await handle.UntilWaitingAsync();
+            await _clock.RunUntilAsync(handle.CancelAsync());
+            await _clock.AdvanceAsync(Sec(2));
+            await _clock.RunUntilAsync(first.StopAsync());
+        }
+
+        var (again, handled) = (Script(), new Recorder<JobState>());
+        using IHost next = await StartAsync(again, builder => builder.OnFinished(async (_, final, _) => handled.Report(final.State)));
+        await _clock.AdvanceAsync(Sec(1));
+
+        Assert.Equal(isCancelLeft ? (1, 0) : (0, 1), (again.Calls.Count, handled.Items.Count));
+        Assert.Empty(await _store.LoadPendingAsync());
+    }
+
     [Fact]
     public async Task A_suspended_job_is_not_finished_and_a_schedule_joins_it_when_it_is_resumed()
     {

@@ -45,6 +45,19 @@ public sealed class HealthCheckTests : HostTest
         Assert.Throws<ArgumentOutOfRangeException>(() => new ServiceCollection().AddHealthChecks().AddPollingCheck(TimeSpan.Zero));
     }
 
+    [Fact]
+    public async Task A_remote_that_is_down_is_degraded_until_it_is_back()
+    {
+        AddJob(new SimulatedRemote(Clock).AddOutage(Sec(1), Sec(60)).Serve(Script()), configure: o => o.Remote = "vendor");
+        Services.AddHealthChecks().AddPollingCheck();
+        await Task.WhenAll(Enumerable.Range(0, 20).Select(_ => Client.StartAsync("x").AsTask()));
+
+        await Clock.AdvanceAsync(Sec(30));
+        Assert.Equal((HealthStatus.Degraded, "Remote 'vendor' is down."), await CheckAsync());
+        await Clock.AdvanceAsync(Sec(70));
+        Assert.Equal(HealthStatus.Healthy, (await CheckAsync()).Status);
+    }
+
     private async Task<(HealthStatus Status, string? Why)> CheckAsync()
     {
         HealthReportEntry entry = (await Host.Services.GetRequiredService<HealthCheckService>().CheckHealthAsync()).Entries["polling"];

@@ -91,6 +91,10 @@ public sealed class TelemetryTests : HostTest
                 "polling.job.polls {poll} timed_out: 2 totalling 6",
                 "polling.jobs.queued {job}: 0",
                 "polling.jobs.running {job}: 0",
+                "polling.remote.accounts {account} down: 0",
+                "polling.remote.accounts {account} healthy: 1",
+                "polling.remote.accounts {account} slowed: 0",
+                "polling.remote.waiting {call}: 0",
             ],
             Collect(metrics, "polling"));
     }
@@ -165,6 +169,23 @@ public sealed class TelemetryTests : HostTest
     }
 
     [Fact]
+    public async Task Metrics_show_a_remotes_rate_line_and_state_and_no_tenant()
+    {
+        using MeterProvider metrics = Sdk.CreateMeterProviderBuilder().AddMeter(PollingTelemetry.Name).AddInMemoryExporter(_metrics).Build();
+        AddJob(Script().Throw(new IOException()), Name).ConfigureRemote(Name, o => o.MaxCallsPerSecond = 8);
+        await Task.WhenAll(Enumerable.Range(0, 20).Select(i => Client.StartAsync("x", new StartOptions { Tenant = $"tenant {i}" }).AsTask()));
+        await Clock.AdvanceAsync(TimeSpan.Zero);
+        Assert.Equal(["polling.remote.rate {call}/s: 8"], Collect(metrics, "polling.remote.rate"));
+        Assert.Equal(["polling.remote.waiting {call}: 19"], Collect(metrics, "polling.remote.waiting"));
+
+        await Clock.AdvanceAsync(Sec(30));
+
+        Assert.Equal(["polling.remote.rate {call}/s: 0"], Collect(metrics, "polling.remote.rate"));
+        Assert.Contains("polling.remote.accounts {account} down: 1", Collect(metrics, "polling.remote"));
+        Assert.DoesNotContain(Collect(metrics, "polling"), line => line.Contains("tenant", StringComparison.Ordinal));
+    }
+
+    [Fact]
     public async Task A_hosts_instruments_come_from_its_own_meter_and_each_says_what_it_measures()
     {
         var published = new Recorder<Instrument>();
@@ -176,7 +197,7 @@ public sealed class TelemetryTests : HostTest
         await Client.StartAsync("x");
 
         Instrument[] own = [.. published.Items.Where(instrument => instrument.Meter.Scope == factory)];
-        Assert.Equal(6, own.Length);
+        Assert.Equal(9, own.Length);
         Assert.All(own, instrument => Assert.EndsWith(".", instrument.Description));
     }
 
@@ -247,7 +268,12 @@ public sealed class TelemetryTests : HostTest
 
                 if (words.Remove(Name))
                 {
-                    lines.Add($"{string.Join(' ', words)}: {(metric.MetricType == MetricType.Histogram ? $"{point.GetHistogramCount()} totalling {point.GetHistogramSum()}" : $"{point.GetSumLong()}")}");
+                    lines.Add($"{string.Join(' ', words)}: " + metric.MetricType switch
+                    {
+                        MetricType.Histogram => $"{point.GetHistogramCount()} totalling {point.GetHistogramSum()}",
+                        MetricType.DoubleGauge => $"{point.GetGaugeLastValueDouble()}",
+                        _ => $"{point.GetSumLong()}",
+                    });
                 }
             }
         }

@@ -107,6 +107,7 @@ internal static class CallErrors
                 WasNotProcessed = known.Count == many.InnerExceptions.Count && known.TrueForAll(attempt => attempt.WasNotProcessed),
                 MayHaveTakenEffect = known.Exists(attempt => attempt.LeavesDoubt),
                 RetryAfter = known.Max(attempt => attempt.RetryAfter),
+                IsOverQuota = known[^1].IsOverQuota,
                 Got = known.Find(attempt => attempt.LeavesDoubt).Got,
             };
         }

@@ -24,6 +24,9 @@ internal readonly record struct Diagnosis
 
     public TimeSpan? RetryAfter { get; init; }
 
+    /// <summary>Whether the reply says that there were too many calls: a 429, or what stands for one.</summary>
+    public bool IsOverQuota { get; init; }
+
     /// <summary>What the call got, to follow the word "got" in a message: "no answer", "503".</summary>
     public string? Got { get; init; }
 

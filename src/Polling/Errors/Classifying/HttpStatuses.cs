@@ -11,6 +11,7 @@ internal static class HttpStatuses
         WasNotProcessed = status is 425 or 429 || (status is 503 or 529 && retryAfter is not null),
         MayHaveTakenEffect = status is < 300 or 302 or 303 || IsTransient(status),
         RetryAfter = retryAfter,
+        IsOverQuota = status == 429,
     };
 
     // Proxies and overloaded services make up codes of their own, such as 522 and 529, so the list is of the ones that never pass.

@@ -1,0 +1,56 @@
+namespace Polling;
+
+/// <summary>
+/// The limits of a remote, the service that jobs call, and how the runner treats its throttling and its outages.
+/// The options are validated and copied when the remote is configured.
+/// </summary>
+public sealed class RemoteOptions
+{
+    /// <summary>The most calls started in a second, over all its jobs, remote cancels included. The default, null, is no limit.</summary>
+    public double? MaxCallsPerSecond { get; set; }
+
+    /// <summary>The most calls in flight, over all its jobs, remote cancels included. The default, null, is no limit.</summary>
+    public int? MaxConcurrentCalls { get; set; }
+
+    /// <summary>
+    /// Whether each tenant has its own account there, with its own limits, learned rate and health.
+    /// By default tenants share them, and take turns.
+    /// </summary>
+    public bool PerTenant { get; set; }
+
+    /// <summary>
+    /// Whether the runner finds the rate that the remote accepts, and holds calls during an outage.
+    /// The default is true. Off, each run is on its own.
+    /// </summary>
+    public bool Adaptive { get; set; } = true;
+
+    /// <summary>
+    /// How long errors are put down to an outage, and how long a remote cancel that was not processed stays owed.
+    /// The default is 30 minutes. It may be zero or <see cref="Timeout.InfiniteTimeSpan"/>.
+    /// </summary>
+    public TimeSpan MaxOutage { get; set; } = TimeSpan.FromMinutes(30);
+}
+
+/// <summary>A validated copy of <see cref="RemoteOptions"/>, with durations in ticks and "no limit" as the largest value.</summary>
+internal readonly record struct RemoteSettings(
+    double? MaxCallsPerSecond, int MaxConcurrentCalls, bool PerTenant, bool Adaptive, long MaxOutage)
+{
+    /// <summary>For runs that have nothing to do with each other, and leave nothing behind.</summary>
+    public static RemoteSettings None => new(null, int.MaxValue, PerTenant: false, Adaptive: false, MaxOutage: 0);
+
+    /// <exception cref="ArgumentException">An option is invalid.</exception>
+    public static RemoteSettings From(RemoteOptions options, string name) => FindProblem(options) is { } problem
+        ? throw new ArgumentOutOfRangeException(nameof(options), $"The options of remote '{name}' are invalid. {problem}")
+        : new(
+            options.MaxCallsPerSecond,
+            options.MaxConcurrentCalls ?? int.MaxValue,
+            options.PerTenant,
+            options.Adaptive,
+            Ticks.From(options.MaxOutage));
+
+    /// <summary>Says what is wrong with the first invalid option.</summary>
+    public static string? FindProblem(RemoteOptions o) =>
+        Requirement.Rate(o.MaxCallsPerSecond, nameof(o.MaxCallsPerSecond))
+        ?? Requirement.Limit(o.MaxConcurrentCalls, nameof(o.MaxConcurrentCalls))
+        ?? Requirement.Period(o.MaxOutage, nameof(o.MaxOutage));
+}

@@ -1,0 +1,133 @@
+using System.Numerics;
+
+namespace Polling;
+
+/// <summary>
+/// Where one job's calls to one account wait. A call passes when the job's own limits and the account both allow it.
+/// The scheduler's lock guards it.
+/// </summary>
+/// <remarks>The job's limits do not hold for remote cancels.</remarks>
+internal sealed class CallGate(JobGates job, Account account)
+{
+    private const int LaneCount = 8;
+
+    private FairQueue?[]? _lanes;
+
+    public JobGates Job => job;
+
+    public Account Account => account;
+
+    /// <summary>The lanes that have callers.</summary>
+    public Lanes Waiting { get; private set; }
+
+    /// <summary>Those of them that the job's own limits would let through now.</summary>
+    public Lanes Ready => (Waiting & ~Lanes.Cancel) == 0 || job.IsOpenTo(this) ? Waiting : Waiting & Lanes.Cancel;
+
+    /// <summary>Lets a caller through if nobody is ahead and the limits allow it. Otherwise it joins a lane.</summary>
+    public bool TryEnter(Caller caller, Lanes lane, out Pass pass)
+    {
+        if (account.IsOpen && (lane == Lanes.Cancel || job.IsOpenTo(this)))
+        {
+            pass = TakeSlots(lane, hadToWait: false);
+            return true;
+        }
+
+        bool isSetApart = caller.Trouble.Throttles == 1 || (account.Hold != Hold.None && !caller.Trouble.IsNone);
+        Join(caller, isSetApart && (lane & Lanes.UsualPolls) != 0 ? Lanes.TroubledPoll : lane);
+        account.PlanNext();
+        pass = default;
+        return false;
+    }
+
+    /// <summary>Moves a run ahead that has waited for too long.</summary>
+    public void MakeUrgent(Caller caller)
+    {
+        Lanes urgent = (caller.Lane & Lanes.Polls) != 0 ? Lanes.UrgentPoll : Lanes.UrgentCreate;
+        Remove(caller);
+        Join(caller, urgent);
+        account.PlanNext();
+    }
+
+    public void LeaveLine(Caller caller)
+    {
+        if (caller.Lane != Lanes.None)
+        {
+            Remove(caller);
+            account.PlanNext();
+        }
+    }
+
+    /// <summary>For the account: lets the next caller of a lane through.</summary>
+    /// <param name="lane">One of <see cref="Ready"/>.</param>
+    /// <param name="newest">Whether to take it from the back.</param>
+    public (Caller Caller, Pass Pass) LetThrough(Lanes lane, bool newest)
+    {
+        Caller caller = QueueOf(lane).Take(newest);
+        Pass pass = TakeSlots(lane, hadToWait: true);
+        Remove(caller);
+        return (caller, pass);
+    }
+
+    /// <summary>When a call may start that was let through earlier, and has been held back since by a write.</summary>
+    public long Renew(Pass pass, long now)
+    {
+        if (now == pass.At || (job.Rate is null && account.SetRate is null))
+        {
+            return now;
+        }
+
+        if (job.Rate?.CanPutOff(pass.At, now) != false && account.SetRate?.CanPutOff(pass.At, now) != false)
+        {
+            job.Rate?.PutOff(pass.At, now);
+            account.SetRate?.PutOff(pass.At, now);
+            return now;
+        }
+
+        // Its turn is gone, and it takes the next.
+        long turn = Math.Max(now, Math.Max(job.Rate?.NextFree ?? now, account.SetRate?.NextFree ?? now));
+        job.Rate?.Take(turn, hadToWait: false);
+        account.SetRate?.Take(turn, hadToWait: false);
+        return turn;
+    }
+
+    /// <summary>Gives back the slots of a create or a poll.</summary>
+    public void Release()
+    {
+        job.Release();
+        account.Release();
+    }
+
+    private Pass TakeSlots(Lanes lane, bool hadToWait)
+    {
+        if (lane != Lanes.Cancel)
+        {
+            job.Take(this, hadToWait);
+        }
+
+        return account.Take(lane, hadToWait);
+    }
+
+    private FairQueue QueueOf(Lanes lane) =>
+        (_lanes ??= new FairQueue?[LaneCount])[BitOperations.TrailingZeroCount((int)lane)] ??= new();
+
+    private void Join(Caller caller, Lanes lane)
+    {
+        caller.Lane = lane;
+        QueueOf(lane).Add(caller);
+        account.OnJoined(this, caller, isFirst: Waiting == Lanes.None);
+        Waiting |= lane;
+    }
+
+    private void Remove(Caller caller)
+    {
+        FairQueue queue = QueueOf(caller.Lane);
+        queue.Remove(caller);
+        Waiting &= queue.Count == 0 ? ~caller.Lane : Waiting;
+        caller.Lane = Lanes.None;
+        account.OnLeft(this, caller, isLast: Waiting == Lanes.None);
+        if ((Waiting & ~Lanes.Cancel) == 0)
+        {
+            job.StopAwaiting(this);
+        }
+    }
+}

@@ -1,0 +1,133 @@
+namespace Polling;
+
+/// <summary>The callers in one lane: each tenant's in their order, and the tenants in turn.</summary>
+/// <remarks>A caller that leaves only makes its entry stale. The entry goes when it is met, or when the lane is empty.</remarks>
+internal sealed class FairQueue
+{
+    private const int IdleCapacity = 1024;
+
+    private readonly Flow _withoutTenant = new(null);
+    private Dictionary<string, Flow>? _byTenant;
+    private Queue<Flow> _turns = new();
+
+    // It goes to the back only at the next turn, so that a tenant who comes meanwhile is ahead of it.
+    private Flow? _lastServed;
+
+    public int Count { get; private set; }
+
+    public void Add(Caller caller)
+    {
+        Flow flow = FlowOf(caller.Tenant);
+        if (!flow.HasTurn)
+        {
+            flow.HasTurn = true;
+            _turns.Enqueue(flow);
+        }
+
+        flow.Add(caller);
+        Count++;
+    }
+
+    /// <summary>The caller whose turn it is. It counts until <see cref="Remove"/>.</summary>
+    /// <param name="newest">Whether to take that tenant's newest, and not its oldest.</param>
+    public Caller Take(bool newest)
+    {
+        if (_lastServed is not null)
+        {
+            _turns.Enqueue(_lastServed);
+        }
+
+        while (true)
+        {
+            _lastServed = _turns.Dequeue();
+            if (_lastServed.TryTake(newest) is { } caller)
+            {
+                return caller;
+            }
+
+            _lastServed.HasTurn = false;
+            if (_lastServed.Tenant is { } tenant)
+            {
+                _byTenant!.Remove(tenant);
+            }
+        }
+    }
+
+    public void Remove(Caller caller)
+    {
+        caller.Moves++;
+        if (--Count == 0)
+        {
+            _byTenant = null;
+            _lastServed = null;
+            _turns = _turns.Capacity > IdleCapacity ? new() : _turns;
+            _turns.Clear();
+            _withoutTenant.Clear();
+        }
+    }
+
+    private Flow FlowOf(string? tenant)
+    {
+        if (tenant is null)
+        {
+            return _withoutTenant;
+        }
+
+        _byTenant ??= new(StringComparer.Ordinal);
+        return _byTenant.TryGetValue(tenant, out Flow? flow) ? flow : _byTenant[tenant] = new(tenant);
+    }
+
+    /// <summary>One tenant's entries, which can be taken from either end.</summary>
+    private sealed class Flow(string? tenant)
+    {
+        private List<(Caller Caller, ushort Moves)> _entries = [];
+        private int _first;
+
+        public string? Tenant => tenant;
+
+        public bool HasTurn { get; set; }
+
+        public void Add(Caller caller)
+        {
+            if (_entries.Count == _entries.Capacity && _first > _entries.Count / 2)
+            {
+                _entries.RemoveRange(0, _first);
+                _first = 0;
+            }
+
+            _entries.Add((caller, caller.Moves));
+        }
+
+        public Caller? TryTake(bool newest)
+        {
+            while (_first < _entries.Count)
+            {
+                (Caller caller, ushort moves) = _entries[newest ? ^1 : _first];
+                if (newest)
+                {
+                    _entries.RemoveAt(_entries.Count - 1);
+                }
+                else
+                {
+                    _entries[_first++] = default;
+                }
+
+                if (caller.Moves == moves)
+                {
+                    return caller;
+                }
+            }
+
+            return null;
+        }
+
+        public void Clear()
+        {
+            // A burst must not leave the list at its size.
+            _entries = _entries.Capacity > IdleCapacity ? [] : _entries;
+            _entries.Clear();
+            _first = 0;
+            HasTurn = false;
+        }
+    }
+}

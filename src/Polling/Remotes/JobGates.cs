@@ -1,0 +1,103 @@
+namespace Polling;
+
+/// <summary>One job's way to its remote: its own limits, and a gate to each account. The scheduler's lock guards it.</summary>
+/// <remarks>Where tenants have their own accounts, their gates take turns at the job's limits.</remarks>
+internal sealed class JobGates : Sleeper
+{
+    private CallLimits _limits;
+    private Dictionary<string, (CallGate Gate, int Users)>? _byTenant;
+    private GateLine? _line;
+
+    public JobGates(Remote remote, in JobSettings settings)
+    {
+        Remote = remote;
+        _limits = new(settings.MaxConcurrentCalls, settings.MaxCallsPerSecond);
+        Shared = new(this, remote.Shared);
+    }
+
+    public Remote Remote { get; }
+
+    /// <summary>The gate of all the runs whose tenant has no account of its own.</summary>
+    public CallGate Shared { get; }
+
+    public CallRate? Rate => _limits.Rate;
+
+    private Scheduler Scheduler => Remote.Scheduler;
+
+    /// <summary>A tenant's gate, which stays until each of its users has closed it.</summary>
+    public CallGate Open(string? tenant)
+    {
+        if (tenant is null || !Remote.Settings.PerTenant)
+        {
+            return Shared;
+        }
+
+        _byTenant ??= new(StringComparer.Ordinal);
+        (CallGate gate, int users) = _byTenant.TryGetValue(tenant, out var open) ? open : (new(this, Remote.Open(tenant)), 0);
+        _byTenant[tenant] = (gate, users + 1);
+        return gate;
+    }
+
+    public void Close(CallGate gate)
+    {
+        if (gate.Account.Tenant is not { } tenant)
+        {
+            return;
+        }
+
+        int users = _byTenant![tenant].Users - 1;
+        if (users > 0)
+        {
+            _byTenant[tenant] = (gate, users);
+            return;
+        }
+
+        _byTenant.RemoveAndShrink(tenant);
+        gate.Account.OnGateClosed();
+    }
+
+    public bool IsOpenTo(CallGate gate) => _limits.NextFree <= Scheduler.Now && _line?.IsAheadOf(gate) != true;
+
+    /// <summary>The gate has calls that only the job's limits hold back. Its account is woken when it is their turn.</summary>
+    public void Await(CallGate gate)
+    {
+        (_line ??= new()).Add(gate);
+        PlanNext();
+    }
+
+    public void StopAwaiting(CallGate gate)
+    {
+        if (_line?.Remove(gate) == true && _line.IsEmpty)
+        {
+            Scheduler.Withdraw(this);
+        }
+    }
+
+    public void Take(CallGate gate, bool hadToWait)
+    {
+        _limits.Take(Scheduler.Now, hadToWait);
+        _line?.OnServed(gate);
+    }
+
+    public void Release()
+    {
+        _limits.Release();
+        PlanNext();
+    }
+
+    internal override Call? Wake()
+    {
+        // A turn that was put off may have moved the next one since this was booked.
+        Call? call = _limits.NextFree <= Scheduler.Now ? _line!.GiveTurn().Account.Wake() : null;
+        PlanNext();
+        return call;
+    }
+
+    private void PlanNext()
+    {
+        if (_line is { IsEmpty: false } && Booking == 0)
+        {
+            Scheduler.WakeAt(this, Math.Max(Scheduler.Now, _limits.NextFree));
+        }
+    }
+}

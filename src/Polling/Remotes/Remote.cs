@@ -1,0 +1,110 @@
+namespace Polling;
+
+/// <summary>Where a remote reports. It is called outside the scheduler's lock, and nothing throws.</summary>
+internal interface IRemoteTelemetry
+{
+    /// <param name="remote">The remote's name.</param>
+    /// <param name="tenant">The tenant, if the change is of its own account.</param>
+    /// <param name="before">How it was.</param>
+    /// <param name="now">How it is.</param>
+    void StateChanged(string remote, string? tenant, RemoteState before, RemoteState now);
+}
+
+/// <summary>A remote at one moment.</summary>
+/// <param name="Name">Its name.</param>
+/// <param name="Rate">The calls a second that its shared account allows, as set or learned; null for any.</param>
+/// <param name="Waiting">The calls that are due and stand in line.</param>
+/// <param name="Healthy">Its accounts that are neither slowed nor down.</param>
+/// <param name="Slowed">Its accounts that throttle.</param>
+/// <param name="Down">Its accounts that have an outage.</param>
+internal readonly record struct RemoteSummary(string Name, double? Rate, int Waiting, int Healthy, int Slowed, int Down);
+
+/// <summary>The service that some jobs call, and its accounts. The scheduler's lock guards it.</summary>
+internal sealed class Remote
+{
+    public readonly RemoteSettings Settings;
+
+    private readonly IRemoteTelemetry _telemetry;
+    private Dictionary<string, Account>? _byTenant;
+    private Lineup<Account>? _tenants;
+    private long _opened;
+    private int _slowed;
+    private int _down;
+
+    public Remote(string name, in RemoteSettings settings, Scheduler scheduler, IRemoteTelemetry telemetry)
+    {
+        Name = name;
+        Settings = settings;
+        Scheduler = scheduler;
+        _telemetry = telemetry;
+        Shared = new(this, tenant: null);
+    }
+
+    public string Name { get; }
+
+    public Scheduler Scheduler { get; }
+
+    /// <summary>The account of all the runs whose tenant has none of its own.</summary>
+    public Account Shared { get; }
+
+    /// <summary>The calls that stand in line. Its accounts keep the count.</summary>
+    public int Waiting { get; set; }
+
+    public bool IsStopping { get; private set; }
+
+    /// <summary>A tenant's own account, for a new gate.</summary>
+    public Account Open(string tenant)
+    {
+        _byTenant ??= new(StringComparer.Ordinal);
+        if (!_byTenant.TryGetValue(tenant, out Account? account))
+        {
+            _byTenant[tenant] = account = new(this, tenant) { Sequence = ++_opened };
+            (_tenants ??= new(Scheduler)).Add(account);
+        }
+
+        account.OnGateOpened();
+        return account;
+    }
+
+    public void Remove(Account account)
+    {
+        if (_byTenant!.GetValueOrDefault(account.Tenant!) == account)
+        {
+            _byTenant!.RemoveAndShrink(account.Tenant!);
+            _tenants!.Remove(account);
+        }
+    }
+
+    public void OnStateChanged(Account account, RemoteState before)
+    {
+        RemoteState now = account.State;
+        _slowed += Change(RemoteState.Slowed);
+        _down += Change(RemoteState.Down);
+        Scheduler.AfterLock(() => _telemetry.StateChanged(Name, account.Tenant, before, now));
+
+        int Change(RemoteState state) => (now == state ? 1 : 0) - (before == state ? 1 : 0);
+    }
+
+    /// <summary>It takes the lock itself.</summary>
+    public RemoteSummary Summarize()
+    {
+        using (Scheduler.Enter())
+        {
+            double?[] rates = [Settings.MaxCallsPerSecond, Shared.Hold == Hold.None ? Shared.LearnedRate : 0];
+            int accounts = 1 + (_tenants?.Count ?? 0);
+            return new(Name, rates.Min(), Waiting, accounts - _slowed - _down, _slowed, _down);
+        }
+    }
+
+    /// <summary>Lifts the holds, and lets go of the timer once nobody waits. It takes the lock itself, in stretches.</summary>
+    public void OnShutdown()
+    {
+        using (Scheduler.Enter())
+        {
+            IsStopping = true;
+            Shared.PlanNext();
+        }
+
+        _tenants?.VisitAll(account => account.PlanNext());
+    }
+}

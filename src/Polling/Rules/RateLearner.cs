@@ -1,0 +1,206 @@
+namespace Polling;
+
+/// <summary>Finds the rate of calls that a remote accepts. A pure policy on ticks.</summary>
+/// <remarks>
+/// After a wave of throttling, the rate is just under the ceiling, which is what was being accepted. It then climbs,
+/// slowly near that ceiling and ever faster past it. While a ceiling is only one of the <see cref="Suspicions"/>,
+/// the rate grows back within seconds.
+/// </remarks>
+internal sealed class RateLearner
+{
+    private const double ShareOfCeiling = 0.9;
+    private const double LowestRate = 1.0 / 60;
+    private const double LowestUnprovenRate = 4;
+    private const double QuickClimb = 2;
+    private const double UsualClimb = 12;
+    private const double SlowestClimb = 60;
+
+    /// <summary>After so many calls that were all repeats, repeats are the only evidence that there is.</summary>
+    private const int RepeatsAlone = 10;
+
+    private const long Second = TimeSpan.TicksPerSecond;
+    private const long Minute = TimeSpan.TicksPerMinute;
+
+    private AcceptedRate _accepted = new();
+    private Waves _waves;
+    private Suspicions _suspicions;
+    private Ceiling? _proven;
+    private double _climbed;
+    private Pass _lastPass;
+    private Pass _lastWave;
+    private long _lastPassLockedOut;
+    private long _lastFreshCall;
+    private long _lastThrottleAt;
+    private long _lastHeldBackAt;
+
+    /// <summary>Calls a second, or null while the remote is not slowed.</summary>
+    public double? Rate { get; private set; }
+
+    public Lockout? Lockout { get; private set; }
+
+    /// <param name="pass">The call.</param>
+    /// <param name="hadToWait">Whether it stood in line, which shows that there is demand for more.</param>
+    public void OnPass(Pass pass, bool hadToWait)
+    {
+        if (_lastPass == default || (!hadToWait && Lockout is null))
+        {
+            _accepted.OnPause(_lastPass == default ? Ticks.Never : pass.At - _lastPass.At, pass.At);
+        }
+
+        _lastHeldBackAt = hadToWait ? pass.At : _lastHeldBackAt;
+        _lastPass = pass;
+    }
+
+    /// <param name="pass">The call.</param>
+    /// <param name="trouble">That of its run, before the call.</param>
+    /// <param name="now">The time of the answer.</param>
+    public void OnAccepted(Pass pass, in Trouble trouble, long now)
+    {
+        if (Lockout?.IsEndedBy(pass) == true)
+        {
+            EndLockout(pass.At, now);
+        }
+
+        _lastFreshCall = trouble.Throttles == 0 ? pass.Number : _lastFreshCall;
+        _accepted.Add(pass.At);
+        _waves.OnAccepted(clearsOne: trouble.Throttles > 0 && Rate is null);
+        Ceiling? proof = _suspicions.OnAccepted(trouble);
+        if (Rate is not { } rate || Lockout is not null)
+        {
+            return;
+        }
+
+        if (proof is { } ceiling)
+        {
+            Believe(ceiling);
+        }
+        else
+        {
+            Rate = _proven is { } proven ? Climb(rate, proven, now) : GrowOnSuspicion(rate, now);
+        }
+    }
+
+    /// <param name="call">The call.</param>
+    /// <param name="trouble">That of its run, before the call.</param>
+    /// <param name="now">The time of the answer.</param>
+    public void OnThrottled(in CallReport call, in Trouble trouble, long now)
+    {
+        Pass pass = call.Pass;
+        _suspicions.OnThrottled(trouble);
+        _lastFreshCall = trouble.Throttles == 0 ? pass.Number : _lastFreshCall;
+
+        // A run that is throttled again and again may be so at any rate.
+        bool isEvidence = trouble.Throttles == 0
+            || (trouble.Throttles == 1 && _proven is not null && pass.Number - _lastFreshCall > RepeatsAlone);
+        if (isEvidence && Lockout is null && pass.Number > _lastPassLockedOut)
+        {
+            _waves = now - _lastThrottleAt > Minute ? default : _waves;
+            _lastThrottleAt = now;
+            _waves.OnThrottled(pass.Number, isAnswered: pass.Number <= _lastWave.Number);
+            MeetWave(pass, now);
+        }
+
+        if (call.RetryAfter > 0)
+        {
+            Lockout?.OnWaitNamed(now, call.RetryAfter);
+        }
+    }
+
+    // A low rate takes longer to show what it can bear.
+    private static Ceiling Measured(double rate) =>
+        new(Math.Max(rate, LowestRate), Math.Clamp(60 / rate, UsualClimb, SlowestClimb));
+
+    private void MeetWave(Pass pass, long now)
+    {
+        Wave wave = _waves.Current;
+        if (Rate is not { } rate)
+        {
+            if (_suspicions.AreRunsToBlame ? wave == Wave.Total : _waves.AreSeveralThrottled)
+            {
+                Cut(new(Math.Max(1, _accepted.Current), QuickClimb), pass.Number, now);
+            }
+        }
+        else if (wave == Wave.Total)
+        {
+            Lockout = new(now, _waves.FirstInARow, pass.Number);
+        }
+        else if (wave != Wave.None && now - _lastWave.At >= Second)
+        {
+            Ceiling ceiling = Measured(Math.Clamp(_accepted.Current, rate / 4, rate));
+            if (wave == Wave.Heavy || _proven is not { } proven)
+            {
+                Cut(ceiling, pass.Number, now);
+                return;
+            }
+
+            // A light wave past the ceiling has found the new one. Below it, it waits for proof.
+            Suspect(ceiling, pass.Number, now);
+            if (ceiling.Rate > proven.Rate)
+            {
+                Believe(ceiling);
+            }
+            else if (rate > 1.05 * proven.Rate)
+            {
+                Believe(proven);
+            }
+        }
+    }
+
+    private void EndLockout(long endedAt, long now)
+    {
+        // After a long lockout the next window is too far off to aim at. A short one allows a quick search.
+        double seconds = Ticks.ToSeconds(Math.Max(0, endedAt - Lockout!.Since));
+        (double rate, double climb) = seconds > 1.5 * SlowestClimb
+            ? (_accepted.Current, QuickClimb)
+            : (_accepted.Until(endedAt), Math.Clamp(seconds * seconds, QuickClimb, SlowestClimb));
+        Cut(new(Math.Max(rate, LowestRate), climb), Lockout.FirstCall, now);
+        Lockout = null;
+        _lastPassLockedOut = _lastPass.Number;
+        _accepted.OnPause(Ticks.Never, endedAt);
+    }
+
+    private void Cut(Ceiling ceiling, long includesCall, long now)
+    {
+        Suspect(ceiling, includesCall, now);
+        Rate = Math.Max(ShareOfCeiling * ceiling.Rate, _proven is null ? LowestUnprovenRate : 0);
+        _climbed = 0;
+    }
+
+    private void Suspect(Ceiling ceiling, long includesCall, long now)
+    {
+        _suspicions.Add(_lastPass.Number, ceiling, includesCall);
+        _lastWave = _lastPass with { At = now };
+        _waves.OnMet();
+    }
+
+    private void Believe(Ceiling ceiling)
+    {
+        _proven = ceiling;
+        _climbed = 0;
+        Rate = ShareOfCeiling * ceiling.Rate;
+    }
+
+    /// <summary>The rate doubles in under a second, and is dropped if nothing comes of the suspicion.</summary>
+    private double? GrowOnSuspicion(double rate, long now) =>
+        _suspicions.AreRunsToBlame || (now - _lastWave.At > 10 * Second && rate > 10 + _accepted.Current) ? null : rate + 1;
+
+    private double? Climb(double rate, Ceiling proven, long now)
+    {
+        bool isWanted = now - _lastHeldBackAt <= Minute;
+        if (now - _lastWave.At > 5 * Minute && (!isWanted || rate > 10 * proven.Rate))
+        {
+            _proven = null;
+            return null;
+        }
+
+        double safe = ShareOfCeiling * proven.Rate;
+        if (rate < safe)
+        {
+            return Math.Min(safe, rate + Math.Min(1, rate / 4));
+        }
+
+        _climbed += _lastHeldBackAt == _lastPass.At ? 1 / (rate * proven.ClimbSeconds) : 0;
+        double pastCeiling = Math.Max(0, _climbed - 1);
+        return Math.Max(rate, safe + ((proven.Rate - safe) * (_climbed + (3 * Math.Pow(pastCeiling, 3)))));
+    }
+}

@@ -1,0 +1,111 @@
+namespace Polling;
+
+/// <summary>How a remote is, as users are told.</summary>
+internal enum RemoteState : byte
+{
+    Healthy,
+    Slowed,
+    Down,
+}
+
+/// <summary>Why only probes go out.</summary>
+internal enum Hold : byte
+{
+    None,
+    Outage,
+    Lockout,
+}
+
+/// <summary>What one account's calls have shown of a remote, and when the next may go. A pure policy on ticks.</summary>
+internal sealed class RemoteHealth(long maxOutage)
+{
+    /// <summary>A lockout that outlasts a minute's window is as good as an outage.</summary>
+    private const long LongLockout = 70 * TimeSpan.TicksPerSecond;
+
+    private readonly RateLearner _learner = new();
+    private readonly OutageRule _outage = new(maxOutage);
+    private long _lastPass;
+    private long _lastGood;
+    private long _pacedAt = long.MinValue;
+
+    public bool IsSuspect => _outage.IsSuspect;
+
+    /// <inheritdoc cref="OutageRule.HoldEnds"/>
+    public long OutageHoldEnds => _outage.HoldEnds;
+
+    public RemoteState StateAt(long now) =>
+        _outage.IsDown || now - _learner.Lockout?.Since > LongLockout ? RemoteState.Down
+        : _learner.Rate is null ? RemoteState.Healthy
+        : RemoteState.Slowed;
+
+    public Hold HoldAt(long now) => _outage.Holds(now) ? Hold.Outage : _learner.Lockout is null ? Hold.None : Hold.Lockout;
+
+    /// <summary>Calls a second, or null for any.</summary>
+    public double? RateAt(long now) => (_learner.Rate, _outage.RampRate(now)) switch
+    {
+        ({ } learned, { } ramp) => Math.Min(learned, ramp),
+        var (learned, ramp) => learned ?? ramp,
+    };
+
+    /// <param name="now">The time.</param>
+    /// <param name="hold">The hold that is in force.</param>
+    /// <param name="hasUntroubled">Whether a run that is in no trouble wants to call.</param>
+    public long NextCallAt(long now, Hold hold, bool hasUntroubled) => hold switch
+    {
+        Hold.Outage => Math.Min(_outage.NextProbeAt, _outage.HoldEnds),
+        Hold.Lockout => _learner.Lockout!.NextProbeAt(hasUntroubled),
+        _ => RateAt(now) is { } rate ? _pacedAt + Ticks.SpacingOf(rate) : long.MinValue,
+    };
+
+    /// <param name="pass">The call.</param>
+    /// <param name="hold">The hold that is in force, in which case the call is a probe.</param>
+    /// <param name="hasUntroubled">Whether a run that is in no trouble wanted to call.</param>
+    /// <param name="hadToWait">Whether it stood in line.</param>
+    public void OnPass(Pass pass, Hold hold, bool hasUntroubled, bool hadToWait)
+    {
+        if (hold == Hold.Outage)
+        {
+            _outage.OnProbe(pass.At);
+        }
+        else if (hold == Hold.Lockout)
+        {
+            _learner.Lockout!.OnProbe(pass.At, hasUntroubled);
+        }
+
+        // Real timers ring late. Without making up for that, a high rate could not be reached.
+        _pacedAt = hadToWait && hold == Hold.None
+            ? Math.Clamp(NextCallAt(pass.At, hold, hasUntroubled), pass.At - Ticks.TimerSlack, pass.At)
+            : pass.At;
+        _lastPass = pass.Number;
+        _learner.OnPass(pass, hadToWait);
+    }
+
+    public void OnProbeWasted(long now) => _outage.OnProbeWasted(now);
+
+    /// <param name="call">The call.</param>
+    /// <param name="trouble">That of its run, which is brought up to date.</param>
+    /// <param name="now">The time of the answer.</param>
+    /// <returns>Whether its error is the remote's, and so is not held against the run.</returns>
+    public bool OnAnswer(in CallReport call, ref Trouble trouble, long now)
+    {
+        switch (call.Signal)
+        {
+            case Signal.Good:
+                _lastGood = Math.Max(_lastGood, call.Pass.Number);
+                _outage.OnGoodAnswer(now, _lastPass);
+                _learner.OnAccepted(call.Pass, trouble, now);
+                trouble = default;
+                return false;
+            case Signal.Throttled:
+                _learner.OnThrottled(call, trouble, now);
+                trouble = trouble with { Throttles = Counts.Next(trouble.Throttles), LastThrottled = call.Pass.Number };
+                return _learner.Rate is not null || _outage.Holds(now);
+            case Signal.Failed:
+                bool failsAlone = trouble.LastError > 0 && trouble.LastError < _lastGood;
+                trouble = trouble with { LoneErrors = trouble.LoneErrors + (failsAlone ? 1 : 0), LastError = call.Pass.Number };
+                return _outage.OnError(call, isRunsOwnFault: trouble.LoneErrors >= 2, now);
+            default:
+                return false;
+        }
+    }
+}

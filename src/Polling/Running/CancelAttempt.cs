@@ -1,0 +1,53 @@
+using System.Diagnostics;
+
+namespace Polling;
+
+/// <summary>What came of one call of a job's <c>CancelAsync</c>.</summary>
+/// <param name="Error">Null if it returned.</param>
+/// <param name="Diagnosis">What that error means.</param>
+/// <param name="WasInstant">Whether it returned without waiting for anything.</param>
+internal sealed record CancelResult(Exception? Error, Diagnosis Diagnosis = default, bool WasInstant = false)
+{
+    public bool IsTransient => Diagnosis.IsTransient;
+
+    public bool WasNotProcessed => Diagnosis.WasNotProcessed || Signal == Signal.Throttled;
+
+    public Signal Signal => Error is null ? Signal.Good : ErrorRules.SignalOf(Diagnosis);
+
+    public long RetryAfter => Math.Max(0, Diagnosis.RetryAfter.GetValueOrDefault().Ticks);
+}
+
+/// <summary>One call of a job's <c>CancelAsync</c>, as side work.</summary>
+internal sealed class CancelAttempt<TInput, TResult>(RunHost<TInput, TResult> host, PollContext<TInput> context, IRunTrace? trace)
+{
+    private volatile CancelResult? _result;
+
+    /// <summary>It never fails: the <see cref="Result"/> says how it went.</summary>
+    public SideWork Work => new("remote cancel", RunAsync, Report: _ => { }, trace);
+
+    /// <summary>To be read once the work has ended or been given up on.</summary>
+    public CancelResult Result => _result
+        ?? new(new TimeoutException("The remote cancel did not finish within CancelTimeout, or before shutdown."), Diagnosis.NoReply);
+
+    private async ValueTask RunAsync(CancellationToken cancellationToken)
+    {
+        Activity? span = host.Telemetry.CallStarted(context.Run!, trace, "cancel", lateness: -1);
+        CancelResult result;
+        try
+        {
+            ValueTask call = host.Job.CancelAsync(context, cancellationToken);
+            bool wasInstant = call.IsCompleted;
+            await call.ConfigureAwait(host.Scheduler.Clock.IsTracked);
+            result = new(Error: null, WasInstant: wasInstant);
+        }
+        catch (Exception error)
+        {
+            result = new(error, ErrorRules.DiagnoseQuietly(error, context.TimeProvider, host.Settings));
+        }
+
+        host.Telemetry.CancelEnded(span, result.Error);
+
+        // An error that the limit itself has caused is a timeout.
+        _result = cancellationToken.IsCancellationRequested ? null : result;
+    }
+}

@@ -1,0 +1,20 @@
+using System.Text.Json.Serialization;
+
+namespace Polling;
+
+/// <summary>How a run's remote cancel stood when the run ended. In JSON it is written by name.</summary>
+[JsonConverter(typeof(JsonStringEnumConverter<RemoteCancelState>))]
+public enum RemoteCancelState
+{
+    /// <summary>None was called for: the run was not stopped, or had no remote work to cancel.</summary>
+    None,
+
+    /// <summary>The job's <c>CancelAsync</c> has returned.</summary>
+    Sent,
+
+    /// <summary>It is still owed, and is sent when the remote takes it, for up to <see cref="RemoteOptions.MaxOutage"/>.</summary>
+    Pending,
+
+    /// <summary>It threw or did not answer in time, and is not tried again. The remote work may go on.</summary>
+    Failed,
+}

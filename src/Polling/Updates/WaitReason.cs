@@ -1,0 +1,29 @@
+using System.Text.Json.Serialization;
+
+namespace Polling;
+
+/// <summary>Why a run is not making a call. In JSON it is written by name.</summary>
+[JsonConverter(typeof(JsonStringEnumConverter<WaitReason>))]
+public enum WaitReason
+{
+    /// <summary>It is not waiting: it is being started, is in a call, is being stopped or has ended.</summary>
+    None,
+
+    /// <summary>Its next call is not due yet.</summary>
+    Delay,
+
+    /// <summary>An older run with its key has not ended.</summary>
+    Key,
+
+    /// <summary>The job has <see cref="PollingOptions.MaxActiveJobs"/> runs already.</summary>
+    Queue,
+
+    /// <summary>Its call is due, and is in line for a limit that was set for the job or its remote.</summary>
+    CallLimit,
+
+    /// <summary>Its call is due, and is in line because the remote throttles.</summary>
+    Throttling,
+
+    /// <summary>The remote is down, so its next call is held until that is back.</summary>
+    Outage,
+}

@@ -1,0 +1,97 @@
+namespace Polling.Tests;
+
+public sealed class OwedCancelTests : RemoteTest
+{
+    private static Exception Refused => new HttpRequestException(HttpRequestError.ConnectionError);
+
+    [Fact]
+    public async Task The_final_update_says_how_the_cancel_stood()
+    {
+        async Task<RemoteCancelState> StateAsync(ScriptedJob<string, string> job)
+        {
+            JobHandle<string> handle = await StartAsync(job);
+            await Clock.RunUntilAsync(handle.CancelAsync());
+            return handle.Current.RemoteCancel;
+        }
+
+        Assert.Equal(RemoteCancelState.Sent, await StateAsync(Script()));
+        Assert.Equal(RemoteCancelState.None, await StateAsync(Script().OnCreate(create => create.Hang())));
+        Assert.Equal(RemoteCancelState.Pending, await StateAsync(Script().OnCancel(cancel => cancel.Throw(Status(429)))));
+        Assert.Equal(RemoteCancelState.Pending, await StateAsync(Script().OnCancel(cancel => cancel.Throw(Refused))));
+        Assert.Equal(RemoteCancelState.Failed, await StateAsync(Script().OnCancel(cancel => cancel.Throw(Status(500)))));
+        Assert.Equal(RemoteCancelState.Failed, await StateAsync(Script().OnCancel(cancel => cancel.Throw(Status(403)))));
+        Assert.Equal(RemoteCancelState.Failed, await StateAsync(Script().OnCancel(cancel => cancel.Hang())));
+    }
+
+    [Fact]
+    public async Task One_that_was_not_processed_is_repeated_with_backoff_and_then_given_up_with_one_warning()
+    {
+        Runner.ConfigureRemote("job", new() { MaxOutage = Sec(100) });
+        var job = Script().OnCancel(cancel => cancel.Throw(Refused));
+        JobHandle<string> handle = await StartAsync(job);
+
+        await Clock.RunUntilAsync(handle.CancelAsync(), Ms(1));
+        await Clock.AdvanceAsync(Sec(99));
+        Assert.Equal(0, Warnings);
+        await Clock.AdvanceAsync(Sec(500));
+
+        Assert.Equal([0, 1, 3, 7, 15, 31, 61, 91], job.Of(CallKind.Cancel).Select(call => (call.At - Clock.Start).TotalSeconds));
+        Assert.Equal(1, Warnings);
+    }
+
+    [Fact]
+    public async Task Cancels_in_an_outage_arrive_after_it()
+    {
+        var job = Script();
+        JobHandle<string>[] handles = await StartAsync(Register(Service.AddOutage(Sec(0.5), Sec(600)).Serve(job)), 100);
+        await Clock.AdvanceAsync(Sec(10));
+
+        await Clock.RunUntilAsync(Task.WhenAll(handles.Select(handle => handle.CancelAsync())), Sec(5.001));
+        await Clock.AdvanceAsync(Sec(700));
+
+        Assert.Equal(100, job.Of(CallKind.Cancel).Length);
+        Assert.InRange(Times(call => call is { Kind: CallKind.Cancel, Fate: CallFate.Down }).Length, 1, 25);
+    }
+
+    [Theory]
+    [InlineData("other input", "t", 1)]
+    [InlineData("cats", null, 1)]
+    [InlineData("other input", null, 2)]
+    public async Task It_is_dropped_if_a_new_run_goes_on_with_that_work(string input, string? ticket, int attempts)
+    {
+        var job = Script().OnCreate(create => create.Answer(Poll.Started("t"))).OnCancel(cancel => cancel.Throw(Refused).Pending());
+        var client = Register(job);
+        JobHandle<string> first = await client.StartAsync("cats");
+        await Clock.AdvanceAsync(TimeSpan.Zero);
+        await Clock.RunUntilAsync(first.CancelAsync());
+
+        await client.StartAsync(input, new StartOptions { Ticket = ticket });
+        await Clock.AdvanceAsync(Sec(60));
+
+        Assert.Equal(attempts, job.Of(CallKind.Cancel).Length);
+    }
+
+    [Fact]
+    public async Task With_no_store_a_shutdown_gives_it_CancelTimeout_even_in_an_outage()
+    {
+        var job = Script();
+        JobHandle<string>[] handles = await StartAsync(Register(Service.AddOutage(Sec(0.5), Sec(40)).Serve(job)), 30);
+        await Clock.AdvanceAsync(Sec(40));
+
+        await Clock.RunUntilAsync(Runner.StopAsync(), Sec(5.001));
+
+        Assert.All(handles, handle => Assert.Equal(JobState.Canceled, handle.Current.State));
+        Assert.Equal(30, job.Of(CallKind.Cancel).Length);
+    }
+
+    [Fact]
+    public async Task A_one_call_run_owes_nothing()
+    {
+        var job = Script().OnCancel(cancel => cancel.Throw(Refused));
+        await Assert.ThrowsAsync<JobTimeoutException>(() => Clock.RunUntilAsync(job.RunAsync("x", Options(o => o.Timeout = Sec(2)), Clock)));
+
+        await Clock.AdvanceAsync(Sec(600));
+
+        Assert.Single(job.Of(CallKind.Cancel));
+    }
+}

@@ -1,0 +1,37 @@
+namespace Polling.Tests;
+
+public sealed class CallOrderTests
+{
+    private const Lanes Both = Lanes.Poll | Lanes.FirstCreate;
+
+    [Fact]
+    public void Polls_and_creates_take_turns_and_so_do_their_kinds() => Assert.Equal(
+        [Lanes.Poll, Lanes.LaterCreate, Lanes.TroubledPoll, Lanes.FirstCreate, Lanes.Poll, Lanes.LaterCreate],
+        Picks(Both | Lanes.TroubledPoll | Lanes.LaterCreate, 6));
+
+    [Fact]
+    public void Cancels_go_first_and_then_what_is_urgent()
+    {
+        Assert.Equal([Lanes.Cancel], Picks(Both | Lanes.UrgentPoll | Lanes.Cancel, 9).Distinct());
+        Assert.Equal([Lanes.UrgentPoll], Picks(Both | Lanes.UrgentPoll | Lanes.UrgentCreate, 9).Distinct());
+    }
+
+    [Fact]
+    public void Creates_stand_back_for_pages_but_not_for_ever() =>
+        Assert.Equal(2, Picks(Both | Lanes.Page, 130).Count(lane => lane == Lanes.FirstCreate));
+
+    [Fact]
+    public void Where_a_create_may_be_lost_a_poll_goes_instead()
+    {
+        Assert.Equal([Lanes.Poll], Picks(Both, 9, isSuspect: true).Distinct());
+        Assert.Equal([Lanes.Poll], Picks(Both | Lanes.TroubledPoll | Lanes.Cancel, 9, Hold.Outage).Distinct());
+        Assert.Equal([Lanes.TroubledPoll], Picks(Lanes.TroubledPoll | Lanes.FirstCreate, 9, Hold.Outage).Distinct());
+        Assert.Equal([Lanes.FirstCreate], Picks(Lanes.TroubledPoll | Lanes.FirstCreate, 9, Hold.Lockout).Distinct());
+    }
+
+    private static Lanes[] Picks(Lanes waiting, int count, Hold hold = Hold.None, bool isSuspect = false)
+    {
+        CallOrder order = default;
+        return [.. Enumerable.Range(0, count).Select(_ => order.Next(waiting, hold, isSuspect))];
+    }
+}
