@@ -37,17 +37,18 @@ internal static class Chart
     {
         const int Left = 190;
         const int Bar = 4;
-        const int High = 100;
+        const int High = 80;
+        const int MostPerSecond = 80;
         const int Pitch = High + 18;
         int bars = columns.SelectMany(column => column.Rows).Max(row => row.All.Length);
-        double scale = (double)High / columns.SelectMany(column => column.Rows).Max(row => row.All.Max());
+        double scale = (double)High / (MostPerSecond * secondsPerBar);
         int Wide() => (bars * Bar) + 30;
         int Base(int row) => Top + (row * Pitch) + High;
         int width = Left + (columns.Length * Wide());
         int height = Base(columns[0].Rows.Length - 1) + 50;
         IEnumerable<XElement> Area(int x, int y, int[] counts, string fill) => counts.Index().Where(bar => bar.Item > 0).Select(bar =>
         {
-            int tall = Math.Max(1, (int)Math.Round(bar.Item * scale));
+            int tall = Math.Clamp((int)Math.Round(bar.Item * scale), 1, High);
             return Element("rect", new { x = x + (bar.Index * Bar), y = y - tall, width = Bar, height = tall, fill });
         });
         IEnumerable<object> Column(int x, string title, (string Name, int[] Accepted, int[] All)[] rows) =>
@@ -68,7 +69,7 @@ internal static class Chart
             Element(
                 "text",
                 new { x = Left, y = height - 10 },
-                $"Calls a second: accepted in blue, refused in red. The tallest bar is {High / scale / secondsPerBar:0} a second.")) + "\n";
+                $"Calls a second: accepted in blue, refused in red. Bars are cut off at {MostPerSecond}.")) + "\n";
     }
 
     private static IEnumerable<XElement> DrawPanel(int x, string title, double[] values, string format)

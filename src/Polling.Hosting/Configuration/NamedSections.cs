@@ -4,19 +4,22 @@ using Microsoft.Extensions.Options;
 namespace Polling.Hosting;
 
 /// <summary>
-/// The sections under <c>Polling:Jobs</c> or <c>Polling:Remotes</c>, and whose each is. The name of an environment variable may have
-/// only letters, digits and underscores in a shell or on App Service, so <c>video_encode</c> also names <c>video.encode</c>.
+/// The sections under <c>Polling:Jobs</c> or <c>Polling:Remotes</c>, and whose each is. The name of an environment
+/// variable may have only letters, digits and underscores in a shell or on App Service, so <c>video_encode</c> also
+/// names <c>video.encode</c>.
 /// </summary>
 /// <param name="configuration">The host's configuration, if it has any.</param>
 /// <param name="group">"Jobs" or "Remotes".</param>
 /// <param name="names">The names that a section may be for.</param>
-internal sealed class NamedSections<TOptions>(IConfiguration? configuration, string group, IReadOnlyCollection<string> names)
+internal sealed class NamedSections<TOptions>(
+    IConfiguration? configuration, string group, IReadOnlyCollection<string> names)
 {
     public string Path { get; } = ConfigurationPath.Combine(OptionsReader.Root, group);
 
     public IConfigurationSection[] All => [.. configuration?.GetSection(Path).GetChildren() ?? []];
 
-    public static OptionsValidationException Error(string name, params IEnumerable<string> problems) => new(name, typeof(TOptions), problems);
+    public static OptionsValidationException Error(string name, params IEnumerable<string> problems) =>
+        new(name, typeof(TOptions), problems);
 
     /// <summary>The name that a section is for, if any.</summary>
     /// <exception cref="OptionsValidationException">It could be for several.</exception>
@@ -27,7 +30,8 @@ internal sealed class NamedSections<TOptions>(IConfiguration? configuration, str
             return exact;
         }
 
-        string[] matches = [.. names.Where(name => AsVariable(name).Equals(section.Key, StringComparison.OrdinalIgnoreCase))];
+        string[] matches =
+            [.. names.Where(name => AsVariable(name).Equals(section.Key, StringComparison.OrdinalIgnoreCase))];
         if (matches.Length > 1)
         {
             string candidates = string.Join(", ", matches.Select(name => $"'{name}'"));
@@ -57,20 +61,27 @@ internal sealed class NamedSections<TOptions>(IConfiguration? configuration, str
 
             try
             {
-                set(options, setting.GetChildren().Any() ? throw new FormatException("Write a single value, not a section.") : setting.Value?.Trim() ?? "");
+                set(options, ValueOf(setting));
             }
             catch (FormatException error)
             {
-                problems.Add($"{setting.Path} is {(setting.Value is null ? "not a single value" : $"\"{setting.Value}\"")}. {error.Message}");
+                string found = setting.Value is null ? "not a single value" : $"\"{setting.Value}\"";
+                problems.Add($"{setting.Path} is {found}. {error.Message}");
             }
         }
 
         return problems;
     }
 
+    private static string ValueOf(IConfigurationSection setting) => setting.GetChildren().Any()
+        ? throw new FormatException("Write a single value, not a section.")
+        : setting.Value?.Trim() ?? "";
+
     private static string AsVariable(string name) => string.Concat(name.Select(c => char.IsLetterOrDigit(c) ? c : '_'));
 
-    /// <summary>The settings under either spelling. One from a later source comes later, so that it overrides.</summary>
+    /// <summary>
+    /// The settings under either spelling. One from a later source comes later, so that it overrides.
+    /// </summary>
     private IEnumerable<IConfigurationSection> SettingsOf(string name)
     {
         List<IConfigurationProvider> sources = [.. (configuration as IConfigurationRoot)?.Providers ?? []];

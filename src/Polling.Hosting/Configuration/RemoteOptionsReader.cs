@@ -28,7 +28,10 @@ internal static partial class RemoteOptionsReader
     /// <param name="logger">Told of those that no job names.</param>
     /// <exception cref="OptionsValidationException">A setting cannot be read, or is for no remote.</exception>
     public static Dictionary<string, RemoteOptions> Read(
-        IConfiguration? configuration, IReadOnlyCollection<string> inUse, IReadOnlyCollection<RemoteDefinition> definitions, ILogger logger)
+        IConfiguration? configuration,
+        IReadOnlyCollection<string> inUse,
+        IReadOnlyCollection<RemoteDefinition> definitions,
+        ILogger logger)
     {
         string[] names = [.. inUse.Union(definitions.Select(remote => remote.Name), StringComparer.OrdinalIgnoreCase)];
         var sections = new NamedSections<RemoteOptions>(configuration, Remotes, names);

@@ -1,6 +1,9 @@
 namespace Polling.Testing;
 
-/// <summary>How many calls a <see cref="SimulatedRemote"/> takes. Each instance counts for itself, so remotes that share one share the quota.</summary>
+/// <summary>
+/// How many calls a <see cref="SimulatedRemote"/> takes. Each instance counts for itself, so remotes that share one
+/// share the quota.
+/// </summary>
 public abstract class Quota
 {
     private readonly Lock _lock = new();

@@ -3,7 +3,9 @@ namespace Polling.Testing;
 /// <summary>How a <see cref="SimulatedRemote"/> is down.</summary>
 public enum OutageKind
 {
-    /// <summary>It answers 503, with no <c>Retry-After</c>. A client cannot know whether a create took effect.</summary>
+    /// <summary>
+    /// It answers 503, with no <c>Retry-After</c>. A client cannot know whether a create took effect.
+    /// </summary>
     Unavailable,
 
     /// <summary>It refuses the connection, so a client knows that nothing was sent.</summary>

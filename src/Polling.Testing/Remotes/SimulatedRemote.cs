@@ -2,7 +2,9 @@ using System.Net;
 
 namespace Polling.Testing;
 
-/// <summary>A service with a quota and outages, to put in front of any job: <c>runner.Register("export", remote.Serve(job))</c>.</summary>
+/// <summary>
+/// A service with a quota and outages, to put in front of any job: <c>runner.Register("export", remote.Serve(job))</c>.
+/// </summary>
 /// <remarks>
 /// A call that it does not accept throws what an <see cref="HttpClient"/> would, and never reaches the job.
 /// It is thread-safe, and its properties may be changed while jobs run.
@@ -134,17 +136,20 @@ public sealed class SimulatedRemote
         public TimeSpan? RetryAfter => retryAfter;
     }
 
-    private sealed class ServedJob<TInput, TResult>(SimulatedRemote remote, IPollingJob<TInput, TResult> job) : IPollingJob<TInput, TResult>
+    private sealed class ServedJob<TInput, TResult>(
+        SimulatedRemote remote, IPollingJob<TInput, TResult> job) : IPollingJob<TInput, TResult>
     {
         private bool IsTracked => remote._clock is IWorkTracker;
 
-        public async ValueTask<PollOutcome<TResult>> CreateAsync(PollContext<TInput> context, CancellationToken cancellationToken)
+        public async ValueTask<PollOutcome<TResult>> CreateAsync(
+            PollContext<TInput> context, CancellationToken cancellationToken)
         {
             await remote.CallAsync(CallKind.Create, cancellationToken).ConfigureAwait(IsTracked);
             return await job.CreateAsync(context, cancellationToken).ConfigureAwait(IsTracked);
         }
 
-        public async ValueTask<PollOutcome<TResult>> PollAsync(PollContext<TInput> context, CancellationToken cancellationToken)
+        public async ValueTask<PollOutcome<TResult>> PollAsync(
+            PollContext<TInput> context, CancellationToken cancellationToken)
         {
             await remote.CallAsync(CallKind.Poll, cancellationToken).ConfigureAwait(IsTracked);
             return await job.PollAsync(context, cancellationToken).ConfigureAwait(IsTracked);

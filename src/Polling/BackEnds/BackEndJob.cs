@@ -2,8 +2,11 @@ using Microsoft.Extensions.Logging;
 
 namespace Polling;
 
-/// <summary>The engine's side of <see cref="IBackEndJob"/>. Its runs claim no key here, and are not kept after their end.</summary>
-internal sealed class BackEndJob<TInput, TResult>(Registration<TInput, TResult> job, JobStorage<TInput, TResult> storage)
+/// <summary>
+/// The engine's side of <see cref="IBackEndJob"/>. Its runs claim no key here, and are not kept after their end.
+/// </summary>
+internal sealed class BackEndJob<TInput, TResult>(
+    Registration<TInput, TResult> job, JobStorage<TInput, TResult> storage)
     : IBackEndJob<TInput, TResult>
 {
     public string Name => job.Name;
@@ -90,7 +93,8 @@ internal sealed class BackEndJob<TInput, TResult>(Registration<TInput, TResult> 
 
     private sealed class HomeWriter(IRunHome home) : IRecordWriter
     {
-        public ValueTask WriteAsync(JobRecord record, bool discard, CancellationToken cancellationToken) => new(home.SaveAsync(record));
+        public ValueTask WriteAsync(JobRecord record, bool discard, CancellationToken cancellationToken) =>
+            new(home.SaveAsync(record));
 
         // Whoever asked for the start sees to this.
         public void TakeBack(JobRecord record)

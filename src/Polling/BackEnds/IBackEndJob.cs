@@ -17,9 +17,14 @@ internal interface IBackEndJob
     /// <summary>In ticks.</summary>
     long KeepFinishedFor { get; }
 
-    /// <summary>Starts a run, and returns once its first write is done. If it has a key, it waits for <see cref="IBackEndRun.ReleaseKey"/>.</summary>
+    /// <summary>
+    /// Starts a run, and returns once its first write is done. If it has a key, it waits for
+    /// <see cref="IBackEndRun.ReleaseKey"/>.
+    /// </summary>
     /// <exception cref="JobQueueFullException">The queue is full.</exception>
-    /// <exception cref="JobStoreException">The write failed. It may have landed all the same, which the back end must see to.</exception>
+    /// <exception cref="JobStoreException">
+    /// The write failed. It may have landed all the same, which the back end must see to.
+    /// </exception>
     /// <exception cref="ObjectDisposedException">The runner has shut down.</exception>
     Task StartAsync(string id, string inputJson, StartSettings start, IRunHome home);
 
@@ -41,7 +46,9 @@ internal interface IBackEndJob<in TInput, TResult> : IBackEndJob
 /// <summary>What a back end gives each run.</summary>
 internal interface IRunHome
 {
-    /// <summary>Gets the run before its first write or call. It runs under the engine's lock, so it must be quick.</summary>
+    /// <summary>
+    /// Gets the run before its first write or call. It runs under the engine's lock, so it must be quick.
+    /// </summary>
     void Receive(IBackEndRun run);
 
     /// <exception cref="JobMovedException">Another process has the run.</exception>

@@ -1,6 +1,8 @@
 namespace Polling;
 
-/// <summary>An update without its types, in the texts that a record has, so that it can travel between processes.</summary>
+/// <summary>
+/// An update without its types, in the texts that a record has, so that it can travel between processes.
+/// </summary>
 internal sealed class RunNews
 {
     private readonly Checkpoint _checkpoint;

@@ -32,7 +32,8 @@ internal sealed class LocalClient<TInput, TResult>(Registration<TInput, TResult>
     public Task<TResult> RunAsync(TInput input, CancellationToken cancellationToken = default) =>
         RunAsync(job, input, ticket: null, progress: null, RunTrace.Capture(), cancellationToken);
 
-    public Task<TResult> RunAsync(TInput input, IProgress<JobUpdate<TResult>> progress, CancellationToken cancellationToken = default)
+    public Task<TResult> RunAsync(
+        TInput input, IProgress<JobUpdate<TResult>> progress, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(progress);
         return RunAsync(job, input, ticket: null, progress, RunTrace.Capture(), cancellationToken);
@@ -56,7 +57,8 @@ internal sealed class LocalClient<TInput, TResult>(Registration<TInput, TResult>
         Func<Task<TResult>>? report;
         using (job.Scheduler.Enter())
         {
-            Run<TInput, TResult> run = job.Add(input, new StartSettings { Ticket = ticket }, claim: null, trace, isKept: false);
+            Run<TInput, TResult> run =
+                job.Add(input, new StartSettings { Ticket = ticket }, claim: null, trace, isKept: false);
             report = progress is null ? null : Reporting.Prepare(run.Handle, progress);
             result = run.Own(cancellationToken);
             job.Accept(run);
@@ -77,7 +79,8 @@ internal sealed class LocalClient<TInput, TResult>(Registration<TInput, TResult>
         return Answer(() => job.FindHandleByKey(key), cancellationToken);
     }
 
-    public ValueTask<JobPage<TResult>> ListAsync(JobQuery? query = null, CancellationToken cancellationToken = default) =>
+    public ValueTask<JobPage<TResult>> ListAsync(
+        JobQuery? query = null, CancellationToken cancellationToken = default) =>
         Answer(() => job.Directory.List(query ?? new()), cancellationToken);
 
     public ChannelReader<JobUpdate<TResult>> WatchResults(CancellationToken cancellationToken = default) =>

@@ -5,7 +5,8 @@ namespace Polling;
 /// <summary>The handle of a run in this process, shared by everyone who holds it.</summary>
 internal sealed class LocalHandle<TInput, TResult>(Run<TInput, TResult> run) : JobHandle<TResult>, IRunAudience<TResult>
 {
-    private readonly TaskCompletionSource<JobUpdate<TResult>> _completion = run.Scheduler.Clock.NewPromise<JobUpdate<TResult>>();
+    private readonly TaskCompletionSource<JobUpdate<TResult>> _completion =
+        run.Scheduler.Clock.NewPromise<JobUpdate<TResult>>();
     private Watchers<JobUpdate<TResult>> _watchers;
 
     // Kept here, since a handle may be let go before its run has been saved.
@@ -43,7 +44,8 @@ internal sealed class LocalHandle<TInput, TResult>(Run<TInput, TResult> run) : J
         return handle;
     }
 
-    public override ChannelReader<JobUpdate<TResult>> Watch(int capacity = DefaultCapacity, CancellationToken cancellationToken = default)
+    public override ChannelReader<JobUpdate<TResult>> Watch(
+        int capacity = DefaultCapacity, CancellationToken cancellationToken = default)
     {
         ArgumentOutOfRangeException.ThrowIfNegativeOrZero(capacity);
         var feed = new Feed<JobUpdate<TResult>>(run.Scheduler.Clock, capacity);

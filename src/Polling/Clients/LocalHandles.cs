@@ -6,7 +6,8 @@ internal static class LocalHandles
     extension<TInput, TResult>(Run<TInput, TResult> run)
     {
         /// <summary>Made on first use, under the scheduler's lock.</summary>
-        public JobHandle<TResult> Handle => run.Audience as JobHandle<TResult> ?? LocalHandle<TInput, TResult>.AttachTo(run);
+        public JobHandle<TResult> Handle =>
+            run.Audience as JobHandle<TResult> ?? LocalHandle<TInput, TResult>.AttachTo(run);
     }
 
     extension<TInput, TResult>(Registration<TInput, TResult> job)

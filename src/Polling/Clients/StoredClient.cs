@@ -14,7 +14,8 @@ internal sealed class StoredClient<TInput, TResult>(
     public Task<TResult> RunAsync(TInput input, CancellationToken cancellationToken = default) =>
         Own(input, progress: null, cancellationToken);
 
-    public Task<TResult> RunAsync(TInput input, IProgress<JobUpdate<TResult>> progress, CancellationToken cancellationToken = default)
+    public Task<TResult> RunAsync(
+        TInput input, IProgress<JobUpdate<TResult>> progress, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(progress);
         return Own(input, progress, cancellationToken);
@@ -23,16 +24,19 @@ internal sealed class StoredClient<TInput, TResult>(
     public ValueTask<JobHandle<TResult>?> FindAsync(string id, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(id);
-        return FindAsync(() => job.FindHandle(id), jobs => jobs.FindAsync(job.Name, id, cancellationToken), cancellationToken);
+        return FindAsync(
+            () => job.FindHandle(id), jobs => jobs.FindAsync(job.Name, id, cancellationToken), cancellationToken);
     }
 
     public ValueTask<JobHandle<TResult>?> FindByKeyAsync(string key, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(key);
-        return FindAsync(() => job.FindHandleByKey(key), jobs => jobs.FindByKeyAsync(job.Name, key, cancellationToken), cancellationToken);
+        return FindAsync(
+            () => job.FindHandleByKey(key), jobs => jobs.FindByKeyAsync(job.Name, key, cancellationToken), cancellationToken);
     }
 
-    public async ValueTask<JobPage<TResult>> ListAsync(JobQuery? query = null, CancellationToken cancellationToken = default)
+    public async ValueTask<JobPage<TResult>> ListAsync(
+        JobQuery? query = null, CancellationToken cancellationToken = default)
     {
         query ??= new();
         long after = query.Position;
@@ -103,7 +107,8 @@ internal sealed class StoredClient<TInput, TResult>(
         }
     }
 
-    private Task<TResult> Own(TInput input, IProgress<JobUpdate<TResult>>? progress, CancellationToken cancellationToken)
+    private Task<TResult> Own(
+        TInput input, IProgress<JobUpdate<TResult>>? progress, CancellationToken cancellationToken)
     {
         Task<TResult> running = RunToEndAsync();
         running.Forget();

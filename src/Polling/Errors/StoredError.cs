@@ -7,7 +7,8 @@ internal sealed record StoredError(
     public static StoredError? Of(Exception? error) => error switch
     {
         null => null,
-        JobFailedException failed => new(nameof(JobFailedException), failed.Message, failed.Reason, failed.Code, Cause(failed.InnerException)),
+        JobFailedException failed =>
+            new(nameof(JobFailedException), failed.Message, failed.Reason, failed.Code, Cause(failed.InnerException)),
         JobException => new(error.GetType().Name, error.Message, Inner: Cause(error.InnerException)),
         _ => Cause(error),
     };

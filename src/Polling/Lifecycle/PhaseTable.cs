@@ -3,7 +3,9 @@ using Stateless.Reflection;
 
 namespace Polling;
 
-/// <summary><see cref="RunLifecycle"/> as a table. A machine for each run would retain 7 KB and allocate on every step.</summary>
+/// <summary>
+/// <see cref="RunLifecycle"/> as a table. A machine for each run would retain 7 KB and allocate on every step.
+/// </summary>
 internal static class PhaseTable
 {
     private const int Phases = (int)Phase.Suspended + 1;
@@ -12,7 +14,8 @@ internal static class PhaseTable
     private static readonly (Phase?[] Next, JobState[] States) Table = Derive();
 
     /// <exception cref="UnreachableException">The lifecycle does not allow it.</exception>
-    public static Phase After(this Phase phase, Trigger trigger) => Table.Next[Cell(phase, trigger)] ?? Illegal(phase, trigger);
+    public static Phase After(this Phase phase, Trigger trigger) =>
+        Table.Next[Cell(phase, trigger)] ?? Illegal(phase, trigger);
 
     /// <summary>What users see of a run in this phase.</summary>
     public static JobState ToState(this Phase phase) => Table.States[(int)phase];

@@ -4,7 +4,9 @@ using static Polling.Trigger;
 
 namespace Polling;
 
-/// <summary>The only definition of a run's life. Runs go through the <see cref="PhaseTable"/> that is derived from it.</summary>
+/// <summary>
+/// The only definition of a run's life. Runs go through the <see cref="PhaseTable"/> that is derived from it.
+/// </summary>
 internal static class RunLifecycle
 {
     /// <summary>A phase's outermost group has the name of the <see cref="JobState"/> that users see.</summary>

@@ -5,7 +5,8 @@ namespace Polling;
 /// <summary>Runs a job that has no runner. All such runs on one clock share a scheduler, and so a timer.</summary>
 internal static class Unregistered<TInput, TResult>
 {
-    // A loop that runs one job many times needs one registration, not one for each run. It is weak so as not to keep the job alive.
+    // A loop that runs one job many times needs one registration, not one for each run. It is weak so as not to keep
+    // the job alive.
     private static readonly WeakReference<Registration<TInput, TResult>?> Last = new(null);
 
     public static Registration<TInput, TResult> For(
@@ -18,7 +19,8 @@ internal static class Unregistered<TInput, TResult>
         name ??= last?.Name ?? Wording.TypeName(job.GetType());
 
         // Runs that merely happen to share a registration must not limit each other.
-        JobSettings settings = JobSettings.From(options, name) with { MaxActiveJobs = int.MaxValue, MaxConcurrentCalls = int.MaxValue };
+        JobSettings settings =
+            JobSettings.From(options, name) with { MaxActiveJobs = int.MaxValue, MaxConcurrentCalls = int.MaxValue };
         if (last?.Scheduler.Clock.Provider == timeProvider && settings.MaxCallsPerSecond is null && last.Settings == settings)
         {
             return last;

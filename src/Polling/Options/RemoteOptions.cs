@@ -6,10 +6,14 @@ namespace Polling;
 /// </summary>
 public sealed class RemoteOptions
 {
-    /// <summary>The most calls started in a second, over all its jobs, remote cancels included. The default, null, is no limit.</summary>
+    /// <summary>
+    /// The most calls started in a second, over all its jobs, remote cancels included. The default, null, is no limit.
+    /// </summary>
     public double? MaxCallsPerSecond { get; set; }
 
-    /// <summary>The most calls in flight, over all its jobs, remote cancels included. The default, null, is no limit.</summary>
+    /// <summary>
+    /// The most calls in flight, over all its jobs, remote cancels included. The default, null, is no limit.
+    /// </summary>
     public int? MaxConcurrentCalls { get; set; }
 
     /// <summary>
@@ -31,7 +35,9 @@ public sealed class RemoteOptions
     public TimeSpan MaxOutage { get; set; } = TimeSpan.FromMinutes(30);
 }
 
-/// <summary>A validated copy of <see cref="RemoteOptions"/>, with durations in ticks and "no limit" as the largest value.</summary>
+/// <summary>
+/// A validated copy of <see cref="RemoteOptions"/>, with durations in ticks and "no limit" as the largest value.
+/// </summary>
 internal readonly record struct RemoteSettings(
     double? MaxCallsPerSecond, int MaxConcurrentCalls, bool PerTenant, bool Adaptive, long MaxOutage)
 {

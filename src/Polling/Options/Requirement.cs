@@ -2,7 +2,9 @@ using System.Globalization;
 
 namespace Polling;
 
-/// <summary>Checks of one option. Each gives null, or says what is wrong. Comparisons are written so that NaN fails them.</summary>
+/// <summary>
+/// Checks of one option. Each gives null, or says what is wrong. Comparisons are written so that NaN fails them.
+/// </summary>
 internal static class Requirement
 {
     private const string PositiveOrNull = "be positive, or null for no limit";
@@ -13,7 +15,8 @@ internal static class Requirement
     public static string? Rate(double? value, string option) =>
         Require(value is null or (> 0 and < double.PositiveInfinity), option, value, PositiveOrNull);
 
-    public static string? Limit(int? value, string option) => Require(value is null or > 0, option, value, PositiveOrNull);
+    public static string? Limit(int? value, string option) =>
+        Require(value is null or > 0, option, value, PositiveOrNull);
 
     public static string? Period(TimeSpan value, string option) =>
         Require(Ticks.From(value) >= 0, option, value, "be zero, positive or Timeout.InfiniteTimeSpan");

@@ -2,8 +2,12 @@ using Microsoft.Extensions.Logging;
 
 namespace Polling;
 
-/// <summary>Runs one job's OnFinished handlers within their limit, in the order that the runs ended. The scheduler's lock guards it.</summary>
-internal sealed class HandlerLine<TInput, TResult>(RunHost<TInput, TResult> job, FinishedHandler<TInput, TResult>? handler, ILogger logger)
+/// <summary>
+/// Runs one job's OnFinished handlers within their limit, in the order that the runs ended. The scheduler's lock guards
+/// it.
+/// </summary>
+internal sealed class HandlerLine<TInput, TResult>(
+    RunHost<TInput, TResult> job, FinishedHandler<TInput, TResult>? handler, ILogger logger)
 {
     private Queue<SideWork>? _waiting;
     private int _running;

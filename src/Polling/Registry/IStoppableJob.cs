@@ -1,6 +1,9 @@
 namespace Polling;
 
-/// <summary>A registered job, as a shutdown sees it. Except for <see cref="BeginStop"/>, each step takes the lock itself, in stretches.</summary>
+/// <summary>
+/// A registered job, as a shutdown sees it. Except for <see cref="BeginStop"/>, each step takes the lock itself, in
+/// stretches.
+/// </summary>
 internal interface IStoppableJob
 {
     /// <summary>In ticks.</summary>

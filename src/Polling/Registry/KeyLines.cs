@@ -47,7 +47,9 @@ internal sealed class KeyLines<TInput, TResult>
         return wasWaiting ? next.Run : null;
     }
 
-    /// <summary>The older runs at a run's key that no other has replaced yet, oldest first. From now on they count as replaced.</summary>
+    /// <summary>
+    /// The older runs at a run's key that no other has replaced yet, oldest first. From now on they count as replaced.
+    /// </summary>
     public Stack<Run<TInput, TResult>> TakeReplacedBy(Run<TInput, TResult> run)
     {
         Stack<Run<TInput, TResult>> replaced = new();
@@ -63,7 +65,10 @@ internal sealed class KeyLines<TInput, TResult>
         return replaced;
     }
 
-    /// <summary>For a resume, which has all its runs in line before it accepts any: takes a run as replaced if a newer one follows it.</summary>
+    /// <summary>
+    /// For a resume, which has all its runs in line before it accepts any: takes a run as replaced if a newer one
+    /// follows it.
+    /// </summary>
     public bool TryTakeAsReplaced(Run<TInput, TResult> run)
     {
         // Those that had started stand first, so the line is two rising rows: one of these two is newer, if any is.

@@ -1,9 +1,12 @@
 namespace Polling;
 
 /// <summary>Runs after a job has finished. Its token is canceled when shutdown can wait no longer.</summary>
-internal delegate Task FinishedHandler<TInput, TResult>(TInput input, JobUpdate<TResult> final, CancellationToken cancellationToken);
+internal delegate Task FinishedHandler<TInput, TResult>(
+    TInput input, JobUpdate<TResult> final, CancellationToken cancellationToken);
 
-/// <summary>A job on a scheduler: gives its runs their places, and sees each one off. The scheduler's lock guards it.</summary>
+/// <summary>
+/// A job on a scheduler: gives its runs their places, and sees each one off. The scheduler's lock guards it.
+/// </summary>
 internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, IStoppableJob, ICountedJob
 {
     private readonly HandlerLine<TInput, TResult> _handlers;
@@ -64,7 +67,8 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
     public Run<TInput, TResult>? FindToJoin(in StartSettings start)
     {
         ThrowIfStopping();
-        if (start.IfRunning == IfRunning.Replace || Roster.NewestWith(start.Key) is not { State: not JobState.Canceling } running)
+        Run<TInput, TResult>? running = start.IfRunning == IfRunning.Replace ? null : Roster.NewestWith(start.Key);
+        if (running is null or { State: JobState.Canceling })
         {
             return null;
         }
@@ -106,7 +110,9 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
         run.OnAccepted();
     }
 
-    /// <summary>Sees to what is left of a run that ended in an earlier process: its remote cancel, its handlers, or both.</summary>
+    /// <summary>
+    /// Sees to what is left of a run that ended in an earlier process: its remote cancel, its handlers, or both.
+    /// </summary>
     public void TakeUpEnded(StoredRun<TInput, TResult> ended, IRecordWriter writer)
     {
         (JobRecord record, Checkpoint checkpoint, TInput input, JobUpdate<TResult> final) = ended;
@@ -159,7 +165,8 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
     {
         if (IsStopping)
         {
-            throw new ObjectDisposedException("PollingRunner", $"Job '{Name}' cannot be started, because its runner has shut down.");
+            throw new ObjectDisposedException(
+                "PollingRunner", $"Job '{Name}' cannot be started, because its runner has shut down.");
         }
     }
 

@@ -2,8 +2,13 @@ using Microsoft.Extensions.Logging;
 
 namespace Polling;
 
-/// <summary>Takes up one job's records after a restart, in stretches, keeping the order of its queue and its keys.</summary>
-/// <remarks>No start can come between the stretches, since clients wait for the resume, and a stop only once every run has its place.</remarks>
+/// <summary>
+/// Takes up one job's records after a restart, in stretches, keeping the order of its queue and its keys.
+/// </summary>
+/// <remarks>
+/// No start can come between the stretches, since clients wait for the resume, and a stop only once every run has its
+/// place.
+/// </remarks>
 internal static class Restart
 {
     /// <param name="job">The job, which has storage.</param>
@@ -60,7 +65,8 @@ internal static class Restart
                 job.Roster.Add(run, run.Key);
             }
         });
-        job.Scheduler.InStretches(runs.Select(each => each.Run).Where(run => !run.Times.HasStarted), run => job.Roster.Add(run, run.Key));
+        var unstarted = runs.Select(each => each.Run).Where(run => !run.Times.HasStarted);
+        job.Scheduler.InStretches(unstarted, run => job.Roster.Add(run, run.Key));
         return runs;
     }
 

@@ -1,12 +1,15 @@
 namespace Polling;
 
-/// <summary>The live runs of one job: which are active, and which wait for a key or for room. The scheduler's lock guards it.</summary>
+/// <summary>
+/// The live runs of one job: which are active, and which wait for a key or for room. The scheduler's lock guards it.
+/// </summary>
 internal sealed class Roster<TInput, TResult>(RunHost<TInput, TResult> job)
 {
     private static readonly Comparer<Run<TInput, TResult>> OldestFirst =
         Comparer<Run<TInput, TResult>>.Create(static (one, other) => one.Sequence.CompareTo(other.Sequence));
 
-    // The queued runs that wait for nothing but room. One that waits for its key joins them, in its place, when it has that.
+    // The queued runs that wait for nothing but room. One that waits for its key joins them, in its place, when it has
+    // that.
     private SortedSet<Run<TInput, TResult>>? _awaitingRoom;
     private KeyLines<TInput, TResult>? _keys;
     private HashSet<Run<TInput, TResult>>? _held;
@@ -37,7 +40,9 @@ internal sealed class Roster<TInput, TResult>(RunHost<TInput, TResult> job)
         }
     }
 
-    /// <param name="run">The run. If it started before a restart, it is active even past a lower limit: its deadline is running.</param>
+    /// <param name="run">
+    /// The run. If it started before a restart, it is active even past a lower limit: its deadline is running.
+    /// </param>
     /// <param name="claim">The key at which it stands in line, if any.</param>
     public void Add(Run<TInput, TResult> run, string? claim)
     {
@@ -54,7 +59,9 @@ internal sealed class Roster<TInput, TResult>(RunHost<TInput, TResult> job)
         Count++;
     }
 
-    /// <summary>Keeps a run from starting until somebody else says that its key is free. It keeps its room meanwhile.</summary>
+    /// <summary>
+    /// Keeps a run from starting until somebody else says that its key is free. It keeps its room meanwhile.
+    /// </summary>
     public void Hold(Run<TInput, TResult> run) => (_held ??= []).Add(run);
 
     public void Release(Run<TInput, TResult> run)

@@ -1,6 +1,8 @@
 namespace Polling;
 
-/// <summary>Finds and lists one job's runs, and forgets finished ones by age and number. The scheduler's lock guards it.</summary>
+/// <summary>
+/// Finds and lists one job's runs, and forgets finished ones by age and number. The scheduler's lock guards it.
+/// </summary>
 internal sealed class RunDirectory<TInput, TResult>(RunHost<TInput, TResult> job) : Sleeper
 {
     private readonly Lineup<Run<TInput, TResult>> _all = new(job.Scheduler);
@@ -79,7 +81,8 @@ internal sealed class RunDirectory<TInput, TResult>(RunHost<TInput, TResult> job
         return null;
     }
 
-    private long ExpiryOf(Run<TInput, TResult> run) => Ticks.Add(run.Ending?.EndedAt ?? Ticks.Never, job.Settings.KeepFinishedFor);
+    private long ExpiryOf(Run<TInput, TResult> run) =>
+        Ticks.Add(run.Ending?.EndedAt ?? Ticks.Never, job.Settings.KeepFinishedFor);
 
     // The sweep may not have come to it yet.
     private Run<TInput, TResult>? UnlessExpired(Run<TInput, TResult>? run) =>

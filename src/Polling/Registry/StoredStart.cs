@@ -1,6 +1,8 @@
 namespace Polling;
 
-/// <summary>The start of a run that is stored: it has its place at once, and is accepted when its first write is done.</summary>
+/// <summary>
+/// The start of a run that is stored: it has its place at once, and is accepted when its first write is done.
+/// </summary>
 internal static class StoredStart
 {
     /// <summary>Under the lock. The write begins once the lock is left.</summary>

@@ -9,7 +9,9 @@ internal sealed class Account : Sleeper, INumbered
     /// <summary>What was learned is forgotten after so long without a call.</summary>
     private const long StaleAfter = 5 * TimeSpan.TicksPerMinute;
 
-    /// <summary>In an outage, a create is no probe for this long after a poll: another will come within the default MaxDelay.</summary>
+    /// <summary>
+    /// In an outage, a create is no probe for this long after a poll: another will come within the default MaxDelay.
+    /// </summary>
     private const long PollsExpectedFor = 35 * TimeSpan.TicksPerSecond;
 
     private readonly Remote _remote;
@@ -189,17 +191,22 @@ internal sealed class Account : Sleeper, INumbered
         return gate;
     }
 
-    private long NextFree(Hold hold) => Math.Max(_limits.NextFree, _health?.NextCallAt(Now, hold, _untroubled > 0) ?? long.MinValue);
+    private long NextFree(Hold hold) =>
+        Math.Max(_limits.NextFree, _health?.NextCallAt(Now, hold, _untroubled > 0) ?? long.MinValue);
 
     private long NextCallAt(Lanes ready)
     {
         Hold hold = Hold;
         bool wouldProbeWithCreate = hold == Hold.Outage && (ready & ~Lanes.Creates) == 0;
-        long createsHeldUntil = wouldProbeWithCreate ? Math.Min(_lastPollAt + PollsExpectedFor, _health!.OutageHoldEnds) : long.MinValue;
-        return Math.Max(NextFree(hold), createsHeldUntil);
+        return wouldProbeWithCreate
+            ? Math.Max(NextFree(hold), Math.Min(_lastPollAt + PollsExpectedFor, _health!.OutageHoldEnds))
+            : NextFree(hold);
     }
 
-    /// <summary>With nobody in line: forgets what is stale, and leaves the remote if it is a tenant's and has no more to remember.</summary>
+    /// <summary>
+    /// With nobody in line: forgets what is stale, and leaves the remote if it is a tenant's and has no more to
+    /// remember.
+    /// </summary>
     private void PlanIdle()
     {
         if (State == RemoteState.Healthy && Booking == 0 && (Tenant is null || _openGates > 0))
@@ -230,7 +237,6 @@ internal sealed class Account : Sleeper, INumbered
     private void Forget()
     {
         _health = _health is null ? null : new(_remote.Settings.MaxOutage);
-        _passes = 0;
         UpdateState();
     }
 

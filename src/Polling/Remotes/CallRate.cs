@@ -3,7 +3,9 @@ namespace Polling;
 /// <summary>Spaces calls evenly, with never more than the limit in any one second.</summary>
 internal sealed class CallRate(double perSecond)
 {
-    /// <summary>A turn can be put off by this much. It is under a second, so that no other call has been counting on its end.</summary>
+    /// <summary>
+    /// A turn can be put off by this much. It is under a second, so that no other call has been counting on its end.
+    /// </summary>
     private const long LongestLag = 500 * TimeSpan.TicksPerMillisecond;
 
     private readonly long _spacing = Ticks.SpacingOf(perSecond);
@@ -30,7 +32,9 @@ internal sealed class CallRate(double perSecond)
         AddToWindow(now);
     }
 
-    /// <summary>Whether a turn that was taken earlier is still good. Turns that are booked ahead may be counting on its end.</summary>
+    /// <summary>
+    /// Whether a turn that was taken earlier is still good. Turns that are booked ahead may be counting on its end.
+    /// </summary>
     public bool CanPutOff(long takenAt, long now) => now - takenAt <= LongestLag && _newest <= now;
 
     /// <summary>The call of a turn that was taken a moment ago starts only now.</summary>

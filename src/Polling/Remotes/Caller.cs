@@ -6,7 +6,9 @@ internal abstract class Caller : Sleeper
     /// <summary>The lane that it stands in, if any. Only the gate sets it.</summary>
     internal Lanes Lane;
 
-    /// <summary>Counts the times that it has left a lane, so that an entry which it left behind there is known as stale.</summary>
+    /// <summary>
+    /// Counts the times that it has left a lane, so that an entry which it left behind there is known as stale.
+    /// </summary>
     internal ushort Moves;
 
     public abstract string? Tenant { get; }

@@ -1,7 +1,9 @@
 namespace Polling;
 
 /// <summary>The callers in one lane: each tenant's in their order, and the tenants in turn.</summary>
-/// <remarks>A caller that leaves only makes its entry stale. The entry goes when it is met, or when the lane is empty.</remarks>
+/// <remarks>
+/// A caller that leaves only makes its entry stale. The entry goes when it is met, or when the lane is empty.
+/// </remarks>
 internal sealed class FairQueue
 {
     private const int IdleCapacity = 1024;

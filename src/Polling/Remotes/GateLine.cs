@@ -1,7 +1,9 @@
 namespace Polling;
 
 /// <summary>The gates that wait for one job's own limits.</summary>
-/// <remarks>Those with runs that have started take turns with the others, so that many tenants' creates cannot hold up a poll.</remarks>
+/// <remarks>
+/// Those with runs that have started take turns with the others, so that many tenants' creates cannot hold up a poll.
+/// </remarks>
 internal sealed class GateLine
 {
     private readonly LinkedList<Place> _started = new();

@@ -1,6 +1,8 @@
 namespace Polling;
 
-/// <summary>One job's way to its remote: its own limits, and a gate to each account. The scheduler's lock guards it.</summary>
+/// <summary>
+/// One job's way to its remote: its own limits, and a gate to each account. The scheduler's lock guards it.
+/// </summary>
 /// <remarks>Where tenants have their own accounts, their gates take turns at the job's limits.</remarks>
 internal sealed class JobGates : Sleeper
 {
@@ -58,7 +60,9 @@ internal sealed class JobGates : Sleeper
 
     public bool IsOpenTo(CallGate gate) => _limits.NextFree <= Scheduler.Now && _line?.IsAheadOf(gate) != true;
 
-    /// <summary>The gate has calls that only the job's limits hold back. Its account is woken when it is their turn.</summary>
+    /// <summary>
+    /// The gate has calls that only the job's limits hold back. Its account is woken when it is their turn.
+    /// </summary>
     public void Await(CallGate gate)
     {
         (_line ??= new()).Add(gate);

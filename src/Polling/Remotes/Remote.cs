@@ -17,7 +17,8 @@ internal interface IRemoteTelemetry
 /// <param name="Healthy">Its accounts that are neither slowed nor down.</param>
 /// <param name="Slowed">Its accounts that throttle.</param>
 /// <param name="Down">Its accounts that have an outage.</param>
-internal readonly record struct RemoteSummary(string Name, double? Rate, int Waiting, int Healthy, int Slowed, int Down);
+internal readonly record struct RemoteSummary(
+    string Name, double? Rate, int Waiting, int Healthy, int Slowed, int Down);
 
 /// <summary>The service that some jobs call, and its accounts. The scheduler's lock guards it.</summary>
 internal sealed class Remote
@@ -96,7 +97,9 @@ internal sealed class Remote
         }
     }
 
-    /// <summary>Lifts the holds, and lets go of the timer once nobody waits. It takes the lock itself, in stretches.</summary>
+    /// <summary>
+    /// Lifts the holds, and lets go of the timer once nobody waits. It takes the lock itself, in stretches.
+    /// </summary>
     public void OnShutdown()
     {
         using (Scheduler.Enter())

@@ -10,7 +10,10 @@ internal struct AcceptedRate()
     /// <summary>Up to the newest call that is known to be accepted. Later ones may not have answered yet.</summary>
     public readonly double Current => _now.UntilEvent(_newest);
 
-    /// <summary>Over a spell of calls and the lockout after it. Neither span can show more than the quota, so the higher is the nearer.</summary>
+    /// <summary>
+    /// Over a spell of calls and the lockout after it. Neither span can show more than the quota, so the higher is the
+    /// nearer.
+    /// </summary>
     public readonly double Until(long lockoutEnd) => Math.Max(_now.Until(lockoutEnd), _lately.Until(lockoutEnd));
 
     public void Add(long madeAt)

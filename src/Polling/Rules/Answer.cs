@@ -31,7 +31,9 @@ internal struct Answer<TResult>
     /// <summary>What the store is to have after this answer, if there is a store.</summary>
     public AnswerDraft? Draft;
 
-    /// <summary>For a create that answers late: whether it would be repeated, and so might name the same work again.</summary>
+    /// <summary>
+    /// For a create that answers late: whether it would be repeated, and so might name the same work again.
+    /// </summary>
     public bool IsRepeatable;
 
     /// <summary>Whether the remote work goes on.</summary>

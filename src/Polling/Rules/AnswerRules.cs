@@ -13,11 +13,14 @@ internal static class AnswerRules
         return new(step, work, errors);
     }
 
-    /// <summary>Whether the run may end after this answer, by its errors or its deadline, while the remote work goes on.</summary>
+    /// <summary>
+    /// Whether the run may end after this answer, by its errors or its deadline, while the remote work goes on.
+    /// </summary>
     public static bool MayLeaveWorkRunning<TResult>(
         in Answer<TResult> answer, int errorsInARow, long timeLeft, in JobSettings settings)
     {
-        bool isLastError = answer.Verdict == Verdict.Fail || ErrorsAfter(errorsInARow, answer) > settings.MaxConsecutiveErrors;
+        bool isLastError =
+            answer.Verdict == Verdict.Fail || ErrorsAfter(errorsInARow, answer) > settings.MaxConsecutiveErrors;
         bool mayTimeOut = answer.AsksForWait && timeLeft <= Math.Max(settings.MaxDelay, answer.RetryAfter);
         return isLastError || (mayTimeOut && !settings.CancelOnTimeout);
     }

@@ -25,17 +25,23 @@ internal static class Backoff
         }
 
         // The sum of a geometric series, solved for its length.
-        return 1 + (int)Math.Min(int.MaxValue - 1, Math.Log(1 + (elapsed * (settings.Multiplier - 1) / settings.InitialDelay), settings.Multiplier));
+        double growth = 1 + (elapsed * (settings.Multiplier - 1) / settings.InitialDelay);
+        return 1 + (int)Math.Min(int.MaxValue - 1, Math.Log(growth, settings.Multiplier));
     }
 
-    /// <summary>Shortens a wait by a share of up to <paramref name="jitter"/>. It comes after the cap, so capped waits still differ.</summary>
+    /// <summary>
+    /// Shortens a wait by a share of up to <paramref name="jitter"/>. It comes after the cap, so capped waits still
+    /// differ.
+    /// </summary>
     /// <param name="wait">The wait.</param>
     /// <param name="jitter">The largest share.</param>
     /// <param name="random">From 0 to below 1.</param>
     public static long Jittered(long wait, double jitter, double random) =>
         wait == 0 ? 0 : Math.Max(1, wait - (long)(wait * jitter * random));
 
-    /// <summary>A number from 0 to below 1 that depends only on its arguments, so that no thread's timing can change a timeline.</summary>
+    /// <summary>
+    /// A number from 0 to below 1 that depends only on its arguments, so that no thread's timing can change a timeline.
+    /// </summary>
     public static double Random(long seed, long run, int number)
     {
         // The SplitMix64 finalizer.
@@ -45,7 +51,9 @@ internal static class Backoff
         return ((bits ^ (bits >> 31)) >> 11) / (double)(1UL << 53);
     }
 
-    /// <summary>Moves a poll that would miss the deadline to just before it, if that moment is still ahead and allowed.</summary>
+    /// <summary>
+    /// Moves a poll that would miss the deadline to just before it, if that moment is still ahead and allowed.
+    /// </summary>
     public static long WithLastLook(long due, long now, long notBefore, long deadline, long initialDelay)
     {
         if (due < deadline || deadline == Ticks.Never)

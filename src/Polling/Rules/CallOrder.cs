@@ -18,8 +18,8 @@ internal enum Lanes : byte
     Poll = 16,
 
     /// <summary>
-    /// A poll after a call that went badly. During a hold it makes a poor probe. At other times only the first repeat of
-    /// a throttled poll stands here: it has lost a turn, and its answer tells whether the rate was to blame.
+    /// A poll after a call that went badly. During a hold it makes a poor probe. At other times only the first repeat
+    /// of a throttled poll stands here: it has lost a turn, and its answer tells whether the rate was to blame.
     /// </summary>
     TroubledPoll = 32,
 
@@ -48,7 +48,9 @@ internal struct CallOrder
     private Lanes _lastProbe;
     private int _pollsSinceCreate;
 
-    /// <summary>When a call that joins the line now becomes urgent: after a quarter of the time that its run has left.</summary>
+    /// <summary>
+    /// When a call that joins the line now becomes urgent: after a quarter of the time that its run has left.
+    /// </summary>
     public static long UrgentAt(long now, long deadline) =>
         deadline == Ticks.Never ? Ticks.Never
         : deadline - now <= 2 * TimeSpan.TicksPerSecond ? now
@@ -102,5 +104,6 @@ internal struct CallOrder
     private Lanes ProbeOfLockout(Lanes waiting) =>
         InTurn(Preferring(waiting, Lanes.Cancel | Lanes.Page | Lanes.Poll | Lanes.FirstCreate), ref _lastProbe);
 
-    private static Lanes Preferring(Lanes lanes, Lanes preferred) => (lanes & preferred) != 0 ? lanes & preferred : lanes;
+    private static Lanes Preferring(Lanes lanes, Lanes preferred) =>
+        (lanes & preferred) != 0 ? lanes & preferred : lanes;
 }

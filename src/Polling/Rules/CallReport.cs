@@ -22,7 +22,9 @@ internal readonly record struct Pass(long Number, long At);
 /// <summary>How one run's calls have gone since its last good answer. The default is a run in no trouble.</summary>
 /// <param name="Throttles">Those that were throttled.</param>
 /// <param name="LastThrottled">The <see cref="Pass.Number"/> of the last of them, or 0.</param>
-/// <param name="LoneErrors">Those that failed, like the one before, though other runs had good answers in between.</param>
+/// <param name="LoneErrors">
+/// Those that failed, like the one before, though other runs had good answers in between.
+/// </param>
 /// <param name="LastError">The <see cref="Pass.Number"/> of the last that failed, or 0.</param>
 internal readonly record struct Trouble(int Throttles, long LastThrottled, int LoneErrors, long LastError)
 {

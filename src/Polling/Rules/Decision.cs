@@ -1,11 +1,15 @@
 namespace Polling;
 
-/// <summary>What is known of the work on the remote side. Until it has been created, the next call is a create.</summary>
+/// <summary>
+/// What is known of the work on the remote side. Until it has been created, the next call is a create.
+/// </summary>
 internal enum RemoteWork : byte
 {
     NotCreated,
 
-    /// <summary>An attempt to create it, perhaps by an earlier process, may have taken effect. Only a good answer settles that.</summary>
+    /// <summary>
+    /// An attempt to create it, perhaps by an earlier process, may have taken effect. Only a good answer settles that.
+    /// </summary>
     InDoubt,
     Created,
 }
@@ -45,6 +49,8 @@ internal readonly record struct Standing(
 /// <param name="ErrorsInARow">Its errors now.</param>
 internal readonly record struct Decision(Step Step, RemoteWork Work, int ErrorsInARow)
 {
-    /// <summary>Whether the run takes on the answer's ticket, progress and value. A result that comes too late is dropped.</summary>
+    /// <summary>
+    /// Whether the run takes on the answer's ticket, progress and value. A result that comes too late is dropped.
+    /// </summary>
     public bool Keeps<TResult>(in Answer<TResult> answer) => !answer.HasEnded || Step == Step.Succeed;
 }

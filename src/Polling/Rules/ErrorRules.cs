@@ -41,7 +41,9 @@ internal static class ErrorRules
         _ => Signal.Failed,
     };
 
-    /// <summary>For a call whose failure changes no outcome. If the user's own code throws, the error is not transient.</summary>
+    /// <summary>
+    /// For a call whose failure changes no outcome. If the user's own code throws, the error is not transient.
+    /// </summary>
     public static Diagnosis DiagnoseQuietly(Exception error, TimeProvider clock, in JobSettings settings)
     {
         try

@@ -1,6 +1,8 @@
 namespace Polling;
 
-/// <summary>A spell in which a remote throttles every call, as when a window's quota is spent, and the times of its probes.</summary>
+/// <summary>
+/// A spell in which a remote throttles every call, as when a window's quota is spent, and the times of its probes.
+/// </summary>
 /// <remarks>
 /// It may instead be that only runs which are always throttled have called. So a run that has not been throttled has
 /// a schedule of its own, which only such runs' probes lengthen.

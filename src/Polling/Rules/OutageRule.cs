@@ -23,7 +23,9 @@ internal sealed class OutageRule(long maxOutage)
     /// <summary>It stays down past <see cref="HoldEnds"/>, until a good answer.</summary>
     public bool IsDown => _downSince != Ticks.Never;
 
-    /// <summary>Whether this may be the start of an outage, in which a create would be lost and a poll would not.</summary>
+    /// <summary>
+    /// Whether this may be the start of an outage, in which a create would be lost and a poll would not.
+    /// </summary>
     public bool IsSuspect => !IsDown && _failingRuns is { Count: >= RunsToSuspect };
 
     /// <summary>From then on, errors count against each run again.</summary>

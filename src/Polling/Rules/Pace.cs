@@ -1,19 +1,25 @@
 namespace Polling;
 
-/// <summary>What <see cref="PollingOptions.PaceByProgress"/> remembers of a run. Its instants are ticks since create started.</summary>
+/// <summary>
+/// What <see cref="PollingOptions.PaceByProgress"/> remembers of a run. Its instants are ticks since create started.
+/// </summary>
 /// <remarks>
-/// Progress is often misleading, so the policy may always poll sooner than backoff would, but later only while two rates in a row agree.
-/// Once a predicted finish has passed, it backs off anew from that moment.
+/// Progress is often misleading, so the policy may always poll sooner than backoff would, but later only while two
+/// rates in a row agree. Once a predicted finish has passed, it backs off anew from that moment.
 /// </remarks>
 internal sealed record Pace(long FirstAt, double FirstPercent)
 {
     /// <summary>How far apart two rates may be and still count as the same.</summary>
     private const double Tolerance = 0.15;
 
-    /// <summary>A poll that is slightly early costs a whole wait, so it aims this share of the remaining time late.</summary>
+    /// <summary>
+    /// A poll that is slightly early costs a whole wait, so it aims this share of the remaining time late.
+    /// </summary>
     private const double Margin = 0.01;
 
-    /// <summary>The longest wait on steady progress, in times the run's age. Work may still end at any percent.</summary>
+    /// <summary>
+    /// The longest wait on steady progress, in times the run's age. Work may still end at any percent.
+    /// </summary>
     private const double Stretch = 1.75;
 
     private long ChangedAt { get; init; } = FirstAt;
@@ -31,7 +37,9 @@ internal sealed record Pace(long FirstAt, double FirstPercent)
     /// <param name="now">The time of the answer.</param>
     /// <param name="percent">The run's percent.</param>
     /// <param name="backoff">The wait that backoff alone would give, before jitter.</param>
-    /// <returns>The wait; whether it is aimed at the finish, and so must not be shortened by jitter; and what to remember.</returns>
+    /// <returns>
+    /// The wait; whether it is aimed at the finish, and so must not be shortened by jitter; and what to remember.
+    /// </returns>
     public (long Wait, bool IsAimed, Pace Next) After(in JobSettings settings, long now, double? percent, long backoff)
     {
         double initial = settings.InitialDelay;
@@ -52,7 +60,8 @@ internal sealed record Pace(long FirstAt, double FirstPercent)
         // Where it agrees, the rate since the start is the more exact: percents are usually rounded.
         double overall = (current - FirstPercent) / (now - FirstAt);
         double remaining = ((100 - current) / (Agree(rate, overall) ? overall : rate) * (1 + Margin)) + (initial / 10);
-        double longest = ExpectedAt is null && Agree(rate, Rate) ? Math.Max(usual, Math.Min(settings.MaxDelay, Stretch * (now + initial))) : usual;
+        bool isSteady = ExpectedAt is null && Agree(rate, Rate);
+        double longest = isSteady ? Math.Max(usual, Math.Min(settings.MaxDelay, Stretch * (now + initial))) : usual;
         if (remaining > longest)
         {
             return (Within(settings, longest), false, next);
@@ -64,5 +73,6 @@ internal sealed record Pace(long FirstAt, double FirstPercent)
 
     private static bool Agree(double a, double b) => Math.Abs(a - b) <= Tolerance * Math.Max(a, b);
 
-    private static long Within(in JobSettings settings, double wait) => Math.Clamp((long)wait, settings.InitialDelay, settings.MaxDelay);
+    private static long Within(in JobSettings settings, double wait) =>
+        Math.Clamp((long)wait, settings.InitialDelay, settings.MaxDelay);
 }

@@ -1,6 +1,8 @@
 namespace Polling;
 
-/// <summary>Events a second over the recent past, from two counters: the span that is filling, and the one before it.</summary>
+/// <summary>
+/// Events a second over the recent past, from two counters: the span that is filling, and the one before it.
+/// </summary>
 /// <param name="span">The least length of a span, in ticks.</param>
 internal struct RecentRate(long span)
 {
@@ -36,5 +38,6 @@ internal struct RecentRate(long span)
     public readonly double Until(long end) => (_older + _newer) / Math.Max(1, Ticks.ToSeconds(end - _olderStart));
 
     /// <summary>The same, for an end that is itself an event. That one begins a gap which is not over.</summary>
-    public readonly double UntilEvent(long end) => Math.Max(0, _older + _newer - 1) / Math.Max(1, Ticks.ToSeconds(end - _olderStart));
+    public readonly double UntilEvent(long end) =>
+        Math.Max(0, _older + _newer - 1) / Math.Max(1, Ticks.ToSeconds(end - _olderStart));
 }

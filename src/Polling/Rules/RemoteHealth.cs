@@ -16,7 +16,9 @@ internal enum Hold : byte
     Lockout,
 }
 
-/// <summary>What one account's calls have shown of a remote, and when the next may go. A pure policy on ticks.</summary>
+/// <summary>
+/// What one account's calls have shown of a remote, and when the next may go. A pure policy on ticks.
+/// </summary>
 internal sealed class RemoteHealth(long maxOutage)
 {
     /// <summary>A lockout that outlasts a minute's window is as good as an outage.</summary>
@@ -38,7 +40,8 @@ internal sealed class RemoteHealth(long maxOutage)
         : _learner.Rate is null ? RemoteState.Healthy
         : RemoteState.Slowed;
 
-    public Hold HoldAt(long now) => _outage.Holds(now) ? Hold.Outage : _learner.Lockout is null ? Hold.None : Hold.Lockout;
+    public Hold HoldAt(long now) =>
+        _outage.Holds(now) ? Hold.Outage : _learner.Lockout is null ? Hold.None : Hold.Lockout;
 
     /// <summary>Calls a second, or null for any.</summary>
     public double? RateAt(long now) => (_learner.Rate, _outage.RampRate(now)) switch

@@ -50,7 +50,8 @@ internal readonly struct RunErrors<TResult>(RunName subject, RunProgress<TResult
     {
         string call = progress.Work == RemoteWork.Created ? "a poll" : "create";
         string after = errorsInARow > 1 ? $" after {errorsInARow} errors in a row" : "";
-        string advice = progress.Ticket.Length == 0 ? "" : " The remote work may go on; attach to it with this exception's Ticket.";
+        string advice =
+            progress.Ticket.Length == 0 ? "" : " The remote work may go on; attach to it with this exception's Ticket.";
         return Failed(FailureReason.CallFailed, $"failed in {call}{after}: {Quote(cause)}{advice}", cause);
     }
 

@@ -31,7 +31,9 @@ internal readonly record struct PlannedCall(long Due, Pace? Pace);
 /// <param name="IsLastPoll">Whether it is made though the deadline has passed.</param>
 internal readonly record struct ResumedCall(long Due, bool IsLastPoll);
 
-/// <summary>When a run's next call comes. Pure functions, built on <see cref="Backoff"/> and <see cref="Pace"/>.</summary>
+/// <summary>
+/// When a run's next call comes. Pure functions, built on <see cref="Backoff"/> and <see cref="Pace"/>.
+/// </summary>
 internal static class WaitRules
 {
     public static PlannedCall AfterAnswer<TResult>(in WaitFacts run, in Answer<TResult> answer, in JobSettings settings)

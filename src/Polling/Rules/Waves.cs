@@ -15,7 +15,10 @@ internal enum Wave : byte
     Total,
 }
 
-/// <summary>Tells a wave of throttling from a stray 429. Each throttled call adds 1 to a score, and each accepted one takes a little off.</summary>
+/// <summary>
+/// Tells a wave of throttling from a stray 429. Each throttled call adds 1 to a score, and each accepted one takes a
+/// little off.
+/// </summary>
 internal struct Waves
 {
     private const int RunsToSlowDown = 5;
@@ -39,7 +42,9 @@ internal struct Waves
         _inARow >= TotalInARow ? Wave.Total : _heavy >= HeavyScore ? Wave.Heavy : _light >= LightScore ? Wave.Light : Wave.None;
 
     /// <param name="call">The call's number.</param>
-    /// <param name="isAnswered">Whether the call was under way when the last wave was met, and so belongs to that.</param>
+    /// <param name="isAnswered">
+    /// Whether the call was under way when the last wave was met, and so belongs to that.
+    /// </param>
     public void OnThrottled(long call, bool isAnswered)
     {
         FirstInARow = _inARow++ == 0 ? call : FirstInARow;

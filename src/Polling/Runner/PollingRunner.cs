@@ -2,7 +2,9 @@ using Microsoft.Extensions.Logging;
 
 namespace Polling;
 
-/// <summary>Runs any number of jobs on one timer. It is ready once it is constructed, and all its members are thread-safe.</summary>
+/// <summary>
+/// Runs any number of jobs on one timer. It is ready once it is constructed, and all its members are thread-safe.
+/// </summary>
 public sealed class PollingRunner : IAsyncDisposable
 {
     private readonly Dictionary<string, IStoppableJob> _jobs = new(StringComparer.OrdinalIgnoreCase);
@@ -21,12 +23,18 @@ public sealed class PollingRunner : IAsyncDisposable
     {
     }
 
-    /// <summary>Makes a runner whose jobs survive a restart. Register the jobs, then call <see cref="ResumeAsync"/>.</summary>
+    /// <summary>
+    /// Makes a runner whose jobs survive a restart. Register the jobs, then call <see cref="ResumeAsync"/>.
+    /// </summary>
     /// <param name="store">The store. It stays yours to dispose, after the runner.</param>
     /// <param name="storeOptions">How inputs and results are serialized.</param>
     /// <param name="timeProvider">The clock; the system's by default.</param>
     /// <param name="loggerFactory">Where to log; nowhere by default.</param>
-    public PollingRunner(IJobStore store, StoreOptions storeOptions, TimeProvider? timeProvider = null, ILoggerFactory? loggerFactory = null)
+    public PollingRunner(
+        IJobStore store,
+        StoreOptions storeOptions,
+        TimeProvider? timeProvider = null,
+        ILoggerFactory? loggerFactory = null)
         : this(
             new Clock(timeProvider),
             new RunnerTelemetry(loggerFactory),
@@ -65,8 +73,12 @@ public sealed class PollingRunner : IAsyncDisposable
         }
     }
 
-    /// <summary>Sets the options of a remote, the service that jobs call. One that is not configured has the defaults.</summary>
-    /// <param name="name">What its jobs have as <see cref="PollingOptions.Remote"/>, or the name of a job that has none.</param>
+    /// <summary>
+    /// Sets the options of a remote, the service that jobs call. One that is not configured has the defaults.
+    /// </summary>
+    /// <param name="name">
+    /// What its jobs have as <see cref="PollingOptions.Remote"/>, or the name of a job that has none.
+    /// </param>
     /// <param name="options">Its limits. They are copied, so later changes have no effect.</param>
     /// <exception cref="ArgumentException">An option is invalid.</exception>
     /// <exception cref="InvalidOperationException">One of its jobs is registered already.</exception>
@@ -84,12 +96,15 @@ public sealed class PollingRunner : IAsyncDisposable
     /// <summary>Registers a job under a name.</summary>
     /// <typeparam name="TInput">What a run is started with.</typeparam>
     /// <typeparam name="TResult">What a run produces.</typeparam>
-    /// <param name="name">Names the job in messages and logs. Names are unique in a runner, whatever their letter case.</param>
+    /// <param name="name">
+    /// Names the job in messages and logs. Names are unique in a runner, whatever their letter case.
+    /// </param>
     /// <param name="job">The job.</param>
     /// <param name="options">Its delays and limits. They are copied, so later changes have no effect.</param>
     /// <returns>The client that starts the job's runs.</returns>
     /// <exception cref="ArgumentException">The name is taken, or an option is invalid.</exception>
-    public IJobClient<TInput, TResult> Register<TInput, TResult>(string name, IPollingJob<TInput, TResult> job, PollingOptions? options = null) =>
+    public IJobClient<TInput, TResult> Register<TInput, TResult>(
+        string name, IPollingJob<TInput, TResult> job, PollingOptions? options = null) =>
         Register(name, job, options, onFinished: null);
 
     /// <summary>
@@ -102,10 +117,12 @@ public sealed class PollingRunner : IAsyncDisposable
         _store?.ResumeAsync(cancellationToken) ?? Task.FromResult(new ResumeReport(0, []));
 
     /// <summary>
-    /// Shuts down. Creates in flight get <see cref="PollingOptions.CancelTimeout"/> to answer; then stored jobs are suspended,
-    /// and jobs without a store are canceled, the remote work included. Every waiter and channel ends.
+    /// Shuts down. Creates in flight get <see cref="PollingOptions.CancelTimeout"/> to answer; then stored jobs are
+    /// suspended, and jobs without a store are canceled, the remote work included. Every waiter and channel ends.
     /// </summary>
-    /// <param name="cancellationToken">Ends every job at once, with no more waiting for the remote side. It does not throw.</param>
+    /// <param name="cancellationToken">
+    /// Ends every job at once, with no more waiting for the remote side. It does not throw.
+    /// </param>
     public Task StopAsync(CancellationToken cancellationToken = default)
     {
         Shutdown? begun = null;
@@ -161,18 +178,21 @@ public sealed class PollingRunner : IAsyncDisposable
         ArgumentNullException.ThrowIfNull(job);
         var settings = JobSettings.From(options, name);
         string remoteName = options?.Remote ?? name;
-        RecordCodec<TInput, TResult>? codec = persistence is null ? null : new(name, persistence.Options, persistence.Warnings);
+        RecordCodec<TInput, TResult>? codec =
+            persistence is null ? null : new(name, persistence.Options, persistence.Warnings);
         Registration<TInput, TResult> registration;
         using (_scheduler.Enter())
         {
             if (_shutdown is not null)
             {
-                throw new ObjectDisposedException(nameof(PollingRunner), $"Job '{name}' cannot be registered, because the runner has shut down.");
+                throw new ObjectDisposedException(
+                    nameof(PollingRunner), $"Job '{name}' cannot be registered, because the runner has shut down.");
             }
 
             if (_jobs.ContainsKey(name))
             {
-                throw new ArgumentException($"A job named '{name}' is registered already. Give each job its own name.", nameof(name));
+                throw new ArgumentException(
+                    $"A job named '{name}' is registered already. Give each job its own name.", nameof(name));
             }
 
             registration = new(name, job, settings, _remotes.Use(remoteName), _telemetry, onFinished);

@@ -61,7 +61,8 @@ internal sealed class Shutdown
 
     private async Task<bool> StopsWithinAsync(TimeSpan realTime, CancellationToken cancellationToken)
     {
-        await _stopped.WaitAsync(realTime, TimeProvider.System, cancellationToken).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        await _stopped.WaitAsync(realTime, TimeProvider.System, cancellationToken)
+            .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         return _stopped.IsCompleted;
     }
 }

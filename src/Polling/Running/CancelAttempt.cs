@@ -18,16 +18,18 @@ internal sealed record CancelResult(Exception? Error, Diagnosis Diagnosis = defa
 }
 
 /// <summary>One call of a job's <c>CancelAsync</c>, as side work.</summary>
-internal sealed class CancelAttempt<TInput, TResult>(RunHost<TInput, TResult> host, PollContext<TInput> context, IRunTrace? trace)
+internal sealed class CancelAttempt<TInput, TResult>(
+    RunHost<TInput, TResult> host, PollContext<TInput> context, IRunTrace? trace)
 {
+    private const string TooLate = "The remote cancel did not finish within CancelTimeout, or before shutdown.";
+
     private volatile CancelResult? _result;
 
     /// <summary>It never fails: the <see cref="Result"/> says how it went.</summary>
     public SideWork Work => new("remote cancel", RunAsync, Report: _ => { }, trace);
 
     /// <summary>To be read once the work has ended or been given up on.</summary>
-    public CancelResult Result => _result
-        ?? new(new TimeoutException("The remote cancel did not finish within CancelTimeout, or before shutdown."), Diagnosis.NoReply);
+    public CancelResult Result => _result ?? new(new TimeoutException(TooLate), Diagnosis.NoReply);
 
     private async ValueTask RunAsync(CancellationToken cancellationToken)
     {

@@ -1,6 +1,8 @@
 namespace Polling;
 
-/// <summary>A run's record, as the run sees it. Except for <see cref="Draft"/>, all of it runs under the scheduler's lock.</summary>
+/// <summary>
+/// A run's record, as the run sees it. Except for <see cref="Draft"/>, all of it runs under the scheduler's lock.
+/// </summary>
 internal interface IRunJournal<TResult>
 {
     /// <summary>Whether the first write has succeeded.</summary>

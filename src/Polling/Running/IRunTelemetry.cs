@@ -2,7 +2,9 @@ using System.Diagnostics;
 
 namespace Polling;
 
-/// <summary>Where a job's runs report. Only <see cref="ReportsEnd"/> is called under the scheduler's lock, and nothing throws.</summary>
+/// <summary>
+/// Where a job's runs report. Only <see cref="ReportsEnd"/> is called under the scheduler's lock, and nothing throws.
+/// </summary>
 internal interface IRunTelemetry
 {
     /// <summary>Puts this thread under the run's trace.</summary>
@@ -14,7 +16,14 @@ internal interface IRunTelemetry
     Activity? CallStarted(IRunFacts run, IRunTrace? trace, string call, long lateness);
 
     /// <summary>With a remote that is known to be in trouble, one more error is no news.</summary>
-    void CallEnded(IRunFacts run, Activity? span, string call, Verdict verdict, in PollOutcome outcome, Exception? error, bool isRemoteInTrouble);
+    void CallEnded(
+        IRunFacts run,
+        Activity? span,
+        string call,
+        Verdict verdict,
+        in PollOutcome outcome,
+        Exception? error,
+        bool isRemoteInTrouble);
 
     /// <summary>The run gave up on this call, and has counted it if it ran out of time.</summary>
     void CallAbandoned(Activity? span);

@@ -4,7 +4,9 @@ using System.Runtime.CompilerServices;
 
 namespace Polling;
 
-/// <summary>One create or poll call: runs the job's code outside the lock, and brings an <see cref="Answer{TResult}"/> back.</summary>
+/// <summary>
+/// One create or poll call: runs the job's code outside the lock, and brings an <see cref="Answer{TResult}"/> back.
+/// </summary>
 [SuppressMessage("Design", "CA1001", Justification = "The token source has no timer, and a call that was given up on may use its token for any time.")]
 internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : Call
 {
@@ -53,7 +55,9 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
         return call;
     }
 
-    /// <summary>A call that only has another's timeout judged, since that takes user code too. Under the lock.</summary>
+    /// <summary>
+    /// A call that only has another's timeout judged, since that takes user code too. Under the lock.
+    /// </summary>
     public static JobCall<TInput, TResult> StandingInFor(JobCall<TInput, TResult> timedOut)
     {
         JobCall<TInput, TResult> call = For(timedOut._run, timedOut.Pass);
@@ -196,7 +200,9 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
         return isShuttingDown || _givenUp;
     }
 
-    /// <summary>Adds the rest of what needs user code to the answer. While the run has this call, nothing else changes it.</summary>
+    /// <summary>
+    /// Adds the rest of what needs user code to the answer. While the run has this call, nothing else changes it.
+    /// </summary>
     private void Complete()
     {
         try
@@ -218,10 +224,12 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
         {
             // The ticket stays, so that the failure can be attached to.
             var ticketAlone = new PollOutcome { Ticket = _answer.Outcome.Ticket };
-            _answer = Answer<TResult>.Fail(ExceptionTree.Showable(error)) with { Outcome = ticketAlone, Signal = _answer.Signal };
+            var failure = Answer<TResult>.Fail(ExceptionTree.Showable(error));
+            _answer = failure with { Outcome = ticketAlone, Signal = _answer.Signal };
         }
 
-        bool isRemoteInTrouble = _answer.Signal is Signal.Throttled or Signal.Failed && _run.Gate.Account.State != RemoteState.Healthy;
+        bool isRemoteInTrouble =
+            _answer.Signal is Signal.Throttled or Signal.Failed && _run.Gate.Account.State != RemoteState.Healthy;
         host.Telemetry.CallEnded(_run, _span, Name, _answer.Verdict, _answer.Outcome.Status, _answer.Error, isRemoteInTrouble);
     }
 

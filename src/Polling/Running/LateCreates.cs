@@ -1,6 +1,8 @@
 namespace Polling;
 
-/// <summary>Cancels the work of creates that answer after they were given up on, unless a run goes on with it.</summary>
+/// <summary>
+/// Cancels the work of creates that answer after they were given up on, unless a run goes on with it.
+/// </summary>
 /// <remarks>
 /// A repeated idempotent create names the same work again, so a late answer cannot be judged while the run still waits
 /// for a create. The scheduler's lock guards it.
@@ -38,7 +40,9 @@ internal sealed class LateCreates<TInput, TResult>(Run<TInput, TResult> run)
         }
     }
 
-    /// <summary>Cancels each piece of work that the run did not go on with, once, as soon as that can be told.</summary>
+    /// <summary>
+    /// Cancels each piece of work that the run did not go on with, once, as soon as that can be told.
+    /// </summary>
     public void CancelOrphans()
     {
         JobUpdate<TResult>? final = run.Ending?.Final;

@@ -1,6 +1,8 @@
 namespace Polling;
 
-/// <summary>Keeps a cancel that is sent late from ending work that a newer run has gone on with. The scheduler's lock guards it.</summary>
+/// <summary>
+/// Keeps a cancel that is sent late from ending work that a newer run has gone on with. The scheduler's lock guards it.
+/// </summary>
 /// <remarks>A run can attach to that work, or be given it again by an idempotent create.</remarks>
 internal sealed class OwedCancels<TInput, TResult>(RunHost<TInput, TResult> host)
 {
@@ -33,7 +35,8 @@ internal sealed class OwedCancels<TInput, TResult>(RunHost<TInput, TResult> host
         }
     }
 
-    private Work WorkOf(RemoteCancel<TInput, TResult> cancel) => WorkOf(cancel.Tenant, cancel.Context.Ticket, cancel.Key);
+    private Work WorkOf(RemoteCancel<TInput, TResult> cancel) =>
+        WorkOf(cancel.Tenant, cancel.Context.Ticket, cancel.Key);
 
     private Work WorkOf(string? tenant, string ticket, string? key) =>
         host.WorkNamedBy(ticket) is { Length: > 0 } name ? new(tenant, name, Key: null) : new(tenant, Name: null, key);

@@ -53,7 +53,9 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
 
     private Scheduler Scheduler => _host.Scheduler;
 
-    /// <param name="onOutcome">For a run that waits: called once, after the first attempt or <c>CancelTimeout</c>.</param>
+    /// <param name="onOutcome">
+    /// For a run that waits: called once, after the first attempt or <c>CancelTimeout</c>.
+    /// </param>
     public void Begin(Action? onOutcome = null)
     {
         _host.SideCalls.Add(this);
@@ -203,8 +205,8 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
 
     private void Book()
     {
-        long giveUpAt = _isInFlight || _onOutcome is not null ? Ticks.Never : _giveUpAt;
-        Scheduler.WakeAt(this, _isOver ? Ticks.Never : Math.Min(giveUpAt, Math.Min(_nextAttemptAt, _onOutcome is null ? Ticks.Never : _outcomeBy)));
+        long limit = _onOutcome is not null ? _outcomeBy : _isInFlight ? Ticks.Never : _giveUpAt;
+        Scheduler.WakeAt(this, _isOver ? Ticks.Never : Math.Min(limit, _nextAttemptAt));
     }
 
     private void Fail(Exception error)
@@ -240,7 +242,8 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
         {
             // If this write fails, the next process sends the cancel again.
             _receipt = null;
-            var note = new SideWork("note of a remote cancel", token => new(receipt.NoteCancelSettledAsync(token)), _ => { });
+            var note =
+                new SideWork("note of a remote cancel", token => new(receipt.NoteCancelSettledAsync(token)), _ => { });
             _host.SideCalls.Start(note, _host.IsStopping ? _host.CancelLimit : Ticks.Never);
         }
     }

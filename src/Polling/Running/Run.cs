@@ -26,7 +26,9 @@ internal sealed class Run<TInput, TResult>(
 
     public void Attach(IRunAudience<TResult> audience) => Audience = audience;
 
-    /// <summary>For the caller of <c>RunAsync</c>. If its token has just been canceled, the run is stopped in here.</summary>
+    /// <summary>
+    /// For the caller of <c>RunAsync</c>. If its token has just been canceled, the run is stopped in here.
+    /// </summary>
     public Task<TResult> Own(CancellationToken cancellationToken) => _owner.Own(this, cancellationToken);
 
     public LateCreates<TInput, TResult> ExpectLateCreates() => LateCreates ??= new(this);
@@ -111,7 +113,9 @@ internal sealed class Run<TInput, TResult>(
         }
     }
 
-    /// <summary>No write can be waited for. A stored run whose end has not been saved goes on in the next process.</summary>
+    /// <summary>
+    /// No write can be waited for. A stored run whose end has not been saved goes on in the next process.
+    /// </summary>
     public void Abandon() => (Journal is null || IsStopped ? Ending : BeginEnding())?.Abandon();
 
     /// <summary>Treats its call as out of time, for a shutdown that can wait no longer.</summary>
@@ -177,7 +181,9 @@ internal sealed class Run<TInput, TResult>(
         }
     }
 
-    /// <summary>For its ending: ends the waits so far. Whoever finds the run from now on waits anew, for its end to be saved.</summary>
+    /// <summary>
+    /// For its ending: ends the waits so far. Whoever finds the run from now on waits anew, for its end to be saved.
+    /// </summary>
     public void LetWaitersGo(JobUpdate<TResult> final)
     {
         Tell(final);

@@ -79,14 +79,17 @@ internal sealed class RunEnding<TInput, TResult>(Run<TInput, TResult> run, Phase
         }
     }
 
-    /// <summary>A result is not given before it is saved, but nobody waits for that past the deadline or a cancel.</summary>
+    /// <summary>
+    /// A result is not given before it is saved, but nobody waits for that past the deadline or a cancel.
+    /// </summary>
     public void OnWriteFailed()
     {
         bool isWaitOver = run.Scheduler.Now >= run.Deadline || _isCancelAsked;
         if (isWaitOver && Final is { State: JobState.Succeeded or JobState.Failed } unsaved && !HasEnded)
         {
             _isCancelAsked = false;
-            run.LetWaitersGo(unsaved with { State = JobState.Suspended, Error = run.Name.Unsaved(), HasValue = false, Value = default });
+            JobUpdate<TResult> withoutResult = unsaved with { HasValue = false, Value = default };
+            run.LetWaitersGo(withoutResult with { State = JobState.Suspended, Error = run.Name.Unsaved() });
         }
     }
 

@@ -8,12 +8,15 @@ internal enum Obstacle : byte
     Room,
 }
 
-/// <summary>A job, as its runs see it: what they share, and what they ask of it. The scheduler's lock guards it.</summary>
+/// <summary>
+/// A job, as its runs see it: what they share, and what they ask of it. The scheduler's lock guards it.
+/// </summary>
 internal abstract class RunHost<TInput, TResult>
 {
     public readonly JobSettings Settings;
 
-    protected RunHost(string name, IPollingJob<TInput, TResult> job, in JobSettings settings, Remote remote, IRunTelemetry telemetry)
+    protected RunHost(
+        string name, IPollingJob<TInput, TResult> job, in JobSettings settings, Remote remote, IRunTelemetry telemetry)
     {
         Name = name;
         Job = job;
@@ -45,7 +48,9 @@ internal abstract class RunHost<TInput, TResult>
     /// <summary>Whether the runner is shutting down.</summary>
     public bool IsStopping { get; protected set; }
 
-    /// <summary>The instant until which something that starts now, or is in flight now, may delay a cancel or a shutdown.</summary>
+    /// <summary>
+    /// The instant until which something that starts now, or is in flight now, may delay a cancel or a shutdown.
+    /// </summary>
     public long CancelLimit => Ticks.Add(Scheduler.Now, Settings.CancelTimeout);
 
     /// <summary>Whether its runs outlive this process.</summary>

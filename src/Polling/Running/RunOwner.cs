@@ -1,12 +1,16 @@
 namespace Polling;
 
-/// <summary>The caller of <c>RunAsync</c>: the task that it awaits, and the token with which it cancels the run.</summary>
+/// <summary>
+/// The caller of <c>RunAsync</c>: the task that it awaits, and the token with which it cancels the run.
+/// </summary>
 internal struct RunOwner<TResult>
 {
     private TaskCompletionSource<TResult>? _result;
     private CancellationTokenRegistration _cancellation;
 
-    /// <summary>Under the scheduler's lock. If the token has just been canceled, the run is stopped inside this call.</summary>
+    /// <summary>
+    /// Under the scheduler's lock. If the token has just been canceled, the run is stopped inside this call.
+    /// </summary>
     public Task<TResult> Own<TInput>(Run<TInput, TResult> run, CancellationToken cancellationToken)
     {
         _result = run.Scheduler.Clock.NewPromise<TResult>();

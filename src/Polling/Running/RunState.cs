@@ -2,7 +2,9 @@ using System.Diagnostics.CodeAnalysis;
 
 namespace Polling;
 
-/// <summary>What is known of a run, for anyone to read under the scheduler's lock. Only the run itself changes it.</summary>
+/// <summary>
+/// What is known of a run, for anyone to read under the scheduler's lock. Only the run itself changes it.
+/// </summary>
 /// <remarks>A million of these may wait, so what few runs need is in <see cref="Details"/>.</remarks>
 internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
 {
@@ -11,7 +13,8 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
     private Details? _details;
     private Phase _phase = Phase.AwaitingAcceptance;
 
-    protected RunState(RunHost<TInput, TResult> host, TInput input, in RunProgress<TResult> progress, in Timetable times)
+    protected RunState(
+        RunHost<TInput, TResult> host, TInput input, in RunProgress<TResult> progress, in Timetable times)
     {
         Host = host;
         Input = input;
@@ -114,7 +117,8 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
 
     public RunName Name => new(Host.Name, Id);
 
-    public RunErrors<TResult> Errors => new(Name, _progress, Host.WorkNamedBy(_progress.Stage?.Ticket ?? _progress.Ticket));
+    public RunErrors<TResult> Errors =>
+        new(Name, _progress, Host.WorkNamedBy(_progress.Stage?.Ticket ?? _progress.Ticket));
 
     public WaitReason WaitReason => Phase switch
     {
@@ -166,7 +170,9 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
     public PollContext<TInput> Context() =>
         new(this, Input, _progress.Ticket, _progress.Polls, Elapsed, Scheduler.Clock.Provider) { Tenant = Tenant };
 
-    /// <summary>Equals is user code. In doubt it is the same, so that work which somebody may be polling is left alone.</summary>
+    /// <summary>
+    /// Equals is user code. In doubt it is the same, so that work which somebody may be polling is left alone.
+    /// </summary>
     public bool HasInput(TInput other)
     {
         try

@@ -1,6 +1,8 @@
 namespace Polling;
 
-/// <summary>Code whose failure changes no outcome: a remote cancel, an OnFinished handler, the removal of old records.</summary>
+/// <summary>
+/// Code whose failure changes no outcome: a remote cancel, an OnFinished handler, the removal of old records.
+/// </summary>
 /// <param name="What">What it is, for messages.</param>
 /// <param name="RunAsync">The code.</param>
 /// <param name="Report">Told of a failure, outside the lock.</param>
@@ -8,7 +10,9 @@ namespace Polling;
 internal sealed record SideWork(
     string What, Func<CancellationToken, ValueTask> RunAsync, Action<Exception> Report, IRunTrace? Trace = null);
 
-/// <summary>Something beside the runs that a shutdown waits for. Both methods run under the lock, and may come after its end.</summary>
+/// <summary>
+/// Something beside the runs that a shutdown waits for. Both methods run under the lock, and may come after its end.
+/// </summary>
 internal interface ISideTask : INumbered
 {
     /// <summary>From now on it has <see cref="PollingOptions.CancelTimeout"/> at most.</summary>
@@ -64,7 +68,9 @@ internal sealed class SideCalls(string jobName, Scheduler scheduler, long cancel
     /// <summary>It takes the lock itself.</summary>
     public void OnShutdown() => _tasks.VisitAll(task => task.OnShutdown());
 
-    /// <summary>Gives up on the tasks of this moment, but not on what follows from that. It takes the lock itself.</summary>
+    /// <summary>
+    /// Gives up on the tasks of this moment, but not on what follows from that. It takes the lock itself.
+    /// </summary>
     public void ExpireAll()
     {
         long? last = null;

@@ -1,8 +1,9 @@
 namespace Polling;
 
 /// <summary>
-/// Keeps a store that is down or silent from holding up a cancel or a deadline: the remote cancel is sent, and the waiters
-/// are let go, without the write. The run itself stays until its end has been saved. The scheduler's lock guards it.
+/// Keeps a store that is down or silent from holding up a cancel or a deadline: the remote cancel is sent, and the
+/// waiters are let go, without the write. The run itself stays until its end has been saved. The scheduler's lock
+/// guards it.
 /// </summary>
 internal sealed class StorePatience(Scheduler scheduler, long cancelTimeout) : Sleeper
 {
@@ -11,7 +12,9 @@ internal sealed class StorePatience(Scheduler scheduler, long cancelTimeout) : S
 
     public bool IsWaiting => Booking != 0;
 
-    /// <summary>Does something after the timeout, or at once if the store has been waited for in vain already.</summary>
+    /// <summary>
+    /// Does something after the timeout, or at once if the store has been waited for in vain already.
+    /// </summary>
     public void AtTheLatest(Action next)
     {
         if (_hasRunOut)

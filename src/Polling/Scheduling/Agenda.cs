@@ -11,10 +11,13 @@ internal abstract class Sleeper
     internal abstract Call? Wake();
 }
 
-/// <summary>Sleepers in order of their instants; those with the same instant in the order that they were added.</summary>
+/// <summary>
+/// Sleepers in order of their instants; those with the same instant in the order that they were added.
+/// </summary>
 /// <remarks>
-/// Entries that arrive in order, as fixed intervals and call limits do, go through a plain queue; only the others pay for the heap.
-/// Removing a sleeper leaves its entry behind, stale, until that reaches the front or stale entries outnumber the others.
+/// Entries that arrive in order, as fixed intervals and call limits do, go through a plain queue; only the others pay
+/// for the heap. Removing a sleeper leaves its entry behind, stale, until that reaches the front or stale entries
+/// outnumber the others.
 /// </remarks>
 internal sealed class Agenda
 {
@@ -140,13 +143,16 @@ internal sealed class Agenda
 
     private readonly record struct Entry(Sleeper Sleeper, Slot Slot);
 
-    /// <summary>A struct around the reference, so that the heap's code is compiled for it and the comparisons are inlined.</summary>
+    /// <summary>
+    /// A struct around the reference, so that the heap's code is compiled for it and the comparisons are inlined.
+    /// </summary>
     private readonly record struct Held(Sleeper Sleeper);
 
     private readonly record struct Slot(long Due, long Booking) : IComparable<Slot>
     {
         public static Slot None => new(Ticks.Never, 0);
 
-        public int CompareTo(Slot other) => Due < other.Due || (Due == other.Due && Booking < other.Booking) ? -1 : Booking == other.Booking ? 0 : 1;
+        public int CompareTo(Slot other) =>
+            Due < other.Due || (Due == other.Due && Booking < other.Booking) ? -1 : Booking == other.Booking ? 0 : 1;
     }
 }

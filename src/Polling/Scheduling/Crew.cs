@@ -2,8 +2,9 @@ namespace Polling;
 
 /// <summary>Decides how many workers a real clock needs. The scheduler's lock guards it.</summary>
 /// <remarks>
-/// While calls take less time than the lock does, a second worker would only contend with the first, so one leads and the others go home.
-/// As soon as a call is slow, or the leader has not been seen for a moment because a call blocks, there is no leader and every worker helps.
+/// While calls take less time than the lock does, a second worker would only contend with the first, so one leads and
+/// the others go home. As soon as a call is slow, or the leader has not been seen for a moment because a call blocks,
+/// there is no leader and every worker helps.
 /// </remarks>
 internal struct Crew
 {
@@ -22,7 +23,8 @@ internal struct Crew
 
     public readonly bool HasLeader(long now) => _leader != 0 && now - _leaderSeenAt < LeaderLostAfter;
 
-    public void OnCall(long duration) => _slowCalls = duration < QuickCall ? 0 : Math.Min(SlowCallsToShare, _slowCalls + 1);
+    public void OnCall(long duration) =>
+        _slowCalls = duration < QuickCall ? 0 : Math.Min(SlowCallsToShare, _slowCalls + 1);
 
     /// <summary>Whether a worker should look for another call.</summary>
     public bool TryGoOn(int worker, long now)

@@ -7,7 +7,9 @@ internal interface INumbered
     long Sequence { get; }
 }
 
-/// <summary>Members in the order that they came, in short blocks, so that no step holds the scheduler's lock for long.</summary>
+/// <summary>
+/// Members in the order that they came, in short blocks, so that no step holds the scheduler's lock for long.
+/// </summary>
 internal sealed class Lineup<T>(Scheduler scheduler)
     where T : class, INumbered
 {
@@ -58,7 +60,9 @@ internal sealed class Lineup<T>(Scheduler scheduler)
 
     /// <summary>Visits the members after a number, taking the lock for one block at a time.</summary>
     /// <param name="after">The number, or 0 for all.</param>
-    /// <param name="visit">Says whether to go on. It may add and remove members, and may get one that it has just removed.</param>
+    /// <param name="visit">
+    /// Says whether to go on. It may add and remove members, and may get one that it has just removed.
+    /// </param>
     public void Visit(long after, Func<T, bool> visit) => scheduler.InStretches(() =>
     {
         T[] members = NextMembers(after);

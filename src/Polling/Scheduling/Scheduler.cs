@@ -2,8 +2,9 @@ namespace Polling;
 
 /// <summary>One lock, one timer and the workers, for all the runs of a runner.</summary>
 /// <remarks>
-/// Every change to a run is made under the lock, and no user code runs under it. On leaving the lock, either the timer is set
-/// for the next instant or a worker is queued. So a worker that goes on to block in a call leaves nothing waiting for it.
+/// Every change to a run is made under the lock, and no user code runs under it. On leaving the lock, either the timer
+/// is set for the next instant or a worker is queued. So a worker that goes on to block in a call leaves nothing
+/// waiting for it.
 /// </remarks>
 internal sealed class Scheduler : IThreadPoolWorkItem, IDisposable
 {
@@ -39,7 +40,10 @@ internal sealed class Scheduler : IThreadPoolWorkItem, IDisposable
 
     public Clock Clock { get; }
 
-    /// <summary>Taken before the lock by a resume while it gives runs their places, and by a shutdown, which must not cut into that.</summary>
+    /// <summary>
+    /// Taken before the lock by a resume while it gives runs their places, and by a shutdown, which must not cut into
+    /// that.
+    /// </summary>
     public Lock ResumeLock { get; } = new();
 
     /// <summary>The instant at which the lock was entered.</summary>
@@ -76,7 +80,9 @@ internal sealed class Scheduler : IThreadPoolWorkItem, IDisposable
         return new Scope(this);
     }
 
-    /// <summary>For a thread that is about to take the lock again. The lock is not fair, so it would starve those who wait.</summary>
+    /// <summary>
+    /// For a thread that is about to take the lock again. The lock is not fair, so it would starve those who wait.
+    /// </summary>
     public void LetAnotherIn()
     {
         int served = Volatile.Read(ref _served);
@@ -104,7 +110,9 @@ internal sealed class Scheduler : IThreadPoolWorkItem, IDisposable
     /// <inheritdoc cref="AfterLock(Action{object}, object)"/>
     public void AfterLock(Action work) => AfterLock(static state => ((Action)state)(), work);
 
-    /// <summary>Does work in many stretches, and only then what they have left for after the lock, which may block.</summary>
+    /// <summary>
+    /// Does work in many stretches, and only then what they have left for after the lock, which may block.
+    /// </summary>
     /// <remarks>One thread at a time may use it.</remarks>
     public void PuttingOffAfterLock(Action work)
     {
@@ -152,7 +160,9 @@ internal sealed class Scheduler : IThreadPoolWorkItem, IDisposable
         }
     }
 
-    /// <summary>Releases the timer as soon as nothing needs it. A create that answers late can still need it for a while.</summary>
+    /// <summary>
+    /// Releases the timer as soon as nothing needs it. A create that answers late can still need it for a while.
+    /// </summary>
     public void Dispose()
     {
         using (Enter())
@@ -254,7 +264,8 @@ internal sealed class Scheduler : IThreadPoolWorkItem, IDisposable
 
     private Call? WakeUntilCall()
     {
-        // Work for after the lock may block in a log sink or a store, so a worker that has some leaves the next call to another.
+        // Work for after the lock may block in a log sink or a store, so a worker that has some leaves the next call to
+        // another.
         for (int wakes = 0; wakes < WakesPerLock && _afterLock is null; wakes++)
         {
             long wait = _waits.NextDue;

@@ -1,6 +1,8 @@
 namespace Polling;
 
-/// <summary>Does long work under the scheduler's lock a stretch at a time, so that it holds up no poll and no reader.</summary>
+/// <summary>
+/// Does long work under the scheduler's lock a stretch at a time, so that it holds up no poll and no reader.
+/// </summary>
 internal static class Stretches
 {
     /// <summary>The most runs that one stretch deals with.</summary>

@@ -3,12 +3,14 @@ using System.Text.Json.Serialization;
 
 namespace Polling;
 
-/// <summary>What the runner keeps of a run beside its input and value. It is stored, so this shape must stay readable.</summary>
+/// <summary>
+/// What the runner keeps of a run beside its input and value. It is stored, so this shape must stay readable.
+/// </summary>
 internal sealed record Checkpoint
 {
     /// <summary>
-    /// Begins the last property, if there is one of this name: the large input of a chain's stage, cut out of the ticket.
-    /// The text from there on stays the same for the whole stage, so a store need not write it again.
+    /// Begins the last property, if there is one of this name: the large input of a chain's stage, cut out of the
+    /// ticket. The text from there on stays the same for the whole stage, so a store need not write it again.
     /// </summary>
     public const string StageInputLabel = ",\"stageInput\":";
 
@@ -73,7 +75,9 @@ internal sealed record Checkpoint
     /// <summary>The end of the last <c>retryAfter</c> that was saved.</summary>
     public DateTimeOffset? NotBefore { get; init; }
 
-    /// <summary>Later answers may have asked for up to this wait without being saved, so a resumed run waits this long.</summary>
+    /// <summary>
+    /// Later answers may have asked for up to this wait without being saved, so a resumed run waits this long.
+    /// </summary>
     public TimeSpan StandingWait { get; init; }
 
     public static Checkpoint Parse(string json)
@@ -110,7 +114,8 @@ internal sealed record Checkpoint
             return FormatWhole();
         }
 
-        Checkpoint rest = this with { Ticket = ticket[..input.Start] + ticket[input.End..], StageInputAt = input.Start.Value };
+        Checkpoint rest =
+            this with { Ticket = ticket[..input.Start] + ticket[input.End..], StageInputAt = input.Start.Value };
         return string.Concat(rest.FormatWhole().AsSpan()[..^1], StageInputLabel, ticket.AsSpan(input), "}");
     }
 
@@ -123,6 +128,8 @@ internal sealed record Checkpoint
 }
 
 [JsonSourceGenerationOptions(
-    PropertyNamingPolicy = JsonKnownNamingPolicy.CamelCase, DefaultIgnoreCondition = JsonIgnoreCondition.WhenWritingDefault, UseStringEnumConverter = true)]
+    PropertyNamingPolicy = JsonKnownNamingPolicy.CamelCase,
+    DefaultIgnoreCondition = JsonIgnoreCondition.WhenWritingDefault,
+    UseStringEnumConverter = true)]
 [JsonSerializable(typeof(Checkpoint))]
 internal sealed partial class CheckpointJson : JsonSerializerContext;

@@ -1,19 +1,22 @@
 namespace Polling;
 
 /// <summary>One job's records in a store: writes them, reads finished ones, and removes those that are old.</summary>
-internal sealed class JobRecords<TInput, TResult>(JobStorage<TInput, TResult> storage, IJobStore store) : Sleeper, IRecordWriter
+internal sealed class JobRecords<TInput, TResult>(
+    JobStorage<TInput, TResult> storage, IJobStore store) : Sleeper, IRecordWriter
 {
     private RunHost<TInput, TResult> Host => storage.Host;
 
     /// <summary>Records that finished by this time are past <see cref="PollingOptions.KeepFinishedFor"/>.</summary>
-    private DateTimeOffset Expiry => Ticks.Add(Host.Scheduler.Clock.Provider.GetUtcNow(), -Host.Settings.KeepFinishedFor);
+    private DateTimeOffset Expiry =>
+        Ticks.Add(Host.Scheduler.Clock.Provider.GetUtcNow(), -Host.Settings.KeepFinishedFor);
 
-    public ValueTask WriteAsync(JobRecord record, bool discard, CancellationToken cancellationToken) => discard && !record.IsPending
-        ? store.DeleteAsync(record.JobName, record.Id, cancellationToken)
-        : store.SaveAsync(record, cancellationToken);
+    public ValueTask WriteAsync(JobRecord record, bool discard, CancellationToken cancellationToken) =>
+        discard && !record.IsPending
+            ? store.DeleteAsync(record.JobName, record.Id, cancellationToken)
+            : store.SaveAsync(record, cancellationToken);
 
-    public void TakeBack(JobRecord record) => Host.Scheduler.Clock.Post(
-        () => storage.Persistence.TryWriteAsync(this, record with { IsPending = false }, discard: true, CancellationToken.None));
+    public void TakeBack(JobRecord record) => Host.Scheduler.Clock.Post(() =>
+        storage.Persistence.TryWriteAsync(this, record with { IsPending = false }, discard: true, default));
 
     /// <summary>The last update of a stored run, unless it is unreadable or should be gone by now.</summary>
     public JobUpdate<TResult>? Read(JobRecord? record)
@@ -50,7 +53,8 @@ internal sealed class JobRecords<TInput, TResult>(JobStorage<TInput, TResult> st
     /// <summary>Removes old records. Until it does, <see cref="Read"/> hides them.</summary>
     internal override Call? Wake()
     {
-        long interval = Math.Clamp(Host.Settings.KeepFinishedFor / 4, TimeSpan.TicksPerMinute, 15 * TimeSpan.TicksPerMinute);
+        long interval =
+            Math.Clamp(Host.Settings.KeepFinishedFor / 4, TimeSpan.TicksPerMinute, 15 * TimeSpan.TicksPerMinute);
         Host.Scheduler.WakeAt(this, Host.Scheduler.Now + interval);
         DateTimeOffset expiry = Expiry;
         var removal = new SideWork(

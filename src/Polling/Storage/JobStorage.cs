@@ -3,7 +3,8 @@ using Microsoft.Extensions.Logging;
 namespace Polling;
 
 /// <summary>A record that has been read.</summary>
-internal sealed record StoredRun<TInput, TResult>(JobRecord Record, Checkpoint Checkpoint, TInput Input, JobUpdate<TResult> Update);
+internal sealed record StoredRun<TInput, TResult>(
+    JobRecord Record, Checkpoint Checkpoint, TInput Input, JobUpdate<TResult> Update);
 
 /// <summary>What one job needs to write its runs and read them back, wherever their records are kept.</summary>
 internal sealed class JobStorage<TInput, TResult>(

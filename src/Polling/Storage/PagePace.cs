@@ -1,8 +1,9 @@
 namespace Polling;
 
 /// <summary>
-/// Decides after which pages a large partial result is saved. Saving it after every page would cost the square of its size.
-/// So each save comes after half as many pages again: all saves together cost about three times the last, and a restart repeats a third of the pages at most.
+/// Decides after which pages a large partial result is saved. Saving it after every page would cost the square of its
+/// size. So each save comes after half as many pages again: all saves together cost about three times the last, and a
+/// restart repeats a third of the pages at most.
 /// </summary>
 /// <param name="Saved">The pages in a row up to the last save.</param>
 /// <param name="Unsaved">The pages since.</param>

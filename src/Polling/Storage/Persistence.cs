@@ -10,11 +10,15 @@ internal interface IRecordWriter
     /// <param name="cancellationToken">A write that this cancels must not happen.</param>
     ValueTask WriteAsync(JobRecord record, bool discard, CancellationToken cancellationToken);
 
-    /// <summary>Under the lock. The caller of this start was told that it had failed, but its write may have landed late.</summary>
+    /// <summary>
+    /// Under the lock. The caller of this start was told that it had failed, but its write may have landed late.
+    /// </summary>
     void TakeBack(JobRecord record);
 }
 
-/// <summary>What all of a runner's writes share: their options, and the knowledge of whether they are failing.</summary>
+/// <summary>
+/// What all of a runner's writes share: their options, and the knowledge of whether they are failing.
+/// </summary>
 internal sealed class Persistence(StoreOptions options, Clock clock, ILogger logger)
 {
     private Exception? _failure;
@@ -28,14 +32,18 @@ internal sealed class Persistence(StoreOptions options, Clock clock, ILogger log
 
     public LossWarnings Warnings { get; } = new(logger);
 
-    /// <summary>The error of the last write, if it failed in the last minute. An idle runner makes no write that could show a recovery.</summary>
+    /// <summary>
+    /// The error of the last write, if it failed in the last minute. An idle runner makes no write that could show a
+    /// recovery.
+    /// </summary>
     public Exception? RecentFailure =>
         Volatile.Read(ref _failure) is { } failure && clock.Now - Volatile.Read(ref _failedAt) < TimeSpan.TicksPerMinute
             ? failure
             : null;
 
     /// <returns>The error, if there was one.</returns>
-    public async Task<Exception?> TryWriteAsync(IRecordWriter writer, JobRecord record, bool discard, CancellationToken cancellationToken)
+    public async Task<Exception?> TryWriteAsync(
+        IRecordWriter writer, JobRecord record, bool discard, CancellationToken cancellationToken)
     {
         try
         {
@@ -54,7 +62,9 @@ internal sealed class Persistence(StoreOptions options, Clock clock, ILogger log
         }
     }
 
-    /// <summary>Holds a write that no journal makes to <see cref="StoreOptions.WriteTimeout"/>, even if it ignores its token.</summary>
+    /// <summary>
+    /// Holds a write that no journal makes to <see cref="StoreOptions.WriteTimeout"/>, even if it ignores its token.
+    /// </summary>
     /// <exception cref="TimeoutException">It did not return in time.</exception>
     public async Task WithinWriteTimeoutAsync(Func<CancellationToken, Task> write, CancellationToken cancellationToken)
     {

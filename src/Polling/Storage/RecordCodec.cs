@@ -1,6 +1,9 @@
 namespace Polling;
 
-/// <summary>Turns one job's values and updates into what is stored, and back. It runs users' converters, so never under the lock.</summary>
+/// <summary>
+/// Turns one job's values and updates into what is stored, and back. It runs users' converters, so never under the
+/// lock.
+/// </summary>
 internal sealed class RecordCodec<TInput, TResult>
 {
     private readonly string _jobName;
@@ -15,7 +18,9 @@ internal sealed class RecordCodec<TInput, TResult>
         {
             if (!options.Json.TryGetTypeInfo(type, out _))
             {
-                throw new ArgumentException($"Job '{jobName}' cannot be stored: the JsonSerializerContext lacks [JsonSerializable(typeof({Wording.TypeName(type)}))].", nameof(options));
+                string attribute = $"[JsonSerializable(typeof({Wording.TypeName(type)}))]";
+                throw new ArgumentException(
+                    $"Job '{jobName}' cannot be stored: the JsonSerializerContext lacks {attribute}.", nameof(options));
             }
         }
     }
@@ -28,15 +33,18 @@ internal sealed class RecordCodec<TInput, TResult>
         }
         catch (NotSupportedException error)
         {
-            throw new ArgumentException($"Job '{_jobName}' was not started, because of its input. {error.Message}", nameof(input), error);
+            throw new ArgumentException(
+                $"Job '{_jobName}' was not started, because of its input. {error.Message}", nameof(input), error);
         }
     }
 
-    public Payload WriteValue(TResult value, ValueRole role) => JsonPayload.Write(value, _options.Json, role, _warnings, _options.MaxPayloadBytes);
+    public Payload WriteValue(TResult value, ValueRole role) =>
+        JsonPayload.Write(value, _options.Json, role, _warnings, _options.MaxPayloadBytes);
 
     public TInput ReadInput(string json) => JsonPayload.Read<TInput>(json, _options.Json);
 
-    public JobUpdate<TResult> ReadUpdate(JobRecord record, Checkpoint checkpoint) => ReadUpdate(record.Id, record.Key, record.State, record.Value, checkpoint);
+    public JobUpdate<TResult> ReadUpdate(JobRecord record, Checkpoint checkpoint) =>
+        ReadUpdate(record.Id, record.Key, record.State, record.Value, checkpoint);
 
     public JobUpdate<TResult> ReadUpdate(string id, string? key, JobState state, string? value, Checkpoint checkpoint) => new()
     {
@@ -76,7 +84,12 @@ internal sealed class RecordCodec<TInput, TResult>
                 Polls = checkpoint.Polls,
                 Code = error.Code,
             },
-            JobState.TimedOut => new JobTimeoutException(error.Message, cause) { JobId = id, Ticket = ticket, Polls = checkpoint.Polls },
+            JobState.TimedOut => new JobTimeoutException(error.Message, cause)
+            {
+                JobId = id,
+                Ticket = ticket,
+                Polls = checkpoint.Polls,
+            },
             JobState.Canceled or JobState.Suspended => new OperationCanceledException(error.Message),
             _ => new RecordedException(error),
         };

@@ -1,6 +1,9 @@
 namespace Polling;
 
-/// <summary>The ticket and the value that the store has or is to have. They are always of the same moment, which may lag behind the run.</summary>
+/// <summary>
+/// The ticket and the value that the store has or is to have. They are always of the same moment, which may lag behind
+/// the run.
+/// </summary>
 /// <param name="Ticket">The run's ticket.</param>
 /// <param name="ValueJson">The JSON of its partial or final result.</param>
 internal sealed record ResumePoint(string Ticket, string? ValueJson) : AnswerDraft
@@ -16,9 +19,14 @@ internal sealed record ResumePoint(string Ticket, string? ValueJson) : AnswerDra
     /// <summary>Whether pages have come since this point.</summary>
     public bool IsBehind => Pace.Unsaved > 0;
 
-    /// <summary>The point after a good answer. It runs users' converters, so it is called outside the lock, while nothing else moves the run.</summary>
+    /// <summary>
+    /// The point after a good answer. It runs users' converters, so it is called outside the lock, while nothing else
+    /// moves the run.
+    /// </summary>
     /// <param name="outcome">The answer. It gets a chain's new ticket, if one is made.</param>
-    /// <param name="isPage">Whether the answer is one that may be put off: a poll's, with more to fetch at once.</param>
+    /// <param name="isPage">
+    /// Whether the answer is one that may be put off: a poll's, with more to fetch at once.
+    /// </param>
     /// <param name="progress">What the run knew before the answer.</param>
     /// <param name="storage">Its job's storage.</param>
     /// <exception cref="NotSupportedException">A value cannot be stored.</exception>
@@ -28,16 +36,19 @@ internal sealed record ResumePoint(string Ticket, string? ValueJson) : AnswerDra
         string ticket = outcome.Ticket ?? progress.Ticket;
         if (outcome.Kind == PollOutcomeKind.Done)
         {
-            return this with { Ticket = ticket, ValueJson = storage.Codec.WriteValue(outcome.Value!, ValueRole.Result).Json, Flaw = null };
+            Payload result = storage.Codec.WriteValue(outcome.Value!, ValueRole.Result);
+            return this with { Ticket = ticket, ValueJson = result.Json, Flaw = null };
         }
 
         StageState? stage = outcome.Status.Stage;
         bool hasStagePartial = stage is { HasOwnPartial: true } && (IsBehind || !ReferenceEquals(stage, progress.Stage));
-        bool isInChain = stage is not null && (IsInChain || (storage.TryFindChain(out IChainLayout? chain) && chain is not null));
+        bool isInChain =
+            stage is not null && (IsInChain || (storage.TryFindChain(out IChainLayout? chain) && chain is not null));
         if (!outcome.HasValue && !hasStagePartial && !IsBehind)
         {
             PagePace pace = isPage ? Pace : default;
-            return (ticket, isInChain, pace) == (Ticket, IsInChain, Pace) ? this : this with { Ticket = ticket, IsInChain = isInChain, Pace = pace };
+            bool isSame = ticket == Ticket && isInChain == IsInChain && pace == Pace;
+            return isSame ? this : this with { Ticket = ticket, IsInChain = isInChain, Pace = pace };
         }
 
         if (isPage && Pace.CanSkipNext)
@@ -62,7 +73,10 @@ internal sealed record ResumePoint(string Ticket, string? ValueJson) : AnswerDra
         };
     }
 
-    /// <summary>The point of a run that has stopped, with the pages that were put off. If those cannot be stored, they are fetched again.</summary>
+    /// <summary>
+    /// The point of a run that has stopped, with the pages that were put off. If those cannot be stored, they are
+    /// fetched again.
+    /// </summary>
     public ResumePoint CaughtUp<TInput, TResult>(in RunProgress<TResult> progress, JobStorage<TInput, TResult> storage)
     {
         try

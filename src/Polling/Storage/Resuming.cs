@@ -5,7 +5,9 @@ internal static class Resuming
 {
     private const long SpacePerRun = 10 * TimeSpan.TicksPerMillisecond;
 
-    /// <summary>A few runs come back within a second; many take longer, up to the longest wait that they would have anyway.</summary>
+    /// <summary>
+    /// A few runs come back within a second; many take longer, up to the longest wait that they would have anyway.
+    /// </summary>
     public static long SpreadWindow(in JobSettings settings, int runs) =>
         Math.Clamp(runs * SpacePerRun, Math.Min(settings.InitialDelay, TimeSpan.TicksPerSecond), settings.MaxDelay);
 
@@ -44,7 +46,9 @@ internal static class Resuming
         return journal;
     }
 
-    /// <summary>Takes up the stop or the wait that the run was in. One that had not started is left to be accepted.</summary>
+    /// <summary>
+    /// Takes up the stop or the wait that the run was in. One that had not started is left to be accepted.
+    /// </summary>
     /// <param name="run">The restored run, which has its place.</param>
     /// <param name="stored">Its record.</param>
     /// <param name="window">The <see cref="SpreadWindow"/>.</param>
@@ -64,7 +68,8 @@ internal static class Resuming
     }
 
     /// <summary>The remote cancel that a run still owed when an earlier process stopped.</summary>
-    public static RemoteCancel<TInput, TResult> RestoreCancel<TInput, TResult>(StoredRun<TInput, TResult> ended, RunHost<TInput, TResult> host)
+    public static RemoteCancel<TInput, TResult> RestoreCancel<TInput, TResult>(
+        StoredRun<TInput, TResult> ended, RunHost<TInput, TResult> host)
     {
         JobUpdate<TResult> final = ended.Update;
         TimeProvider clock = host.Scheduler.Clock.Provider;

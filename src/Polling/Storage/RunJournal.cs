@@ -1,6 +1,8 @@
 namespace Polling;
 
-/// <summary>Decides when one run's record is written. <see cref="WriteLine"/> makes the writes. The scheduler's lock guards it.</summary>
+/// <summary>
+/// Decides when one run's record is written. <see cref="WriteLine"/> makes the writes. The scheduler's lock guards it.
+/// </summary>
 /// <remarks>
 /// It writes at the start, before a create, before a remote cancel and at the end. After an answer it writes only if
 /// something that resuming needs has changed, so a plain poll costs no write.
@@ -18,7 +20,8 @@ internal sealed class RunJournal<TInput, TResult> : WriteLine, IRunJournal<TResu
     private bool _isShuttingDown;
 
     /// <summary>Attaches itself to the run.</summary>
-    public RunJournal(Run<TInput, TResult> run, JobStorage<TInput, TResult> storage, IRecordWriter writer, RecordNotes notes)
+    public RunJournal(
+        Run<TInput, TResult> run, JobStorage<TInput, TResult> storage, IRecordWriter writer, RecordNotes notes)
         : base(run.Scheduler, storage.Persistence, writer)
     {
         _run = run;
@@ -55,7 +58,8 @@ internal sealed class RunJournal<TInput, TResult> : WriteLine, IRunJournal<TResu
     private bool IsBehind =>
         HasWriteToDo || HasUnsavedPages || _savedPolls != _run.Progress.Polls || CanMakeWaitExact || _saved != Current;
 
-    // A run that a resume has not come to yet is still queued, and its record knows better: it may say that it was canceled.
+    // A run that a resume has not come to yet is still queued, and its record knows better: it may say that it was
+    // canceled.
     private bool CanMakeWaitExact => _notes.StandingWait > 0 && _run.State != JobState.Queued;
 
     private Essentials Current =>
@@ -177,7 +181,9 @@ internal sealed class RunJournal<TInput, TResult> : WriteLine, IRunJournal<TResu
         if (record.FinishedAt is not null && !HasSavedEnd)
         {
             HasSavedEnd = true;
-            Receipt = record.IsPending ? new EndReceipt(record, checkpoint, _run.Host.HasHandlers, _storage.Persistence, Writer) : null;
+            Receipt = record.IsPending
+                ? new EndReceipt(record, checkpoint, _run.Host.HasHandlers, _storage.Persistence, Writer)
+                : null;
         }
     }
 
@@ -214,5 +220,6 @@ internal sealed class RunJournal<TInput, TResult> : WriteLine, IRunJournal<TResu
     }
 
     /// <summary>What resuming cannot do without.</summary>
-    private readonly record struct Essentials(string Ticket, string? Value, string? Flaw, bool HasStarted, RemoteWork Work);
+    private readonly record struct Essentials(
+        string Ticket, string? Value, string? Flaw, bool HasStarted, RemoteWork Work);
 }

@@ -20,17 +20,21 @@ internal struct RecordNotes(string inputJson, ResumePoint point, bool discard)
     public long StandingWait { readonly get; set; }
 }
 
-/// <summary>Turns a run into its record, under the scheduler's lock. <see cref="Resuming"/> goes the other way.</summary>
+/// <summary>
+/// Turns a run into its record, under the scheduler's lock. <see cref="Resuming"/> goes the other way.
+/// </summary>
 internal static class RunRecord
 {
     /// <summary>A create that is under way is in doubt for whoever reads the record after a crash.</summary>
     public static RemoteWork WorkOf<TInput, TResult>(Run<TInput, TResult> run) =>
         run is { State: JobState.Creating, IsStopped: false } ? RemoteWork.InDoubt : run.Progress.Work;
 
-    public static (JobRecord Record, Checkpoint Checkpoint) Describe<TInput, TResult>(Run<TInput, TResult> run, ref RecordNotes notes)
+    public static (JobRecord Record, Checkpoint Checkpoint) Describe<TInput, TResult>(
+        Run<TInput, TResult> run, ref RecordNotes notes)
     {
         JobUpdate<TResult>? final = run.Ending?.Final;
-        JobUpdate<TResult> update = final is { State: not JobState.Suspended } ? final : run.Describe(run.State, error: null);
+        JobUpdate<TResult> update =
+            final is { State: not JobState.Suspended } ? final : run.Describe(run.State, error: null);
         long now = run.Scheduler.Now;
         DateTimeOffset wallNow = run.Scheduler.Clock.Provider.GetUtcNow();
         notes.StartedAt ??= run.Times.HasStarted ? Ticks.Add(wallNow, run.Times.StartedAt - now) : null;
@@ -47,13 +51,14 @@ internal static class RunRecord
             Value = notes.Point.ValueJson,
             Checkpoint = "",
         };
+        bool isTimeoutFixed = run.Times.HasStarted || run.Times.HasOwnTimeout;
         Checkpoint checkpoint = Checkpoint.Of(update) with
         {
             Ticket = notes.Point.Ticket.Length == 0 ? null : notes.Point.Ticket,
             PartialFlaw = notes.Point.Flaw,
             InChain = notes.Point.IsInChain,
             StartedAt = notes.StartedAt,
-            Timeout = run.Times.HasStarted || run.Times.HasOwnTimeout ? Ticks.ToSpan(run.Times.Timeout(run.Host.Settings)) : null,
+            Timeout = isTimeoutFixed ? Ticks.ToSpan(run.Times.Timeout(run.Host.Settings)) : null,
             NeedsCreate = run.Progress.Work != RemoteWork.Created,
             CreateInDoubt = WorkOf(run) == RemoteWork.InDoubt,
             TimingOut = run.Ending is { Cause.IsDeadline: true },

@@ -4,7 +4,8 @@ namespace Polling;
 internal sealed class RunnerStore(IJobStore store, Persistence persistence, Clock clock)
 {
     private readonly Lock _lock = new();
-    private readonly Dictionary<string, Func<IReadOnlyList<JobRecord>, ResumeReport>> _jobs = new(StringComparer.Ordinal);
+    private readonly Dictionary<string, Func<IReadOnlyList<JobRecord>, ResumeReport>> _jobs =
+        new(StringComparer.Ordinal);
     private Dictionary<string, JobRecord[]>? _unclaimed;
     private Task<ResumeReport>? _resumed;
 
@@ -77,7 +78,8 @@ internal sealed class RunnerStore(IJobStore store, Persistence persistence, Cloc
         }
         catch (Exception error)
         {
-            result.Error = error as JobStoreException ?? new JobStoreException($"The store cannot be loaded: {error.Message}", error);
+            result.Error = error as JobStoreException
+                ?? new JobStoreException($"The store cannot be loaded: {error.Message}", error);
         }
 
         clock.Complete(static end => end.resumed.Settle(end.result.Report!, end.result.Error), (resumed, result));
@@ -89,19 +91,20 @@ internal sealed class RunnerStore(IJobStore store, Persistence persistence, Cloc
     {
         lock (_lock)
         {
-            _unclaimed = pending.GroupBy(record => record.JobName, StringComparer.Ordinal).ToDictionary(group => group.Key, group => group.ToArray(), StringComparer.Ordinal);
+            _unclaimed = pending
+                .GroupBy(record => record.JobName, StringComparer.Ordinal)
+                .ToDictionary(group => group.Key, group => group.ToArray(), StringComparer.Ordinal);
             ResumeReport[] reports = [.. _jobs.Select(job => job.Value(Claim(job.Key)))];
             foreach ((string name, JobRecord[] records) in _unclaimed)
             {
                 Log.JobNotRegistered(persistence.Logger, name, records.Length);
             }
 
-            return new ResumeReport(
-                reports.Sum(report => report.Resumed),
-                [
-                    .. reports.SelectMany(report => report.Skipped),
-                    .. _unclaimed.Values.SelectMany(records => records).Select(record => new SkippedJob(record.JobName, record.Id, "No job is registered under its name.")),
-                ]);
+            IEnumerable<SkippedJob> unreadable = reports.SelectMany(report => report.Skipped);
+            IEnumerable<SkippedJob> unregistered = _unclaimed.Values
+                .SelectMany(records => records)
+                .Select(record => new SkippedJob(record.JobName, record.Id, "No job is registered under its name."));
+            return new ResumeReport(reports.Sum(report => report.Resumed), [.. unreadable, .. unregistered]);
         }
     }
 }

@@ -1,15 +1,16 @@
 namespace Polling;
 
 /// <summary>
-/// The time of a schedule's last tick, as a record of its own, since that tick's run may be removed long before the next.
-/// Its name has a colon, which no hosted job's has, so nothing lists or removes it.
+/// The time of a schedule's last tick, as a record of its own, since that tick's run may be removed long before the
+/// next. Its name has a colon, which no hosted job's has, so nothing lists or removes it.
 /// </summary>
 internal sealed class ScheduleMemory(RunnerStore storage, Clock clock, string jobName, string key)
 {
     private readonly string _name = $"polling-schedule:{jobName}";
 
     public async Task<DateTimeOffset?> ReadAsync(CancellationToken cancellationToken) =>
-        (await storage.AskAsync(store => store.FindAsync(_name, key, cancellationToken)).ConfigureAwait(false))?.FinishedAt;
+        (await storage.AskAsync(store => store.FindAsync(_name, key, cancellationToken))
+            .ConfigureAwait(false))?.FinishedAt;
 
     public Task WriteAsync(DateTimeOffset tick) => storage.AskAsync(async store =>
     {
@@ -22,7 +23,9 @@ internal sealed class ScheduleMemory(RunnerStore storage, Clock clock, string jo
             Input = "null",
             Checkpoint = new Checkpoint().Format(),
         };
-        await storage.Persistence.WithinWriteTimeoutAsync(token => store.SaveAsync(record, token).AsTask(), CancellationToken.None).ConfigureAwait(clock.IsTracked);
+        await storage.Persistence
+            .WithinWriteTimeoutAsync(token => store.SaveAsync(record, token).AsTask(), CancellationToken.None)
+            .ConfigureAwait(clock.IsTracked);
         return true;
     });
 }

@@ -2,7 +2,9 @@ using System.Diagnostics.CodeAnalysis;
 
 namespace Polling;
 
-/// <summary>Makes one run's writes, one at a time, and repeats those that fail. The scheduler's lock guards it.</summary>
+/// <summary>
+/// Makes one run's writes, one at a time, and repeats those that fail. The scheduler's lock guards it.
+/// </summary>
 /// <remarks>
 /// A write takes the run as it is when the write starts, so changes that pile up behind a slow one cost a single write.
 /// The line is booked for that write's limit while there is one, and otherwise for the next attempt after a failure.
@@ -157,8 +159,8 @@ internal abstract class WriteLine(Scheduler scheduler, Persistence persistence, 
     }
 
     /// <summary>
-    /// The write is canceled, and those who wait are told that it has failed. The next one still waits for it to return:
-    /// it might yet land, and must not land on top of a newer record.
+    /// The write is canceled, and those who wait are told that it has failed. The next one still waits for it to
+    /// return: it might yet land, and must not land on top of a newer record.
     /// </summary>
     private void OnOverdue()
     {

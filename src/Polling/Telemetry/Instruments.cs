@@ -23,12 +23,30 @@ internal sealed class Instruments
         Remotes = new(meter);
         Calls = meter.CreateCounter<long>("polling.calls", "{call}", "Create, poll and cancel calls, by outcome.");
         Duration = meter.CreateHistogram(
-            "polling.job.duration", "s", "Time from the start of create to the end of a job.", advice: Buckets(0.1, 0.5, 1, 2.5, 5, 10, 30, 60, 150, 300, 600, 1800, 3600, 14400));
-        Polls = meter.CreateHistogram("polling.job.polls", "{poll}", "Polls that a job took.", advice: Buckets(0, 1, 2, 3, 5, 8, 13, 20, 50, 100, 250, 1000));
+            "polling.job.duration",
+            "s",
+            "Time from the start of create to the end of a job.",
+            advice: Buckets(0.1, 0.5, 1, 2.5, 5, 10, 30, 60, 150, 300, 600, 1800, 3600, 14400));
+        Polls = meter.CreateHistogram(
+            "polling.job.polls",
+            "{poll}",
+            "Polls that a job took.",
+            advice: Buckets(0, 1, 2, 3, 5, 8, 13, 20, 50, 100, 250, 1000));
         Lateness = meter.CreateHistogram(
-            "polling.call.lateness", "s", "Time from when a call was due until it started.", advice: Buckets(0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 60));
-        meter.CreateObservableUpDownCounter("polling.jobs.running", () => Count(static jobs => jobs.Running), "{job}", "Jobs that are past the queue and have not ended.");
-        meter.CreateObservableUpDownCounter("polling.jobs.queued", () => Count(static jobs => jobs.Queued), "{job}", "Jobs that wait for MaxActiveJobs or for their key.");
+            "polling.call.lateness",
+            "s",
+            "Time from when a call was due until it started.",
+            advice: Buckets(0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 60));
+        meter.CreateObservableUpDownCounter(
+            "polling.jobs.running",
+            () => Count(static jobs => jobs.Running),
+            "{job}",
+            "Jobs that are past the queue and have not ended.");
+        meter.CreateObservableUpDownCounter(
+            "polling.jobs.queued",
+            () => Count(static jobs => jobs.Queued),
+            "{job}",
+            "Jobs that wait for MaxActiveJobs or for their key.");
     }
 
     /// <summary>For runners that no container gives a meter.</summary>

@@ -59,7 +59,8 @@ internal sealed class JobTelemetry(string name, RunnerTelemetry runner) : IRunTe
         }
     }
 
-    public void CancelEnded(Activity? span, Exception? error) => Count(span, "cancel", error is null ? "done" : "error", error);
+    public void CancelEnded(Activity? span, Exception? error) =>
+        Count(span, "cancel", error is null ? "done" : "error", error);
 
     public bool ReportsEnd(JobState state, IRunTrace? trace) =>
         trace is { HasSpan: true } || _instruments.Duration.Enabled || _instruments.Polls.Enabled || _logger.IsEnabled(LevelOf(state));
@@ -88,7 +89,8 @@ internal sealed class JobTelemetry(string name, RunnerTelemetry runner) : IRunTe
 
     public void CancelFailed(string id, Exception error) => Log.CancelFailed(_logger, name, id, error);
 
-    private static LogLevel LevelOf(JobState state) => state is JobState.Failed or JobState.TimedOut ? LogLevel.Error : LogLevel.Information;
+    private static LogLevel LevelOf(JobState state) =>
+        state is JobState.Failed or JobState.TimedOut ? LogLevel.Error : LogLevel.Information;
 
     private void Count(Activity? span, string call, string outcome, Exception? error)
     {

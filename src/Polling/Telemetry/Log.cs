@@ -2,17 +2,29 @@ using Microsoft.Extensions.Logging;
 
 namespace Polling;
 
-/// <summary>The log events, but for that of <see cref="LossWarnings"/>. None carries an input, a result or a ticket.</summary>
+/// <summary>
+/// The log events, but for that of <see cref="LossWarnings"/>. None carries an input, a result or a ticket.
+/// </summary>
 internal static partial class Log
 {
     [LoggerMessage(1, LogLevel.Debug, "Job {JobName} ({JobId}): {Call} answered {Answer}, at {Percent} percent.")]
-    public static partial void CallAnswered(ILogger logger, string jobName, string jobId, string call, PollOutcomeKind answer, double? percent);
+    public static partial void CallAnswered(
+        ILogger logger, string jobName, string jobId, string call, PollOutcomeKind answer, double? percent);
 
     [LoggerMessage(EventId = 2, Message = "Job {JobName} ({JobId}): {Call} failed with a transient error.")]
-    public static partial void CallFailed(ILogger logger, LogLevel level, string jobName, string jobId, string call, Exception? error);
+    public static partial void CallFailed(
+        ILogger logger, LogLevel level, string jobName, string jobId, string call, Exception? error);
 
     [LoggerMessage(EventId = 3, Message = "Job {JobName} ({JobId}) ended as {State} after {Elapsed}. Polls: {Polls}.")]
-    public static partial void JobEnded(ILogger logger, LogLevel level, string jobName, string jobId, JobState state, TimeSpan elapsed, int polls, Exception? error);
+    public static partial void JobEnded(
+        ILogger logger,
+        LogLevel level,
+        string jobName,
+        string jobId,
+        JobState state,
+        TimeSpan elapsed,
+        int polls,
+        Exception? error);
 
     [LoggerMessage(4, LogLevel.Warning, "Job {JobName} ({JobId}): the remote cancel failed, so the remote work may go on.")]
     public static partial void CancelFailed(ILogger logger, string jobName, string jobId, Exception error);

@@ -22,7 +22,8 @@ internal sealed class RemoteInstruments
 
     public void Observe(Remote remote) => _remotes.Add(remote, null);
 
-    private static KeyValuePair<string, object?> NameTag(IGrouping<string, RemoteSummary> remotes) => new(Tags.RemoteName, remotes.Key);
+    private static KeyValuePair<string, object?> NameTag(IGrouping<string, RemoteSummary> remotes) =>
+        new(Tags.RemoteName, remotes.Key);
 
     private IEnumerable<Measurement<double>> Rates() => ByName
         .Where(remotes => remotes.All(remote => remote.Rate is not null))

@@ -2,8 +2,14 @@ using System.Diagnostics;
 
 namespace Polling;
 
-/// <summary>The starter's trace context, and the run's span under it. Only a one-call run has the starter's other <see cref="AsyncLocal{T}"/> values.</summary>
-/// <remarks>It is kept as an execution context because <see cref="Activity.Current"/> cannot be set to an activity that has stopped.</remarks>
+/// <summary>
+/// The starter's trace context, and the run's span under it. Only a one-call run has the starter's other
+/// <see cref="AsyncLocal{T}"/> values.
+/// </summary>
+/// <remarks>
+/// It is kept as an execution context because <see cref="Activity.Current"/> cannot be set to an activity that has
+/// stopped.
+/// </remarks>
 internal sealed class RunTrace : IRunTrace
 {
     private static readonly ActivitySource Source = new(PollingTelemetry.Name);
@@ -31,7 +37,9 @@ internal sealed class RunTrace : IRunTrace
         return trace;
     }
 
-    /// <summary>For a one-call run, which sees all that its caller's own loop would: every ambient value, the culture included.</summary>
+    /// <summary>
+    /// For a one-call run, which sees all that its caller's own loop would: every ambient value, the culture included.
+    /// </summary>
     public static RunTrace? CaptureWholeContext() =>
         ExecutionContext.Capture() is { } context && context != Empty.Context ? new(context) : Capture();
 
@@ -43,7 +51,9 @@ internal sealed class RunTrace : IRunTrace
     {
         Activity? span = Span(jobName, run);
         Enter();
-        return span is null ? null : Source.StartActivity($"{call} {jobName}")?.SetTag(Tags.JobName, jobName).SetTag(Tags.Call, call);
+        return span is null
+            ? null
+            : Source.StartActivity($"{call} {jobName}")?.SetTag(Tags.JobName, jobName).SetTag(Tags.Call, call);
     }
 
     public void End(string jobName, IRunFacts run, JobState state, int polls, Exception? error)
@@ -66,7 +76,8 @@ internal sealed class RunTrace : IRunTrace
         span.Stop();
     }
 
-    // Started at its first use and dated back, so that a start which only joins another job, or is refused, leaves no span.
+    // Started at its first use and dated back, so that a start which only joins another job, or is refused, leaves no
+    // span.
     private Activity? Span(string jobName, IRunFacts run)
     {
         string? id = _mayStartSpan ? run.Id : null;
@@ -74,7 +85,11 @@ internal sealed class RunTrace : IRunTrace
         {
             if (_mayStartSpan)
             {
-                Amend(() => _span = Source.StartActivity(ActivityKind.Internal, tags: [new(Tags.JobName, jobName), new(Tags.JobId, id)], startTime: _acceptedAt, name: $"run {jobName}"));
+                Amend(() => _span = Source.StartActivity(
+                    ActivityKind.Internal,
+                    tags: [new(Tags.JobName, jobName), new(Tags.JobId, id)],
+                    startTime: _acceptedAt,
+                    name: $"run {jobName}"));
                 _mayStartSpan = false;
             }
 

@@ -5,13 +5,17 @@ using Microsoft.Extensions.Logging.Abstractions;
 namespace Polling;
 
 /// <summary>Where a runner's jobs report to.</summary>
-internal sealed class RunnerTelemetry(ILoggerFactory? loggerFactory, IMeterFactory? meterFactory = null) : IRemoteTelemetry
+internal sealed class RunnerTelemetry(
+    ILoggerFactory? loggerFactory, IMeterFactory? meterFactory = null) : IRemoteTelemetry
 {
     public static RunnerTelemetry Shared { get; } = new(null);
 
-    public ILogger Logger { get; } = loggerFactory is null ? NullLogger.Instance : new GuardedLogger(loggerFactory.CreateLogger(PollingTelemetry.Name));
+    public ILogger Logger { get; } = loggerFactory is null
+        ? NullLogger.Instance
+        : new GuardedLogger(loggerFactory.CreateLogger(PollingTelemetry.Name));
 
-    public Instruments Instruments { get; } = meterFactory is null ? Instruments.Shared : new(meterFactory.Create(PollingTelemetry.Name));
+    public Instruments Instruments { get; } =
+        meterFactory is null ? Instruments.Shared : new(meterFactory.Create(PollingTelemetry.Name));
 
     public void StateChanged(string remote, string? tenant, RemoteState before, RemoteState now)
     {
@@ -33,7 +37,9 @@ internal sealed class RunnerTelemetry(ILoggerFactory? loggerFactory, IMeterFacto
         }
     }
 
-    /// <summary>A log sink that throws, as one may once its host is disposed, must not leave a run half ended.</summary>
+    /// <summary>
+    /// A log sink that throws, as one may once its host is disposed, must not leave a run half ended.
+    /// </summary>
     private sealed class GuardedLogger(ILogger inner) : ILogger
     {
         public IDisposable? BeginScope<TState>(TState state)
@@ -51,7 +57,12 @@ internal sealed class RunnerTelemetry(ILoggerFactory? loggerFactory, IMeterFacto
             }
         }
 
-        public void Log<TState>(LogLevel logLevel, EventId eventId, TState state, Exception? exception, Func<TState, Exception?, string> formatter)
+        public void Log<TState>(
+            LogLevel logLevel,
+            EventId eventId,
+            TState state,
+            Exception? exception,
+            Func<TState, Exception?, string> formatter)
         {
             try
             {

@@ -25,6 +25,11 @@ public sealed class ManualTests
     }
 
     [Fact]
+    public void The_page_of_remotes_names_every_option_and_reason() => Assert.All(
+        [.. typeof(RemoteOptions).GetProperties().Select(option => option.Name), .. Enum.GetNames<WaitReason>(), .. Enum.GetNames<RemoteCancelState>()],
+        name => Assert.Contains($"`{name}`", Manual.Read("docs/remotes.md")));
+
+    [Fact]
     public void The_page_of_options_names_every_option() => Assert.All(
         typeof(PollingOptions).GetProperties().Concat(typeof(StartOptions).GetProperties()),
         option => Assert.Contains($"`{option.Name}`", Manual.Read("docs/options.md")));
