@@ -12,8 +12,17 @@ internal sealed class ScopedJob<TInput, TResult>(CallScopes scopes, Func<IServic
     public ValueTask<PollOutcome<TResult>> PollAsync(PollContext<TInput> context, CancellationToken cancellationToken) =>
         scopes.RunAsync(static (services, call) => call.factory(services).PollAsync(call.context, call.cancellationToken), (factory, context, cancellationToken));
 
-    public ValueTask CancelAsync(PollContext<TInput> context, CancellationToken cancellationToken) =>
-        new(scopes.RunAsync(services => factory(services).CancelAsync(context, cancellationToken).AsTask()));
+    public ValueTask CancelAsync(PollContext<TInput> context, CancellationToken cancellationToken)
+    {
+        bool hasNoCancel = false;
+        Task scoped = scopes.RunAsync(services =>
+        {
+            ValueTask cancel = factory(services).CancelAsync(context, cancellationToken);
+            hasNoCancel = cancel == NoCancel.Result;
+            return cancel.AsTask();
+        });
+        return hasNoCancel && scoped.IsCompletedSuccessfully ? NoCancel.Result : new(scoped);
+    }
 
     public bool IsCreateIdempotent(PollContext<TInput> context) => Ask(job => job.IsCreateIdempotent(context));
 

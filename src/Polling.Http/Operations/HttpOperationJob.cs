@@ -84,7 +84,7 @@ public sealed class HttpOperationJob<TResult> : IPollingJob<OperationRequest, TR
         OperationTicket.Parse(context.Ticket) is { Kind: UrlKind.Status or UrlKind.Location } ticket
         && ticket.UrlFrom(_client.UrlOf(context.Input)) is var url && url.AbsolutePath != _client.UrlOf(context.Input).AbsolutePath
             ? _client.CancelAsync(context, url, byDefault: null, cancellationToken)
-            : default;
+            : NoCancel.Result;
 
     /// <summary>True for PUT and DELETE, and for a GET without <c>Prefer: respond-async</c>.</summary>
     /// <param name="context">The context of the create in doubt.</param>

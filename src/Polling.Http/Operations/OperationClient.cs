@@ -81,11 +81,18 @@ internal sealed class OperationClient<TResult>
     public Task<RawReply> GetAsync(PollContext<OperationRequest> context, Uri url, string what, CancellationToken cancellationToken) =>
         FollowUpAsync(context, new Request(HttpMethod.Get, default) { ReturnsErrors = true }, url, what, cancellationToken);
 
-    public async ValueTask CancelAsync(PollContext<OperationRequest> context, Uri statusUrl, Func<Uri, HttpCall<NoValue>>? byDefault, CancellationToken cancellationToken)
+    public ValueTask CancelAsync(
+        PollContext<OperationRequest> context, Uri statusUrl, Func<Uri, HttpCall<NoValue>>? byDefault, CancellationToken cancellationToken)
     {
-        if ((_cancel ?? byDefault)?.Invoke(OriginsOf(context.Input).Admit(statusUrl)).Request is { } cancel)
+        return (_cancel ?? byDefault) is { } describe ? SendAsync() : NoCancel.Result;
+
+        async ValueTask SendAsync()
         {
-            await FollowUpAsync(context, cancel, cancel.Target.Resolve(_http.BaseAddress), "the operation's cancel URL", cancellationToken).ConfigureAwait(false);
+            if (describe(OriginsOf(context.Input).Admit(statusUrl))?.Request is { } cancel)
+            {
+                Uri url = cancel.Target.Resolve(_http.BaseAddress);
+                await FollowUpAsync(context, cancel, url, "the operation's cancel URL", cancellationToken).ConfigureAwait(false);
+            }
         }
     }
 

@@ -22,7 +22,7 @@ internal sealed class ChainJob<TInput, TResult>(Joint root) : IPollingJob<TInput
     {
         // A flawed partial result must not keep the work from being canceled.
         ChainState state = StateOf(context) with { Flaw = null };
-        return state.NeedsCreate ? default : Layout[state.Place.Index].CancelAsync(ContextOf(state, context), cancellationToken);
+        return state.NeedsCreate ? NoCancel.Result : Layout[state.Place.Index].CancelAsync(ContextOf(state, context), cancellationToken);
     }
 
     public bool IsCreateIdempotent(PollContext<TInput> context)

@@ -35,9 +35,9 @@ public static class PollingJob
         return new LambdaJob<TInput, TResult>(
             (context, _) => new(create(context)),
             (context, _) => new(poll(context)),
-            (context, _) =>
+            cancel is null ? null : (context, _) =>
             {
-                cancel?.Invoke(context);
+                cancel(context);
                 return default;
             });
     }
@@ -54,6 +54,6 @@ public static class PollingJob
             poll(context, cancellationToken);
 
         public ValueTask CancelAsync(PollContext<TInput> context, CancellationToken cancellationToken) =>
-            cancel?.Invoke(context, cancellationToken) ?? default;
+            cancel?.Invoke(context, cancellationToken) ?? NoCancel.Result;
     }
 }

@@ -29,9 +29,6 @@ internal enum Phase : byte
     /// <summary>For the write that says that a create is about to be sent.</summary>
     SavingIntent,
 
-    /// <summary>For a new turn at the gate's rate, since that write may have used up the first.</summary>
-    AwaitingTurn,
-
     /// <summary>For the answer to a create.</summary>
     CreateInFlight,
 

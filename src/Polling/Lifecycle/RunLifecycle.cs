@@ -45,11 +45,8 @@ internal static class RunLifecycle
         }
 
         machine.Configure(SavingIntent).SubstateOf(Creating)
-            .Permit(SendCreate, CreateInFlight) // There is no store, or it has the intent from an earlier attempt.
-            .Permit(AwaitTurn, AwaitingTurn)
-            .Permit(Wait, Sleeping); // The write failed.
-        machine.Configure(AwaitingTurn).SubstateOf(Creating)
-            .Permit(SendCreate, CreateInFlight);
+            .Permit(SendCreate, CreateInFlight)
+            .Permit(Wait, Sleeping); // The write failed, or took so long that its turn at the gate is gone.
         machine.Configure(CreateInFlight).SubstateOf(Creating)
             .Permit(Wait, Sleeping)
             .Permit(ShutDown, LastCreateInFlight);

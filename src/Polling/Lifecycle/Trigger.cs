@@ -11,7 +11,6 @@ internal enum Trigger : byte
     Resume,
     StandInLine,
     Create,
-    AwaitTurn,
     SendCreate,
     Poll,
     Wait,

@@ -24,7 +24,10 @@ internal sealed class Account : Sleeper, INumbered
     private long _passes;
     private long _lastPollAt = long.MinValue;
     private long _lastCallAt;
+
+    // Of the callers in line: those that are in no trouble, and those that have a tenant.
     private int _untroubled;
+    private int _withTenant;
     private int _openGates;
     private bool _probesFromBack;
 
@@ -69,6 +72,7 @@ internal sealed class Account : Sleeper, INumbered
     {
         _remote.Waiting++;
         _untroubled += caller.Trouble.IsNone ? 1 : 0;
+        _withTenant += caller.Tenant is null ? 0 : 1;
         if (isFirst)
         {
             _gates.Add(gate);
@@ -79,6 +83,7 @@ internal sealed class Account : Sleeper, INumbered
     {
         _remote.Waiting--;
         _untroubled -= caller.Trouble.IsNone ? 1 : 0;
+        _withTenant -= caller.Tenant is null ? 0 : 1;
         if (isLast)
         {
             _gates.Remove(gate);
@@ -96,7 +101,7 @@ internal sealed class Account : Sleeper, INumbered
 
         var pass = new Pass(++_passes, now);
         _limits.Take(now, hadToWait);
-        _health?.OnPass(pass, Hold, _untroubled > 0, hadToWait);
+        _health?.OnPass(pass, lane, Hold, _untroubled > 0, hadToWait);
         _lastPollAt = (lane & Lanes.Polls) != 0 ? now : _lastPollAt;
         _lastCallAt = now;
         return pass;
@@ -119,8 +124,15 @@ internal sealed class Account : Sleeper, INumbered
         return isExcused;
     }
 
-    /// <summary>A call may never have reached the remote, so it does not count as a probe.</summary>
+    /// <inheritdoc cref="RemoteHealth.OnProbeWasted"/>
     public void OnProbeWasted() => _health?.OnProbeWasted(Now);
+
+    /// <summary>A call has sent nothing, so its turn goes to the next.</summary>
+    public void GiveBack(Pass pass)
+    {
+        SetRate?.GiveBack(pass.At, Now);
+        _health?.OnTurnUnused(Now);
+    }
 
     public void Release()
     {
@@ -151,7 +163,12 @@ internal sealed class Account : Sleeper, INumbered
         }
 
         Hold hold = Hold;
-        Lanes lane = _order.Next(ready, hold, _health?.IsSuspect == true);
+        var facts = new OrderFacts(
+            hold,
+            IsSuspect: _health?.IsSuspect == true,
+            MayTryCreate: Now >= _health?.CreatesHeldUntil,
+            HasTenants: Tenant is null && _withTenant > 0);
+        Lanes lane = _order.Next(ready, facts);
 
         // Runs that fail by their own fault tend to stand together, so probes come from either end of the line in turn.
         _probesFromBack = hold != Hold.None && !_probesFromBack;
@@ -199,7 +216,7 @@ internal sealed class Account : Sleeper, INumbered
         Hold hold = Hold;
         bool wouldProbeWithCreate = hold == Hold.Outage && (ready & ~Lanes.Creates) == 0;
         return wouldProbeWithCreate
-            ? Math.Max(NextFree(hold), Math.Min(_lastPollAt + PollsExpectedFor, _health!.OutageHoldEnds))
+            ? Math.Max(NextFree(hold), Math.Min(_lastPollAt + PollsExpectedFor, _health!.CreatesHeldUntil))
             : NextFree(hold);
     }
 

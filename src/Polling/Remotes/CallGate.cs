@@ -68,26 +68,24 @@ internal sealed class CallGate(JobGates job, Account account)
         return (caller, pass);
     }
 
-    /// <summary>When a call may start that was let through earlier, and has been held back since by a write.</summary>
-    public long Renew(Pass pass, long now)
+    /// <summary>
+    /// Whether a call may still start that was let through earlier, and has been held back since by a write.
+    /// </summary>
+    public bool TryKeepTurn(Pass pass, long now)
     {
         if (now == pass.At || (job.Rate is null && account.SetRate is null))
         {
-            return now;
+            return true;
         }
 
-        if (job.Rate?.CanPutOff(pass.At, now) != false && account.SetRate?.CanPutOff(pass.At, now) != false)
+        if (!CallRate.CanPutOff(pass.At, now))
         {
-            job.Rate?.PutOff(pass.At, now);
-            account.SetRate?.PutOff(pass.At, now);
-            return now;
+            return false;
         }
 
-        // Its turn is gone, and it takes the next.
-        long turn = Math.Max(now, Math.Max(job.Rate?.NextFree ?? now, account.SetRate?.NextFree ?? now));
-        job.Rate?.Take(turn, hadToWait: false);
-        account.SetRate?.Take(turn, hadToWait: false);
-        return turn;
+        job.Rate?.PutOff(pass.At, now);
+        account.SetRate?.PutOff(pass.At, now);
+        return true;
     }
 
     /// <summary>Gives back the slots of a create or a poll.</summary>

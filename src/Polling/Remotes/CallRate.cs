@@ -12,13 +12,13 @@ internal sealed class CallRate(double perSecond)
     private readonly double _perWindow = Math.Ceiling(perSecond);
     private readonly Queue<long> _window = new();
 
-    // The entries of the window that were put off, and are in it again under their new time.
-    private PriorityQueue<long, long>? _putOff;
+    // The entries of the window that no longer count: they were given back, or are in it again under a later time.
+    private PriorityQueue<long, long>? _struckOut;
     private long _next = long.MinValue;
     private long _newest = long.MinValue;
 
     /// <summary>The first instant at which another call may start.</summary>
-    public long NextFree => _window.Count - (_putOff?.Count ?? 0) < _perWindow
+    public long NextFree => _window.Count - (_struckOut?.Count ?? 0) < _perWindow
         ? _next
         : Math.Max(_next, _window.Peek() + TimeSpan.TicksPerSecond);
 
@@ -32,15 +32,21 @@ internal sealed class CallRate(double perSecond)
         AddToWindow(now);
     }
 
-    /// <summary>
-    /// Whether a turn that was taken earlier is still good. Turns that are booked ahead may be counting on its end.
-    /// </summary>
-    public bool CanPutOff(long takenAt, long now) => now - takenAt <= LongestLag && _newest <= now;
+    /// <summary>Whether a turn that was taken earlier is still good.</summary>
+    public static bool CanPutOff(long takenAt, long now) => now - takenAt <= LongestLag;
+
+    /// <summary>A turn that was taken a moment ago has not been used.</summary>
+    public void GiveBack(long takenAt, long now)
+    {
+        (_struckOut ??= new()).Enqueue(takenAt, takenAt);
+        _next -= _spacing;
+        Trim(now);
+    }
 
     /// <summary>The call of a turn that was taken a moment ago starts only now.</summary>
     public void PutOff(long takenAt, long now)
     {
-        (_putOff ??= new()).Enqueue(takenAt, takenAt);
+        (_struckOut ??= new()).Enqueue(takenAt, takenAt);
         _next = _perWindow == 1 ? Math.Max(_next, Ticks.Add(now, _spacing)) : _next;
         AddToWindow(now);
     }
@@ -49,13 +55,17 @@ internal sealed class CallRate(double perSecond)
     {
         _window.Enqueue(now);
         _newest = now;
-        while (true)
+        Trim(now);
+    }
+
+    private void Trim(long now)
+    {
+        while (_window.TryPeek(out long oldest))
         {
-            long oldest = _window.Peek();
-            if (_putOff is { Count: > 0 } && _putOff.Peek() <= oldest)
+            if (_struckOut is { Count: > 0 } && _struckOut.Peek() <= oldest)
             {
                 // One that is older has left the window already.
-                if (_putOff.Dequeue() == oldest)
+                if (_struckOut.Dequeue() == oldest)
                 {
                     _window.Dequeue();
                 }
@@ -69,5 +79,7 @@ internal sealed class CallRate(double perSecond)
                 return;
             }
         }
+
+        _struckOut?.Clear();
     }
 }

@@ -2,16 +2,16 @@ namespace Polling;
 
 /// <summary>The gates that wait for one job's own limits.</summary>
 /// <remarks>
-/// Those with runs that have started take turns with the others, so that many tenants' creates cannot hold up a poll.
+/// Each stands in the lane of its most pressing call, so that the order of calls holds across accounts too.
 /// </remarks>
 internal sealed class GateLine
 {
-    private readonly LinkedList<Place> _started = new();
-    private readonly LinkedList<Place> _unstarted = new();
+    private readonly Dictionary<Lanes, LinkedList<Place>> _lanes = [];
     private readonly Dictionary<CallGate, LinkedListNode<Place>> _places = [];
-    private bool _wasLastTurnStarted;
+    private CallOrder _order;
+    private Lanes _waiting;
 
-    public bool IsEmpty => _started.Count + _unstarted.Count == 0;
+    public bool IsEmpty => _waiting == Lanes.None;
 
     /// <summary>Whether the gate must let others go first. One that could not use its turn keeps it.</summary>
     public bool IsAheadOf(CallGate gate) => !IsEmpty && _places.GetValueOrDefault(gate) is not { Value.HasTurn: true };
@@ -20,15 +20,24 @@ internal sealed class GateLine
     {
         if (!_places.TryGetValue(gate, out LinkedListNode<Place>? place))
         {
-            _places[gate] = place = new(new(gate, HasTurn: false));
+            _places[gate] = place = new(new(gate));
         }
 
-        LinkedList<Place> line = (gate.Waiting & ~(Lanes.Cancel | Lanes.FirstCreate)) != 0 ? _started : _unstarted;
-        if (place.List != line && place.List != _started)
+        Lanes lane = CallOrder.FirstOf(gate.Waiting & ~Lanes.Cancel);
+        if (place.List is not null && place.Value.Lane <= lane)
         {
-            place.List?.Remove(place);
-            line.AddLast(place);
+            return;
         }
+
+        Unlink(place);
+        if (!_lanes.TryGetValue(lane, out LinkedList<Place>? line))
+        {
+            _lanes[lane] = line = new();
+        }
+
+        place.ValueRef.Lane = lane;
+        line.AddLast(place);
+        _waiting |= lane;
     }
 
     /// <returns>Whether it had a place.</returns>
@@ -39,7 +48,7 @@ internal sealed class GateLine
             return false;
         }
 
-        place.List?.Remove(place);
+        Unlink(place);
         place.ValueRef.HasTurn = false;
 
         // The shared gate comes back for as long as the job lives.
@@ -53,10 +62,8 @@ internal sealed class GateLine
 
     public CallGate GiveTurn()
     {
-        _wasLastTurnStarted = _unstarted.Count == 0 || (_started.Count > 0 && !_wasLastTurnStarted);
-        LinkedList<Place> line = _wasLastTurnStarted ? _started : _unstarted;
-        LinkedListNode<Place> place = line.First!;
-        line.RemoveFirst();
+        LinkedListNode<Place> place = _lanes[_order.Next(_waiting, new() { HasTenants = true })].First!;
+        Unlink(place);
         place.ValueRef.HasTurn = true;
         return place.Value.Gate;
     }
@@ -69,5 +76,14 @@ internal sealed class GateLine
         }
     }
 
-    private record struct Place(CallGate Gate, bool HasTurn);
+    private void Unlink(LinkedListNode<Place> place)
+    {
+        if (place.List is { } line)
+        {
+            line.Remove(place);
+            _waiting &= line.Count == 0 ? ~place.Value.Lane : _waiting;
+        }
+    }
+
+    private record struct Place(CallGate Gate, Lanes Lane = Lanes.None, bool HasTurn = false);
 }

@@ -33,6 +33,13 @@ internal enum Lanes : byte
     Creates = UrgentCreate | UsualCreates,
 }
 
+/// <summary>What <see cref="CallOrder"/> needs to know of an account.</summary>
+/// <param name="Hold">The hold that is in force.</param>
+/// <param name="IsSuspect">Whether an outage may be starting.</param>
+/// <param name="MayTryCreate">Whether an outage has lasted so long that a create may be risked.</param>
+/// <param name="HasTenants">Whether the calls in line may be of several tenants.</param>
+internal readonly record struct OrderFacts(Hold Hold, bool IsSuspect, bool MayTryCreate, bool HasTenants);
+
 /// <summary>Which lane has the next call. A pure policy.</summary>
 /// <remarks>
 /// Polls and creates take turns, so that neither starves. Every create leads to more polls, so creates stand back
@@ -43,10 +50,14 @@ internal struct CallOrder
     /// <summary>A job may ask for pages without end.</summary>
     private const int MostPagesBeforeCreate = 64;
 
+    /// <summary>One tenant's backlog must not shut the others out.</summary>
+    private const int MostUrgentInARow = 3;
+
     private Lanes _lastPoll;
     private Lanes _lastCreate;
     private Lanes _lastProbe;
     private int _pollsSinceCreate;
+    private int _urgentInARow;
 
     /// <summary>
     /// When a call that joins the line now becomes urgent: after a quarter of the time that its run has left.
@@ -57,16 +68,16 @@ internal struct CallOrder
         : now + ((deadline - now) / 4);
 
     /// <param name="waiting">The lanes that have a call which may go; at least one.</param>
-    /// <param name="hold">The hold that is in force.</param>
-    /// <param name="isSuspect">Whether an outage may be starting.</param>
-    public Lanes Next(Lanes waiting, Hold hold, bool isSuspect) => hold switch
+    /// <param name="facts">How the account is.</param>
+    public Lanes Next(Lanes waiting, in OrderFacts facts) => facts.Hold switch
     {
-        Hold.Outage => ProbeOfOutage(waiting),
+        Hold.Outage => ProbeOfOutage(waiting, facts.MayTryCreate),
         Hold.Lockout => ProbeOfLockout(waiting),
-        _ => Usual(waiting, isSuspect),
+        _ => Usual(waiting, facts),
     };
 
-    private static Lanes FirstOf(Lanes lanes) => (Lanes)((int)lanes & -(int)lanes);
+    /// <summary>The most pressing of some lanes.</summary>
+    public static Lanes FirstOf(Lanes lanes) => (Lanes)((int)lanes & -(int)lanes);
 
     /// <summary>The lane after the last one, going round.</summary>
     private static Lanes InTurn(Lanes lanes, ref Lanes last)
@@ -75,17 +86,25 @@ internal struct CallOrder
         return last = FirstOf(later == Lanes.None ? lanes : later);
     }
 
-    private Lanes Usual(Lanes waiting, bool isSuspect)
+    private Lanes Usual(Lanes waiting, in OrderFacts facts)
     {
-        if (FirstOf(waiting & (Lanes.Cancel | Lanes.UrgentPoll | Lanes.UrgentCreate)) is not Lanes.None and var first)
+        if ((waiting & Lanes.Cancel) != 0)
         {
-            return first;
+            return Lanes.Cancel;
+        }
+
+        Lanes urgent = waiting & (Lanes.UrgentPoll | Lanes.UrgentCreate);
+        bool isOthersTurn = facts.HasTenants && urgent != waiting && _urgentInARow >= MostUrgentInARow;
+        _urgentInARow = urgent == Lanes.None || isOthersTurn ? 0 : Counts.Next(_urgentInARow);
+        if (_urgentInARow > 0)
+        {
+            return FirstOf(urgent);
         }
 
         Lanes polls = waiting & Lanes.UsualPolls;
         Lanes creates = waiting & Lanes.UsualCreates;
         int pollsPerCreate = (polls & Lanes.Page) != 0 ? MostPagesBeforeCreate : 1;
-        if (polls == Lanes.None || (creates != Lanes.None && !isSuspect && _pollsSinceCreate >= pollsPerCreate))
+        if (polls == Lanes.None || (creates != Lanes.None && !facts.IsSuspect && _pollsSinceCreate >= pollsPerCreate))
         {
             _pollsSinceCreate = 0;
             return InTurn(creates, ref _lastCreate);
@@ -96,9 +115,16 @@ internal struct CallOrder
     }
 
     // A create that meets an outage may be lost, so it comes last.
-    private Lanes ProbeOfOutage(Lanes waiting) =>
-        (waiting & Lanes.Polls) != 0 ? FirstOf(Preferring(waiting & Lanes.Polls, Lanes.Page | Lanes.Poll))
-        : InTurn(Preferring(waiting, Lanes.Cancel), ref _lastProbe);
+    private Lanes ProbeOfOutage(Lanes waiting, bool mayTryCreate)
+    {
+        Lanes untried = waiting & (Lanes.Page | Lanes.Poll);
+        Lanes polls = waiting & Lanes.Polls;
+        Lanes creates = waiting & Lanes.Creates;
+        return untried != Lanes.None ? FirstOf(untried)
+            : mayTryCreate && creates != Lanes.None ? InTurn(creates, ref _lastProbe)
+            : polls != Lanes.None ? FirstOf(polls)
+            : InTurn(Preferring(waiting, Lanes.Cancel), ref _lastProbe);
+    }
 
     // Runs that have not been throttled say the most about the remote.
     private Lanes ProbeOfLockout(Lanes waiting) =>

@@ -45,6 +45,9 @@ internal sealed class Lockout(long since, long firstCall, long noticedByCall)
         long Longer(long interval) => Math.Min((long)(interval * growth), LongestInterval);
     }
 
+    /// <summary>For a probe that said nothing about the remote: the next may go at once.</summary>
+    public void OnProbeWasted(long now) => _lastProbeAt = now - LongestInterval;
+
     /// <summary>One run's wait does not bind the others, but the next probe comes no later.</summary>
     public void OnWaitNamed(long now, long retryAfter) => _namedEnd = Ticks.Add(now, retryAfter);
 }

@@ -13,6 +13,9 @@ internal sealed class OutageRule(long maxOutage)
     private const double FirstRate = 4;
     private const long RampLength = 10 * TimeSpan.TicksPerSecond;
 
+    /// <summary>About as long as a run that is on its own takes to fail.</summary>
+    private const long FirstTrialAfter = 210 * TimeSpan.TicksPerSecond;
+
     private HashSet<long>? _failingRuns;
     private int _errorsInARow;
     private long _downSince = Ticks.Never;
@@ -33,6 +36,12 @@ internal sealed class OutageRule(long maxOutage)
 
     public long NextProbeAt { get; private set; }
 
+    /// <summary>
+    /// From then on one create may be tried, if every waiting poll has failed as a probe: it may be that only those
+    /// runs are broken. It may also be lost, so each such trial comes twice as late as the last.
+    /// </summary>
+    public long NextTrialAt { get; private set; }
+
     public bool Holds(long now) => IsDown && now < HoldEnds;
 
     /// <summary>The calls a second while they resume, or null once they have.</summary>
@@ -40,8 +49,13 @@ internal sealed class OutageRule(long maxOutage)
         ? FirstRate * Math.Pow(2, Ticks.ToSeconds(now - _backSince))
         : null;
 
-    public void OnProbe(long now)
+    public void OnProbe(long now, bool isCreate)
     {
+        if (isCreate && now >= NextTrialAt)
+        {
+            NextTrialAt = now + (now - _downSince);
+        }
+
         _interval = Math.Min(2 * _interval, LongestInterval);
         NextProbeAt = now + _interval;
     }
@@ -98,6 +112,7 @@ internal sealed class OutageRule(long maxOutage)
             _downSince = now;
             _interval = FirstInterval;
             NextProbeAt = now + FirstInterval;
+            NextTrialAt = now + FirstTrialAfter;
         }
     }
 }

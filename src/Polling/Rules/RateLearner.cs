@@ -18,13 +18,20 @@ internal sealed class RateLearner
     /// <summary>After so many calls that were all repeats, repeats are the only evidence that there is.</summary>
     private const int RepeatsAlone = 10;
 
+    /// <summary>How long a share of calls that is refused at any rate is taken as normal.</summary>
+    private const long BackgroundLasts = 10 * Minute;
+
     private const long Second = TimeSpan.TicksPerSecond;
     private const long Minute = TimeSpan.TicksPerMinute;
 
     private AcceptedRate _accepted = new();
     private Waves _waves;
     private Suspicions _suspicions;
+    private Descent _descent;
     private Ceiling? _proven;
+    private double _background;
+    private long _backgroundUntil;
+    private long _lastLockoutAt = long.MinValue;
     private double _climbed;
     private Pass _lastPass;
     private Pass _lastWave;
@@ -63,6 +70,7 @@ internal sealed class RateLearner
 
         _lastFreshCall = trouble.Throttles == 0 ? pass.Number : _lastFreshCall;
         _accepted.Add(pass.At);
+        _descent.OnAccepted();
         _waves.OnAccepted(clearsOne: trouble.Throttles > 0 && Rate is null);
         Ceiling? proof = _suspicions.OnAccepted(trouble);
         if (Rate is not { } rate || Lockout is not null)
@@ -72,7 +80,7 @@ internal sealed class RateLearner
 
         if (proof is { } ceiling)
         {
-            Believe(ceiling);
+            OnProof(ceiling, now);
         }
         else
         {
@@ -87,6 +95,7 @@ internal sealed class RateLearner
     {
         Pass pass = call.Pass;
         _suspicions.OnThrottled(trouble);
+        _descent.OnThrottled();
         _lastFreshCall = trouble.Throttles == 0 ? pass.Number : _lastFreshCall;
 
         // A run that is throttled again and again may be so at any rate.
@@ -94,7 +103,13 @@ internal sealed class RateLearner
             || (trouble.Throttles == 1 && _proven is not null && pass.Number - _lastFreshCall > RepeatsAlone);
         if (isEvidence && Lockout is null && pass.Number > _lastPassLockedOut)
         {
-            _waves = now - _lastThrottleAt > Minute ? default : _waves;
+            bool hasBackgroundLapsed = _background > 0 && now >= _backgroundUntil;
+            if (hasBackgroundLapsed || now - _lastThrottleAt > Minute)
+            {
+                _background = hasBackgroundLapsed ? 0 : _background;
+                _waves.Restart(_background);
+            }
+
             _lastThrottleAt = now;
             _waves.OnThrottled(pass.Number, isAnswered: pass.Number <= _lastWave.Number);
             MeetWave(pass, now);
@@ -126,6 +141,7 @@ internal sealed class RateLearner
         }
         else if (wave != Wave.None && now - _lastWave.At >= Second)
         {
+            _descent = rate > 1.05 * _proven?.Rate ? default : _descent;
             Ceiling ceiling = Measured(Math.Clamp(_accepted.Current, rate / 4, rate));
             if (wave == Wave.Heavy || _proven is not { } proven)
             {
@@ -148,12 +164,17 @@ internal sealed class RateLearner
 
     private void EndLockout(long endedAt, long now)
     {
-        // After a long lockout the next window is too far off to aim at. A short one allows a quick search.
         double seconds = Ticks.ToSeconds(Math.Max(0, endedAt - Lockout!.Since));
-        (double rate, double climb) = seconds > 1.5 * SlowestClimb
-            ? (_accepted.Current, QuickClimb)
-            : (_accepted.Until(endedAt), Math.Clamp(seconds * seconds, QuickClimb, SlowestClimb));
-        Cut(new(Math.Max(rate, LowestRate), climb), Lockout.FirstCall, now);
+        bool isLong = seconds > 1.5 * SlowestClimb;
+        double accepted = isLong ? _accepted.Current : _accepted.Until(endedAt);
+
+        // Only lockouts that keep coming are windows to aim at. A single one may have nothing to do with the rate.
+        bool isWindow = !isLong && Lockout.Since < _lastLockoutAt + (2 * Minute);
+        Ceiling ceiling = isWindow
+            ? new(Math.Max(accepted, LowestRate), Math.Clamp(seconds * seconds, QuickClimb, SlowestClimb))
+            : new(Math.Max(accepted, 1), QuickClimb);
+        Cut(ceiling, Lockout.FirstCall, now);
+        _lastLockoutAt = endedAt;
         Lockout = null;
         _lastPassLockedOut = _lastPass.Number;
         _accepted.OnPause(Ticks.Never, endedAt);
@@ -173,6 +194,23 @@ internal sealed class RateLearner
         _waves.OnMet();
     }
 
+    private void OnProof(Ceiling ceiling, long now)
+    {
+        if (!_descent.OnProof(now))
+        {
+            Believe(ceiling);
+            return;
+        }
+
+        _background = _descent.Share;
+        _backgroundUntil = now + BackgroundLasts;
+        _waves.Restart(_background);
+        _descent = default;
+        _suspicions = default;
+        _proven = null;
+        Rate = null;
+    }
+
     private void Believe(Ceiling ceiling)
     {
         _proven = ceiling;
@@ -190,6 +228,7 @@ internal sealed class RateLearner
         if (now - _lastWave.At > 5 * Minute && (!isWanted || rate > 10 * proven.Rate))
         {
             _proven = null;
+            _descent = default;
             return null;
         }
 

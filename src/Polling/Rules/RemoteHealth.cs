@@ -32,8 +32,8 @@ internal sealed class RemoteHealth(long maxOutage)
 
     public bool IsSuspect => _outage.IsSuspect;
 
-    /// <inheritdoc cref="OutageRule.HoldEnds"/>
-    public long OutageHoldEnds => _outage.HoldEnds;
+    /// <summary>In an outage, when a create may go though polls are expected.</summary>
+    public long CreatesHeldUntil => Math.Min(_outage.NextTrialAt, _outage.HoldEnds);
 
     public RemoteState StateAt(long now) =>
         _outage.IsDown || now - _learner.Lockout?.Since > LongLockout ? RemoteState.Down
@@ -61,14 +61,15 @@ internal sealed class RemoteHealth(long maxOutage)
     };
 
     /// <param name="pass">The call.</param>
+    /// <param name="lane">What kind of call it is.</param>
     /// <param name="hold">The hold that is in force, in which case the call is a probe.</param>
     /// <param name="hasUntroubled">Whether a run that is in no trouble wanted to call.</param>
     /// <param name="hadToWait">Whether it stood in line.</param>
-    public void OnPass(Pass pass, Hold hold, bool hasUntroubled, bool hadToWait)
+    public void OnPass(Pass pass, Lanes lane, Hold hold, bool hasUntroubled, bool hadToWait)
     {
         if (hold == Hold.Outage)
         {
-            _outage.OnProbe(pass.At);
+            _outage.OnProbe(pass.At, isCreate: (lane & Lanes.Creates) != 0);
         }
         else if (hold == Hold.Lockout)
         {
@@ -83,7 +84,15 @@ internal sealed class RemoteHealth(long maxOutage)
         _learner.OnPass(pass, hadToWait);
     }
 
-    public void OnProbeWasted(long now) => _outage.OnProbeWasted(now);
+    /// <summary>A call may never have reached the remote, so it does not count as a probe.</summary>
+    public void OnProbeWasted(long now)
+    {
+        _outage.OnProbeWasted(now);
+        _learner.Lockout?.OnProbeWasted(now);
+    }
+
+    /// <summary>A call has sent nothing, so the next need not keep its distance.</summary>
+    public void OnTurnUnused(long now) => _pacedAt -= RateAt(now) is { } rate ? Ticks.SpacingOf(rate) : 0;
 
     /// <param name="call">The call.</param>
     /// <param name="trouble">That of its run, which is brought up to date.</param>

@@ -6,7 +6,9 @@ namespace Polling;
 /// <param name="Error">Null if it returned.</param>
 /// <param name="Diagnosis">What that error means.</param>
 /// <param name="WasInstant">Whether it returned without waiting for anything.</param>
-internal sealed record CancelResult(Exception? Error, Diagnosis Diagnosis = default, bool WasInstant = false)
+/// <param name="WasNoCancel">Whether the job has said that it sent nothing.</param>
+internal sealed record CancelResult(
+    Exception? Error, Diagnosis Diagnosis = default, bool WasInstant = false, bool WasNoCancel = false)
 {
     public bool IsTransient => Diagnosis.IsTransient;
 
@@ -38,9 +40,8 @@ internal sealed class CancelAttempt<TInput, TResult>(
         try
         {
             ValueTask call = host.Job.CancelAsync(context, cancellationToken);
-            bool wasInstant = call.IsCompleted;
+            result = new(Error: null, WasInstant: call.IsCompleted, WasNoCancel: call == NoCancel.Result);
             await call.ConfigureAwait(host.Scheduler.Clock.IsTracked);
-            result = new(Error: null, WasInstant: wasInstant);
         }
         catch (Exception error)
         {

@@ -14,6 +14,9 @@ internal interface IRunJournal<TResult>
     /// <summary>Whether pages have come since the partial result was last saved.</summary>
     bool HasUnsavedPages { get; }
 
+    /// <summary>Whether the record says already that the create which is beginning may have been sent.</summary>
+    bool HasIntent { get; }
+
     bool HasSavedEnd { get; }
 
     /// <summary>How long to leave the store alone after a write has failed.</summary>

@@ -58,7 +58,7 @@ internal sealed class LateCreates<TInput, TResult>(Run<TInput, TResult> run)
             if (!(orphan.IsRepeatable && isCreatedAgain) && _accountedFor.Add(run.Host.WorkNamedBy(orphan.Ticket)))
             {
                 PollContext<TInput> context = orphan.Creator.Context() with { Ticket = orphan.Ticket };
-                new RemoteCancel<TInput, TResult>(run.Host, context) { Key = run.Key, Trace = orphan.Creator.Trace }.Begin();
+                new RemoteCancel<TInput, TResult>(run.Host, context) { Trace = orphan.Creator.Trace }.Begin();
             }
         }
 

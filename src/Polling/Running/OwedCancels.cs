@@ -1,21 +1,59 @@
 namespace Polling;
 
 /// <summary>
-/// Keeps a cancel that is sent late from ending work that a newer run has gone on with. The scheduler's lock guards it.
+/// Keeps a cancel that is sent late from ending work that a newer run goes on with. The scheduler's lock guards it.
 /// </summary>
-/// <remarks>A run can attach to that work, or be given it again by an idempotent create.</remarks>
+/// <remarks>
+/// A run can attach to that work by its ticket, or be given it again by an idempotent create with the same input.
+/// Some jobs have one ticket for all their runs, or none, so a created ticket counts only together with the input.
+/// </remarks>
 internal sealed class OwedCancels<TInput, TResult>(RunHost<TInput, TResult> host)
 {
-    private Dictionary<Work, RemoteCancel<TInput, TResult>>? _owed;
+    private readonly Dictionary<Clue, HashSet<RemoteCancel<TInput, TResult>>> _byClue = [];
+    private readonly Dictionary<RemoteCancel<TInput, TResult>, Clue> _clues = [];
 
-    public void Add(RemoteCancel<TInput, TResult> cancel) => (_owed ??= [])[WorkOf(cancel)] = cancel;
+    /// <param name="cancel">The cancel.</param>
+    /// <param name="ticket">The ticket of its work.</param>
+    public void Add(RemoteCancel<TInput, TResult> cancel, string ticket)
+    {
+        Clue whole = _clues[cancel] = new(cancel.Tenant, host.WorkNamedBy(ticket), HashOf(cancel.Input));
+        foreach (Clue clue in whole.WithParts)
+        {
+            if (!_byClue.TryGetValue(clue, out var cancels))
+            {
+                _byClue[clue] = cancels = [];
+            }
+
+            cancels.Add(cancel);
+        }
+    }
 
     public void Remove(RemoteCancel<TInput, TResult> cancel)
     {
-        if (_owed is not null && WorkOf(cancel) is var work && _owed.GetValueOrDefault(work) == cancel)
+        if (!_clues.TryGetValue(cancel, out Clue whole))
         {
-            _owed.Remove(work);
-            _owed = _owed.Count == 0 ? null : _owed;
+            return;
+        }
+
+        _clues.RemoveAndShrink(cancel);
+        foreach (Clue clue in whole.WithParts)
+        {
+            if (_byClue.TryGetValue(clue, out var cancels) && cancels.Remove(cancel) && cancels.Count == 0)
+            {
+                _byClue.RemoveAndShrink(clue);
+            }
+        }
+    }
+
+    /// <summary>A run sends a create. The cancels of work with its input wait for the answer, once.</summary>
+    public void OnCreating(Run<TInput, TResult> run)
+    {
+        if (_clues.Count > 0 && _byClue.Remove(new(run.Tenant, Work: null, HashOf(run.Input)), out var cancels))
+        {
+            foreach (RemoteCancel<TInput, TResult> cancel in cancels)
+            {
+                cancel.WaitForCreateOf(run);
+            }
         }
     }
 
@@ -23,23 +61,35 @@ internal sealed class OwedCancels<TInput, TResult>(RunHost<TInput, TResult> host
     /// <param name="isAttached">Whether it was given the ticket, and did not create the work.</param>
     public void OnTakenUp(Run<TInput, TResult> run, bool isAttached)
     {
-        if (_owed is null || !_owed.TryGetValue(WorkOf(run.Tenant, run.Progress.Ticket, run.Key), out var cancel))
+        if (_clues.Count == 0)
         {
             return;
         }
 
-        // Some jobs have one ticket for all their runs, or none, and name the work by the input.
-        if ((isAttached && run.Progress.Ticket.Length > 0) || run.HasInput(cancel.Context.Input))
+        string work = host.WorkNamedBy(run.Progress.Stage?.Ticket ?? run.Progress.Ticket);
+        bool isTicketEnough = isAttached && work.Length > 0;
+        if (_byClue.TryGetValue(new(run.Tenant, work, isTicketEnough ? null : HashOf(run.Input)), out var cancels))
         {
-            cancel.Forgive();
+            Array.ForEach([.. cancels.Where(cancel => isTicketEnough || run.HasInput(cancel.Input))], cancel => cancel.Forgive());
         }
     }
 
-    private Work WorkOf(RemoteCancel<TInput, TResult> cancel) =>
-        WorkOf(cancel.Tenant, cancel.Context.Ticket, cancel.Key);
+    // It is user code.
+    private static int HashOf(TInput input)
+    {
+        try
+        {
+            return input?.GetHashCode() ?? 0;
+        }
+        catch (Exception)
+        {
+            return 0;
+        }
+    }
 
-    private Work WorkOf(string? tenant, string ticket, string? key) =>
-        host.WorkNamedBy(ticket) is { Length: > 0 } name ? new(tenant, name, Key: null) : new(tenant, Name: null, key);
-
-    private readonly record struct Work(string? Tenant, string? Name, string? Key);
+    /// <summary>What a cancel is found by. Null stands for any work, or any input.</summary>
+    private readonly record struct Clue(string? Tenant, string? Work, int? InputHash)
+    {
+        public Clue[] WithParts => [this, this with { Work = null }, this with { InputHash = null }];
+    }
 }

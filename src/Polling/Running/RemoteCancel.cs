@@ -14,11 +14,13 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
     private readonly CallGate _gate;
     private Action? _onOutcome;
     private IEndReceipt? _receipt;
+    private Run<TInput, TResult>? _creator;
     private long _outcomeBy = Ticks.Never;
     private long _nextAttemptAt = Ticks.Never;
     private long _giveUpAt;
     private int _refusals;
     private bool _isInFlight;
+    private bool _isForgiven;
     private bool _isOver;
 
     /// <param name="host">The job.</param>
@@ -35,9 +37,6 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
 
     public long Sequence { get; }
 
-    /// <summary>The run's key.</summary>
-    public string? Key { get; init; }
-
     public IRunTrace? Trace { get; init; }
 
     /// <summary>Whether the run's record keeps the debt, so that a shutdown may leave it to the next process.</summary>
@@ -45,7 +44,7 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
 
     public RemoteCancelState State { get; private set; } = RemoteCancelState.Pending;
 
-    public ref readonly PollContext<TInput> Context => ref _context;
+    public TInput Input => _context.Input;
 
     public override string? Tenant => _context.Tenant;
 
@@ -62,11 +61,7 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
         _onOutcome = onOutcome;
         _outcomeBy = onOutcome is null ? Ticks.Never : _host.CancelLimit;
         _giveUpAt = _host.IsStopping ? Math.Min(_giveUpAt, _host.CancelLimit) : _giveUpAt;
-        if (onOutcome is null)
-        {
-            _host.OwedCancels.Add(this);
-        }
-
+        GuardNewerRuns();
         Attempt();
     }
 
@@ -74,7 +69,7 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
     public void TakeUp(IEndReceipt receipt)
     {
         _host.SideCalls.Add(this);
-        _host.OwedCancels.Add(this);
+        GuardNewerRuns();
         _receipt = receipt;
         _nextAttemptAt = Scheduler.Now;
         Book();
@@ -90,14 +85,17 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
     /// <summary>Drops the debt, because another run has gone on with that work.</summary>
     public void Forgive()
     {
-        if (!_isInFlight && !_isOver)
-        {
-            End(RemoteCancelState.None);
-        }
+        _isForgiven = true;
+        GoOn();
     }
+
+    /// <summary>That run may be about to get this very work.</summary>
+    public void WaitForCreateOf(Run<TInput, TResult> run) => _creator = run;
 
     public void OnShutdown()
     {
+        // A backoff might outlast this process.
+        _nextAttemptAt = _nextAttemptAt == Ticks.Never ? Ticks.Never : Scheduler.Now;
         _giveUpAt = Math.Min(_giveUpAt, _host.CancelLimit);
         GoOn();
     }
@@ -125,10 +123,19 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
         return null;
     }
 
+    private void GuardNewerRuns()
+    {
+        if (!_host.IsStopping && _giveUpAt > Scheduler.Now)
+        {
+            _host.OwedCancels.Add(this, _context.Run!.StageAt(_context.Ticket)?.Ticket ?? _context.Ticket);
+        }
+    }
+
     private void Attempt()
     {
-        _nextAttemptAt = Ticks.Never;
-        if (_gate.TryEnter(this, Lanes.Cancel, out Pass pass))
+        bool mustWait = _creator is { IsStopped: false, Progress.Work: not RemoteWork.Created };
+        _nextAttemptAt = mustWait ? Scheduler.Now + TimeSpan.TicksPerSecond : Ticks.Never;
+        if (!mustWait && _gate.TryEnter(this, Lanes.Cancel, out Pass pass))
         {
             Proceed(pass);
         }
@@ -140,14 +147,7 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
 
     private void OnAttempt(CancelResult result, Pass pass)
     {
-        // A job with nothing to cancel returns at once, and has not heard from the remote.
-        bool mayBeNoCall = result is { Error: null, WasInstant: true } && Trouble.IsNone;
-        bool isExcused = !mayBeNoCall && _gate.Account.Report(this, new(-Sequence, pass, result.Signal, result.RetryAfter));
-        if (mayBeNoCall)
-        {
-            _gate.Account.OnProbeWasted();
-        }
-
+        bool isExcused = TellAccount(result, pass);
         _isInFlight = false;
         _gate.Account.Release();
         bool staysOwed = result.IsTransient && (result.WasNotProcessed || isExcused || _refusals > 0);
@@ -169,6 +169,24 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
         }
     }
 
+    /// <returns>Whether its error is put down to the remote.</returns>
+    private bool TellAccount(CancelResult result, Pass pass)
+    {
+        if (result.WasNoCancel)
+        {
+            _gate.Account.GiveBack(pass);
+        }
+
+        // One that returns at once may have had nothing to do, and so is no sign of the remote's health.
+        if (result is { Error: null, WasInstant: true } && Trouble.IsNone)
+        {
+            _gate.Account.OnProbeWasted();
+            return false;
+        }
+
+        return _gate.Account.Report(this, new(-Sequence, pass, result.Signal, result.RetryAfter));
+    }
+
     /// <summary>Does whatever is due.</summary>
     private void GoOn()
     {
@@ -179,7 +197,11 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
 
         bool isAwaited = _onOutcome is not null && Scheduler.Now < _outcomeBy;
         bool isIdle = !_isInFlight && !isAwaited;
-        if (isIdle && IsStored && _host.IsStopping)
+        if (_isForgiven && !_isInFlight)
+        {
+            End(RemoteCancelState.None);
+        }
+        else if (isIdle && IsStored && _host.IsStopping)
         {
             End(RemoteCancelState.Pending);
         }
@@ -193,9 +215,8 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
         }
         else
         {
-            if (!isAwaited && _onOutcome is not null)
+            if (!isAwaited)
             {
-                _host.OwedCancels.Add(this);
                 TellRun();
             }
 
@@ -242,8 +263,7 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
         {
             // If this write fails, the next process sends the cancel again.
             _receipt = null;
-            var note =
-                new SideWork("note of a remote cancel", token => new(receipt.NoteCancelSettledAsync(token)), _ => { });
+            var note = new SideWork("note of a cancel", token => new(receipt.NoteCancelSettledAsync(token)), _ => { });
             _host.SideCalls.Start(note, _host.IsStopping ? _host.CancelLimit : Ticks.Never);
         }
     }

@@ -131,10 +131,6 @@ internal sealed class Run<TInput, TResult>(
         {
             SuspendOrCancel();
         }
-        else if (Phase == Phase.AwaitingTurn)
-        {
-            Scheduler.Launch(SendCreate());
-        }
         else
         {
             // The slot at the gate passes to a stand-in, which has the timeout judged like any other error.
@@ -287,7 +283,7 @@ internal sealed class Run<TInput, TResult>(
     private JobCall<TInput, TResult>? BeginCreate()
     {
         Fire(Trigger.Create);
-        if (Journal is null || Progress.Work == RemoteWork.InDoubt)
+        if (Journal is null or { HasIntent: true })
         {
             return SendCreate();
         }
@@ -302,25 +298,34 @@ internal sealed class Run<TInput, TResult>(
         _call!.SetLimit(Deadline);
         journal.SaveIntent(error =>
         {
-            if (Phase == Phase.SavingIntent && error is null)
+            if (Phase != Phase.SavingIntent)
             {
-                Fire(Trigger.AwaitTurn);
-                _call.SetLimit(Math.Min(Deadline, Gate.Renew(_call.Pass, Scheduler.Now)));
+                return;
             }
-            else if (Phase == Phase.SavingIntent)
+
+            bool maySend = error is null && Scheduler.Now < Deadline && !Host.IsStopping;
+            if (maySend && Gate.TryKeepTurn(_call.Pass, Scheduler.Now))
             {
-                // The slot goes back, so that a store which is down does not stop the polls of other runs.
-                EndCall();
-                Fire(Trigger.Wait);
-                OwnProgress.OnError(error!);
-                SleepUntil(Scheduler.Now + journal.RetryDelay);
+                Scheduler.Launch(SendCreate());
+                return;
             }
+
+            // The slot goes back, so that a store which is slow or down does not stop the polls of other runs.
+            EndCall();
+            Fire(Trigger.Wait);
+            if (error is not null)
+            {
+                OwnProgress.OnError(error);
+            }
+
+            SleepUntil(Scheduler.Now + (error is null ? 0 : journal.RetryDelay));
         });
     }
 
     private JobCall<TInput, TResult> SendCreate()
     {
         Fire(Trigger.SendCreate);
+        Host.OwedCancels.OnCreating(this);
         _call!.SetLimit(CallLimit);
         return _call;
     }

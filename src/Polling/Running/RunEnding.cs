@@ -119,7 +119,7 @@ internal sealed class RunEnding<TInput, TResult>(Run<TInput, TResult> run, Phase
         if (Phase == Phase.SavingCancel)
         {
             Fire(Trigger.SendCancel);
-            _cancel = new(run.Host, run.Context()) { Key = run.Key, Trace = run.Trace, IsStored = run.Journal is not null };
+            _cancel = new(run.Host, run.Context()) { Trace = run.Trace, IsStored = run.Journal is not null };
             _cancel.Begin(onOutcome: DecideAsStopped);
         }
     }

@@ -79,7 +79,7 @@ internal static class Resuming
             Tenant = final.Tenant,
         };
         long owedFor = Math.Max(0, (clock.GetUtcNow() - ended.Record.FinishedAt).GetValueOrDefault().Ticks);
-        return new(host, context, owedFor) { Key = final.Key, IsStored = true };
+        return new(host, context, owedFor) { IsStored = true };
     }
 
     private static Timetable TimesOf<TInput, TResult>(Checkpoint checkpoint, RunHost<TInput, TResult> host)

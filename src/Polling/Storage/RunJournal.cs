@@ -41,6 +41,8 @@ internal sealed class RunJournal<TInput, TResult> : WriteLine, IRunJournal<TResu
 
     public bool HasUnsavedPages => _notes.Point.IsBehind;
 
+    public bool HasIntent => _run.Progress.Work == RemoteWork.InDoubt || (!HasWriteToDo && _saved == Current);
+
     public bool HasSavedEnd { get; private set; }
 
     public IEndReceipt? Receipt { get; private set; }

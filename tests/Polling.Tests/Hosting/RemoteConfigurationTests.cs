@@ -50,6 +50,18 @@ public sealed class RemoteConfigurationTests : HostTest
     }
 
     [Fact]
+    public async Task A_hosted_job_with_no_remote_cancel_spends_none_of_the_quota_on_one()
+    {
+        AddJob(PollingJob.Create<string, string>(_ => Poll.Started("t"), _ => Poll.Pending())).ConfigureRemote("search", o => o.MaxCallsPerSecond = 1);
+        JobHandle<string>[] handles = await Task.WhenAll(Enumerable.Range(0, 20).Select(_ => Client.StartAsync("x").AsTask()));
+        await Clock.AdvanceAsync(Sec(60));
+
+        await Clock.RunUntilAsync(Task.WhenAll(handles.Select(handle => handle.CancelAsync())));
+
+        Assert.InRange(Clock.Elapsed, Sec(60), Sec(61));
+    }
+
+    [Fact]
     public void A_name_with_a_colon_is_refused() =>
         Assert.Contains("colon", Assert.Throws<ArgumentException>(() => Services.AddPolling().ConfigureRemote("a:b", _ => { })).Message);
 }

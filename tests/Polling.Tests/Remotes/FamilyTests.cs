@@ -87,6 +87,29 @@ public sealed class FamilyTests : RemoteTest
         await runner.StopAsync(new CancellationToken(canceled: true));
     }
 
+    [Theory]
+    [InlineData(0.03, 1)]
+    [InlineData(0.1, 2)]
+    [InlineData(0.2, 3)]
+    [InlineData(0.4, 4)]
+    public async Task A_remote_that_refuses_a_share_of_its_calls_at_any_rate_is_not_slowed_to_a_crawl(double share, int seed)
+    {
+        async Task<TimeSpan> RunAsync(bool isAdaptive)
+        {
+            var random = new Random(seed);
+            Workload workload = NewWorkload(seed, Jobs);
+            workload.Remote.Quota = null;
+            IPollingJob<int, int> work = workload.Work;
+            var job = PollingJob.Create<int, int>(
+                (context, token) => random.NextDouble() < share ? throw Status(429) : work.CreateAsync(context, token),
+                (context, token) => random.NextDouble() < share ? throw Status(429) : work.PollAsync(context, token));
+            AssertAllSucceeded(await workload.RunAsync(new() { MaxConsecutiveErrors = 30 }, new() { Adaptive = isAdaptive }, workload.Remote.Serve(job)));
+            return workload.Clock.Elapsed;
+        }
+
+        Assert.InRange(await RunAsync(isAdaptive: true) / await RunAsync(isAdaptive: false), 0.4, 1.6);
+    }
+
     private static ITimer After(Workload workload, double seconds, Action change) =>
         workload.Clock.CreateTimer(_ => change(), null, Sec(seconds), Timeout.InfiniteTimeSpan);
 

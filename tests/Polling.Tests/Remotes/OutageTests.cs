@@ -150,6 +150,31 @@ public sealed class OutageTests : RemoteTest
     }
 
     [Fact]
+    public async Task Broken_runs_that_look_like_an_outage_hold_a_new_one_up_only_for_minutes()
+    {
+        var client = Register(Script().Answer(context => context.Tenant is null ? throw Status(500) : Poll.Done("ok")));
+        await StartAsync(client, 5);
+        await Clock.AdvanceAsync(Sec(20));
+
+        AssertAllSucceeded(await FinishAsync(await StartAsync(client, 50, "healthy")));
+
+        Assert.InRange(Clock.Elapsed.TotalSeconds, 210, 300);
+    }
+
+    [Fact]
+    public async Task Such_trials_lose_few_creates_in_a_real_outage()
+    {
+        var client = Register(Service.AddOutage(Sec(0.5), Sec(1700)).Serve(Lasting(1)));
+        JobHandle<string>[] polling = await StartAsync(client, 5);
+        await Clock.AdvanceAsync(Sec(20));
+
+        JobUpdate<string>[] held = await FinishAsync(await StartAsync(client, 100));
+
+        AssertAllSucceeded(await FinishAsync(polling));
+        Assert.InRange(held.Count(end => end.State != JobState.Succeeded), 1, 3);
+    }
+
+    [Fact]
     public async Task An_outage_that_nobody_calls_into_is_forgotten()
     {
         var client = Register(Script().OnCreate(create => create.Answer(context => context.Input == "later" ? Poll.Done("ok") : throw Status(503))));

@@ -71,6 +71,77 @@ public sealed class OwedCancelTests : RemoteTest
         Assert.Equal(attempts, job.Of(CallKind.Cancel).Length);
     }
 
+    [Theory]
+    [InlineData(true)]
+    [InlineData(false)]
+    public async Task Also_if_that_run_attaches_while_the_cancel_is_in_line_or_is_being_refused(bool isInLine)
+    {
+        Runner.ConfigureRemote("job", new() { MaxCallsPerSecond = isInLine ? 0.05 : null });
+        var job = Script().OnCancel(cancel => cancel.After(Sec(2)).Throw(Refused));
+        var client = Register(job);
+        JobHandle<string> first = await client.StartAsync("cats");
+        await Clock.AdvanceAsync(TimeSpan.Zero);
+        Task canceling = first.CancelAsync();
+        await Clock.AdvanceAsync(Sec(1));
+
+        await client.StartAsync("cats", new StartOptions { Ticket = "ticket-1" });
+        await Clock.AdvanceAsync(Sec(60));
+
+        await canceling;
+        Assert.Equal(isInLine ? 0 : 1, job.Of(CallKind.Cancel).Length);
+    }
+
+    [Theory]
+    [InlineData("t", "b")]
+    [InlineData(null, "b")]
+    [InlineData("new each time", "a b")]
+    public async Task It_waits_for_a_create_with_its_input_and_is_dropped_only_if_that_names_its_work(string? ticket, string canceled)
+    {
+        int creates = 0;
+        var sent = new Recorder<string>();
+        var job = Script()
+            .OnCreate(create => create.After(Sec(10)).Answer(_ => ticket is null ? Poll.Pending() : Poll.Started(ticket == "t" ? ticket : $"{++creates}")))
+            .OnCancel(cancel => cancel.Throw(Refused).Answer(context =>
+            {
+                sent.Report(context.Input);
+                return Poll.Pending();
+            }));
+        var client = Register(job);
+        JobHandle<string>[] first = [await client.StartAsync("a"), await client.StartAsync("b")];
+        await Clock.AdvanceAsync(Sec(10));
+        await Clock.RunUntilAsync(Task.WhenAll(first.Select(handle => handle.CancelAsync())));
+
+        await client.StartAsync("a");
+        await Clock.AdvanceAsync(Sec(60));
+
+        Assert.Equal(canceled, string.Join(' ', sent.Items.Order()));
+    }
+
+    [Fact]
+    public async Task A_shutdown_cuts_its_backoff_short()
+    {
+        var job = Script().OnCancel(cancel => cancel.Answer(_ => Clock.Elapsed < Sec(35) ? throw Refused : Poll.Pending()));
+        await Clock.RunUntilAsync((await StartAsync(job)).CancelAsync());
+        await Clock.AdvanceAsync(Sec(40));
+
+        await Clock.RunUntilAsync(Runner.StopAsync(), Ms(1));
+
+        Assert.Equal((Sec(40), 0), (job.Calls[^1].At - Clock.Start, Warnings));
+    }
+
+    [Fact]
+    public async Task A_job_with_no_remote_cancel_spends_none_of_the_quota_on_one()
+    {
+        Runner.ConfigureRemote("job", new() { MaxCallsPerSecond = 1 });
+        var client = Register(PollingJob.Create<string, string>(_ => Poll.Started("t"), context => context.Input == "x" ? Poll.Done("ok") : Poll.Pending()));
+        JobHandle<string>[] handles = await StartAsync(client, 100);
+        await Clock.AdvanceAsync(Sec(300));
+
+        await Clock.RunUntilAsync(Task.WhenAll(handles.Select(handle => handle.CancelAsync())), Sec(1.001));
+
+        Assert.Equal("ok", await Clock.RunUntilAsync(client.RunAsync("x"), Sec(2.001)));
+    }
+
     [Fact]
     public async Task With_no_store_a_shutdown_gives_it_CancelTimeout_even_in_an_outage()
     {

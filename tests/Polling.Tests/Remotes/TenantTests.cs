@@ -54,16 +54,33 @@ public sealed class TenantTests : RemoteTest
     }
 
     [Theory]
-    [InlineData(true)]
-    [InlineData(false)]
-    public async Task Thousands_of_tenants_keep_to_a_jobs_own_limit_and_none_times_out(bool perTenant)
+    [InlineData(true, 1, 5000)]
+    [InlineData(false, 1, 5000)]
+    [InlineData(true, 3, 3000)]
+    [InlineData(false, 3, 3000)]
+    [InlineData(true, 30, 300)]
+    [InlineData(false, 30, 300)]
+    public async Task Many_tenants_keep_to_a_jobs_own_limit_and_none_times_out(bool perTenant, int polls, int tenants)
     {
         Runner.ConfigureRemote("job", new() { PerTenant = perTenant });
-        var client = Register(Script().Done("ok"), o => o.MaxCallsPerSecond = 1);
+        var job = Script().Answer(context => context.Polls + 1 == polls ? Poll.Done("ok") : polls == 30 ? Poll.Continue("t") : Poll.Pending());
+        var client = Register(job, o => o.MaxCallsPerSecond = 1);
 
-        JobHandle<string>[][] handles = await Task.WhenAll(Enumerable.Range(0, 5000).Select(i => StartAsync(client, 1, $"{i}")));
+        JobHandle<string>[][] handles = await Task.WhenAll(Enumerable.Range(0, tenants).Select(i => StartAsync(client, 1, $"{i}")));
 
         AssertAllSucceeded(await FinishAsync(handles.SelectMany(one => one)));
-        Assert.InRange(Clock.Elapsed.TotalSeconds, 9999, 10_002);
+        Assert.InRange(Clock.Elapsed.TotalSeconds - (tenants * (polls + 1)), -1, 10);
+    }
+
+    [Fact]
+    public async Task One_tenants_urgent_polls_do_not_shut_another_out()
+    {
+        var client = Register(Script().Answer(context => context.Tenant == "small" ? Poll.Done("ok") : Poll.Pending()), o => (o.MaxCallsPerSecond, o.Timeout) = (2, Sec(600)));
+        await StartAsync(client, 2000, "large");
+        await Clock.AdvanceAsync(Sec(550));
+
+        AssertAllSucceeded(await FinishAsync(await StartAsync(client, 1, "small")));
+
+        Assert.InRange(Clock.Elapsed.TotalSeconds - 550, 1, 10);
     }
 }

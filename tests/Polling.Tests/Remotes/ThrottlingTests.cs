@@ -41,6 +41,37 @@ public sealed class ThrottlingTests : RemoteTest
         Assert.InRange(job.Of(CallKind.Poll).Length, 24, 160);
     }
 
+    [Theory]
+    [InlineData(8)]
+    [InlineData(40)]
+    public async Task One_spell_of_refusals_at_the_start_is_not_taken_for_a_tiny_quota(double seconds)
+    {
+        Service.Quota = Quota.PerSecond(0);
+        JobHandle<string>[] handles = await StartAsync(Register(Service.Serve(Lasting(0))), 100);
+        await Clock.AdvanceAsync(Sec(seconds));
+        Service.Quota = null;
+
+        AssertAllSucceeded(await FinishAsync(handles));
+
+        Assert.InRange(Clock.Elapsed.TotalSeconds - seconds, 1, 40);
+    }
+
+    [Fact]
+    public async Task A_slow_write_of_a_job_with_a_low_rate_does_not_hold_up_the_others()
+    {
+        var store = new FaultyStore(new InMemoryJobStore()) { BeforeWrite = record => Task.Delay(Ms(record?.JobName == "rare" ? 600 : 0), Clock) };
+        await using var runner = new PollingRunner(store, new StoreOptions(), Clock);
+        runner.ConfigureRemote("vendor", new() { MaxCallsPerSecond = 50 });
+        var rare = Script();
+        await Clock.RunUntilAsync(runner.Register("rare", rare, new() { Remote = "vendor", MaxCallsPerSecond = 0.01 }).StartAsync("x"));
+        await Clock.AdvanceAsync(Sec(1));
+
+        await Clock.RunUntilAsync(runner.Register("usual", Lasting(0), new() { Remote = "vendor" }).RunAsync("x"), Sec(2));
+
+        await Clock.AdvanceAsync(Sec(100));
+        Assert.Single(rare.Of(CallKind.Create));
+    }
+
     [Fact]
     public async Task Runs_that_are_always_throttled_do_not_hold_up_those_that_come_later()
     {

@@ -150,7 +150,7 @@ public sealed class RemoteHealthTests
     private Pass Pass(bool hadToWait = false)
     {
         var pass = new Pass(++_calls, _now);
-        _health.OnPass(pass, Hold, hasUntroubled: true, hadToWait);
+        _health.OnPass(pass, Lanes.Poll, Hold, hasUntroubled: true, hadToWait);
         return pass;
     }
 
