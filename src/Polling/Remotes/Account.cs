@@ -71,7 +71,7 @@ internal sealed class Account : Sleeper, INumbered
     public void OnJoined(CallGate gate, Caller caller, bool isFirst)
     {
         _remote.Waiting++;
-        _untroubled += caller.Trouble.IsNone ? 1 : 0;
+        _untroubled += caller.Trouble is null ? 1 : 0;
         _withTenant += caller.Tenant is null ? 0 : 1;
         if (isFirst)
         {
@@ -82,7 +82,7 @@ internal sealed class Account : Sleeper, INumbered
     public void OnLeft(CallGate gate, Caller caller, bool isLast)
     {
         _remote.Waiting--;
-        _untroubled -= caller.Trouble.IsNone ? 1 : 0;
+        _untroubled -= caller.Trouble is null ? 1 : 0;
         _withTenant -= caller.Tenant is null ? 0 : 1;
         if (isLast)
         {
@@ -116,10 +116,16 @@ internal sealed class Account : Sleeper, INumbered
             return false;
         }
 
-        Trouble trouble = caller.Trouble;
+        _lastCallAt = Now;
+        Trouble? trouble = caller.Trouble;
+        if (trouble is null && call.Signal == Signal.Good && _health.IsCalm)
+        {
+            _health.OnCalmAnswer(call.Pass);
+            return false;
+        }
+
         bool isExcused = _health.OnAnswer(call, ref trouble, Now);
         caller.Trouble = trouble;
-        _lastCallAt = Now;
         UpdateState();
         return isExcused;
     }

@@ -1,5 +1,3 @@
-using System.Numerics;
-
 namespace Polling;
 
 /// <summary>
@@ -9,13 +7,14 @@ namespace Polling;
 /// <remarks>The job's limits do not hold for remote cancels.</remarks>
 internal sealed class CallGate(JobGates job, Account account)
 {
-    private const int LaneCount = 8;
-
     private FairQueue?[]? _lanes;
 
     public JobGates Job => job;
 
     public Account Account => account;
+
+    /// <summary>For the line at its job's own limits.</summary>
+    public LinkedListNode<GatePlace> Place => field ??= new(new(this));
 
     /// <summary>The lanes that have callers.</summary>
     public Lanes Waiting { get; private set; }
@@ -32,7 +31,7 @@ internal sealed class CallGate(JobGates job, Account account)
             return true;
         }
 
-        bool isSetApart = caller.Trouble.Throttles == 1 || (account.Hold != Hold.None && !caller.Trouble.IsNone);
+        bool isSetApart = caller.Trouble is { } trouble && (trouble.Throttles == 1 || account.Hold != Hold.None);
         Join(caller, isSetApart && (lane & Lanes.UsualPolls) != 0 ? Lanes.TroubledPoll : lane);
         account.PlanNext();
         pass = default;
@@ -106,7 +105,7 @@ internal sealed class CallGate(JobGates job, Account account)
     }
 
     private FairQueue QueueOf(Lanes lane) =>
-        (_lanes ??= new FairQueue?[LaneCount])[BitOperations.TrailingZeroCount((int)lane)] ??= new();
+        (_lanes ??= new FairQueue?[CallOrder.LaneCount])[CallOrder.IndexOf(lane)] ??= new();
 
     private void Join(Caller caller, Lanes lane)
     {

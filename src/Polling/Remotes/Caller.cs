@@ -13,8 +13,8 @@ internal abstract class Caller : Sleeper
 
     public abstract string? Tenant { get; }
 
-    /// <summary>How its calls have gone. Only the gate sets it, and not while it stands in line.</summary>
-    internal abstract Trouble Trouble { get; set; }
+    /// <summary>Null unless its last call went badly. Only the gate sets it, and not while it stands in line.</summary>
+    internal abstract Trouble? Trouble { get; set; }
 
     /// <summary>Its turn has come, and it holds a slot that it must release.</summary>
     internal abstract Call? Proceed(Pass pass);

@@ -1,89 +1,60 @@
 namespace Polling;
 
+/// <summary>A gate's place in a <see cref="GateLine"/>.</summary>
+/// <param name="Gate">The gate.</param>
+/// <param name="Lane">The lane of its most pressing call, when it joined.</param>
+/// <param name="HasTurn">Whether it was given a turn that it could not use yet.</param>
+internal record struct GatePlace(CallGate Gate, Lanes Lane = Lanes.None, bool HasTurn = false);
+
 /// <summary>The gates that wait for one job's own limits.</summary>
 /// <remarks>
 /// Each stands in the lane of its most pressing call, so that the order of calls holds across accounts too.
 /// </remarks>
 internal sealed class GateLine
 {
-    private readonly Dictionary<Lanes, LinkedList<Place>> _lanes = [];
-    private readonly Dictionary<CallGate, LinkedListNode<Place>> _places = [];
+    private readonly LinkedList<GatePlace>?[] _lanes = new LinkedList<GatePlace>?[CallOrder.LaneCount];
     private CallOrder _order;
     private Lanes _waiting;
 
     public bool IsEmpty => _waiting == Lanes.None;
 
-    /// <summary>Whether the gate must let others go first. One that could not use its turn keeps it.</summary>
-    public bool IsAheadOf(CallGate gate) => !IsEmpty && _places.GetValueOrDefault(gate) is not { Value.HasTurn: true };
+    /// <summary>Whether the gate must let others go first.</summary>
+    public bool IsAheadOf(CallGate gate) => !IsEmpty && !gate.Place.ValueRef.HasTurn;
 
     public void Add(CallGate gate)
     {
-        if (!_places.TryGetValue(gate, out LinkedListNode<Place>? place))
-        {
-            _places[gate] = place = new(new(gate));
-        }
-
+        LinkedListNode<GatePlace> place = gate.Place;
         Lanes lane = CallOrder.FirstOf(gate.Waiting & ~Lanes.Cancel);
-        if (place.List is not null && place.Value.Lane <= lane)
+        if (place.List is null || lane < place.ValueRef.Lane)
         {
-            return;
+            Unlink(place);
+            place.ValueRef.Lane = lane;
+            (_lanes[CallOrder.IndexOf(lane)] ??= new()).AddLast(place);
+            _waiting |= lane;
         }
-
-        Unlink(place);
-        if (!_lanes.TryGetValue(lane, out LinkedList<Place>? line))
-        {
-            _lanes[lane] = line = new();
-        }
-
-        place.ValueRef.Lane = lane;
-        line.AddLast(place);
-        _waiting |= lane;
     }
 
-    /// <returns>Whether it had a place.</returns>
-    public bool Remove(CallGate gate)
+    public void Remove(CallGate gate)
     {
-        if (!_places.TryGetValue(gate, out LinkedListNode<Place>? place))
-        {
-            return false;
-        }
-
-        Unlink(place);
-        place.ValueRef.HasTurn = false;
-
-        // The shared gate comes back for as long as the job lives.
-        if (gate.Account.Tenant is not null)
-        {
-            _places.RemoveAndShrink(gate);
-        }
-
-        return true;
+        Unlink(gate.Place);
+        gate.Place.ValueRef.HasTurn = false;
     }
 
     public CallGate GiveTurn()
     {
-        LinkedListNode<Place> place = _lanes[_order.Next(_waiting, new() { HasTenants = true })].First!;
+        Lanes lane = _order.Next(_waiting, new() { HasTenants = true });
+        LinkedListNode<GatePlace> place = _lanes[CallOrder.IndexOf(lane)]!.First!;
         Unlink(place);
         place.ValueRef.HasTurn = true;
-        return place.Value.Gate;
+        return place.ValueRef.Gate;
     }
 
-    public void OnServed(CallGate gate)
-    {
-        if (_places.TryGetValue(gate, out LinkedListNode<Place>? place))
-        {
-            place.ValueRef.HasTurn = false;
-        }
-    }
-
-    private void Unlink(LinkedListNode<Place> place)
+    private void Unlink(LinkedListNode<GatePlace> place)
     {
         if (place.List is { } line)
         {
             line.Remove(place);
-            _waiting &= line.Count == 0 ? ~place.Value.Lane : _waiting;
+            _waiting &= line.Count == 0 ? ~place.ValueRef.Lane : _waiting;
         }
     }
-
-    private record struct Place(CallGate Gate, Lanes Lane = Lanes.None, bool HasTurn = false);
 }

@@ -71,7 +71,8 @@ internal sealed class JobGates : Sleeper
 
     public void StopAwaiting(CallGate gate)
     {
-        if (_line?.Remove(gate) == true && _line.IsEmpty)
+        _line?.Remove(gate);
+        if (_line is { IsEmpty: true })
         {
             Scheduler.Withdraw(this);
         }
@@ -80,7 +81,10 @@ internal sealed class JobGates : Sleeper
     public void Take(CallGate gate, bool hadToWait)
     {
         _limits.Take(Scheduler.Now, hadToWait);
-        _line?.OnServed(gate);
+        if (_line is not null)
+        {
+            gate.Place.ValueRef.HasTurn = false;
+        }
     }
 
     public void Release()

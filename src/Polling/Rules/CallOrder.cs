@@ -1,3 +1,5 @@
+using System.Numerics;
+
 namespace Polling;
 
 /// <summary>The lines in which calls wait. As flags, a set of them.</summary>
@@ -47,6 +49,8 @@ internal readonly record struct OrderFacts(Hold Hold, bool IsSuspect, bool MayTr
 /// </remarks>
 internal struct CallOrder
 {
+    public const int LaneCount = 8;
+
     /// <summary>A job may ask for pages without end.</summary>
     private const int MostPagesBeforeCreate = 64;
 
@@ -75,6 +79,8 @@ internal struct CallOrder
         Hold.Lockout => ProbeOfLockout(waiting),
         _ => Usual(waiting, facts),
     };
+
+    public static int IndexOf(Lanes lane) => BitOperations.TrailingZeroCount((int)lane);
 
     /// <summary>The most pressing of some lanes.</summary>
     public static Lanes FirstOf(Lanes lanes) => (Lanes)((int)lanes & -(int)lanes);

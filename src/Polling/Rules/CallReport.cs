@@ -19,16 +19,16 @@ internal enum Signal : byte
 /// <param name="At">When it was let through.</param>
 internal readonly record struct Pass(long Number, long At);
 
-/// <summary>How one run's calls have gone since its last good answer. The default is a run in no trouble.</summary>
+/// <summary>How one run's calls have gone since its last good answer.</summary>
 /// <param name="Throttles">Those that were throttled.</param>
 /// <param name="LastThrottled">The <see cref="Pass.Number"/> of the last of them, or 0.</param>
 /// <param name="LoneErrors">
 /// Those that failed, like the one before, though other runs had good answers in between.
 /// </param>
 /// <param name="LastError">The <see cref="Pass.Number"/> of the last that failed, or 0.</param>
-internal readonly record struct Trouble(int Throttles, long LastThrottled, int LoneErrors, long LastError)
+internal sealed record Trouble(int Throttles = 0, long LastThrottled = 0, int LoneErrors = 0, long LastError = 0)
 {
-    public bool IsNone => this == default;
+    public static Trouble None { get; } = new();
 }
 
 /// <summary>A call that has ended, for <see cref="RemoteHealth"/>.</summary>

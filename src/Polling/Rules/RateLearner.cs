@@ -49,9 +49,13 @@ internal sealed class RateLearner
     /// <param name="hadToWait">Whether it stood in line, which shows that there is demand for more.</param>
     public void OnPass(Pass pass, bool hadToWait)
     {
-        if (_lastPass == default || (!hadToWait && Lockout is null))
+        if (_lastPass.Number == 0)
         {
-            _accepted.OnPause(_lastPass == default ? Ticks.Never : pass.At - _lastPass.At, pass.At);
+            _accepted.OnPause(Ticks.Never, pass.At);
+        }
+        else if (!hadToWait && Lockout is null)
+        {
+            _accepted.OnPause(pass.At - _lastPass.At, pass.At);
         }
 
         _lastHeldBackAt = hadToWait ? pass.At : _lastHeldBackAt;
@@ -61,18 +65,15 @@ internal sealed class RateLearner
     /// <param name="pass">The call.</param>
     /// <param name="trouble">That of its run, before the call.</param>
     /// <param name="now">The time of the answer.</param>
-    public void OnAccepted(Pass pass, in Trouble trouble, long now)
+    public void OnAccepted(Pass pass, Trouble trouble, long now)
     {
         if (Lockout?.IsEndedBy(pass) == true)
         {
             EndLockout(pass.At, now);
         }
 
-        _lastFreshCall = trouble.Throttles == 0 ? pass.Number : _lastFreshCall;
-        _accepted.Add(pass.At);
-        _descent.OnAccepted();
-        _waves.OnAccepted(clearsOne: trouble.Throttles > 0 && Rate is null);
-        Ceiling? proof = _suspicions.OnAccepted(trouble);
+        Count(pass, trouble);
+        Ceiling? proof = trouble.Throttles > 0 ? _suspicions.OnGotThrough(trouble.LastThrottled) : null;
         if (Rate is not { } rate || Lockout is not null)
         {
             return;
@@ -88,10 +89,20 @@ internal sealed class RateLearner
         }
     }
 
+    /// <summary>All that an accepted call needs while the remote is not slowed and its run was not throttled.</summary>
+    public void Count(Pass pass, Trouble trouble)
+    {
+        _lastFreshCall = trouble.Throttles == 0 ? pass.Number : _lastFreshCall;
+        _accepted.Add(pass.At);
+        _descent.OnAccepted();
+        _waves.OnAccepted(clearsOne: trouble.Throttles > 0 && Rate is null);
+        _suspicions.OnAccepted();
+    }
+
     /// <param name="call">The call.</param>
     /// <param name="trouble">That of its run, before the call.</param>
     /// <param name="now">The time of the answer.</param>
-    public void OnThrottled(in CallReport call, in Trouble trouble, long now)
+    public void OnThrottled(in CallReport call, Trouble trouble, long now)
     {
         Pass pass = call.Pass;
         _suspicions.OnThrottled(trouble);

@@ -30,6 +30,12 @@ internal sealed class RemoteHealth(long maxOutage)
     private long _lastGood;
     private long _pacedAt = long.MinValue;
 
+    /// <summary>
+    /// Whether nothing has gone wrong since the last good answer, and no rate is kept to. It is for the usual call to
+    /// be cheap.
+    /// </summary>
+    public bool IsCalm { get; private set; } = true;
+
     public bool IsSuspect => _outage.IsSuspect;
 
     /// <summary>In an outage, when a create may go though polls are expected.</summary>
@@ -55,6 +61,7 @@ internal sealed class RemoteHealth(long maxOutage)
     /// <param name="hasUntroubled">Whether a run that is in no trouble wants to call.</param>
     public long NextCallAt(long now, Hold hold, bool hasUntroubled) => hold switch
     {
+        _ when IsCalm => long.MinValue,
         Hold.Outage => Math.Min(_outage.NextProbeAt, _outage.HoldEnds),
         Hold.Lockout => _learner.Lockout!.NextProbeAt(hasUntroubled),
         _ => RateAt(now) is { } rate ? _pacedAt + Ticks.SpacingOf(rate) : long.MinValue,
@@ -77,7 +84,7 @@ internal sealed class RemoteHealth(long maxOutage)
         }
 
         // Real timers ring late. Without making up for that, a high rate could not be reached.
-        _pacedAt = hadToWait && hold == Hold.None
+        _pacedAt = hadToWait && hold == Hold.None && !IsCalm
             ? Math.Clamp(NextCallAt(pass.At, hold, hasUntroubled), pass.At - Ticks.TimerSlack, pass.At)
             : pass.At;
         _lastPass = pass.Number;
@@ -94,27 +101,41 @@ internal sealed class RemoteHealth(long maxOutage)
     /// <summary>A call has sent nothing, so the next need not keep its distance.</summary>
     public void OnTurnUnused(long now) => _pacedAt -= RateAt(now) is { } rate ? Ticks.SpacingOf(rate) : 0;
 
+    /// <summary>
+    /// The short form of <see cref="OnAnswer"/>, for a good answer to a run in no trouble while all is calm.
+    /// </summary>
+    public void OnCalmAnswer(Pass pass)
+    {
+        _lastGood = Math.Max(_lastGood, pass.Number);
+        _learner.Count(pass, Trouble.None);
+    }
+
     /// <param name="call">The call.</param>
-    /// <param name="trouble">That of its run, which is brought up to date.</param>
+    /// <param name="trouble">That of its run, if it has any. It is brought up to date.</param>
     /// <param name="now">The time of the answer.</param>
     /// <returns>Whether its error is the remote's, and so is not held against the run.</returns>
-    public bool OnAnswer(in CallReport call, ref Trouble trouble, long now)
+    public bool OnAnswer(in CallReport call, ref Trouble? trouble, long now)
     {
+        Trouble before = trouble ?? Trouble.None;
+        long number = call.Pass.Number;
         switch (call.Signal)
         {
             case Signal.Good:
-                _lastGood = Math.Max(_lastGood, call.Pass.Number);
+                _lastGood = Math.Max(_lastGood, number);
                 _outage.OnGoodAnswer(now, _lastPass);
-                _learner.OnAccepted(call.Pass, trouble, now);
-                trouble = default;
+                _learner.OnAccepted(call.Pass, before, now);
+                trouble = null;
+                IsCalm = RateAt(now) is null;
                 return false;
             case Signal.Throttled:
-                _learner.OnThrottled(call, trouble, now);
-                trouble = trouble with { Throttles = Counts.Next(trouble.Throttles), LastThrottled = call.Pass.Number };
+                _learner.OnThrottled(call, before, now);
+                trouble = before with { Throttles = Counts.Next(before.Throttles), LastThrottled = number };
+                IsCalm = false;
                 return _learner.Rate is not null || _outage.Holds(now);
             case Signal.Failed:
-                bool failsAlone = trouble.LastError > 0 && trouble.LastError < _lastGood;
-                trouble = trouble with { LoneErrors = trouble.LoneErrors + (failsAlone ? 1 : 0), LastError = call.Pass.Number };
+                bool failsAlone = before.LastError > 0 && before.LastError < _lastGood;
+                trouble = before with { LoneErrors = before.LoneErrors + (failsAlone ? 1 : 0), LastError = number };
+                IsCalm = false;
                 return _outage.OnError(call, isRunsOwnFault: trouble.LoneErrors >= 2, now);
             default:
                 return false;

@@ -38,29 +38,24 @@ internal struct Suspicions
         _unproven.Add((lastCall, ceiling));
     }
 
-    /// <param name="trouble">That of the run, before the call.</param>
-    /// <returns>The ceiling that this proves, if any.</returns>
-    public Ceiling? OnAccepted(in Trouble trouble)
-    {
-        _wasLastAccepted = true;
-        if (trouble.Throttles == 0)
-        {
-            return null;
-        }
+    public void OnAccepted() => _wasLastAccepted = true;
 
+    /// <summary>A run that was throttled has been accepted.</summary>
+    /// <param name="throttledCall">The number of its last call that was not.</param>
+    /// <returns>The ceiling that this proves, if any.</returns>
+    public Ceiling? OnGotThrough(long throttledCall)
+    {
         _refusals = 0;
-        return trouble.LastThrottled > _provenUpTo ? ProveWaveOf(trouble.LastThrottled) : null;
+        int index = throttledCall > _provenUpTo ? _unproven?.FindIndex(wave => wave.LastCall >= throttledCall) ?? -1 : -1;
+        return index < 0 ? null : Dismiss(index);
     }
 
     /// <param name="trouble">That of the run, before the call.</param>
-    public void OnThrottled(in Trouble trouble)
+    public void OnThrottled(Trouble trouble)
     {
         _refusals = trouble.Throttles > 0 && _wasLastAccepted ? Counts.Next(_refusals) : _refusals;
         _wasLastAccepted = false;
     }
-
-    private Ceiling? ProveWaveOf(long call) =>
-        _unproven?.FindIndex(wave => wave.LastCall >= call) is >= 0 and int index ? Dismiss(index) : null;
 
     /// <summary>Drops a wave and those before it.</summary>
     private Ceiling Dismiss(int index)

@@ -48,7 +48,7 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
 
     public override string? Tenant => _context.Tenant;
 
-    internal override Trouble Trouble { get; set; }
+    internal override Trouble? Trouble { get; set; }
 
     private Scheduler Scheduler => _host.Scheduler;
 
@@ -178,7 +178,7 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
         }
 
         // One that returns at once may have had nothing to do, and so is no sign of the remote's health.
-        if (result is { Error: null, WasInstant: true } && Trouble.IsNone)
+        if (result is { Error: null, WasInstant: true } && Trouble is null)
         {
             _gate.Account.OnProbeWasted();
             return false;

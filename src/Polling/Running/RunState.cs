@@ -132,10 +132,10 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
         _ => WaitReason.None,
     };
 
-    internal override Trouble Trouble
+    internal override Trouble? Trouble
     {
-        get => _details?.Trouble ?? default;
-        set => DetailsFor(!value.IsNone)?.Trouble = value;
+        get => _details?.Trouble;
+        set => DetailsFor(value is not null)?.Trouble = value;
     }
 
     bool IRunFacts.IsCreateInDoubt => _progress.Work == RemoteWork.InDoubt;
@@ -267,7 +267,7 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
 
         public CallGate? Gate { get; set; }
 
-        public Trouble Trouble { get; set; }
+        public Trouble? Trouble { get; set; }
 
         public bool IsKept { get; set; }
 

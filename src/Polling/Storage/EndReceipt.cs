@@ -13,7 +13,8 @@ internal sealed class EndReceipt(
     private readonly Lock _lock = new();
     private bool _areHandlersDue = hasHandlers && !checkpoint.HandlersHaveRun;
     private bool _isCancelOwed = checkpoint.CancelIsOwed;
-    private Task _lastWrite = Task.CompletedTask;
+    private bool _hasNews;
+    private bool _isWriting;
 
     public Task NoteHandlersRanAsync(CancellationToken cancellationToken) =>
         NoteAsync(() => _areHandlersDue = false, cancellationToken);
@@ -21,33 +22,43 @@ internal sealed class EndReceipt(
     public Task NoteCancelSettledAsync(CancellationToken cancellationToken) =>
         NoteAsync(() => _isCancelOwed = false, cancellationToken);
 
-    private Task NoteAsync(Action settle, CancellationToken cancellationToken) => persistence.WithinWriteTimeoutAsync(
-        async token =>
+    private Task NoteAsync(Action settle, CancellationToken cancellationToken)
+    {
+        lock (_lock)
         {
-            // A store has one write in flight for each run at most.
-            var written = new TaskCompletionSource();
-            Task before;
-            JobRecord settled;
-            lock (_lock)
+            settle();
+            _hasNews = true;
+
+            // A store has one write in flight for each run at most, so the note that is writing takes this one along.
+            if (_isWriting)
             {
-                settle();
-                settled = Describe();
-                before = _lastWrite;
-                _lastWrite = written.Task;
+                return Task.CompletedTask;
             }
 
-            try
-            {
-                await before.ConfigureAwait(persistence.Clock.IsTracked);
-                await persistence.TryWriteAsync(writer, settled, checkpoint.Discard, token)
-                    .ConfigureAwait(persistence.Clock.IsTracked);
-            }
-            finally
-            {
-                written.SetResult();
-            }
-        },
-        cancellationToken);
+            _isWriting = true;
+        }
+
+        return persistence.WithinWriteTimeoutAsync(WriteAsync, cancellationToken);
+    }
+
+    private async Task WriteAsync(CancellationToken cancellationToken)
+    {
+        while (TakeNews() is { } settled)
+        {
+            await persistence.TryWriteAsync(writer, settled, checkpoint.Discard, cancellationToken)
+                .ConfigureAwait(persistence.Clock.IsTracked);
+        }
+    }
+
+    private JobRecord? TakeNews()
+    {
+        lock (_lock)
+        {
+            _isWriting = _hasNews;
+            _hasNews = false;
+            return _isWriting ? Describe() : null;
+        }
+    }
 
     // What is owed counts only in a pending record.
     private JobRecord Describe()

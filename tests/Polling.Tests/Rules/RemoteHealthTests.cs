@@ -4,7 +4,7 @@ namespace Polling.Tests;
 public sealed class RemoteHealthTests
 {
     private readonly RemoteHealth _health = new(maxOutage: Sec(600).Ticks);
-    private readonly Dictionary<int, Trouble> _troubles = [];
+    private readonly Dictionary<int, Trouble?> _troubles = [];
     private long _now = Sec(1000).Ticks;
     private long _calls;
     private int _lastNewRun = 1000;
@@ -156,7 +156,7 @@ public sealed class RemoteHealthTests
 
     private bool Answer(int run, Pass pass, Signal signal, long retryAfter = 0)
     {
-        Trouble trouble = _troubles.GetValueOrDefault(run);
+        Trouble? trouble = _troubles.GetValueOrDefault(run);
         bool isExcused = _health.OnAnswer(new(run, pass, signal, retryAfter), ref trouble, _now);
         _troubles[run] = trouble;
         return isExcused;
