@@ -9,7 +9,7 @@ namespace Polling;
 /// </remarks>
 internal sealed class OwedCancels<TInput, TResult>(RunHost<TInput, TResult> host)
 {
-    private readonly Dictionary<Clue, HashSet<RemoteCancel<TInput, TResult>>> _byClue = [];
+    private readonly MultiMap<Clue, RemoteCancel<TInput, TResult>> _byClue = new();
     private readonly Dictionary<RemoteCancel<TInput, TResult>, Clue> _clues = [];
 
     /// <param name="cancel">The cancel.</param>
@@ -17,15 +17,9 @@ internal sealed class OwedCancels<TInput, TResult>(RunHost<TInput, TResult> host
     public void Add(RemoteCancel<TInput, TResult> cancel, string ticket)
     {
         Clue whole = _clues[cancel] = new(cancel.Tenant, host.WorkNamedBy(ticket), HashOf(cancel.Input));
-        foreach (Clue clue in whole.WithParts)
-        {
-            if (!_byClue.TryGetValue(clue, out var cancels))
-            {
-                _byClue[clue] = cancels = [];
-            }
-
-            cancels.Add(cancel);
-        }
+        _byClue.Add(whole, cancel);
+        _byClue.Add(whole with { Work = null }, cancel);
+        _byClue.Add(whole with { InputHash = null }, cancel);
     }
 
     public void Remove(RemoteCancel<TInput, TResult> cancel)
@@ -36,24 +30,24 @@ internal sealed class OwedCancels<TInput, TResult>(RunHost<TInput, TResult> host
         }
 
         _clues.RemoveAndShrink(cancel);
-        foreach (Clue clue in whole.WithParts)
-        {
-            if (_byClue.TryGetValue(clue, out var cancels) && cancels.Remove(cancel) && cancels.Count == 0)
-            {
-                _byClue.RemoveAndShrink(clue);
-            }
-        }
+        _byClue.Remove(whole, cancel);
+        _byClue.Remove(whole with { Work = null }, cancel);
+        _byClue.Remove(whole with { InputHash = null }, cancel);
     }
 
     /// <summary>A run sends a create. The cancels of work with its input wait for the answer, once.</summary>
     public void OnCreating(Run<TInput, TResult> run)
     {
-        if (_clues.Count > 0 && _byClue.Remove(new(run.Tenant, Work: null, HashOf(run.Input)), out var cancels))
+        if (_clues.Count == 0)
         {
-            foreach (RemoteCancel<TInput, TResult> cancel in cancels)
-            {
-                cancel.WaitForCreateOf(run);
-            }
+            return;
+        }
+
+        var sameInput = new Clue(run.Tenant, Work: null, HashOf(run.Input));
+        foreach (RemoteCancel<TInput, TResult> cancel in _byClue.ValuesOf(sameInput))
+        {
+            _byClue.Remove(sameInput, cancel);
+            cancel.WaitForCreateOf(run);
         }
     }
 
@@ -68,9 +62,13 @@ internal sealed class OwedCancels<TInput, TResult>(RunHost<TInput, TResult> host
 
         string work = host.WorkNamedBy(run.Progress.Stage?.Ticket ?? run.Progress.Ticket);
         bool isTicketEnough = isAttached && work.Length > 0;
-        if (_byClue.TryGetValue(new(run.Tenant, work, isTicketEnough ? null : HashOf(run.Input)), out var cancels))
+        var clue = new Clue(run.Tenant, work, isTicketEnough ? null : HashOf(run.Input));
+        foreach (RemoteCancel<TInput, TResult> cancel in _byClue.ValuesOf(clue))
         {
-            Array.ForEach([.. cancels.Where(cancel => isTicketEnough || run.HasInput(cancel.Input))], cancel => cancel.Forgive());
+            if (isTicketEnough || run.HasInput(cancel.Input))
+            {
+                cancel.Forgive();
+            }
         }
     }
 
@@ -88,8 +86,5 @@ internal sealed class OwedCancels<TInput, TResult>(RunHost<TInput, TResult> host
     }
 
     /// <summary>What a cancel is found by. Null stands for any work, or any input.</summary>
-    private readonly record struct Clue(string? Tenant, string? Work, int? InputHash)
-    {
-        public Clue[] WithParts => [this, this with { Work = null }, this with { InputHash = null }];
-    }
+    private readonly record struct Clue(string? Tenant, string? Work, int? InputHash);
 }
