@@ -47,7 +47,7 @@ internal sealed class HandlerLine<TInput, TResult>(
         for (int started = 0; started < Stretches.Length && _waiting is { Count: > 0 } && HasRoom; started++)
         {
             _running++;
-            job.SideCalls.Start(_waiting.Dequeue(), job.IsStopping ? job.CancelLimit : Ticks.Never, OnEnded);
+            job.SideCalls.Start(_waiting.Dequeue(), job.ShutdownLimit, OnEnded);
         }
 
         // A stop does not wait for a line of handlers that the store keeps.

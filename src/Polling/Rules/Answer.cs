@@ -51,14 +51,12 @@ internal struct Answer<TResult>
         ? Retry(new RetryRequestedException(outcome.Message!), outcome.RetryAfter) with
         {
             // A wait in the job's own answer concerns that run alone.
-            Signal = Floor(outcome.RetryAfter) > 0 ? Signal.None : Signal.Failed,
+            Signal = Ticks.FromRetryAfter(outcome.RetryAfter) > 0 ? Signal.None : Signal.Failed,
         }
-        : new() { Outcome = outcome, Signal = Signal.Good, RetryAfter = Floor(outcome.RetryAfter) };
+        : new() { Outcome = outcome, Signal = Signal.Good, RetryAfter = Ticks.FromRetryAfter(outcome.RetryAfter) };
 
     public static Answer<TResult> Retry(Exception error, TimeSpan? retryAfter) =>
-        new() { Verdict = Verdict.Retry, Error = error, RetryAfter = Floor(retryAfter) };
+        new() { Verdict = Verdict.Retry, Error = error, RetryAfter = Ticks.FromRetryAfter(retryAfter) };
 
     public static Answer<TResult> Fail(Exception error) => new() { Verdict = Verdict.Fail, Error = error };
-
-    private static long Floor(TimeSpan? retryAfter) => Math.Max(0, retryAfter.GetValueOrDefault().Ticks);
 }

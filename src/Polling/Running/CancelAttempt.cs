@@ -16,7 +16,7 @@ internal sealed record CancelResult(
 
     public Signal Signal => Error is null ? Signal.Good : ErrorRules.SignalOf(Diagnosis);
 
-    public long RetryAfter => Math.Max(0, Diagnosis.RetryAfter.GetValueOrDefault().Ticks);
+    public long RetryAfter => Ticks.FromRetryAfter(Diagnosis.RetryAfter);
 }
 
 /// <summary>One call of a job's <c>CancelAsync</c>, as side work.</summary>

@@ -60,7 +60,7 @@ internal sealed class OwedCancels<TInput, TResult>(RunHost<TInput, TResult> host
             return;
         }
 
-        string work = host.WorkNamedBy(run.Progress.Stage?.Ticket ?? run.Progress.Ticket);
+        string work = run.WorkName;
         bool isTicketEnough = isAttached && work.Length > 0;
         var clue = new Clue(run.Tenant, work, isTicketEnough ? null : HashOf(run.Input));
         foreach (RemoteCancel<TInput, TResult> cancel in _byClue.ValuesOf(clue))

@@ -60,7 +60,7 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
         _host.SideCalls.Add(this);
         _onOutcome = onOutcome;
         _outcomeBy = onOutcome is null ? Ticks.Never : _host.CancelLimit;
-        _giveUpAt = _host.IsStopping ? Math.Min(_giveUpAt, _host.CancelLimit) : _giveUpAt;
+        _giveUpAt = Math.Min(_giveUpAt, _host.ShutdownLimit);
         GuardNewerRuns();
         Attempt();
     }
@@ -264,7 +264,7 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
             // If this write fails, the next process sends the cancel again.
             _receipt = null;
             var note = new SideWork("note of a cancel", token => new(receipt.NoteCancelSettledAsync(token)), _ => { });
-            _host.SideCalls.Start(note, _host.IsStopping ? _host.CancelLimit : Ticks.Never);
+            _host.SideCalls.Start(note, _host.ShutdownLimit);
         }
     }
 }

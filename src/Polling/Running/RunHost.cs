@@ -53,6 +53,9 @@ internal abstract class RunHost<TInput, TResult>
     /// </summary>
     public long CancelLimit => Ticks.Add(Scheduler.Now, Settings.CancelTimeout);
 
+    /// <summary>When to give up on side work that starts now: never, unless the runner is shutting down.</summary>
+    public long ShutdownLimit => IsStopping ? CancelLimit : Ticks.Never;
+
     /// <summary>Whether its runs outlive this process.</summary>
     public abstract bool IsStored { get; }
 

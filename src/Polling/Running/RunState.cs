@@ -117,8 +117,10 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
 
     public RunName Name => new(Host.Name, Id);
 
-    public RunErrors<TResult> Errors =>
-        new(Name, _progress, Host.WorkNamedBy(_progress.Stage?.Ticket ?? _progress.Ticket));
+    /// <summary>The remote side's name for its current work.</summary>
+    public string WorkName => Host.WorkNamedBy(_progress.Stage?.Ticket ?? _progress.Ticket);
+
+    public RunErrors<TResult> Errors => new(Name, _progress, WorkName);
 
     public WaitReason WaitReason => Phase switch
     {

@@ -68,8 +68,8 @@ internal sealed class Persistence(StoreOptions options, Clock clock, ILogger log
     /// <exception cref="TimeoutException">It did not return in time.</exception>
     public async Task WithinWriteTimeoutAsync(Func<CancellationToken, Task> write, CancellationToken cancellationToken)
     {
-        // Timers refuse 50 days.
-        TimeSpan timeout = options.WriteTimeout.TotalDays > 40 ? Timeout.InfiniteTimeSpan : options.WriteTimeout;
+        TimeSpan timeout =
+            options.WriteTimeout.Ticks > Ticks.LongestTimer ? Timeout.InfiniteTimeSpan : options.WriteTimeout;
         using var limit = new CancellationTokenSource(timeout, clock.Provider);
         using var either = CancellationTokenSource.CreateLinkedTokenSource(limit.Token, cancellationToken);
         try

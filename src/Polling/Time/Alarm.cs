@@ -6,7 +6,6 @@ namespace Polling;
 internal sealed class Alarm(Clock clock, Action ring) : IDisposable
 {
     private const int MaxAttempts = 8;
-    private const long Longest = 40 * TimeSpan.TicksPerDay; // Timers refuse 50 days.
 
     private ITimer? _timer;
     private long _due = Ticks.Never;
@@ -53,7 +52,7 @@ internal sealed class Alarm(Clock clock, Action ring) : IDisposable
         long now = clock.Now;
         for (int attempt = 1; due > now; attempt++)
         {
-            long wait = Math.Min(due - now, Longest);
+            long wait = Math.Min(due - now, Ticks.LongestTimer);
             if (IsReal)
             {
                 wait = (wait + TimeSpan.TicksPerMillisecond - 1) / TimeSpan.TicksPerMillisecond * TimeSpan.TicksPerMillisecond;

@@ -8,7 +8,13 @@ internal static class Ticks
     /// <summary>How late a real timer may ring without that being anybody's fault.</summary>
     public const long TimerSlack = 20 * TimeSpan.TicksPerMillisecond;
 
+    /// <summary>The longest that a timer is set for. Timers refuse 50 days.</summary>
+    public const long LongestTimer = 40 * TimeSpan.TicksPerDay;
+
     public static long From(TimeSpan span) => span == Timeout.InfiniteTimeSpan ? Never : span.Ticks;
+
+    /// <summary>The wait that an answer or an error names; 0 if it names none, or a negative one.</summary>
+    public static long FromRetryAfter(TimeSpan? retryAfter) => Math.Max(0, retryAfter.GetValueOrDefault().Ticks);
 
     public static TimeSpan ToSpan(long duration) => duration == Never ? Timeout.InfiniteTimeSpan : new TimeSpan(duration);
 
