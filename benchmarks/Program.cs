@@ -15,6 +15,7 @@ Dictionary<string, Func<Task>> suites = new()
     ["scale"] = EngineSuite.ScaleAsync,
     ["variants"] = EngineSuite.VariantsAsync,
     ["remotes"] = RemoteSuite.RunAsync,
+    ["batches"] = BatchSuite.RunAsync,
     ["notice"] = NoticeSuite.PacingAsync,
     ["clock"] = NoticeSuite.VirtualHourAsync,
     ["store"] = StoreSuite.RunAsync,

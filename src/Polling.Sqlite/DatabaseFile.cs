@@ -7,8 +7,8 @@ internal sealed class DatabaseFile : IDisposable
 {
     private readonly Dictionary<string, SqliteCommand> _statements = [];
     private readonly SqliteConnection _connection;
-    private readonly FileClaim _claim;
-    private readonly string _logPath;
+    private readonly FileClaim? _claim;
+    private readonly string _path;
 
     /// <exception cref="JobStoreException">The file cannot be used. It has not been changed.</exception>
     public DatabaseFile(string path, IReadOnlyList<string> schema)
@@ -19,7 +19,7 @@ internal sealed class DatabaseFile : IDisposable
             var file = new FileInfo(path);
             string real = file.LinkTarget is null ? file.FullName : file.ResolveLinkTarget(returnFinalTarget: true)!.FullName;
             Directory.CreateDirectory(Path.GetDirectoryName(real)!);
-            _logPath = real + "-wal";
+            _path = real;
             _claim = new FileClaim(real);
             if (FindObjection(real, schema) is { } objection)
             {
@@ -40,6 +40,14 @@ internal sealed class DatabaseFile : IDisposable
         }
     }
 
+    private DatabaseFile(string path)
+    {
+        _path = path;
+        _connection = Connect(path, SqliteOpenMode.ReadOnly);
+    }
+
+    public bool IsReadOnly => _claim is null;
+
     public bool IsInTransaction => SQLitePCL.raw.sqlite3_get_autocommit(_connection.Handle) == 0;
 
     public bool ShrinksInPieces { get; }
@@ -47,7 +55,21 @@ internal sealed class DatabaseFile : IDisposable
     /// <summary>Whether pages have been freed since the last checkpoint.</summary>
     public bool HasShrunk { get; set; }
 
-    public long LogBytes => new FileInfo(_logPath) is { Exists: true } log ? log.Length : 0;
+    public long LogBytes => new FileInfo(_path + "-wal") is { Exists: true } log ? log.Length : 0;
+
+    /// <summary>A second connection, whose reads hold up no write. It must be disposed first.</summary>
+    /// <exception cref="JobStoreException">The file cannot be opened again.</exception>
+    public DatabaseFile OpenReader()
+    {
+        try
+        {
+            return new(_path);
+        }
+        catch (SqliteException error)
+        {
+            throw new JobStoreException($"The job store {_path} cannot be read. {error.Message}", error);
+        }
+    }
 
     /// <summary>Runs a statement whose parameters are ?1, ?2 and so on.</summary>
     /// <returns>The number of rows that it changed.</returns>
@@ -67,6 +89,9 @@ internal sealed class DatabaseFile : IDisposable
 
     /// <summary>The first column of the only row.</summary>
     public long Number(string sql, params ReadOnlySpan<object?> arguments) => Query(row => row.GetInt64(0), sql, arguments)[0];
+
+    /// <summary>The first column of the first row, if there is one.</summary>
+    public long? NumberIfAny(string sql, params ReadOnlySpan<object?> arguments) => (long?)Bind(sql, arguments).ExecuteScalar();
 
     public List<T> Query<T>(Func<SqliteDataReader, T> read, string sql, params ReadOnlySpan<object?> arguments)
     {

@@ -14,11 +14,12 @@ internal sealed class DatabaseThread : IDisposable
     private bool _isClosing;
 
     // Only the thread touches it.
-    private bool _mayNeedUpkeep = true;
+    private bool _mayNeedUpkeep;
 
     public DatabaseThread(DatabaseFile database, string path)
     {
         (_database, _path) = (database, path);
+        _mayNeedUpkeep = !database.IsReadOnly;
         _thread = new Thread(Serve) { IsBackground = true, Name = "Polling SQLite" };
         _thread.UnsafeStart();
     }
@@ -169,13 +170,14 @@ internal sealed class DatabaseThread : IDisposable
 
         public override void Perform(DatabaseFile database)
         {
-            if (cancellationToken.IsCancellationRequested)
+            try
+            {
+                cancellationToken.ThrowIfCancellationRequested();
+                _result = work(database);
+            }
+            catch (OperationCanceledException)
             {
                 _promise.SetCanceled(cancellationToken);
-            }
-            else
-            {
-                _result = work(database);
             }
         }
 

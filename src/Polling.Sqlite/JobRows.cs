@@ -12,17 +12,20 @@ internal static class JobRows
 {
     public const string Select = $"""
         SELECT position, name, id, key, state, pending, finished_at,
-            iif(substr(CAST(checkpoint AS BLOB), -length({Label})) = CAST({Label} AS BLOB),
+            iif(substr(CAST(checkpoint AS BLOB), -length({StageLabel})) = CAST({StageLabel} AS BLOB),
                 checkpoint || coalesce((SELECT json FROM payloads WHERE job = position AND kind = 'stage'), ''), checkpoint),
             iif(value = '', coalesce((SELECT json FROM payloads WHERE job = position AND kind = 'value'), ''), value),
             iif(input = '', coalesce((SELECT json FROM payloads WHERE job = position AND kind = 'input'), ''), input)
         FROM jobs
         """;
 
-    private const string Label = $"'{Checkpoint.StageInputLabel}'";
+    /// <summary>Enough for a record's labels.</summary>
+    public const string SelectWithoutPayloads = "SELECT position, name, id, key, state, pending, finished_at, checkpoint, NULL, '' FROM jobs";
+
+    private const string StageLabel = $"'{Checkpoint.StageInputLabel}'";
     private const int LongestInline = 2000;
 
-    public static int Save(DatabaseFile database, JobRecord record)
+    public static int Save(DatabaseFile database, JobRecord record, Label[] fixedLabels)
     {
         (string checkpoint, string? stageInput) = Split(record.Checkpoint);
         database.Execute(
@@ -39,6 +42,7 @@ internal static class JobRows
             checkpoint,
             IsApart(record.Value) ? "" : record.Value,
             IsApart(record.Input) ? "" : record.Input);
+        Labels.Save(database, record, fixedLabels);
         if (IsApart(record.Input) && !HasInput(database, record))
         {
             SaveApart(database, record, "input", record.Input);
@@ -59,13 +63,15 @@ internal static class JobRows
         JobName = row.GetString(1),
         Id = row.GetString(2),
         Key = row.IsDBNull(3) ? null : row.GetString(3),
-        State = Enum.TryParse(row.GetString(4), out JobState state) ? state : (JobState)(-1),
+        State = StateOf(row.GetString(4)),
         IsPending = row.GetBoolean(5),
         FinishedAt = row.IsDBNull(6) ? null : new DateTimeOffset(Math.Clamp(row.GetInt64(6), 0, DateTimeOffset.MaxValue.UtcTicks), TimeSpan.Zero),
         Checkpoint = row.GetString(7),
         Value = row.IsDBNull(8) ? null : row.GetString(8),
         Input = row.GetString(9),
     };
+
+    public static JobState StateOf(string name) => Enum.TryParse(name, out JobState state) ? state : (JobState)(-1);
 
     private static (string Head, string? StageInput) Split(string checkpoint)
     {

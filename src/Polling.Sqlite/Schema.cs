@@ -93,6 +93,16 @@ internal static class Schema
             DELETE FROM labels WHERE job = old.position;
         END
         """,
+        """
+        -- The jobs whose finished runs have their tickets in labels, and up to which position the older runs have been added.
+        CREATE TABLE ticket_indexes (name TEXT PRIMARY KEY, filled_to INTEGER NOT NULL) WITHOUT ROWID;
+
+        -- A checkpoint whose end is in payloads stops after a property's name.
+        INSERT OR IGNORE INTO labels
+            SELECT name, 'tenant', json ->> 'tenant', position
+            FROM (SELECT name, position, iif(json_valid(checkpoint), checkpoint, checkpoint || '0}') AS json FROM jobs WHERE instr(checkpoint, '"tenant"'))
+            WHERE iif(json_valid(json), json ->> 'tenant', NULL) IS NOT NULL
+        """,
     ];
 
     /// <summary>Says why this version must not write to a database, if it must not.</summary>

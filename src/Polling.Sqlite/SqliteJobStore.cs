@@ -6,6 +6,14 @@ public sealed class SqliteJobStore : IJobStore, IDisposable
     private const string Select = JobRows.Select;
     private const int DeletesAtOnce = 1000;
 
+    private readonly Lock _lock = new();
+    private readonly DatabaseFile _file;
+    private readonly string _path;
+
+    // Lists, searches and counts have a connection and a thread of their own, from their first use.
+    private DatabaseThread? _reader;
+    private bool _isDisposed;
+
     /// <summary>Opens the file, creating it or bringing its schema up to date if need be.</summary>
     /// <param name="path">The file. The store also keeps <c>-wal</c>, <c>-shm</c> and <c>.lock</c> files beside it.</param>
     /// <exception cref="JobStoreException">The file is in use, is not a job store, or is from a newer version. It has not been changed.</exception>
@@ -17,7 +25,9 @@ public sealed class SqliteJobStore : IJobStore, IDisposable
     internal SqliteJobStore(string path, IReadOnlyList<string> schema)
     {
         ArgumentException.ThrowIfNullOrWhiteSpace(path);
-        Database = new DatabaseThread(new DatabaseFile(path, schema), path);
+        _path = path;
+        _file = new DatabaseFile(path, schema);
+        Database = new DatabaseThread(_file, path);
     }
 
     internal DatabaseThread Database { get; }
@@ -26,7 +36,8 @@ public sealed class SqliteJobStore : IJobStore, IDisposable
     public ValueTask SaveAsync(JobRecord record, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(record);
-        return new(Database.Run(isWrite: true, database => JobRows.Save(database, record), cancellationToken));
+        Label[] labels = Labels.FixedOf(record);
+        return new(Database.Run(isWrite: true, database => JobRows.Save(database, record, labels), cancellationToken));
     }
 
     /// <inheritdoc/>
@@ -57,17 +68,57 @@ public sealed class SqliteJobStore : IJobStore, IDisposable
         (await QueryAsync($"{Select} WHERE name = ?1 AND key = ?2 ORDER BY position DESC LIMIT 1", [jobName, key], cancellationToken).ConfigureAwait(false)).FirstOrDefault();
 
     /// <inheritdoc/>
-    public async ValueTask<IReadOnlyList<JobRecord>> ListAsync(string jobName, JobState? finalState, long afterPosition, int limit, CancellationToken cancellationToken = default) =>
-        await (finalState is { } state
-            ? QueryAsync($"{Select} WHERE name = ?1 AND position > ?2 AND state = ?4 AND finished_at IS NOT NULL ORDER BY position LIMIT ?3", [jobName, afterPosition, limit, state.ToString()], cancellationToken)
-            : QueryAsync($"{Select} WHERE name = ?1 AND position > ?2 ORDER BY position LIMIT ?3", [jobName, afterPosition, limit], cancellationToken)).ConfigureAwait(false);
+    public ValueTask<IReadOnlyList<JobRecord>> ListAsync(string jobName, JobState? finalState, long afterPosition, int limit, CancellationToken cancellationToken = default) =>
+        SearchAsync(new() { JobName = jobName, FinalState = finalState, After = afterPosition, Limit = limit }, cancellationToken);
+
+    /// <inheritdoc/>
+    /// <remarks>A job's first search by ticket makes the index for that, which takes time in proportion to its records.</remarks>
+    public async ValueTask<IReadOnlyList<JobRecord>> SearchAsync(RecordQuery query, CancellationToken cancellationToken = default)
+    {
+        ArgumentNullException.ThrowIfNull(query);
+        bool isIndexed = query.Ticket is null
+            || await ReadAsync(database => Labels.HasAllTickets(database, query.JobName), cancellationToken).ConfigureAwait(false);
+        while (!isIndexed)
+        {
+            isIndexed = await Database.Run(isWrite: true, database => Labels.FillTickets(database, query.JobName), cancellationToken).ConfigureAwait(false);
+        }
+
+        return await ReadAsync(database => RecordSearch.Run(database, query, cancellationToken), cancellationToken).ConfigureAwait(false);
+    }
+
+    /// <inheritdoc/>
+    public async ValueTask<IReadOnlyDictionary<JobState, long>> CountFinishedAsync(string jobName, CancellationToken cancellationToken = default)
+    {
+        const string Sql = "SELECT state, jobs FROM finished_counts WHERE name = ?1 AND jobs > 0";
+        List<(JobState State, long Jobs)> rows = await ReadAsync(
+            database => database.Query(row => (JobRows.StateOf(row.GetString(0)), row.GetInt64(1)), Sql, jobName), cancellationToken).ConfigureAwait(false);
+        return rows.Where(row => Enum.IsDefined(row.State)).ToDictionary();
+    }
 
     /// <inheritdoc/>
     public async ValueTask<IReadOnlyList<JobRecord>> LoadPendingAsync(CancellationToken cancellationToken = default) =>
         await QueryAsync($"{Select} WHERE pending = 1 ORDER BY position", [], cancellationToken).ConfigureAwait(false);
 
     /// <summary>Finishes the writes that have been asked for, and releases the file.</summary>
-    public void Dispose() => Database.Dispose();
+    public void Dispose()
+    {
+        lock (_lock)
+        {
+            _isDisposed = true;
+        }
+
+        _reader?.Dispose();
+        Database.Dispose();
+    }
+
+    private Task<T> ReadAsync<T>(Func<DatabaseFile, T> read, CancellationToken cancellationToken)
+    {
+        lock (_lock)
+        {
+            DatabaseThread thread = _isDisposed ? Database : _reader ??= new(_file.OpenReader(), _path);
+            return thread.Run(isWrite: false, read, cancellationToken);
+        }
+    }
 
     private Task<List<JobRecord>> QueryAsync(string sql, object?[] arguments, CancellationToken cancellationToken) =>
         Database.Run(isWrite: false, database => database.Query(JobRows.Read, sql, arguments), cancellationToken);

@@ -4,6 +4,27 @@ namespace Polling.Contracts;
 public abstract class DurabilityContract : RestartTest
 {
     [Fact]
+    public async Task After_a_restart_running_and_finished_runs_are_found_by_ticket()
+    {
+        string longTicket = new('t', 3000);
+        var job = Script().OnCreate(create => create.Answer(context => Poll.Started(context.Input))).Done("ok");
+        var client = await BootAsync(job, o => o.InitialDelay = Sec(600));
+        JobHandle<string>[] runs = [await StartAsync(client, "done"), await StartAsync(client, longTicket), await StartAsync(client, "running")];
+        await Task.WhenAll(runs[..2].Select(run => run.PollNowAsync().AsTask()));
+        await Clock.AdvanceAsync(TimeSpan.Zero);
+        await CrashAsync();
+
+        client = await BootAsync(job, o => (o.InitialDelay, o.MaxFinishedJobs) = (Sec(600), 0));
+        Assert.Equal(runs[0].Id, (await client.FindByTicketAsync("done"))?.Id);
+        Assert.Equal(runs[1].Id, (await client.FindByTicketAsync(longTicket))?.Id);
+        Assert.Null(await client.FindByTicketAsync(longTicket + "t"));
+        Assert.True(await client.PollNowByTicketAsync("running"));
+        await Clock.AdvanceAsync(TimeSpan.Zero);
+
+        Assert.Equal("ok", (await client.FindByTicketAsync("running"))?.Current.Value);
+    }
+
+    [Fact]
     public async Task The_doubt_about_an_attempt_to_create_outlasts_later_attempts_and_a_restart()
     {
         var before = Script().OnCreate(create => create.Throw(new IOException()).Answer(Poll.Retry("busy")));

@@ -41,5 +41,10 @@ public sealed class FaultyStore(IJobStore inner) : IJobStore
     public ValueTask<IReadOnlyList<JobRecord>> ListAsync(string jobName, JobState? finalState, long afterPosition, int limit, CancellationToken cancellationToken = default) =>
         inner.ListAsync(jobName, finalState, afterPosition, limit, cancellationToken);
 
+    public ValueTask<IReadOnlyList<JobRecord>> SearchAsync(RecordQuery query, CancellationToken cancellationToken = default) => inner.SearchAsync(query, cancellationToken);
+
+    public ValueTask<IReadOnlyDictionary<JobState, long>> CountFinishedAsync(string jobName, CancellationToken cancellationToken = default) =>
+        inner.CountFinishedAsync(jobName, cancellationToken);
+
     public ValueTask<IReadOnlyList<JobRecord>> LoadPendingAsync(CancellationToken cancellationToken = default) => Reachable.LoadPendingAsync(cancellationToken);
 }

@@ -39,7 +39,7 @@ public sealed class FileTests : IDisposable
     [InlineData("one byte", "It is not a SQLite database")]
     [InlineData("truncated", "malformed")]
     [InlineData("foreign", "another application")]
-    [InlineData("newer", "newer version of Polling: its schema is version 3, and this version reads up to 2")]
+    [InlineData("newer", "newer version of Polling: its schema is version 4, and this version reads up to 3")]
     public async Task A_file_that_is_not_for_this_version_fails_the_start_and_is_left_untouched(string kind, string message)
     {
         if (kind is "newer" or "truncated")
@@ -134,6 +134,35 @@ public sealed class FileTests : IDisposable
         using var migrated = new SqliteJobStore(_database.Path, next);
         Assert.Equal("a", Assert.Single(await migrated.LoadPendingAsync()).Id);
         Assert.Equal((long)next.Length, _database.Sql("PRAGMA user_version"));
+    }
+
+    [Fact]
+    public async Task Runs_that_had_a_tenant_before_labels_were_kept_are_found_by_it()
+    {
+        new SqliteJobStore(_database.Path, [.. Schema.Steps.Take(2)]).Dispose();
+        _database.Sql("""
+            INSERT INTO jobs (name, id, state, pending, checkpoint, input) VALUES
+                ('job', 'plain', 'Waiting', 1, '{"version":1,"tenant":"acm\u00E9"}', '1'),
+                ('job', 'damaged', 'Waiting', 1, '{"tenant"', '1'),
+                ('job', 'chain', 'Waiting', 1, '{"version":1,"tenant":"acm\u00E9","stageInput":', '1');
+            INSERT INTO payloads VALUES (3, 'stage', '[]}')
+            """);
+
+        Assert.Equal(["plain", "chain"], (await _database.Store.SearchAsync(new() { JobName = "job", Tenant = "acmé" })).Select(record => record.Id));
+    }
+
+    [Fact]
+    public async Task Tickets_are_indexed_only_for_a_job_that_somebody_looks_up_by_ticket()
+    {
+        Task SaveAsync(string name, int count) => Task.WhenAll(Enumerable.Range(0, count).Select(i => _database.Store.SaveAsync(
+            Record($"{i}") with { JobName = name, FinishedAt = _clock.Start, Checkpoint = $$"""{"version":1,"ticket":"t{{i}}"}""" }).AsTask()));
+        await SaveAsync("job", 1200);
+        Assert.Equal(0L, _database.Sql("SELECT count(*) FROM labels"));
+
+        Assert.Equal("1199", Assert.Single(await _database.Store.SearchAsync(new() { JobName = "job", Ticket = "t1199" })).Id);
+        await Task.WhenAll(SaveAsync("job", 1201), SaveAsync("other", 10));
+
+        Assert.Equal(1201L, _database.Sql("SELECT count(*) FROM labels"));
     }
 
     // The fixture was left by a process that crashed 10 s after the clock's start. It is never regenerated.

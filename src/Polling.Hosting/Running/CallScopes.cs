@@ -1,10 +1,15 @@
 using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.Logging;
 
 namespace Polling.Hosting;
 
 /// <summary>Runs one job's code in fresh scopes, keeping the container's troubles apart from the job's.</summary>
 internal sealed class CallScopes(string jobName, IServiceScopeFactory scopes, JobHost host)
 {
+    public string JobName => jobName;
+
+    public ILogger Logger => host.Logger;
+
     public async ValueTask<T> RunAsync<TState, T>(Func<IServiceProvider, TState, ValueTask<T>> work, TState state)
     {
         AsyncServiceScope? scope = null;

@@ -2,15 +2,30 @@ namespace Polling.Hosting;
 
 /// <summary>Resolves the real job from a fresh scope for each call, so that a run of an hour holds no service meanwhile.</summary>
 internal sealed class ScopedJob<TInput, TResult>(CallScopes scopes, Func<IServiceProvider, IPollingJob<TInput, TResult>> factory)
-    : IPollingJob<TInput, TResult>, IMayBeChain
+    : IPollingJob<TInput, TResult>, IMayBeChain, IMayPollInBatches<TInput, TResult>
 {
     private volatile Tuple<IChainLayout?>? _chain;
 
+    // It is 0 until the job has been resolved. Each call notes it, so that no scope is made only to ask.
+    private volatile int _maxBatchSize;
+    private int _hasReportedSize;
+
+    public int? MaxBatchSize => _maxBatchSize is > 0 and var size ? size : null;
+
     public ValueTask<PollOutcome<TResult>> CreateAsync(PollContext<TInput> context, CancellationToken cancellationToken) =>
-        scopes.RunAsync(static (services, call) => call.factory(services).CreateAsync(call.context, call.cancellationToken), (factory, context, cancellationToken));
+        scopes.RunAsync(
+            static (services, call) => call.Job.Resolve(services).CreateAsync(call.context, call.cancellationToken),
+            (Job: this, context, cancellationToken));
 
     public ValueTask<PollOutcome<TResult>> PollAsync(PollContext<TInput> context, CancellationToken cancellationToken) =>
-        scopes.RunAsync(static (services, call) => call.factory(services).PollAsync(call.context, call.cancellationToken), (factory, context, cancellationToken));
+        scopes.RunAsync(
+            static (services, call) => call.Job.Resolve(services).PollAsync(call.context, call.cancellationToken),
+            (Job: this, context, cancellationToken));
+
+    public ValueTask<PollOutcome<TResult>?[]> PollBatchAsync(PollContext<TInput>[] runs, CancellationToken cancellationToken) =>
+        scopes.RunAsync(
+            static (services, call) => Batching.PollBatchAsync(call.Job.Resolve(services), call.runs, call.cancellationToken),
+            (Job: this, runs, cancellationToken));
 
     public ValueTask CancelAsync(PollContext<TInput> context, CancellationToken cancellationToken)
     {
@@ -29,11 +44,24 @@ internal sealed class ScopedJob<TInput, TResult>(CallScopes scopes, Func<IServic
     // Only the stages' names and types are used, so it does not matter that their scope is gone.
     public IChainLayout? FindChain() => (_chain ??= new(Ask(job => (job as IMayBeChain)?.FindChain()))).Item1;
 
+    private IPollingJob<TInput, TResult> Resolve(IServiceProvider services)
+    {
+        IPollingJob<TInput, TResult> job = factory(services);
+        int size = Batching.SizeOf(job) ?? 1;
+        if (size < 1 && Interlocked.Exchange(ref _hasReportedSize, 1) == 0)
+        {
+            Log.BatchSizeInvalid(scopes.Logger, scopes.JobName, size);
+        }
+
+        _maxBatchSize = Math.Max(1, size);
+        return job;
+    }
+
     private T Ask<T>(Func<IPollingJob<TInput, TResult>, T> question)
     {
         // Only the scope's disposal can be asynchronous, and that need not be waited for.
         T answer = default!;
-        Task asked = scopes.RunAsync(services => Task.FromResult(answer = question(factory(services))));
+        Task asked = scopes.RunAsync(services => Task.FromResult(answer = question(Resolve(services))));
         if (asked.IsCompleted)
         {
             asked.GetAwaiter().GetResult();

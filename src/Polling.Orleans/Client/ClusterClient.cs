@@ -78,11 +78,18 @@ internal sealed class ClusterClient<TInput, TResult>(IBackEndJob<TInput, TResult
         return null;
     }
 
+    public ValueTask<JobHandle<TResult>?> FindByTicketAsync(string ticket, CancellationToken cancellationToken = default) => throw NoTickets();
+
+    public ValueTask<bool> PollNowByTicketAsync(string ticket, CancellationToken cancellationToken = default) => throw NoTickets();
+
     public ValueTask<JobPage<TResult>> ListAsync(JobQuery? query = null, CancellationToken cancellationToken = default) => throw new NotSupportedException(
         $"The runs of job '{job.Name}' cannot be listed: Orleans storage has no queries. Find a run by its id or key, or keep a list of your own with an OnFinished handler.");
 
     public ChannelReader<JobUpdate<TResult>> WatchResults(CancellationToken cancellationToken = default) => throw new NotSupportedException(
         $"The results of job '{job.Name}' cannot be watched on a cluster, where a reader would see one silo's alone. Use an OnFinished handler, which runs for every job.");
+
+    private NotSupportedException NoTickets() => new(
+        $"The runs of job '{job.Name}' cannot be found by ticket on a cluster. Have the webhook carry the run's id or key.");
 
     private StartRequest Describe(TInput input) => new(job.Name, job.WriteInput(input));
 

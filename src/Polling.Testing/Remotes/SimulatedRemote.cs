@@ -54,6 +54,8 @@ public sealed class SimulatedRemote
         }
     }
 
+    internal bool IsTracked => _clock is IWorkTracker;
+
     /// <summary>Plans an outage.</summary>
     /// <param name="from">When it begins, from the start of the remote.</param>
     /// <param name="length">How long it lasts.</param>
@@ -69,14 +71,16 @@ public sealed class SimulatedRemote
         }
     }
 
-    /// <summary>Makes a job whose creates, polls and cancels each go through this remote first.</summary>
+    /// <summary>Makes a job whose creates, polls and cancels each go through this remote first. A batch is one poll.</summary>
     /// <typeparam name="TInput">What a run is started with.</typeparam>
     /// <typeparam name="TResult">What a run produces.</typeparam>
     /// <param name="job">The job that gets the calls which are accepted.</param>
     public IPollingJob<TInput, TResult> Serve<TInput, TResult>(IPollingJob<TInput, TResult> job)
     {
         ArgumentNullException.ThrowIfNull(job);
-        return new ServedJob<TInput, TResult>(this, job);
+        return job is IBatchPollingJob<TInput, TResult> batchJob
+            ? new ServedBatchJob<TInput, TResult>(this, batchJob)
+            : new ServedJob<TInput, TResult>(this, job);
     }
 
     /// <summary>Makes one call, for a fake client of your own, or for another client that shares the quota.</summary>
@@ -134,33 +138,5 @@ public sealed class SimulatedRemote
         public bool WasNotProcessed => true;
 
         public TimeSpan? RetryAfter => retryAfter;
-    }
-
-    private sealed class ServedJob<TInput, TResult>(
-        SimulatedRemote remote, IPollingJob<TInput, TResult> job) : IPollingJob<TInput, TResult>
-    {
-        private bool IsTracked => remote._clock is IWorkTracker;
-
-        public async ValueTask<PollOutcome<TResult>> CreateAsync(
-            PollContext<TInput> context, CancellationToken cancellationToken)
-        {
-            await remote.CallAsync(CallKind.Create, cancellationToken).ConfigureAwait(IsTracked);
-            return await job.CreateAsync(context, cancellationToken).ConfigureAwait(IsTracked);
-        }
-
-        public async ValueTask<PollOutcome<TResult>> PollAsync(
-            PollContext<TInput> context, CancellationToken cancellationToken)
-        {
-            await remote.CallAsync(CallKind.Poll, cancellationToken).ConfigureAwait(IsTracked);
-            return await job.PollAsync(context, cancellationToken).ConfigureAwait(IsTracked);
-        }
-
-        public async ValueTask CancelAsync(PollContext<TInput> context, CancellationToken cancellationToken)
-        {
-            await remote.CallAsync(CallKind.Cancel, cancellationToken).ConfigureAwait(IsTracked);
-            await job.CancelAsync(context, cancellationToken).ConfigureAwait(IsTracked);
-        }
-
-        public bool IsCreateIdempotent(PollContext<TInput> context) => job.IsCreateIdempotent(context);
     }
 }

@@ -3,9 +3,12 @@ using System.Diagnostics.CodeAnalysis;
 namespace Polling;
 
 /// <summary>Several jobs as one. It asks the runner for each stage's create, so that the runner's own rules guard them all.</summary>
-internal sealed class ChainJob<TInput, TResult>(Joint root) : IPollingJob<TInput, TResult>, IMayBeChain
+internal sealed class ChainJob<TInput, TResult>(Joint root)
+    : IPollingJob<TInput, TResult>, IMayBeChain, IMayPollInBatches<TInput, TResult>
 {
     public Joint Root => root;
+
+    public int? MaxBatchSize => root.MaxBatchSize;
 
     // Made on first use, since most chains are only a step on the way to a longer one.
     private ChainLayout Layout => field ??= new(root);
@@ -17,6 +20,32 @@ internal sealed class ChainJob<TInput, TResult>(Joint root) : IPollingJob<TInput
 
     public ValueTask<PollOutcome<TResult>> PollAsync(PollContext<TInput> context, CancellationToken cancellationToken) =>
         CallAsync(isCreate: false, context, cancellationToken);
+
+    /// <summary>The runs are all in one stage.</summary>
+    public async ValueTask<PollOutcome<TResult>?[]> PollBatchAsync(PollContext<TInput>[] runs, CancellationToken cancellationToken)
+    {
+        ChainState[] states = Array.ConvertAll(runs, StateOf);
+        var outcomes = new PollOutcome<TResult>?[runs.Length];
+
+        // A run that has left the batch may have moved on. Then the others are polled alone.
+        if (states.Any(state => state.Index != states[0].Index))
+        {
+            return outcomes;
+        }
+
+        PollOutcome<object?>?[] ofStage = await Layout[states[0].Index]
+            .PollBatchAsync([.. states.Zip(runs, ContextOf)], cancellationToken)
+            .ConfigureAwait(runs[0].TimeProvider is IWorkTracker);
+        for (int i = 0; i < runs.Length; i++)
+        {
+            if (ofStage[i] is { } outcome)
+            {
+                outcomes[i] = Follow(states[i], outcome, isCreate: false, runs[i]);
+            }
+        }
+
+        return outcomes;
+    }
 
     public ValueTask CancelAsync(PollContext<TInput> context, CancellationToken cancellationToken)
     {
@@ -55,17 +84,20 @@ internal sealed class ChainJob<TInput, TResult>(Joint root) : IPollingJob<TInput
             return AskForCreate(state);
         }
 
-        int index = state.Place.Index;
-        PollOutcome<object?> outcome = await Layout[index].CallAsync(isCreate, ContextOf(state, context), cancellationToken)
+        PollOutcome<object?> outcome = await Layout[state.Index].CallAsync(isCreate, ContextOf(state, context), cancellationToken)
             .ConfigureAwait(context.TimeProvider is IWorkTracker);
-        return outcome.Kind switch
+        return Follow(state, outcome, isCreate, context);
+    }
+
+    /// <summary>Turns a stage's answer into the chain's.</summary>
+    private PollOutcome<TResult> Follow(ChainState state, in PollOutcome<object?> outcome, bool isCreate, PollContext<TInput> context) =>
+        outcome.Kind switch
         {
             PollOutcomeKind.Pending or PollOutcomeKind.Continue => GoOn(state, outcome, isCreate, context),
-            PollOutcomeKind.Done when index == Layout.Count - 1 => Poll.Done((TResult)outcome.Value!),
+            PollOutcomeKind.Done when state.Index == Layout.Count - 1 => Poll.Done((TResult)outcome.Value!),
             PollOutcomeKind.Done => AskForCreate(NextStage(state, outcome.Value, context.Polls + (isCreate ? 0 : 1), context.Run?.Warnings)),
             _ => outcome.Status,
         };
-    }
 
     private ChainState NextStage(ChainState done, object? result, int polls, LossWarnings? warnings)
     {
@@ -82,7 +114,12 @@ internal sealed class ChainJob<TInput, TResult>(Joint root) : IPollingJob<TInput
     {
         int index = before.Place.Index;
         bool givesRunsPartial = outcome.HasValue && index == Layout.Count - 1;
-        ChainState state = before with { Ticket = outcome.Ticket ?? before.Ticket, NeedsCreate = false };
+        ChainState state = before with
+        {
+            Ticket = outcome.Ticket ?? before.Ticket,
+            NeedsCreate = false,
+            MaxBatchSize = Layout[index].MaxBatchSize,
+        };
         if (outcome.HasValue)
         {
             StageValue? own = givesRunsPartial ? null : Layout[index].Partial(outcome.Value, Layout.JointAfter(index).Json);

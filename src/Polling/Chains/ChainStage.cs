@@ -6,12 +6,19 @@ namespace Polling;
 internal abstract class ChainPart
 {
     public abstract int Stages { get; }
+
+    /// <summary>The largest batch of any of its stages, or one that is invalid.</summary>
+    public abstract int MaxBatchSize { get; }
 }
 
 /// <summary>Two parts, and how the first one's result becomes the second one's input.</summary>
 internal sealed class Joint(ChainPart first, Func<object?, object?> map, JsonSerializerOptions json, ChainPart second) : ChainPart
 {
     public override int Stages { get; } = first.Stages + second.Stages;
+
+    public override int MaxBatchSize { get; } = Math.Min(first.MaxBatchSize, second.MaxBatchSize) is < 1 and var invalid
+        ? invalid
+        : Math.Max(first.MaxBatchSize, second.MaxBatchSize);
 
     public ChainPart First => first;
 
@@ -50,6 +57,8 @@ internal abstract class ChainStage(string name) : ChainPart
 
     public abstract ValueTask<PollOutcome<object?>> CallAsync(bool isCreate, PollContext<object?> context, CancellationToken cancellationToken);
 
+    public abstract ValueTask<PollOutcome<object?>?[]> PollBatchAsync(PollContext<object?>[] runs, CancellationToken cancellationToken);
+
     public abstract ValueTask CancelAsync(PollContext<object?> context, CancellationToken cancellationToken);
 
     public abstract bool IsCreateIdempotent(PollContext<object?> context);
@@ -58,6 +67,8 @@ internal abstract class ChainStage(string name) : ChainPart
 internal sealed class ChainStage<TIn, TOut>(IPollingJob<TIn, TOut> job, string name) : ChainStage(name)
 {
     public override Type ResultType => typeof(TOut);
+
+    public override int MaxBatchSize { get; } = Batching.SizeOf(job) ?? 1;
 
     public override StageValue Input(object? value, JsonSerializerOptions json) => new StageValue<TIn>((TIn)value!, json);
 
@@ -70,13 +81,22 @@ internal sealed class ChainStage<TIn, TOut>(IPollingJob<TIn, TOut> job, string n
     public override async ValueTask<PollOutcome<object?>> CallAsync(bool isCreate, PollContext<object?> context, CancellationToken cancellationToken)
     {
         ValueTask<PollOutcome<TOut>> call = isCreate ? job.CreateAsync(Typed(context), cancellationToken) : job.PollAsync(Typed(context), cancellationToken);
-        PollOutcome<TOut> outcome = await call.ConfigureAwait(context.TimeProvider is IWorkTracker);
-        return outcome.HasValue ? new(outcome.Status, outcome.Value) : new(outcome.Status);
+        return Untyped(await call.ConfigureAwait(context.TimeProvider is IWorkTracker));
+    }
+
+    public override async ValueTask<PollOutcome<object?>?[]> PollBatchAsync(PollContext<object?>[] runs, CancellationToken cancellationToken)
+    {
+        PollOutcome<TOut>?[] outcomes = await Batching.PollBatchAsync(job, Array.ConvertAll(runs, Typed), cancellationToken)
+            .ConfigureAwait(runs[0].TimeProvider is IWorkTracker);
+        return Array.ConvertAll(outcomes, outcome => outcome is { } given ? Untyped(given) : default(PollOutcome<object?>?));
     }
 
     public override ValueTask CancelAsync(PollContext<object?> context, CancellationToken cancellationToken) => job.CancelAsync(Typed(context), cancellationToken);
 
     public override bool IsCreateIdempotent(PollContext<object?> context) => job.IsCreateIdempotent(Typed(context));
+
+    private static PollOutcome<object?> Untyped(in PollOutcome<TOut> outcome) =>
+        outcome.HasValue ? new(outcome.Status, outcome.Value) : new(outcome.Status);
 
     private static PollContext<TIn> Typed(PollContext<object?> context) =>
         new(context.Run, (TIn)context.Input!, context.Ticket, context.Polls, context.Elapsed, context.TimeProvider) { Tenant = context.Tenant };

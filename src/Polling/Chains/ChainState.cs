@@ -24,6 +24,8 @@ internal sealed record ChainState(StagePlace Place) : StageState
     /// <inheritdoc cref="ChainTicket.Polls"/>
     public int Polls { get; init; }
 
+    public override int Index => Place.Index;
+
     public override bool HasOwnPartial => Partial is not null;
 
     public override string WriteTicket(LossWarnings? warnings)

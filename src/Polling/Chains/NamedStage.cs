@@ -1,8 +1,14 @@
 namespace Polling;
 
 /// <summary>A job with the name that a chain knows it by. On its own it is just that job.</summary>
-internal sealed record NamedStage<TInput, TResult>(IPollingJob<TInput, TResult> Job, string Name) : IPollingJob<TInput, TResult>
+internal sealed record NamedStage<TInput, TResult>(IPollingJob<TInput, TResult> Job, string Name)
+    : IPollingJob<TInput, TResult>, IMayPollInBatches<TInput, TResult>
 {
+    public int? MaxBatchSize => Batching.SizeOf(Job);
+
+    public ValueTask<PollOutcome<TResult>?[]> PollBatchAsync(PollContext<TInput>[] runs, CancellationToken cancellationToken) =>
+        Batching.PollBatchAsync(Job, runs, cancellationToken);
+
     public ValueTask<PollOutcome<TResult>> CreateAsync(PollContext<TInput> context, CancellationToken cancellationToken) =>
         Job.CreateAsync(context, cancellationToken);
 

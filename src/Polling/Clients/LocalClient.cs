@@ -79,6 +79,18 @@ internal sealed class LocalClient<TInput, TResult>(Registration<TInput, TResult>
         return Answer(() => job.FindHandleByKey(key), cancellationToken);
     }
 
+    public ValueTask<JobHandle<TResult>?> FindByTicketAsync(string ticket, CancellationToken cancellationToken = default)
+    {
+        ArgumentNullException.ThrowIfNull(ticket);
+        return Answer(() => job.FindHandleByTicket(TicketName.Of(ticket)), cancellationToken);
+    }
+
+    public ValueTask<bool> PollNowByTicketAsync(string ticket, CancellationToken cancellationToken = default)
+    {
+        ArgumentNullException.ThrowIfNull(ticket);
+        return Answer(() => job.HintByTicket(ticket), cancellationToken);
+    }
+
     public ValueTask<JobPage<TResult>> ListAsync(
         JobQuery? query = null, CancellationToken cancellationToken = default) =>
         Answer(() => job.Directory.List(query ?? new()), cancellationToken);

@@ -27,5 +27,18 @@ internal static class LocalHandles
                 return job.Directory.FindByKey(key)?.Handle;
             }
         }
+
+        /// <param name="name">A <see cref="TicketName"/>.</param>
+        public JobHandle<TResult>? FindHandleByTicket(string name)
+        {
+            Run<TInput, TResult>[] runs = job.Directory.Tickets.RunsWith(name);
+            using (job.Scheduler.Enter())
+            {
+                return job.Directory.Choose(runs)?.Handle;
+            }
+        }
+
+        /// <inheritdoc cref="IJobClient{TInput, TResult}.PollNowByTicketAsync"/>
+        public bool HintByTicket(string ticket) => ticket.Length > 0 && job.Directory.Tickets.Hint(TicketName.Of(ticket));
     }
 }

@@ -35,6 +35,25 @@ internal sealed class StoredClient<TInput, TResult>(
             () => job.FindHandleByKey(key), jobs => jobs.FindByKeyAsync(job.Name, key, cancellationToken), cancellationToken);
     }
 
+    public ValueTask<JobHandle<TResult>?> FindByTicketAsync(string ticket, CancellationToken cancellationToken = default)
+    {
+        ArgumentNullException.ThrowIfNull(ticket);
+        var query = new RecordQuery { JobName = job.Name, Ticket = TicketName.Of(ticket), NewestFirst = true, Limit = 1 };
+        return FindAsync(() => job.FindHandleByTicket(query.Ticket), NewestAsync, cancellationToken);
+
+        async ValueTask<JobRecord?> NewestAsync(IJobStore jobs) =>
+            await jobs.SearchAsync(query, cancellationToken).ConfigureAwait(job.Scheduler.Clock.IsTracked) is [var newest, ..]
+                ? newest
+                : null;
+    }
+
+    public async ValueTask<bool> PollNowByTicketAsync(string ticket, CancellationToken cancellationToken = default)
+    {
+        ArgumentNullException.ThrowIfNull(ticket);
+        await ResumedAsync(cancellationToken).ConfigureAwait(false);
+        return job.HintByTicket(ticket);
+    }
+
     public async ValueTask<JobPage<TResult>> ListAsync(
         JobQuery? query = null, CancellationToken cancellationToken = default)
     {

@@ -50,12 +50,30 @@ public interface IJobClient<TInput, TResult>
     /// <returns>The handle, or null.</returns>
     ValueTask<JobHandle<TResult>?> FindByKeyAsync(string key, CancellationToken cancellationToken = default);
 
+    /// <summary>Finds the running or recently finished job with a ticket. Of several, it prefers a running one, then the newest.</summary>
+    /// <param name="ticket">The ticket that the job gave last; in a chain, that of the stage that is running.</param>
+    /// <param name="cancellationToken">Abandons the search.</param>
+    /// <returns>The handle, or null.</returns>
+    ValueTask<JobHandle<TResult>?> FindByTicketAsync(string ticket, CancellationToken cancellationToken = default) =>
+        throw NotImplemented(nameof(FindByTicketAsync));
+
+    /// <summary>
+    /// For a webhook: has each running job with a ticket polled now. If none has it yet, it is remembered for five minutes,
+    /// since a webhook can beat the create's reply. Past a burst of five it causes one poll a second for each job,
+    /// and after a failed call it keeps to a backoff and to the remote's <c>Retry-After</c>.
+    /// </summary>
+    /// <param name="ticket">The ticket that the job gave last; in a chain, that of the stage that is running.</param>
+    /// <param name="cancellationToken">Abandons the request.</param>
+    /// <returns>Whether a running job has that ticket.</returns>
+    ValueTask<bool> PollNowByTicketAsync(string ticket, CancellationToken cancellationToken = default) =>
+        throw NotImplemented(nameof(PollNowByTicketAsync));
+
     /// <summary>Lists the runs that are running or can still be found, oldest first, a page at a time.</summary>
     /// <param name="query">Which runs, and which page.</param>
     /// <param name="cancellationToken">Abandons the listing.</param>
     /// <exception cref="NotSupportedException">The jobs run on a cluster, which has no list of them.</exception>
     ValueTask<JobPage<TResult>> ListAsync(JobQuery? query = null, CancellationToken cancellationToken = default) =>
-        throw new NotSupportedException($"{Wording.TypeName(GetType())} does not implement ListAsync.");
+        throw NotImplemented(nameof(ListAsync));
 
     /// <summary>
     /// Opens a channel of the final update of every job that ends from now on. It completes at shutdown.
@@ -63,4 +81,6 @@ public interface IJobClient<TInput, TResult>
     /// </summary>
     /// <param name="cancellationToken">Ends the channel, as canceled.</param>
     ChannelReader<JobUpdate<TResult>> WatchResults(CancellationToken cancellationToken = default);
+
+    private NotSupportedException NotImplemented(string member) => new($"{Wording.TypeName(GetType())} does not implement {member}.");
 }

@@ -9,6 +9,12 @@ internal abstract record StageState
     /// <summary>The running stage's own ticket.</summary>
     public string Ticket { get; init; } = "";
 
+    /// <summary>The stage's place, from 0.</summary>
+    public abstract int Index { get; }
+
+    /// <summary>The most runs that the stage polls in one call.</summary>
+    public int MaxBatchSize { get; init; } = 1;
+
     /// <summary>Whether the stage has a partial result, which is put in the ticket only on request.</summary>
     public abstract bool HasOwnPartial { get; }
 

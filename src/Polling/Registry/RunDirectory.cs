@@ -9,6 +9,19 @@ internal sealed class RunDirectory<TInput, TResult>(RunHost<TInput, TResult> job
     private Dictionary<string, Run<TInput, TResult>>? _byId;
     private Dictionary<string, Run<TInput, TResult>>? _newestByKey;
     private Queue<Run<TInput, TResult>>? _finished;
+    private TicketIndex<TInput, TResult>? _tickets;
+
+    /// <summary>It takes the lock itself.</summary>
+    public TicketIndex<TInput, TResult> Tickets
+    {
+        get
+        {
+            using (job.Scheduler.Enter())
+            {
+                return _tickets ??= new(job.Scheduler, _all);
+            }
+        }
+    }
 
     /// <param name="run">A run that is newer than all the others.</param>
     public void Add(Run<TInput, TResult> run) => _all.Add(run);
@@ -30,6 +43,12 @@ internal sealed class RunDirectory<TInput, TResult>(RunHost<TInput, TResult> job
             _newestByKey[run.Key!] = run;
         }
     }
+
+    public void NoteTicket(Run<TInput, TResult> run) => _tickets?.Note(run);
+
+    /// <summary>Of runs that share a ticket: the newest that is running, or else the newest.</summary>
+    public Run<TInput, TResult>? Choose(Run<TInput, TResult>[] runs) =>
+        runs.Where(run => run.IsAccepted && UnlessExpired(run) is not null).MaxBy(run => (!run.IsStopped, run.Sequence));
 
     public Run<TInput, TResult>? Find(string id) => UnlessExpired(_byId?.GetValueOrDefault(id));
 
@@ -109,6 +128,7 @@ internal sealed class RunDirectory<TInput, TResult>(RunHost<TInput, TResult> job
     private void Forget(Run<TInput, TResult> run)
     {
         _all.Remove(run);
+        _tickets?.Remove(run);
         if (run.IdIfAny is { } id)
         {
             _byId?.Remove(id);

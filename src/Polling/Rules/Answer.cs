@@ -17,6 +17,7 @@ internal struct Answer<TResult>
     public PollOutcome<TResult> Outcome;
     public Verdict Verdict;
     public Signal Signal;
+    public Share Share;
     public Exception? Error;
 
     /// <summary>Set if the call was a create that failed, and may have started work all the same.</summary>

@@ -33,6 +33,9 @@ internal static class ErrorRules
         return answer;
     }
 
+    public static TimeoutException CallTimedOut(in JobSettings settings) =>
+        new($"The call did not answer within CallTimeout, {Wording.Duration(new TimeSpan(settings.CallTimeout))}.");
+
     /// <summary>What an error says about the remote as a whole.</summary>
     public static Signal SignalOf(in Diagnosis error) => error switch
     {

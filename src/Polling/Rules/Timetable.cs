@@ -38,6 +38,11 @@ internal struct Timetable
 
     public readonly Pace? Pace => _extras?.Pace;
 
+    private Hints Hints => (_extras ??= new()).Hints ??= new();
+
+    /// <summary>When a hint wants the next poll; never if there is none.</summary>
+    public readonly long HintedPollAt(long now) => _extras?.Hints?.NextPollAt(now) ?? Ticks.Never;
+
     public readonly long Timeout(in JobSettings settings) => _extras?.Timeout ?? settings.Timeout;
 
     public readonly long Deadline(in JobSettings settings) =>
@@ -47,15 +52,22 @@ internal struct Timetable
 
     public void GrantLastPoll() => (_extras ??= new()).LastPollDeadline = Ticks.Never;
 
+    public void AddHint() => Hints.Add();
+
     /// <summary>The first call starts the run's time, and a last poll its own.</summary>
     public void OnCall(long now, in JobSettings settings)
     {
         StartedAt = Math.Min(StartedAt, now);
+        _extras?.Hints?.OnCall(now);
         if (_extras is { LastPollDeadline: Ticks.Never })
         {
             _extras.LastPollDeadline = now + Math.Min(settings.CallTimeout, LongestLastPoll);
         }
     }
+
+    public readonly void OnGoodAnswer() => _extras?.Hints?.OnGoodAnswer();
+
+    public void OnError(long now, long retryAfter) => Hints.OnError(now, retryAfter);
 
     public void OnWait(Pace? pace)
     {
@@ -71,6 +83,7 @@ internal struct Timetable
     {
         Waits = 0;
         _extras?.Pace = null;
+        _extras?.Hints?.Clear();
     }
 
     /// <summary>What few runs need.</summary>
@@ -82,5 +95,7 @@ internal struct Timetable
         public long? LastPollDeadline { get; set; }
 
         public Pace? Pace { get; set; }
+
+        public Hints? Hints { get; set; }
     }
 }

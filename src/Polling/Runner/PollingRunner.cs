@@ -102,7 +102,7 @@ public sealed class PollingRunner : IAsyncDisposable
     /// <param name="job">The job.</param>
     /// <param name="options">Its delays and limits. They are copied, so later changes have no effect.</param>
     /// <returns>The client that starts the job's runs.</returns>
-    /// <exception cref="ArgumentException">The name is taken, or an option is invalid.</exception>
+    /// <exception cref="ArgumentException">The name is taken, or an option or the size of its batches is invalid.</exception>
     public IJobClient<TInput, TResult> Register<TInput, TResult>(
         string name, IPollingJob<TInput, TResult> job, PollingOptions? options = null) =>
         Register(name, job, options, onFinished: null);
@@ -167,6 +167,17 @@ public sealed class PollingRunner : IAsyncDisposable
     internal ScheduleMemory? MemoryOfSchedule(string jobName, string key) =>
         _store is null ? null : new(_store, _scheduler.Clock, jobName, key);
 
+    /// <summary>Null for a job that polls each run alone. A hosted job knows its size only after its first call.</summary>
+    private static Func<int?>? BatchSizeOf<TInput, TResult>(IPollingJob<TInput, TResult> job, string name) =>
+        Batching.SizeOf(job) switch
+        {
+            null => () => Batching.SizeOf(job),
+            1 => null,
+            int size and > 1 => () => size,
+            int size => throw new ArgumentOutOfRangeException(
+                nameof(job), $"Job '{name}' is invalid. MaxBatchSize is {size}, but must be 1 or more."),
+        };
+
     private Registration<TInput, TResult> Add<TInput, TResult>(
         string name,
         IPollingJob<TInput, TResult> job,
@@ -180,6 +191,7 @@ public sealed class PollingRunner : IAsyncDisposable
         string remoteName = options?.Remote ?? name;
         RecordCodec<TInput, TResult>? codec =
             persistence is null ? null : new(name, persistence.Options, persistence.Warnings);
+        Func<int?>? batchSize = BatchSizeOf(job, name);
         Registration<TInput, TResult> registration;
         using (_scheduler.Enter())
         {
@@ -197,6 +209,7 @@ public sealed class PollingRunner : IAsyncDisposable
 
             registration = new(name, job, settings, _remotes.Use(remoteName), _telemetry, onFinished);
             registration.Storage = codec is null ? null : new(registration, persistence!, codec);
+            registration.Batches = batchSize is null ? null : new(registration, batchSize);
             _jobs.Add(name, registration);
         }
 

@@ -25,6 +25,14 @@ internal interface IRunTelemetry
         Exception? error,
         bool isRemoteInTrouble);
 
+    /// <summary>Puts this thread in a span for a batch, which is linked to those of its runs' polls.</summary>
+    Activity? BatchStarted(Activity?[] polls);
+
+    /// <summary>A run's share of a batch, which is no call of its own.</summary>
+    void PolledInBatch<TResult>(IRunFacts run, Activity? span, in Answer<TResult> answer, bool isErrorOfBatch);
+
+    void BatchEnded(Activity? span, int size, Verdict verdict, Exception? error, bool isRemoteInTrouble);
+
     /// <summary>The run gave up on this call, and has counted it if it ran out of time.</summary>
     void CallAbandoned(Activity? span);
 

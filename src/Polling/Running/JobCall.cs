@@ -20,7 +20,6 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
     private Action? _onCompleted;
     private IDisposable? _tracked;
     private Activity? _span;
-    private long _lateness;
     private bool _isStandIn;
     private bool _followsUnjudgedCreate;
     private bool _mayKeepToken;
@@ -31,6 +30,15 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
     public Pass Pass { get; private set; }
 
     public long Limit { get; private set; }
+
+    public long Lateness { get; private set; }
+
+    /// <summary>The call that makes this poll, if it is not made by itself.</summary>
+    public BatchCall<TInput, TResult>? Batch { get; private set; }
+
+    public Run<TInput, TResult> Run => _run;
+
+    public PollContext<TInput> Context => _context;
 
     private string Name => IsCreate ? "create" : "poll";
 
@@ -45,7 +53,7 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
         call._run = run;
         call.Pass = pass;
         call._context = run.Context();
-        call._lateness = run.Scheduler.Now - run.Times.NextCallAt;
+        call.Lateness = run.Scheduler.Now - run.Times.NextCallAt;
         call._isStandIn = false;
         call.IsCreate = run.Progress.Work != RemoteWork.Created;
         call._mayKeepToken = call.IsCreate;
@@ -70,6 +78,44 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
     {
         Limit = limit;
         host.Scheduler.Limit(this, limit);
+    }
+
+    /// <summary>Under the lock. The batch sees to the limit of the call.</summary>
+    public void Join(BatchCall<TInput, TResult> batch)
+    {
+        Batch = batch;
+        SetLimit(_run.Deadline);
+    }
+
+    /// <summary>For its batch, outside the lock.</summary>
+    /// <param name="answer">What the batch has for this run.</param>
+    /// <param name="span">The span of this run's poll.</param>
+    /// <param name="isErrorOfBatch">Whether the whole call has failed, which is logged once.</param>
+    public void TakeShare(in Answer<TResult> answer, Activity? span, bool isErrorOfBatch)
+    {
+        _answer = answer;
+        if (answer.Share == Share.LeftOut ? _givenUp : !TryPrepare())
+        {
+            host.Telemetry.CallAbandoned(span);
+        }
+        else
+        {
+            host.Telemetry.PolledInBatch(_run, span, _answer, isErrorOfBatch);
+        }
+    }
+
+    /// <summary>Under the lock.</summary>
+    public void ReleaseSlot()
+    {
+        host.Scheduler.WithdrawLimit(this);
+        if (Batch is null)
+        {
+            _run.Gate.Release();
+        }
+        else
+        {
+            Batch.OnRunLeft();
+        }
     }
 
     /// <summary>Under the lock.</summary>
@@ -99,7 +145,7 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
         }
         else
         {
-            _span = host.Telemetry.CallStarted(_run, _run.Trace, Name, _lateness);
+            _span = host.Telemetry.CallStarted(_run, _run.Trace, Name, Lateness);
         }
 
         _tracked = host.Scheduler.Clock.Tracker?.BeginCall($"the {Name} call of job '{host.Name}'");
@@ -129,6 +175,7 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
             _cancellation = _mayKeepToken || !_cancellation.TryReset() ? new() : _cancellation;
             _run = null!;
             _span = null;
+            Batch = null;
             _context = default;
             _answer = default;
             host.SpareCalls.Push(this);
@@ -140,8 +187,7 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
     {
         if (_isStandIn)
         {
-            string limit = Wording.Duration(new TimeSpan(host.Settings.CallTimeout));
-            Judge(new TimeoutException($"The call did not answer within CallTimeout, {limit}."));
+            Judge(ErrorRules.CallTimedOut(host.Settings));
             return true;
         }
 
@@ -200,18 +246,31 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
         return isShuttingDown || _givenUp;
     }
 
+    private void Complete()
+    {
+        if (!TryPrepare())
+        {
+            host.Telemetry.CallAbandoned(_span);
+            return;
+        }
+
+        bool isRemoteInTrouble =
+            _answer.Signal is Signal.Throttled or Signal.Failed && _run.Gate.Account.State != RemoteState.Healthy;
+        host.Telemetry.CallEnded(_run, _span, Name, _answer.Verdict, _answer.Outcome.Status, _answer.Error, isRemoteInTrouble);
+    }
+
     /// <summary>
     /// Adds the rest of what needs user code to the answer. While the run has this call, nothing else changes it.
     /// </summary>
-    private void Complete()
+    /// <returns>False if the run has given the call up.</returns>
+    private bool TryPrepare()
     {
         try
         {
             _answer.IsRepeatable = IsCreate && _answer.IsPending && host.IsStored && MayComeLate() && IsRepeatable();
             if (_givenUp)
             {
-                host.Telemetry.CallAbandoned(_span);
-                return;
+                return false;
             }
 
             Serialize();
@@ -228,9 +287,7 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
             _answer = failure with { Outcome = ticketAlone, Signal = _answer.Signal };
         }
 
-        bool isRemoteInTrouble =
-            _answer.Signal is Signal.Throttled or Signal.Failed && _run.Gate.Account.State != RemoteState.Healthy;
-        host.Telemetry.CallEnded(_run, _span, Name, _answer.Verdict, _answer.Outcome.Status, _answer.Error, isRemoteInTrouble);
+        return true;
     }
 
     private void Serialize()

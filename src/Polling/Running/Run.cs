@@ -4,7 +4,7 @@ namespace Polling;
 /// One run of a job. Its methods are the events that move it from call to call, until its
 /// <see cref="RunEnding{TInput, TResult}"/> takes over. All of them run under the scheduler's lock.
 /// </summary>
-internal sealed class Run<TInput, TResult>(
+internal sealed partial class Run<TInput, TResult>(
     RunHost<TInput, TResult> host, TInput input, in RunProgress<TResult> progress, in Timetable times)
     : RunState<TInput, TResult>(host, input, progress, times)
 {
@@ -39,6 +39,7 @@ internal sealed class Run<TInput, TResult>(
         if (!IsStopped && Progress.Work == RemoteWork.Created)
         {
             Host.OwedCancels.OnTakenUp(this, isAttached: !Times.HasStarted);
+            Host.OnTicketGiven(this);
         }
 
         if (Phase == Phase.AwaitingAcceptance)
@@ -53,30 +54,6 @@ internal sealed class Run<TInput, TResult>(
         if (Phase is Phase.AwaitingKey or Phase.AwaitingRoom)
         {
             SeekAdmission();
-        }
-    }
-
-    /// <summary>Goes on where an earlier process left off.</summary>
-    public void Resume(ResumedCall first)
-    {
-        if (first.IsLastPoll)
-        {
-            OwnTimes.GrantLastPoll();
-        }
-
-        Fire(Trigger.Resume);
-        SleepUntil(first.Due);
-    }
-
-    public void PollNow()
-    {
-        if (_call is not null)
-        {
-            OwnTimes.IsNudged = true;
-        }
-        else if (Phase == Phase.Sleeping && Times.NextCallAt > Scheduler.Now)
-        {
-            SleepUntil(Scheduler.Now);
         }
     }
 
@@ -149,7 +126,8 @@ internal sealed class Run<TInput, TResult>(
             return;
         }
 
-        bool isRemotesFault = Gate.Account.Report(this, new(Sequence, call.Pass, answer.Signal, answer.RetryAfter));
+        bool isRemotesFault = call.Batch?.IsRemotesFault
+            ?? Gate.Account.Report(this, new(Sequence, call.Pass, answer.Signal, answer.RetryAfter));
         EndCall();
         var standing = new Standing(
             Progress.Work,
@@ -159,6 +137,18 @@ internal sealed class Run<TInput, TResult>(
             Times.IsNudged,
             IsExcused: isRemotesFault && !Host.Settings.HasOwnErrorLimit);
         Decision decision = AnswerRules.Decide(standing, answer, Host.Settings.MaxConsecutiveErrors);
+        if (Seat is { } seat)
+        {
+            bool followsError = Progress.CurrentError is not null;
+            BatchStep next = BatchRules.After(answer, decision.Step, call.Batch?.Size ?? 1, seat.Limit, followsError);
+            seat.Limit = next.Limit;
+            if (next.AsksAgain)
+            {
+                AskAgain();
+                return;
+            }
+        }
+
         TakeIn(call.IsCreate, answer, decision);
         switch (decision.Step)
         {
@@ -175,6 +165,17 @@ internal sealed class Run<TInput, TResult>(
                 BeginEnding().Decide(Trigger.Fail, Errors.For(decision.Step, answer));
                 break;
         }
+    }
+
+    /// <summary>Another run's turn has come, and this one's poll goes in the same call.</summary>
+    public JobCall<TInput, TResult> PollAlong(Pass pass)
+    {
+        Scheduler.Withdraw(this);
+        Gate.LeaveLine(this);
+        OwnTimes.OnCall(Scheduler.Now, Host.Settings);
+        _call = JobCall<TInput, TResult>.For(this, pass);
+        SendPoll();
+        return _call;
     }
 
     /// <summary>
@@ -208,6 +209,10 @@ internal sealed class Run<TInput, TResult>(
         {
             Gate.MakeUrgent(this);
             Scheduler.WakeAt(this, Deadline);
+        }
+        else if (Host.Batches?.CallTimeOf(this) is { } later && later > Scheduler.Now)
+        {
+            Book(later);
         }
         else if (Gate.TryEnter(this, NextLane, out Pass pass))
         {
@@ -247,7 +252,13 @@ internal sealed class Run<TInput, TResult>(
         }
 
         _call = JobCall<TInput, TResult>.For(this, pass);
-        return _call.IsCreate ? BeginCreate() : SendPoll();
+        if (_call.IsCreate)
+        {
+            return BeginCreate();
+        }
+
+        SendPoll();
+        return Host.Batches?.Gather(this, _call) ?? _call;
     }
 
     protected override void OnIdGiven() => Host.OnIdGiven(this);
@@ -266,18 +277,11 @@ internal sealed class Run<TInput, TResult>(
         }
     }
 
-    private void SleepUntil(long due)
-    {
-        OwnTimes.NextCallAt = due;
-        Scheduler.WakeAt(this, Math.Min(due, Deadline));
-    }
-
-    private JobCall<TInput, TResult> SendPoll()
+    private void SendPoll()
     {
         Fire(Trigger.Poll);
         OwnProgress.OnPollStarted();
         _call!.SetLimit(CallLimit);
-        return _call;
     }
 
     private JobCall<TInput, TResult>? BeginCreate()
@@ -338,48 +342,28 @@ internal sealed class Run<TInput, TResult>(
             Journal?.OnAnswer(answer);
         }
 
-        if (answer.Error is null && decision.Work == RemoteWork.NotCreated)
+        if (answer.Error is not null)
+        {
+            OwnTimes.OnError(Scheduler.Now, answer.RetryAfter);
+            return;
+        }
+
+        Times.OnGoodAnswer();
+        if (decision.Work == RemoteWork.NotCreated)
         {
             OwnTimes.OnNextStage();
         }
 
-        if (answer.Error is null && fromCreate)
+        if (answer.Outcome.Ticket is not null || answer.Outcome.Status.Stage is not null)
+        {
+            Host.OnTicketGiven(this);
+        }
+
+        if (fromCreate)
         {
             Host.OwedCancels.OnTakenUp(this, isAttached: false);
             LateCreates?.OnCreated(answer.Outcome.Ticket ?? "");
         }
-    }
-
-    private void Wait(in Answer<TResult> answer, Step step)
-    {
-        bool wasLastCall = IsOnLastCall;
-        Fire(Trigger.Wait);
-        OwnTimes.IsNudged = false;
-        OwnTimes.IsNextCallPage = answer.Outcome.Kind == PollOutcomeKind.Continue;
-        SleepUntil(step == Step.CallAtOnce ? Scheduler.Now : PlanNextCall(answer));
-        Journal?.OnWait(answer.RetryAfter);
-        if (wasLastCall)
-        {
-            SuspendOrCancel();
-        }
-        else if (Audience is { IsWatched: true })
-        {
-            PublishProgress();
-        }
-    }
-
-    private void PublishProgress()
-    {
-        // Whoever reads the update may advance the clock at once.
-        Scheduler.Arm();
-        Audience!.Publish(Snapshot());
-    }
-
-    private long PlanNextCall(in Answer<TResult> answer)
-    {
-        PlannedCall next = WaitRules.AfterAnswer(FactsOfWait(Counts.Next(Times.Waits)), answer, Host.Settings);
-        OwnTimes.OnWait(next.Pace);
-        return next.Due;
     }
 
     private void Succeed()
@@ -418,6 +402,7 @@ internal sealed class Run<TInput, TResult>(
     {
         Scheduler.Withdraw(this);
         Gate.LeaveLine(this);
+        Host.Batches?.Remove(this);
         if (_call is not null)
         {
             if (GiveUpCall())
@@ -446,9 +431,8 @@ internal sealed class Run<TInput, TResult>(
 
     private void EndCall()
     {
-        Scheduler.WithdrawLimit(_call!);
+        _call!.ReleaseSlot();
         _call = null;
-        Gate.Release();
     }
 
     private void Tell(JobUpdate<TResult> final)

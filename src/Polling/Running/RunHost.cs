@@ -42,6 +42,9 @@ internal abstract class RunHost<TInput, TResult>
 
     public SideCalls SideCalls { get; }
 
+    /// <summary>Set before the first run, for a job that may poll in batches.</summary>
+    public Batches<TInput, TResult>? Batches { get; set; }
+
     /// <summary>Calls that have answered, for reuse.</summary>
     public Stack<JobCall<TInput, TResult>> SpareCalls { get; } = new();
 
@@ -76,6 +79,9 @@ internal abstract class RunHost<TInput, TResult>
     public abstract string WorkNamedBy(string ticket);
 
     public abstract void OnIdGiven(Run<TInput, TResult> run);
+
+    /// <summary>The run has been accepted with a ticket, or an answer may have changed it.</summary>
+    public abstract void OnTicketGiven(Run<TInput, TResult> run);
 
     /// <param name="run">A run that has reached its final state.</param>
     /// <param name="final">Its last update, or null if nobody is there to read it.</param>

@@ -106,6 +106,13 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
         protected set => DetailsFor(value is not null)?.LateCreates = value;
     }
 
+    /// <summary>Set once it has waited for a poll that it may share with other runs.</summary>
+    public BatchSeat<TInput, TResult>? Seat
+    {
+        get => _details?.Seat;
+        set => DetailsFor(value is not null)?.Seat = value;
+    }
+
     /// <summary>Whether its start has succeeded, so that it may be listed.</summary>
     public bool IsAccepted => Journal?.IsAccepted ?? true;
 
@@ -282,5 +289,7 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
         public RunEnding<TInput, TResult>? Ending { get; set; }
 
         public LateCreates<TInput, TResult>? LateCreates { get; set; }
+
+        public BatchSeat<TInput, TResult>? Seat { get; set; }
     }
 }

@@ -65,6 +65,9 @@ internal sealed class Scheduler : IThreadPoolWorkItem, IDisposable
         }
     }
 
+    /// <summary>The number of the newest run.</summary>
+    public long LastSequence => _sequence;
+
     /// <summary>Numbers the runs in the order that they were started.</summary>
     public long NextSequence() => ++_sequence;
 

@@ -33,6 +33,8 @@ internal sealed record Checkpoint
 
     public string? Tenant { get; init; }
 
+    public IReadOnlyDictionary<string, string>? Tags { get; init; }
+
     public WaitReason WaitReason { get; init; }
 
     public RemoteCancelState RemoteCancel { get; init; }
@@ -88,10 +90,26 @@ internal sealed record Checkpoint
             return ParseWhole(json);
         }
 
-        Checkpoint rest = ParseWhole(json[..label] + "}");
-        string input = json[(label + StageInputLabel.Length)..^1];
-        return rest with { Ticket = rest.Ticket?.Insert(rest.StageInputAt, input), StageInputAt = 0 };
+        return ParseWhole(json[..label] + "}").WithStageInput(json[(label + StageInputLabel.Length)..^1]);
     }
+
+    /// <summary>Reads all but a stage's large input, which need not be there. It gives null if the text is damaged.</summary>
+    public static Checkpoint? TryParseHead(string json)
+    {
+        int label = json.IndexOf(StageInputLabel, StringComparison.Ordinal);
+        try
+        {
+            return label < 0 ? ParseWhole(json) : ParseWhole(json[..label] + "}").WithStageInput("null");
+        }
+        catch (Exception error) when (error is JsonException or InvalidDataException or ArgumentException)
+        {
+            return null;
+        }
+    }
+
+    /// <summary>A quick test, so that a store need not parse the checkpoints of runs that have neither.</summary>
+    public static bool MayHaveTenantOrTags(string json) =>
+        json.Contains("\"tenant\"", StringComparison.Ordinal) || json.Contains("\"tags\"", StringComparison.Ordinal);
 
     public static Checkpoint Of<TResult>(JobUpdate<TResult> update) => new()
     {
@@ -123,6 +141,9 @@ internal sealed record Checkpoint
         JsonSerializer.Deserialize(json, CheckpointJson.Default.Checkpoint) is { Version: CurrentVersion } checkpoint
             ? checkpoint
             : throw new InvalidDataException("It was saved by a newer version of Polling.");
+
+    private Checkpoint WithStageInput(string input) =>
+        this with { Ticket = Ticket?.Insert(StageInputAt, input), StageInputAt = 0 };
 
     private string FormatWhole() => JsonSerializer.Serialize(this, CheckpointJson.Default.Checkpoint);
 }

@@ -40,6 +40,18 @@ public interface IJobStore
     /// <param name="cancellationToken">Abandons the request.</param>
     ValueTask<IReadOnlyList<JobRecord>> ListAsync(string jobName, JobState? finalState, long afterPosition, int limit, CancellationToken cancellationToken = default);
 
+    /// <summary>Finds one job's records by their labels. By default it reads all that <see cref="ListAsync"/> gives.</summary>
+    /// <param name="query">Which records, and which page.</param>
+    /// <param name="cancellationToken">Abandons the request.</param>
+    ValueTask<IReadOnlyList<JobRecord>> SearchAsync(RecordQuery query, CancellationToken cancellationToken = default) =>
+        StoreScans.SearchAsync(this, query, cancellationToken);
+
+    /// <summary>Counts one job's finished records by state. By default it reads all that <see cref="ListAsync"/> gives.</summary>
+    /// <param name="jobName">The job's registered name.</param>
+    /// <param name="cancellationToken">Abandons the request.</param>
+    ValueTask<IReadOnlyDictionary<JobState, long>> CountFinishedAsync(string jobName, CancellationToken cancellationToken = default) =>
+        StoreScans.CountFinishedAsync(this, jobName, cancellationToken);
+
     /// <summary>Gives every pending record, of all jobs, by position. A runner calls it once, before anything else.</summary>
     /// <param name="cancellationToken">Abandons the request.</param>
     ValueTask<IReadOnlyList<JobRecord>> LoadPendingAsync(CancellationToken cancellationToken = default);

@@ -63,7 +63,9 @@ internal static class Resuming
         {
             WaitFacts facts = run.FactsOfWait(number: 0);
             long spread = checkpoint.StandingWait.Ticks + (long)(window * facts.Random);
-            run.Resume(WaitRules.AfterRestart(facts, HeldFor(checkpoint, run.Scheduler), spread, run.Host.Settings));
+            long held = HeldFor(checkpoint, run.Scheduler);
+            ResumedCall first = WaitRules.AfterRestart(facts, held, spread, run.Host.Settings);
+            run.Resume(first, notBefore: Ticks.Add(facts.Now, Math.Max(held, checkpoint.StandingWait.Ticks)));
         }
     }
 

@@ -21,7 +21,12 @@ internal sealed class Instruments
     public Instruments(Meter meter)
     {
         Remotes = new(meter);
-        Calls = meter.CreateCounter<long>("polling.calls", "{call}", "Create, poll and cancel calls, by outcome.");
+        Calls = meter.CreateCounter<long>("polling.calls", "{call}", "Create, poll, batch and cancel calls, by outcome.");
+        BatchSize = meter.CreateHistogram(
+            "polling.batch.size",
+            "{job}",
+            "Jobs that were polled in one call.",
+            advice: Buckets(2, 5, 10, 20, 50, 100, 250, 1000));
         Duration = meter.CreateHistogram(
             "polling.job.duration",
             "s",
@@ -55,6 +60,8 @@ internal sealed class Instruments
     public RemoteInstruments Remotes { get; }
 
     public Counter<long> Calls { get; }
+
+    public Histogram<int> BatchSize { get; }
 
     public Histogram<double> Duration { get; }
 

@@ -31,33 +31,58 @@ internal sealed class JobTelemetry(string name, RunnerTelemetry runner) : IRunTe
     public void CallEnded(
         IRunFacts run, Activity? span, string call, Verdict verdict, in PollOutcome outcome, Exception? error, bool isRemoteInTrouble)
     {
-        LogLevel errorLevel = isRemoteInTrouble ? LogLevel.Debug : LogLevel.Warning;
-        if (verdict == Verdict.Answered && _logger.IsEnabled(LogLevel.Debug))
-        {
-            Log.CallAnswered(_logger, name, run.Id, call, outcome.Kind, outcome.Percent);
-        }
-        else if (verdict == Verdict.Retry && _logger.IsEnabled(errorLevel))
-        {
-            Log.CallFailed(_logger, errorLevel, name, run.Id, call, error);
-        }
-
+        LogCall(run, call, verdict, outcome, error, isRemoteInTrouble ? LogLevel.Debug : LogLevel.Warning);
         if (span is not null || _instruments.Calls.Enabled)
         {
             Count(span, call, Tags.Of(verdict, outcome.Kind), error);
         }
     }
 
-    public void CallAbandoned(Activity? span)
+    public Activity? BatchStarted(Activity?[] polls)
     {
         try
         {
-            span?.SetTag(Tags.Outcome, "abandoned").Stop();
+            return RunTrace.StartBatch(name, polls);
+        }
+        catch (Exception)
+        {
+            return null;
+        }
+    }
+
+    public void PolledInBatch<TResult>(IRunFacts run, Activity? span, in Answer<TResult> answer, bool isErrorOfBatch)
+    {
+        if (answer.Share == Share.LeftOut)
+        {
+            EndSpan(span, "left_out", error: null);
+            return;
+        }
+
+        LogLevel errorLevel = isErrorOfBatch ? LogLevel.Debug : LogLevel.Warning;
+        LogCall(run, "poll", answer.Verdict, answer.Outcome.Status, answer.Error, errorLevel);
+        EndSpan(span, Tags.Of(answer.Verdict, answer.Outcome.Kind), answer.Error);
+    }
+
+    public void BatchEnded(Activity? span, int size, Verdict verdict, Exception? error, bool isRemoteInTrouble)
+    {
+        if (error is not null)
+        {
+            Log.BatchFailed(_logger, isRemoteInTrouble ? LogLevel.Debug : LogLevel.Warning, name, size, error);
+        }
+
+        try
+        {
+            _instruments.BatchSize.Record(size, NameTag);
         }
         catch (Exception)
         {
             // A listener's own fault.
         }
+
+        Count(span, "batch", error is null ? "answered" : Tags.Of(verdict, default), error);
     }
+
+    public void CallAbandoned(Activity? span) => EndSpan(span, "abandoned", error: null);
 
     public void CancelEnded(Activity? span, Exception? error) =>
         Count(span, "cancel", error is null ? "done" : "error", error);
@@ -92,11 +117,10 @@ internal sealed class JobTelemetry(string name, RunnerTelemetry runner) : IRunTe
     private static LogLevel LevelOf(JobState state) =>
         state is JobState.Failed or JobState.TimedOut ? LogLevel.Error : LogLevel.Information;
 
-    private void Count(Activity? span, string call, string outcome, Exception? error)
+    private static void EndSpan(Activity? span, string outcome, Exception? error)
     {
         try
         {
-            _instruments.Calls.Add(1, NameTag, new(Tags.Call, call), new(Tags.Outcome, outcome));
             if (span is not null)
             {
                 RunTrace.Stop(span.SetTag(Tags.Outcome, outcome), error);
@@ -106,5 +130,32 @@ internal sealed class JobTelemetry(string name, RunnerTelemetry runner) : IRunTe
         {
             // A listener's own fault.
         }
+    }
+
+    private void LogCall(
+        IRunFacts run, string call, Verdict verdict, in PollOutcome outcome, Exception? error, LogLevel errorLevel)
+    {
+        if (verdict == Verdict.Answered && _logger.IsEnabled(LogLevel.Debug))
+        {
+            Log.CallAnswered(_logger, name, run.Id, call, outcome.Kind, outcome.Percent);
+        }
+        else if (verdict == Verdict.Retry && _logger.IsEnabled(errorLevel))
+        {
+            Log.CallFailed(_logger, errorLevel, name, run.Id, call, error);
+        }
+    }
+
+    private void Count(Activity? span, string call, string outcome, Exception? error)
+    {
+        try
+        {
+            _instruments.Calls.Add(1, NameTag, new(Tags.Call, call), new(Tags.Outcome, outcome));
+        }
+        catch (Exception)
+        {
+            // A listener's own fault.
+        }
+
+        EndSpan(span, outcome, error);
     }
 }

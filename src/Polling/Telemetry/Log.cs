@@ -67,4 +67,10 @@ internal static partial class Log
 
     [LoggerMessage(21, LogLevel.Information, "Remote {Remote}{Account} is back, or has had no calls for five minutes. Calls are no longer held.")]
     public static partial void RemoteBack(ILogger logger, string remote, string account);
+
+    [LoggerMessage(EventId = 23, Message = "Job {JobName}: a batch of {Count} polls failed. Its runs are polled again.")]
+    public static partial void BatchFailed(ILogger logger, LogLevel level, string jobName, int count, Exception error);
+
+    [LoggerMessage(24, LogLevel.Error, "Job {JobName}: MaxBatchSize is {Size}, but must be 1 or more. Each run is polled alone.")]
+    public static partial void BatchSizeInvalid(ILogger logger, string jobName, int size);
 }

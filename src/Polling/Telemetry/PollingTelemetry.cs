@@ -14,6 +14,7 @@ internal static class Tags
     public const string JobId = "polling.job.id";
     public const string State = "polling.job.state";
     public const string Polls = "polling.job.polls";
+    public const string BatchSize = "polling.batch.size";
     public const string Call = "polling.call.type";
     public const string RemoteName = "polling.remote.name";
     public const string RemoteState = "polling.remote.state";

@@ -45,6 +45,15 @@ internal sealed class RunTrace : IRunTrace
 
     public static RunTrace? WithoutParent() => Source.HasListeners() ? new(Empty.Context) : null;
 
+    /// <summary>Starts a trace of its own, which is linked to the polls' spans.</summary>
+    public static Activity? StartBatch(string jobName, Activity?[] polls) => !Source.HasListeners()
+        ? null
+        : Source.StartActivity(
+            ActivityKind.Internal,
+            tags: [new(Tags.JobName, jobName), new(Tags.Call, "batch"), new(Tags.BatchSize, polls.Length)],
+            links: [.. polls.OfType<Activity>().Select(poll => new ActivityLink(poll.Context))],
+            name: $"batch {jobName}");
+
     public void Enter() => ExecutionContext.Restore(_context);
 
     public Activity? EnterCall(string call, string jobName, IRunFacts run)

@@ -42,6 +42,22 @@ public sealed class TelemetryTests : HostTest
     }
 
     [Fact]
+    public async Task A_batch_has_a_span_of_its_own_which_is_linked_to_each_runs_poll()
+    {
+        using TracerProvider tracing = Trace();
+        string? seenByJob = null;
+        AddJob(new Vendor(Clock) { Status = _ => Poll.Done(seenByJob = Activity.Current!.DisplayName) }, Name);
+
+        await Clock.RunUntilAsync(Task.WhenAll(Client.RunAsync("a"), Client.RunAsync("b")));
+
+        Activity[] polls = [.. _spans.Where(span => span.DisplayName == "poll traced")];
+        Activity batch = _spans.Single(span => span.DisplayName == "batch traced");
+        Assert.Equal(["poll traced < run traced: done Unset", "poll traced < run traced: done Unset", "batch traced < : answered Unset"], [.. polls.Select(Describe), Describe(batch)]);
+        Assert.Equal(polls.Select(poll => poll.Context), batch.Links.Select(link => link.Context));
+        Assert.Equal(("batch traced", 2), (seenByJob, batch.GetTagItem("polling.batch.size")));
+    }
+
+    [Fact]
     public async Task A_call_that_is_given_up_on_a_remote_cancel_and_a_job_that_never_began_all_end_their_spans()
     {
         using TracerProvider tracing = Trace();
@@ -197,7 +213,7 @@ public sealed class TelemetryTests : HostTest
         await Client.StartAsync("x");
 
         Instrument[] own = [.. published.Items.Where(instrument => instrument.Meter.Scope == factory)];
-        Assert.Equal(9, own.Length);
+        Assert.Equal(10, own.Length);
         Assert.All(own, instrument => Assert.EndsWith(".", instrument.Description));
     }
 

@@ -1,0 +1,97 @@
+using System.Security.Cryptography;
+using System.Text;
+
+namespace Polling.Sqlite;
+
+/// <summary>One row of the table <c>labels</c>, without its job.</summary>
+internal readonly record struct Label(string Kind, string Text);
+
+/// <summary>Keeps the table <c>labels</c>, by which runs are found.</summary>
+/// <remarks>
+/// Tickets are in it only for the jobs in <c>ticket_indexes</c>, which are those that somebody has looked up by ticket.
+/// A row may be stale, as after a retry, so a search checks each record that it finds.
+/// </remarks>
+internal static class Labels
+{
+    private const int LongestTicket = 200;
+    private const int RecordsPerFill = 500;
+
+    public static IEnumerable<Label> Of(string? tenant, IReadOnlyDictionary<string, string> tags, string? ticket)
+    {
+        if (tenant is not null)
+        {
+            yield return new("tenant", tenant);
+        }
+
+        foreach ((string name, string value) in tags)
+        {
+            yield return new($"tag:{name}", value);
+        }
+
+        if (ticket is not null)
+        {
+            yield return OfTicket(ticket);
+        }
+    }
+
+    /// <summary>The labels that a run has from its start. It does not touch the database.</summary>
+    public static Label[] FixedOf(JobRecord record) =>
+        Checkpoint.MayHaveTenantOrTags(record.Checkpoint) && record.ReadLabels() is var labels
+            ? [.. Of(labels.Tenant, labels.Tags, ticket: null)]
+            : [];
+
+    public static void Save(DatabaseFile database, JobRecord record, Label[] fixedLabels)
+    {
+        foreach (Label label in fixedLabels)
+        {
+            // If one is there, an earlier save has added them all.
+            if (!TryAdd(database, record, label))
+            {
+                break;
+            }
+        }
+
+        if (record.FinishedAt is not null && FilledTo(database, record.JobName) is not null)
+        {
+            AddTicket(database, record);
+        }
+    }
+
+    public static bool HasAllTickets(DatabaseFile database, string jobName) => FilledTo(database, jobName) == long.MaxValue;
+
+    /// <summary>Adds the tickets of some more of a job's records, few enough not to hold up other writes.</summary>
+    /// <returns>Whether that was all.</returns>
+    public static bool FillTickets(DatabaseFile database, string jobName)
+    {
+        List<JobRecord> records = database.Query(
+            JobRows.Read,
+            $"{JobRows.SelectWithoutPayloads} WHERE name = ?1 AND position > ?2 ORDER BY position LIMIT {RecordsPerFill}",
+            jobName,
+            FilledTo(database, jobName) ?? 0);
+        records.ForEach(record => AddTicket(database, record));
+        bool isDone = records.Count < RecordsPerFill;
+        database.Execute("REPLACE INTO ticket_indexes VALUES (?1, ?2)", jobName, isDone ? long.MaxValue : records[^1].Position);
+        return isDone;
+    }
+
+    private static Label OfTicket(string ticket) =>
+        new("ticket", ticket.Length <= LongestTicket ? ticket : Convert.ToHexString(SHA256.HashData(Encoding.UTF8.GetBytes(ticket))));
+
+    private static long? FilledTo(DatabaseFile database, string jobName) =>
+        database.NumberIfAny("SELECT filled_to FROM ticket_indexes WHERE name = ?1", jobName);
+
+    private static void AddTicket(DatabaseFile database, JobRecord record)
+    {
+        if (record.ReadLabels().Ticket is { } ticket)
+        {
+            TryAdd(database, record, OfTicket(ticket));
+        }
+    }
+
+    private static bool TryAdd(DatabaseFile database, JobRecord record, Label label) => database.Execute(
+        "INSERT OR IGNORE INTO labels SELECT name, ?3, ?4, position FROM jobs WHERE name = ?1 AND id = ?2",
+        record.JobName,
+        record.Id,
+        label.Kind,
+        label.Text) > 0;
+}

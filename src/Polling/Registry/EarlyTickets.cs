@@ -1,0 +1,60 @@
+namespace Polling;
+
+/// <summary>
+/// The tickets that were hinted at while no run had them, since a webhook can beat the create's reply. The scheduler's
+/// lock guards it.
+/// </summary>
+/// <remarks>It keeps hashes, so a ticket's length does not matter. A false match costs one poll.</remarks>
+internal sealed class EarlyTickets(Scheduler scheduler)
+{
+    private const int Capacity = 10_000;
+    private const long KeptFor = 5 * TimeSpan.TicksPerMinute;
+
+    private readonly Dictionary<int, LinkedListNode<(int Hash, long At)>> _byHash = [];
+    private readonly LinkedList<(int Hash, long At)> _oldestFirst = new();
+
+    // When one was last dropped for lack of room, and the newest run at that time.
+    private long _overflowAt;
+    private long _newestRunAtOverflow;
+
+    /// <summary>It takes time in proportion to the ticket, so it is made outside the lock where that can be.</summary>
+    public static int HashOf(string ticket) => ticket.GetHashCode(StringComparison.Ordinal);
+
+    public void Add(int hash)
+    {
+        Remove(hash);
+        if (_byHash.Count == Capacity)
+        {
+            (int oldest, long at) = _oldestFirst.First!.Value;
+            Remove(oldest);
+            if (IsRecent(at))
+            {
+                _overflowAt = scheduler.Now;
+                _newestRunAtOverflow = scheduler.LastSequence;
+            }
+        }
+
+        _byHash[hash] = _oldestFirst.AddLast((hash, scheduler.Now));
+    }
+
+    /// <summary>Whether a run's new ticket has been hinted at. After a flood, it may have been.</summary>
+    public bool Take(string ticket, long runSequence)
+    {
+        bool mayBeLost = runSequence <= _newestRunAtOverflow && IsRecent(_overflowAt);
+        return (Remove(HashOf(ticket)) is { } at && IsRecent(at)) || mayBeLost;
+    }
+
+    private bool IsRecent(long at) => scheduler.Now - at < KeptFor;
+
+    /// <returns>When it was added, if it was.</returns>
+    private long? Remove(int hash)
+    {
+        if (!_byHash.Remove(hash, out LinkedListNode<(int Hash, long At)>? entry))
+        {
+            return null;
+        }
+
+        _oldestFirst.Remove(entry);
+        return entry.Value.At;
+    }
+}

@@ -1,0 +1,96 @@
+namespace Polling;
+
+/// <summary>Finds one job's runs by their <see cref="TicketName"/>. It is made when somebody first asks.</summary>
+internal sealed class TicketIndex<TInput, TResult>(Scheduler scheduler, Lineup<Run<TInput, TResult>> all)
+{
+    private readonly MultiMap<string, Run<TInput, TResult>> _byName = new();
+    private readonly Dictionary<Run<TInput, TResult>, (string Ticket, string Name)> _entries = [];
+    private readonly EarlyTickets _early = new(scheduler);
+
+    // Taken before the scheduler's lock, by those who need the index whole.
+    private readonly Lock _filling = new();
+    private volatile bool _isFilled;
+
+    /// <summary>Brings a run's entry up to date. Under the lock.</summary>
+    public void Note(Run<TInput, TResult> run)
+    {
+        string ticket = run.Progress.Work == RemoteWork.Created ? run.Progress.Stage?.Ticket ?? run.Progress.Ticket : "";
+        (string before, string nameBefore) = _entries.GetValueOrDefault(run, ("", ""));
+        if (ticket == before)
+        {
+            return;
+        }
+
+        Remove(run);
+        string name = TicketName.Of(ticket);
+        if (name.Length == 0)
+        {
+            return;
+        }
+
+        _entries[run] = (ticket, name);
+        _byName.Add(name, run);
+        if (name != nameBefore && !run.IsStopped && _early.Take(name, run.Sequence))
+        {
+            run.Hint();
+        }
+    }
+
+    /// <summary>Under the lock.</summary>
+    public void Remove(Run<TInput, TResult> run)
+    {
+        if (_entries.TryGetValue(run, out (string Ticket, string Name) entry))
+        {
+            _entries.RemoveAndShrink(run);
+            _byName.Remove(entry.Name, run);
+        }
+    }
+
+    /// <summary>The runs with a ticket, finished ones included. It takes the lock itself.</summary>
+    public Run<TInput, TResult>[] RunsWith(string name)
+    {
+        Fill();
+        using (scheduler.Enter())
+        {
+            return _byName.ValuesOf(name);
+        }
+    }
+
+    /// <summary>Hints at each running run with a ticket, or else remembers it. It takes the lock itself.</summary>
+    /// <returns>Whether there was such a run.</returns>
+    public bool Hint(string name)
+    {
+        int hash = EarlyTickets.HashOf(name);
+        Run<TInput, TResult>[] running;
+        Fill();
+        using (scheduler.Enter())
+        {
+            running = Array.FindAll(_byName.ValuesOf(name), run => !run.IsStopped);
+            if (running.Length == 0)
+            {
+                _early.Add(hash);
+                return false;
+            }
+        }
+
+        scheduler.InStretches(running, run => run.Hint());
+        return true;
+    }
+
+    private void Fill()
+    {
+        if (_isFilled)
+        {
+            return;
+        }
+
+        lock (_filling)
+        {
+            if (!_isFilled)
+            {
+                all.VisitAll(Note);
+                _isFilled = true;
+            }
+        }
+    }
+}

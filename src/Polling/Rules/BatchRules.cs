@@ -1,0 +1,75 @@
+namespace Polling;
+
+/// <summary>Whose answer a run has got.</summary>
+internal enum Share : byte
+{
+    /// <summary>Its own, or one that no ticket is to blame for, such as throttling.</summary>
+    Own,
+
+    /// <summary>None: its batch's answer left it out.</summary>
+    LeftOut,
+
+    /// <summary>Its batch's error, which another run's ticket may have caused.</summary>
+    BatchError,
+}
+
+/// <summary>When a run may be polled in a batch.</summary>
+/// <param name="From">From then on it may go along with another run.</param>
+/// <param name="Until">Until then it may wait for others.</param>
+internal readonly record struct BatchWindow(long From, long Until);
+
+/// <summary>What follows an answer for a run of a job that polls in batches.</summary>
+/// <param name="Limit">The largest batch that it may be in next.</param>
+/// <param name="AsksAgain">Whether the answer is set aside, and the run polled again at once.</param>
+internal readonly record struct BatchStep(int Limit, bool AsksAgain = false);
+
+/// <summary>When runs are polled together, and how a bad ticket is found. Pure functions.</summary>
+internal static class BatchRules
+{
+    /// <summary>A batch's answers are delivered in one hold of the lock.</summary>
+    public const int Largest = 1000;
+
+    /// <summary>As with the default jitter, so that runs which were polled together stay together.</summary>
+    private const int WindowsPerWait = 5;
+
+    /// <summary>One bad ticket in 50 is found in 15 calls, and a batch call that always fails wastes 1 in 7.</summary>
+    private const int PartsPerSplit = 8;
+
+    /// <summary>The last fifth of the wait. Where that would be before a <c>retryAfter</c>, it is moved later.</summary>
+    public static BatchWindow WindowOf(long now, long due, long notBefore, long deadline)
+    {
+        if (due <= now)
+        {
+            // Ahead of the runs that are not due yet.
+            return new(long.MinValue, now);
+        }
+
+        long length = (due - now) / WindowsPerWait;
+        long from = Math.Max(notBefore, due - length);
+        long lastLook = deadline - TimeSpan.TicksPerSecond;
+        return new(from, Math.Max(due, Math.Min(Ticks.Add(from, length), lastLook)));
+    }
+
+    /// <summary>No run fails on an error that may be another's.</summary>
+    /// <param name="answer">The answer.</param>
+    /// <param name="step">What would follow if the answer were the run's own.</param>
+    /// <param name="size">The runs in the call.</param>
+    /// <param name="limit">The run's limit so far.</param>
+    /// <param name="followsError">Whether its call before this one failed too.</param>
+    public static BatchStep After<TResult>(in Answer<TResult> answer, Step step, int size, int limit, bool followsError)
+    {
+        int part = (size + PartsPerSplit - 1) / PartsPerSplit;
+        return answer.Share switch
+        {
+            Share.Own => new(answer.Error is null ? Largest : limit),
+            Share.LeftOut => new(Limit: 1, AsksAgain: true),
+            _ when answer.Verdict == Verdict.Fail => new(part, AsksAgain: true),
+            _ when step is Step.Wait or Step.CallAtOnce => new(followsError ? part : limit),
+            _ => new(Limit: 1, AsksAgain: true),
+        };
+    }
+
+    /// <summary>What a batch's answers say about the remote.</summary>
+    public static Signal SignalOf<TResult>(Answer<TResult>[] answers) =>
+        answers.Any(answer => answer.Signal == Signal.Good) ? Signal.Good : answers.Max(answer => answer.Signal);
+}

@@ -1,0 +1,31 @@
+using System.Text.Json;
+
+namespace Polling;
+
+/// <summary>What a run is found by: the remote side's own name for the work, without what the library adds to it.</summary>
+internal static class TicketName
+{
+    /// <summary>How the stored ticket of a ready-made HTTP operation begins.</summary>
+    private const string OperationHead = "{\"operation\":";
+
+    /// <summary>The running stage's ticket in a chain, an HTTP operation's URL or name, or else the ticket itself.</summary>
+    public static string Of(string ticket)
+    {
+        try
+        {
+            string ofStage = ChainTicket.StageTicket(ticket);
+            if (!ofStage.StartsWith(OperationHead, StringComparison.Ordinal))
+            {
+                return ofStage;
+            }
+
+            using var operation = JsonDocument.Parse(ofStage);
+            return operation.RootElement.TryGetProperty("url", out JsonElement url) ? url.GetString() ?? ofStage : ofStage;
+        }
+        catch (Exception error) when (error is JsonException or InvalidOperationException or ArgumentException)
+        {
+            // It only begins like one of ours.
+            return ticket;
+        }
+    }
+}

@@ -1,0 +1,191 @@
+using System.Diagnostics;
+using System.Diagnostics.CodeAnalysis;
+
+namespace Polling;
+
+/// <summary>One call that answers several runs' polls.</summary>
+/// <remarks>
+/// It holds the slot at the gate and the <see cref="PollingOptions.CallTimeout"/>, and the remote's account hears of it
+/// once. Each run keeps its own deadline, and may leave at any time; the call is given up when the last has left.
+/// </remarks>
+[SuppressMessage("Design", "CA1001", Justification = "The token source has no timer, and a call that was given up on may use its token for any time.")]
+internal sealed class BatchCall<TInput, TResult> : Call
+{
+    private readonly CancellationTokenSource _cancellation = new();
+    private readonly RunHost<TInput, TResult> _host;
+    private readonly JobCall<TInput, TResult>[] _polls;
+    private readonly PollContext<TInput>[] _contexts;
+    private readonly (Run<TInput, TResult> Run, long Lateness)[] _members;
+    private readonly Activity?[] _spans;
+    private readonly CallGate _gate;
+    private Activity? _span;
+    private CallReport _report;
+
+    // The default, unless the call as a whole has failed.
+    private Answer<TResult> _failure;
+    private int _waiting;
+    private Stage _stage;
+
+    /// <summary>Under the lock.</summary>
+    public BatchCall(RunHost<TInput, TResult> host, JobCall<TInput, TResult>[] polls)
+    {
+        _host = host;
+        _polls = polls;
+        _contexts = Array.ConvertAll(polls, poll => poll.Context);
+        _members = Array.ConvertAll(polls, poll => (poll.Run, Math.Max(0, poll.Lateness)));
+        _spans = new Activity?[polls.Length];
+        _gate = polls[0].Run.Gate;
+        _report = new(polls[0].Run.Sequence, polls[0].Pass, Signal.None);
+        _waiting = polls.Length;
+        Array.ForEach(polls, poll => poll.Join(this));
+        host.Scheduler.Limit(this, Ticks.Add(host.Scheduler.Now, host.Settings.CallTimeout));
+    }
+
+    /// <summary>The answer, the timeout and the last run's leaving race to take the call out of the first.</summary>
+    private enum Stage
+    {
+        InFlight,
+        TimedOut,
+        Answered,
+        GivenUp,
+    }
+
+    public int Size => _polls.Length;
+
+    /// <summary>Whether its error is put down to the remote's throttling or outage.</summary>
+    public bool IsRemotesFault { get; private set; }
+
+    private Clock Clock => _host.Scheduler.Clock;
+
+    /// <summary>A run has its answer, or waits for it no more. Under the lock.</summary>
+    public void OnRunLeft()
+    {
+        if (--_waiting > 0)
+        {
+            return;
+        }
+
+        _host.Scheduler.WithdrawLimit(this);
+        _gate.Release();
+        if (TryMove(Stage.InFlight, Stage.GivenUp))
+        {
+            Clock.Cancel(_cancellation);
+        }
+    }
+
+    /// <summary>It is made a second time, only to have the timeout judged, since that takes user code too.</summary>
+    internal override Call? Wake()
+    {
+        if (!TryMove(Stage.InFlight, Stage.TimedOut))
+        {
+            return null;
+        }
+
+        Clock.Cancel(_cancellation);
+        return this;
+    }
+
+    internal override bool Invoke()
+    {
+        if (TryMove(Stage.TimedOut, Stage.Answered))
+        {
+            Settle(SharesOf(ErrorRules.CallTimedOut(_host.Settings)));
+            return true;
+        }
+
+        if (_stage == Stage.InFlight)
+        {
+            Clock.Start(AskAsync).Loudly();
+        }
+
+        return false;
+    }
+
+    internal override void Deliver()
+    {
+        ReportToAccount();
+        Array.ForEach(_polls, poll => poll.Deliver());
+    }
+
+    private bool TryMove(Stage from, Stage to) => Interlocked.CompareExchange(ref _stage, to, from) == from;
+
+    private async Task AskAsync()
+    {
+        using IDisposable? tracked = Clock.Tracker?.BeginCall($"the batch call of job '{_host.Name}'");
+        StartSpans();
+        PollOutcome<TResult>?[] outcomes = [];
+        Exception? error = null;
+        try
+        {
+            outcomes = await Batching.PollBatchAsync(_host.Job, _contexts, _cancellation.Token)
+                .ConfigureAwait(Clock.IsTracked);
+        }
+        catch (Exception thrown)
+        {
+            error = thrown;
+        }
+
+        if (TryMove(Stage.InFlight, Stage.Answered))
+        {
+            Settle(error is null ? Array.ConvertAll(outcomes, AnswerOf) : SharesOf(error));
+            _host.Scheduler.Deliver(this);
+        }
+        else if (_stage == Stage.GivenUp)
+        {
+            Array.ForEach([.. _spans, _span], _host.Telemetry.CallAbandoned);
+        }
+
+        static Answer<TResult> AnswerOf(PollOutcome<TResult>? outcome) =>
+            outcome is { } given ? Answer<TResult>.From(given) : new() { Share = Share.LeftOut };
+    }
+
+    /// <summary>Each run's trace shows its poll. The call itself belongs to none of them.</summary>
+    private void StartSpans()
+    {
+        ExecutionContext clean = ExecutionContext.Capture()!;
+        for (int i = 0; i < Size; i++)
+        {
+            (Run<TInput, TResult> run, long lateness) = _members[i];
+            _spans[i] = _host.Telemetry.CallStarted(run, run.Trace, "poll", lateness);
+            ExecutionContext.Restore(clean);
+        }
+
+        _span = _host.Telemetry.BatchStarted(_spans);
+    }
+
+    private Answer<TResult>[] SharesOf(Exception error)
+    {
+        Answer<TResult> answer = ErrorRules.Judge(error, isCreate: false, _host.Job, _contexts[0], _host.Settings);
+        answer.Share = answer.Signal == Signal.Throttled ? Share.Own : Share.BatchError;
+        _report = _report with { RetryAfter = answer.RetryAfter };
+        _failure = answer;
+        return [.. Enumerable.Repeat(answer, Size)];
+    }
+
+    /// <summary>Does the rest of what needs user code, outside the lock.</summary>
+    private void Settle(Answer<TResult>[] answers)
+    {
+        _report = _report with { Signal = BatchRules.SignalOf(answers) };
+        for (int i = 0; i < Size; i++)
+        {
+            _polls[i].TakeShare(answers[i], _spans[i], isErrorOfBatch: _failure.Error is not null);
+        }
+
+        bool isRemoteInTrouble = _failure.Verdict == Verdict.Retry && _gate.Account.State != RemoteState.Healthy;
+        _host.Telemetry.BatchEnded(_span, Size, _failure.Verdict, _failure.Error, isRemoteInTrouble);
+    }
+
+    /// <summary>To the account the batch is one caller, with the trouble that its runs have had.</summary>
+    private void ReportToAccount()
+    {
+        Run<TInput, TResult>[] runs = [.. _members.Select(member => member.Run).Where(run => !run.IsStopped)];
+        if (runs.Length == 0)
+        {
+            return;
+        }
+
+        Run<TInput, TResult> speaker = runs.FirstOrDefault(run => run.Trouble is not null) ?? runs[0];
+        IsRemotesFault = _gate.Account.Report(speaker, _report);
+        Array.ForEach(runs, run => run.Trouble = speaker.Trouble);
+    }
+}

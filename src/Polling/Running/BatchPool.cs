@@ -1,0 +1,69 @@
+namespace Polling;
+
+/// <summary>A run's place among those that may be polled together. The scheduler's lock guards it.</summary>
+internal sealed class BatchSeat<TInput, TResult>(Run<TInput, TResult> run)
+{
+    public Run<TInput, TResult> Run => run;
+
+    /// <inheritdoc cref="BatchStep.Limit"/>
+    public int Limit { get; set; } = BatchRules.Largest;
+
+    /// <summary>Set while the run waits for a poll that it may share.</summary>
+    public BatchPool<TInput, TResult>? Pool { get; set; }
+
+    /// <summary>It must not change while the seat is in a pool.</summary>
+    public BatchWindow Window { get; set; }
+}
+
+/// <summary>What the runs of one batch have in common.</summary>
+/// <param name="Tenant">Their tenant.</param>
+/// <param name="Stage">The stage of their chain, or 0.</param>
+/// <param name="Limit">Runs whose batch has failed stay among themselves.</param>
+internal readonly record struct BatchKey(string? Tenant, int Stage, int Limit);
+
+/// <summary>Runs that may be polled together, in the order that their windows open. The scheduler's lock guards it.</summary>
+internal sealed class BatchPool<TInput, TResult>(BatchKey key)
+{
+    private static readonly Comparer<BatchSeat<TInput, TResult>> ByWindow = Comparer<BatchSeat<TInput, TResult>>.Create(
+        static (one, other) => (one.Window.From, one.Run.Sequence).CompareTo((other.Window.From, other.Run.Sequence)));
+
+    private readonly SortedSet<BatchSeat<TInput, TResult>> _seats = new(ByWindow);
+
+    // Kept, so that only the first of the runs that wait for a batch looks through the others.
+    private long _nextBatchAt = long.MinValue;
+
+    public BatchKey Key => key;
+
+    public bool IsEmpty => _seats.Count == 0;
+
+    public void Add(BatchSeat<TInput, TResult> seat) => _seats.Add(seat);
+
+    public void Remove(BatchSeat<TInput, TResult> seat) => _seats.Remove(seat);
+
+    /// <summary>When a run that is due should call: once the runs that can join it in its window have done so.</summary>
+    public long CallTimeOf(BatchSeat<TInput, TResult> seat, int size, long now)
+    {
+        long until = seat.Window.Until;
+        if (until > now && _nextBatchAt < now)
+        {
+            _nextBatchAt = _seats.Take(size).Select(other => other.Window.From).Last(from => from <= until);
+        }
+
+        return Math.Min(until, _nextBatchAt);
+    }
+
+    /// <summary>The runs that go along with one whose turn has come.</summary>
+    public List<Run<TInput, TResult>> CompanyOf(Run<TInput, TResult> first, int size, long now)
+    {
+        // The job's dictionary may ignore letter case, and would then give two runs one answer.
+        HashSet<string> tickets = new(StringComparer.OrdinalIgnoreCase) { first.WorkName };
+
+        // The search is bounded, since every run of a job may have the same ticket.
+        return [.. _seats
+            .Take(2 * size)
+            .TakeWhile(seat => seat.Window.From <= now)
+            .Select(seat => seat.Run)
+            .Where(run => now < run.Deadline && tickets.Add(run.WorkName))
+            .Take(size - 1)];
+    }
+}

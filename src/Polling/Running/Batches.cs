@@ -1,0 +1,90 @@
+namespace Polling;
+
+/// <summary>Puts the polls of one job's runs together. The scheduler's lock guards it.</summary>
+/// <remarks>
+/// Each run keeps its own time and goes through the gate by itself. The first whose turn comes takes others along,
+/// so a batch has one slot at every limit.
+/// </remarks>
+/// <param name="host">The job.</param>
+/// <param name="maxSize">Its largest batch, or null while that is not known. It runs no user code.</param>
+internal sealed class Batches<TInput, TResult>(RunHost<TInput, TResult> host, Func<int?> maxSize)
+{
+    private readonly Dictionary<BatchKey, BatchPool<TInput, TResult>> _pools = [];
+
+    private long Now => host.Scheduler.Now;
+
+    /// <summary>The run has planned its next call.</summary>
+    /// <param name="run">The run.</param>
+    /// <param name="notBefore">The end of its <c>retryAfter</c>.</param>
+    public void OnSleep(Run<TInput, TResult> run, long notBefore)
+    {
+        Remove(run);
+        if (maxSize() <= 1 || !MaySharePoll(run))
+        {
+            return;
+        }
+
+        BatchSeat<TInput, TResult> seat = run.Seat ??= new(run);
+        var key = new BatchKey(run.Tenant, run.Progress.Stage?.Index ?? 0, seat.Limit);
+        seat.Window = BatchRules.WindowOf(Now, run.Times.NextCallAt, notBefore, run.Deadline);
+        seat.Pool = _pools.GetValueOrDefault(key) ?? (_pools[key] = new(key));
+        seat.Pool.Add(seat);
+    }
+
+    public void Remove(Run<TInput, TResult> run)
+    {
+        if (run.Seat is not { Pool: { } pool } seat)
+        {
+            return;
+        }
+
+        pool.Remove(seat);
+        seat.Pool = null;
+        if (pool.IsEmpty)
+        {
+            _pools.RemoveAndShrink(pool.Key);
+        }
+    }
+
+    /// <inheritdoc cref="BatchPool{TInput, TResult}.CallTimeOf"/>
+    public long CallTimeOf(Run<TInput, TResult> run) =>
+        run.Seat is { Pool: { } pool } seat ? pool.CallTimeOf(seat, SizeFor(seat), Now) : Now;
+
+    /// <summary>The call to make for a run's poll: that poll itself, or a batch that has it.</summary>
+    public Call Gather(Run<TInput, TResult> first, JobCall<TInput, TResult> poll)
+    {
+        if (first.Seat is not { Pool: { } pool } seat)
+        {
+            return poll;
+        }
+
+        Remove(first);
+
+        // A probe goes alone, or a few bad tickets could keep up what looks like an outage.
+        bool isProbe = first.Gate.Account.Hold == Hold.Outage;
+        List<Run<TInput, TResult>> others = isProbe ? [] : pool.CompanyOf(first, SizeFor(seat), Now);
+        if (others.Count == 0)
+        {
+            return poll;
+        }
+
+        others.ForEach(Remove);
+        return new BatchCall<TInput, TResult>(host, [poll, .. others.Select(run => run.PollAlong(poll.Pass))]);
+    }
+
+    private static bool MaySharePoll(Run<TInput, TResult> run)
+    {
+        if (run.Progress.Work != RemoteWork.Created || run.Times.IsNextCallPage || run.Seat is { Limit: 1 })
+        {
+            return false;
+        }
+
+        // A chain that was resumed or attached to says at its first poll which stage it is in.
+        return run.Progress.Stage is { } stage
+            ? stage is { MaxBatchSize: > 1, Ticket.Length: > 0 }
+            : run.Progress.Ticket.Length > 0 && run.WorkName == run.Progress.Ticket;
+    }
+
+    private int SizeFor(BatchSeat<TInput, TResult> seat) =>
+        Math.Clamp(seat.Run.Progress.Stage?.MaxBatchSize ?? maxSize() ?? 1, 1, seat.Limit);
+}

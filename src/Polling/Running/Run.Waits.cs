@@ -1,0 +1,107 @@
+namespace Polling;
+
+// The time between a run's calls: how a wait begins, and what cuts it short.
+internal sealed partial class Run<TInput, TResult>
+{
+    /// <summary>Goes on where an earlier process left off.</summary>
+    /// <param name="first">Its first call.</param>
+    /// <param name="notBefore">The end of any <c>retryAfter</c> that it may have been given.</param>
+    public void Resume(ResumedCall first, long notBefore)
+    {
+        if (first.IsLastPoll)
+        {
+            OwnTimes.GrantLastPoll();
+        }
+
+        Fire(Trigger.Resume);
+        SleepUntil(first.Due, notBefore);
+    }
+
+    public void PollNow()
+    {
+        if (_call is not null)
+        {
+            OwnTimes.IsNudged = true;
+        }
+        else
+        {
+            WakeBy(Scheduler.Now);
+        }
+    }
+
+    /// <summary>Somebody outside says that its work may have news. See <see cref="Hints"/>.</summary>
+    public void Hint()
+    {
+        OwnTimes.AddHint();
+        WakeBy(Times.HintedPollAt(Scheduler.Now));
+    }
+
+    private void WakeBy(long due)
+    {
+        if (Phase == Phase.Sleeping && Times.NextCallAt > due)
+        {
+            SleepUntil(due, notBefore: due);
+        }
+    }
+
+    private void Wait(in Answer<TResult> answer, Step step)
+    {
+        bool wasLastCall = IsOnLastCall;
+        Fire(Trigger.Wait);
+        OwnTimes.IsNudged = false;
+        OwnTimes.IsNextCallPage = answer.Outcome.Kind == PollOutcomeKind.Continue;
+        long planned = step == Step.CallAtOnce ? Scheduler.Now : PlanNextCall(answer);
+        long due = Math.Min(planned, Times.HintedPollAt(Scheduler.Now));
+        SleepUntil(due, notBefore: Ticks.Add(Scheduler.Now, answer.RetryAfter));
+        Journal?.OnWait(answer.RetryAfter);
+        if (wasLastCall)
+        {
+            SuspendOrCancel();
+        }
+        else if (Audience is { IsWatched: true })
+        {
+            PublishProgress();
+        }
+    }
+
+    /// <summary>Its batch has told it nothing, so the poll is made again.</summary>
+    private void AskAgain()
+    {
+        bool wasLastCall = IsOnLastCall;
+        Fire(Trigger.Wait);
+        OwnTimes.IsNudged = false;
+        SleepUntil(Scheduler.Now);
+        if (wasLastCall)
+        {
+            SuspendOrCancel();
+        }
+    }
+
+    private long PlanNextCall(in Answer<TResult> answer)
+    {
+        PlannedCall next = WaitRules.AfterAnswer(FactsOfWait(Counts.Next(Times.Waits)), answer, Host.Settings);
+        OwnTimes.OnWait(next.Pace);
+        return next.Due;
+    }
+
+    /// <param name="due">The time of its next call.</param>
+    /// <param name="notBefore">A batch may take it along early, but not before this.</param>
+    private void SleepUntil(long due, long notBefore = long.MinValue)
+    {
+        Book(due);
+        Host.Batches?.OnSleep(this, Math.Min(due, notBefore));
+    }
+
+    private void Book(long due)
+    {
+        OwnTimes.NextCallAt = due;
+        Scheduler.WakeAt(this, Math.Min(due, Deadline));
+    }
+
+    private void PublishProgress()
+    {
+        // Whoever reads the update may advance the clock at once.
+        Scheduler.Arm();
+        Audience!.Publish(Snapshot());
+    }
+}
