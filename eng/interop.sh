@@ -43,6 +43,22 @@ await_port "$REDIS_PORT" "$work/redis.log"
 NGINX=$(command -v nginx || echo "$work/nginx/usr/sbin/nginx")
 [ -x "$NGINX" ] || unpack nginx "$work/nginx"
 
-export AUTOREST_PORT REDIS_PORT NGINX
+FILES_PORT=$(free_port)
+node eng/file-server.cjs "$FILES_PORT" >"$work/files.log" 2>&1 &
+servers+=($!)
+await_port "$FILES_PORT" "$work/files.log"
+
+# It listens on loopback unless it is told otherwise.
+need aria2c aria2
+ARIA2_PORT=$(free_port)
+ARIA2_SECRET=$(node -p 'crypto.randomUUID()')
+rm -rf "$work/downloads"
+aria2c --no-conf --enable-rpc --rpc-listen-port "$ARIA2_PORT" --rpc-secret "$ARIA2_SECRET" --disable-ipv6 --no-proxy 127.0.0.1 \
+  --enable-dht=false --max-concurrent-downloads 100 --dir "$work/downloads" >"$work/aria2.log" 2>&1 &
+servers+=($!)
+await_port "$ARIA2_PORT" "$work/aria2.log"
+
+export AUTOREST_PORT REDIS_PORT NGINX FILES_PORT ARIA2_PORT ARIA2_SECRET
 dotnet test tests/Polling.Interop.Tests -p:Interop=true --logger "trx;LogFileName=$work/results.trx" "$@"
-grep -o -e '[A-Za-z][^>]*all polled again after [0-9.]* s' -e 'nginx throttled [0-9]* of [0-9]* requests' "$work/results.trx" | sort -u || true
+grep -o -e '[A-Za-z][^>]*all polled again after [0-9.]* s' -e 'nginx throttled [0-9]* of [0-9]* requests' \
+  -e 'aria2 answered [0-9]* polls in [0-9]* calls' "$work/results.trx" | sort -u || true
