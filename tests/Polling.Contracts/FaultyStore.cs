@@ -13,6 +13,9 @@ public sealed class FaultyStore(IJobStore inner) : IJobStore
     /// <summary>Whether loading and cleaning up fail.</summary>
     public bool IsUnreachable { get; set; }
 
+    /// <summary>Whether a save lands though its token was canceled, as one does that is on the wire already.</summary>
+    public bool IgnoresTokens { get; set; }
+
     private IJobStore Reachable => IsUnreachable ? throw new IOException("no route") : inner;
 
     public void Fail(Func<JobRecord?, bool>? when = null) => BeforeWrite = record => when?.Invoke(record) ?? true ? throw new IOException("disk full") : Task.CompletedTask;
@@ -22,7 +25,7 @@ public sealed class FaultyStore(IJobStore inner) : IJobStore
     public async ValueTask SaveAsync(JobRecord record, CancellationToken cancellationToken = default)
     {
         await BeforeWrite(record);
-        await inner.SaveAsync(record, cancellationToken);
+        await inner.SaveAsync(record, IgnoresTokens ? default : cancellationToken);
         Interlocked.Increment(ref _writes);
     }
 

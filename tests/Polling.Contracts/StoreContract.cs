@@ -83,6 +83,33 @@ public abstract class StoreContract
     }
 
     [Fact]
+    public async Task Records_are_searched_by_their_labels_in_either_order_and_counted_by_state()
+    {
+        await SaveAsync([.. Enumerable.Range(0, 1200).Select(i => (i % 2 == 0 ? Finished($"{i}") : Live($"{i}")) with
+        {
+            Checkpoint = $$$"""{"version":1,"ticket":"t{{{i % 600}}}","tenant":"{{{i % 7}}}","tags":{"a":"{{{i % 5}}}","b":"{{{i % 11}}}"}}""",
+        })]);
+        await SaveAsync(Finished("damaged") with { State = JobState.Failed, Checkpoint = "{\"tenant\"" }, Finished("1") with { JobName = "other" });
+        async Task<string> SearchAsync(RecordQuery query) => string.Join(' ', (await Store.SearchAsync(query)).Select(record => record.Id));
+        var all = new RecordQuery { JobName = "job" };
+        var labelled = all with { Tenant = "0", Tags = new Dictionary<string, string> { ["a"] = "0", ["b"] = "0" } };
+        long position = (await Store.FindAsync("job", "770"))!.Position;
+
+        Assert.Equal(
+            ["0 385 770 1155", "1155 770", "385 0", "1155", "0 770", "602 2", "", "damaged 1199"],
+            await Task.WhenAll(
+                SearchAsync(labelled),
+                SearchAsync(labelled with { NewestFirst = true, Limit = 2 }),
+                SearchAsync(labelled with { NewestFirst = true, After = position }),
+                SearchAsync(labelled with { After = position }),
+                SearchAsync(labelled with { FinalState = JobState.Succeeded }),
+                SearchAsync(all with { Ticket = "t2", NewestFirst = true }),
+                SearchAsync(all with { Ticket = "t3" }),
+                SearchAsync(all with { NewestFirst = true, Limit = 2 })));
+        Assert.Equal(new Dictionary<JobState, long> { [JobState.Succeeded] = 600, [JobState.Failed] = 1 }, await Store.CountFinishedAsync("job"));
+    }
+
+    [Fact]
     public async Task Deleting_by_age_spares_newer_pending_and_other_jobs_records()
     {
         await SaveAsync([.. Enumerable.Range(0, 2500).Select(i => Finished($"old {i}"))]);

@@ -21,6 +21,11 @@ public sealed class SqliteDurabilityTests(Folders folders) : DurabilityContract,
     protected override void CloseStore() => _database.Close();
 }
 
+public sealed class SqliteManagingTests(Folders folders) : StoredManagingContract, IClassFixture<Folders>
+{
+    protected override IJobStore OpenStore() => folders.Add().Store;
+}
+
 public sealed class SqliteClientTests(Folders folders) : SingleProcessContract, IClassFixture<Folders>
 {
     private IHost? _host;

@@ -30,6 +30,8 @@ internal static partial class OptionsReader
         [nameof(PollingOptions.MaxCallsPerSecond)] = (o, text) => o.MaxCallsPerSecond = text.Length == 0 ? null : SettingValue.Number(text),
         [nameof(PollingOptions.MaxConcurrentHandlers)] = (o, text) => o.MaxConcurrentHandlers = SettingValue.Count(text),
         [nameof(PollingOptions.KeepFinishedFor)] = (o, text) => o.KeepFinishedFor = SettingValue.Duration(text),
+        [nameof(PollingOptions.KeepFailedFor)] = (o, text) => o.KeepFailedFor = SettingValue.Duration(text),
+        [nameof(PollingOptions.CallHistory)] = (o, text) => o.CallHistory = SettingValue.Count(text),
         [nameof(PollingOptions.MaxFinishedJobs)] = (o, text) => o.MaxFinishedJobs = SettingValue.Count(text),
     };
 

@@ -7,7 +7,7 @@ namespace Microsoft.Extensions.DependencyInjection;
 public static class PollingServiceCollectionExtensions
 {
     /// <summary>
-    /// Adds the runner and the service that stops it with the host. The clock is the <see cref="TimeProvider"/> service, else the system's.
+    /// Adds the runner, its <see cref="Polling.IJobAdmin"/> and the service that stops it with the host. The clock is the <see cref="TimeProvider"/> service, else the system's.
     /// It may be called many times.
     /// </summary>
     /// <param name="services">The host's services.</param>
@@ -16,6 +16,7 @@ public static class PollingServiceCollectionExtensions
     {
         ArgumentNullException.ThrowIfNull(services);
         services.TryAddSingleton<JobHost>();
+        services.TryAddSingleton(static provider => provider.GetRequiredService<JobHost>().Runner.Admin);
         services.AddHostedService<PollingService>();
         return new PollingBuilder(services);
     }

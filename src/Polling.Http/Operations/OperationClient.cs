@@ -73,9 +73,13 @@ internal sealed class OperationClient<TResult>
             StartsWork = !kickoff.IsRepeatable,
         };
         request = context.Input.JsonBody is { } json ? request.WithBody("application/json; charset=utf-8", _ => Encoding.UTF8.GetBytes(json)) : request;
-        request = _idempotencyHeader is null ? request : request.WithHeader(_idempotencyHeader, context.JobId);
+        request = _idempotencyHeader is null ? request : request.WithHeader(_idempotencyHeader, IdempotencyKeyOf(context.JobId));
         return Exchange.SendAsync(_http, request, cancellationToken);
     }
+
+    /// <summary>An id that a user chose may have characters that a header cannot.</summary>
+    private static string IdempotencyKeyOf(string id) =>
+        id.AsSpan().ContainsAnyExceptInRange('&', '~') ? Uri.EscapeDataString(id) : id;
 
     /// <summary>Gets a URL that a reply named. A reply with any status is returned.</summary>
     public Task<RawReply> GetAsync(PollContext<OperationRequest> context, Uri url, string what, CancellationToken cancellationToken) =>

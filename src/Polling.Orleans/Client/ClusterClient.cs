@@ -9,6 +9,11 @@ internal sealed class ClusterClient<TInput, TResult>(IBackEndJob<TInput, TResult
     public async ValueTask<JobHandle<TResult>> StartAsync(TInput input, StartOptions? options = null, CancellationToken cancellationToken = default)
     {
         var start = StartSettings.From(options);
+        if (start is not { Id: null, Tags: null })
+        {
+            throw new NotSupportedException($"Job '{job.Name}' runs on a cluster, where a run cannot have tags or an id of your own. Give it a Key.");
+        }
+
         StartRequest request = Describe(input) with
         {
             Key = start.Key,

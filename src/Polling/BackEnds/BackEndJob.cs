@@ -15,7 +15,7 @@ internal sealed class BackEndJob<TInput, TResult>(
 
     public int MaxQueuedJobs => job.Settings.MaxQueuedJobs;
 
-    public long KeepFinishedFor => job.Settings.KeepFinishedFor;
+    public long KeepFinishedFor => Math.Max(job.Settings.KeepFinishedFor, job.Settings.KeepFailedFor);
 
     public string WriteInput(TInput input) => storage.Codec.WriteInput(input);
 

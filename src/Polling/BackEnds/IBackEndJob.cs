@@ -14,7 +14,7 @@ internal interface IBackEndJob
 
     int MaxQueuedJobs { get; }
 
-    /// <summary>In ticks.</summary>
+    /// <summary>In ticks. A back end has one period for all its runs, so it is the longer of the job's two.</summary>
     long KeepFinishedFor { get; }
 
     /// <summary>

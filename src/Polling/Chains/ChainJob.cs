@@ -38,9 +38,13 @@ internal sealed class ChainJob<TInput, TResult>(Joint root)
             .ConfigureAwait(runs[0].TimeProvider is IWorkTracker);
         for (int i = 0; i < runs.Length; i++)
         {
-            if (ofStage[i] is { } outcome)
+            try
             {
-                outcomes[i] = Follow(states[i], outcome, isCreate: false, runs[i]);
+                outcomes[i] = ofStage[i] is { } outcome ? Follow(states[i], outcome, isCreate: false, runs[i]) : default(PollOutcome<TResult>?);
+            }
+            catch (Exception)
+            {
+                // The user's map has thrown for this run. It is left out, and meets that error again by itself.
             }
         }
 

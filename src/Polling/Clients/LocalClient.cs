@@ -3,7 +3,7 @@ using System.Threading.Channels;
 namespace Polling;
 
 /// <summary>The client of a job that runs in this process, with no store.</summary>
-internal sealed class LocalClient<TInput, TResult>(Registration<TInput, TResult> job) : IJobClient<TInput, TResult>
+internal sealed class LocalClient<TInput, TResult>(Registration<TInput, TResult> job) : IManagedClient<TInput, TResult>
 {
     public ValueTask<JobHandle<TResult>> StartAsync(
         TInput input, StartOptions? options = null, CancellationToken cancellationToken = default)
@@ -15,18 +15,22 @@ internal sealed class LocalClient<TInput, TResult>(Registration<TInput, TResult>
         }
 
         RunTrace? trace = RunTrace.Capture();
+        Run<TInput, TResult> known;
+        JobHandle<TResult> handle;
         using (job.Scheduler.Enter())
         {
-            if (job.FindToJoin(start) is { } running)
+            job.ThrowIfStopping();
+            if (start.Id is null || job.Directory.Find(start.Id) is not { } withId)
             {
-                return new(running.Handle);
+                return new(job.FindToJoin(start)?.Handle ?? StartNew(input, start, trace));
             }
 
-            Run<TInput, TResult> run = job.Add(input, start, claim: start.Key, trace, isKept: true);
-            JobHandle<TResult> handle = run.Handle;
-            job.Accept(run);
-            return new(handle);
+            known = withId;
+            handle = known.Handle;
         }
+
+        bool isSame = known.Tenant == start.Tenant && Sameness.AreSurelySame(known.Input, input);
+        return isSame ? new(handle) : throw new JobIdInUseException(job.Name, start.Id);
     }
 
     public Task<TResult> RunAsync(TInput input, CancellationToken cancellationToken = default) =>
@@ -91,13 +95,66 @@ internal sealed class LocalClient<TInput, TResult>(Registration<TInput, TResult>
         return Answer(() => job.HintByTicket(ticket), cancellationToken);
     }
 
-    public ValueTask<JobPage<TResult>> ListAsync(
-        JobQuery? query = null, CancellationToken cancellationToken = default) =>
-        Answer(() => job.Directory.List(query ?? new()), cancellationToken);
+    public async ValueTask<JobPage<TResult>> ListAsync(JobQuery? query = null, CancellationToken cancellationToken = default) =>
+        JobPage<TResult>.Of(await ListEntriesAsync(query ??= new(), cancellationToken).ConfigureAwait(false), query);
+
+    public ValueTask<IReadOnlyList<Listed<TResult>>> ListEntriesAsync(JobQuery query, CancellationToken cancellationToken) =>
+        Answer<IReadOnlyList<Listed<TResult>>>(() => job.Directory.List(query), cancellationToken);
+
+    public ValueTask<IReadOnlyDictionary<JobState, long>> CountAsync(CancellationToken cancellationToken) =>
+        Answer<IReadOnlyDictionary<JobState, long>>(job.Directory.Count, cancellationToken);
+
+    public ValueTask<RunView<TInput, TResult>?> ViewAsync(string id, CancellationToken cancellationToken)
+    {
+        ArgumentNullException.ThrowIfNull(id);
+        return Answer(() => job.View(id), cancellationToken);
+    }
+
+    public async ValueTask<TInput> GetInputAsync(string id, CancellationToken cancellationToken = default) =>
+        (await ViewAsync(id, cancellationToken).ConfigureAwait(false) ?? throw new JobNotFoundException(job.Name, id)).Input;
+
+    public ValueTask<JobHandle<TResult>> RetryAsync(string id, bool allowDuplicate = false, CancellationToken cancellationToken = default)
+    {
+        ArgumentNullException.ThrowIfNull(id);
+        return Answer(() => Retry(id, allowDuplicate), cancellationToken);
+    }
+
+    public ValueTask<bool> DeleteAsync(string id, CancellationToken cancellationToken = default)
+    {
+        ArgumentNullException.ThrowIfNull(id);
+        return Answer(() => job.ForgetFinished(id), cancellationToken);
+    }
 
     public ChannelReader<JobUpdate<TResult>> WatchResults(CancellationToken cancellationToken = default) =>
         job.Results.Watch(cancellationToken);
 
     private static ValueTask<T> Answer<T>(Func<T> read, CancellationToken cancellationToken) =>
         cancellationToken.IsCancellationRequested ? ValueTask.FromCanceled<T>(cancellationToken) : new(read());
+
+    /// <summary>Under the lock.</summary>
+    private JobHandle<TResult> StartNew(TInput input, in StartSettings start, IRunTrace? trace) =>
+        Accept(job.Add(input, start, claim: start.Key, trace, isKept: true));
+
+    private JobHandle<TResult> Retry(string id, bool allowDuplicate)
+    {
+        long newestWhenAsked = job.Scheduler.LastSequence;
+        RunTrace? trace = RunTrace.Capture();
+        using (job.Scheduler.Enter())
+        {
+            if (job.FindRetry(id, newestWhenAsked) is { } attempt)
+            {
+                return attempt.Handle;
+            }
+
+            RunView<TInput, TResult> ended = job.View(id) ?? throw new JobNotFoundException(job.Name, id);
+            return Accept(job.AddRetry(ended, allowDuplicate, trace));
+        }
+    }
+
+    private JobHandle<TResult> Accept(Run<TInput, TResult> run)
+    {
+        JobHandle<TResult> handle = run.Handle;
+        job.Accept(run);
+        return handle;
+    }
 }

@@ -1,6 +1,6 @@
 namespace Polling;
 
-/// <summary>The ways to a run's <see cref="LocalHandle{TInput, TResult}"/>.</summary>
+/// <summary>The ways to a run that is in memory, and to its <see cref="LocalHandle{TInput, TResult}"/>.</summary>
 internal static class LocalHandles
 {
     extension<TInput, TResult>(Run<TInput, TResult> run)
@@ -25,6 +25,41 @@ internal static class LocalHandles
             using (job.Scheduler.Enter())
             {
                 return job.Directory.FindByKey(key)?.Handle;
+            }
+        }
+
+        /// <summary>For a start with an id.</summary>
+        public (JobHandle<TResult> Handle, TInput Input, string? Tenant)? FindWithId(string id)
+        {
+            using (job.Scheduler.Enter())
+            {
+                job.ThrowIfStopping();
+                return job.Directory.Find(id) is { } run ? (run.Handle, run.Input, run.Tenant) : null;
+            }
+        }
+
+        public RunView<TInput, TResult>? View(string id)
+        {
+            using (job.Scheduler.Enter())
+            {
+                return job.Directory.Find(id) is { } run ? RunView<TInput, TResult>.Of(run) : null;
+            }
+        }
+
+        /// <returns>Whether the run was in memory.</returns>
+        /// <exception cref="InvalidOperationException">It has not finished.</exception>
+        public bool ForgetFinished(string id)
+        {
+            using (job.Scheduler.Enter())
+            {
+                if (job.Directory.Find(id) is not { } run)
+                {
+                    return false;
+                }
+
+                Retrying.ThrowIfUnfinished(run.Name, run.State, "deleted");
+                job.Directory.Forget(run);
+                return true;
             }
         }
 

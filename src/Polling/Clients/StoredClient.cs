@@ -5,8 +5,10 @@ namespace Polling;
 /// <summary>The client of a job that runs in this process and is kept in a store.</summary>
 /// <remarks>Live runs are found in memory, and finished ones in either place.</remarks>
 internal sealed class StoredClient<TInput, TResult>(
-    Registration<TInput, TResult> job, JobRecords<TInput, TResult> records, RunnerStore store) : IJobClient<TInput, TResult>
+    Registration<TInput, TResult> job, JobRecords<TInput, TResult> records, RunnerStore store) : IManagedClient<TInput, TResult>
 {
+    private readonly StoredIds<TInput, TResult> _ids = new(job, records, store);
+
     public async ValueTask<JobHandle<TResult>> StartAsync(
         TInput input, StartOptions? options = null, CancellationToken cancellationToken = default) =>
         await StartAsync(input, options, onOwnedRun: null, cancellationToken).ConfigureAwait(false);
@@ -54,28 +56,81 @@ internal sealed class StoredClient<TInput, TResult>(
         return job.HintByTicket(ticket);
     }
 
-    public async ValueTask<JobPage<TResult>> ListAsync(
-        JobQuery? query = null, CancellationToken cancellationToken = default)
+    public async ValueTask<JobPage<TResult>> ListAsync(JobQuery? query = null, CancellationToken cancellationToken = default) =>
+        JobPage<TResult>.Of(await ListEntriesAsync(query ??= new(), cancellationToken).ConfigureAwait(false), query);
+
+    public async ValueTask<IReadOnlyList<Listed<TResult>>> ListEntriesAsync(JobQuery query, CancellationToken cancellationToken)
     {
-        query ??= new();
-        long after = query.Position;
+        var search = new RecordQuery
+        {
+            JobName = job.Name,
+            FinalState = query.State,
+            Tenant = query.Tenant,
+            Tags = query.CopyTags(),
+            NewestFirst = query.NewestFirst,
+            After = query.Position,
+            Limit = query.PageSize + 1,
+        };
         await ResumedAsync(cancellationToken).ConfigureAwait(false);
-        if (query.State is { } state && (!state.IsFinal() || state == JobState.Suspended))
+        if (query.State is { } state && !IsInStore(state))
         {
             return job.Directory.List(query);
         }
 
-        IReadOnlyList<JobRecord> found = await store
-            .AskAsync(jobs => jobs.ListAsync(job.Name, query.State, after, query.PageSize + 1, cancellationToken))
-            .ConfigureAwait(false);
-        return JobPage<TResult>.Of(found, query.PageSize, record => record.Position, NewestUpdate);
+        IReadOnlyList<JobRecord> found = await store.AskAsync(jobs => jobs.SearchAsync(search, cancellationToken)).ConfigureAwait(false);
+        return [.. found.Select(record => new Listed<TResult>(record.Position, NewestUpdate(record)))];
 
+        // Its id may have gone to another run since, which the query need not match.
         JobUpdate<TResult>? NewestUpdate(JobRecord record) =>
-            (record.State.IsFinal() ? null : job.FindHandle(record.Id)?.Current) ?? records.Read(record);
+            (record.State.IsFinal() ? null : job.FindHandle(record.Id)?.Current) is { } live
+                ? query.Matches(live) ? live : null
+                : records.Read(record);
+    }
+
+    public async ValueTask<IReadOnlyDictionary<JobState, long>> CountAsync(CancellationToken cancellationToken)
+    {
+        await ResumedAsync(cancellationToken).ConfigureAwait(false);
+        IReadOnlyDictionary<JobState, long> finished =
+            await store.AskAsync(jobs => jobs.CountFinishedAsync(job.Name, cancellationToken)).ConfigureAwait(false);
+        return job.Directory.Count()
+            .ToDictionary(live => live.Key, live => IsInStore(live.Key) ? finished.GetValueOrDefault(live.Key) : live.Value);
+    }
+
+    public async ValueTask<RunView<TInput, TResult>?> ViewAsync(string id, CancellationToken cancellationToken)
+    {
+        ArgumentNullException.ThrowIfNull(id);
+        await ResumedAsync(cancellationToken).ConfigureAwait(false);
+        if (job.View(id) is { } inMemory)
+        {
+            return inMemory;
+        }
+
+        JobRecord? record = await store.AskAsync(jobs => jobs.FindAsync(job.Name, id, cancellationToken)).ConfigureAwait(false);
+        return records.ReadWhole(record) is { Update.IsFinal: true } ended ? RunView<TInput, TResult>.Of(ended) : job.View(id);
+    }
+
+    public async ValueTask<TInput> GetInputAsync(string id, CancellationToken cancellationToken = default) =>
+        (await ViewAsync(id, cancellationToken).ConfigureAwait(false) ?? throw new JobNotFoundException(job.Name, id)).Input;
+
+    public async ValueTask<JobHandle<TResult>> RetryAsync(string id, bool allowDuplicate = false, CancellationToken cancellationToken = default)
+    {
+        ArgumentNullException.ThrowIfNull(id);
+        await ResumedAsync(cancellationToken).ConfigureAwait(false);
+        return await _ids.RetryAsync(id, allowDuplicate, cancellationToken).ConfigureAwait(false);
+    }
+
+    public async ValueTask<bool> DeleteAsync(string id, CancellationToken cancellationToken = default)
+    {
+        ArgumentNullException.ThrowIfNull(id);
+        await ResumedAsync(cancellationToken).ConfigureAwait(false);
+        return await _ids.DeleteAsync(id, cancellationToken).ConfigureAwait(false);
     }
 
     public ChannelReader<JobUpdate<TResult>> WatchResults(CancellationToken cancellationToken = default) =>
         job.Results.Watch(cancellationToken);
+
+    /// <summary>Whether the store knows best which runs are in a state. Polls are not saved.</summary>
+    private static bool IsInStore(JobState state) => state.IsFinal() && state != JobState.Suspended;
 
     /// <param name="input">The run's input.</param>
     /// <param name="options">The run's options.</param>
@@ -88,6 +143,27 @@ internal sealed class StoredClient<TInput, TResult>(
         var start = StartSettings.From(options);
         RunTrace? trace = RunTrace.Capture();
         await ResumedAsync(cancellationToken).ConfigureAwait(false);
+        Task<JobHandle<TResult>> starting = start.Id is null
+            ? JoinOrAddAsync(start, () => Add(records), cancellationToken)
+            : _ids.StartAsync(input, inputJson, start, writer => JoinOrAddAsync(start, () => Add(writer), cancellationToken), cancellationToken);
+        return await starting.ConfigureAwait(false);
+
+        Run<TInput, TResult> Add(IRecordWriter writer)
+        {
+            bool isKept = onOwnedRun is null;
+            Run<TInput, TResult> run = job.Add(input, start, claim: start.Key, trace, isKept);
+            job.Save(run, inputJson, writer, discard: !isKept, cancellationToken);
+            onOwnedRun?.Invoke(run);
+            return run;
+        }
+    }
+
+    /// <param name="start">The run's options.</param>
+    /// <param name="add">Adds the run and begins its first write, under the lock.</param>
+    /// <param name="cancellationToken">Covers the acceptance.</param>
+    private async Task<JobHandle<TResult>> JoinOrAddAsync(
+        StartSettings start, Func<Run<TInput, TResult>> add, CancellationToken cancellationToken)
+    {
         while (true)
         {
             bool isJoining;
@@ -97,7 +173,7 @@ internal sealed class StoredClient<TInput, TResult>(
             {
                 Run<TInput, TResult>? running = job.FindToJoin(start);
                 isJoining = running is not null;
-                Run<TInput, TResult> run = running ?? Add();
+                Run<TInput, TResult> run = running ?? add();
                 handle = run.Handle;
                 acceptance = run.Journal!.Acceptance;
             }
@@ -114,15 +190,6 @@ internal sealed class StoredClient<TInput, TResult>(
             {
                 throw StoredStart.NotSaved(job.Name, error);
             }
-        }
-
-        Run<TInput, TResult> Add()
-        {
-            bool isKept = onOwnedRun is null;
-            Run<TInput, TResult> run = job.Add(input, start, claim: start.Key, trace, isKept);
-            job.Save(run, inputJson, records, discard: !isKept, cancellationToken);
-            onOwnedRun?.Invoke(run);
-            return run;
         }
     }
 

@@ -30,6 +30,9 @@ public sealed class JobFailedException(string message, FailureReason reason = Fa
 
     /// <summary>The code given to <see cref="Poll.Failed"/>.</summary>
     public string? Code { get; init; }
+
+    /// <summary>The message given to <see cref="Poll.Failed"/> or <see cref="Poll.Canceled"/>, with the ticket left out.</summary>
+    public string? RemoteMessage { get; init; }
 }
 
 /// <summary>A job ended as <see cref="JobState.TimedOut"/>.</summary>

@@ -4,11 +4,16 @@ namespace Polling;
 internal sealed record StoredError(
     string Type, string Message, FailureReason? Reason = null, string? Code = null, StoredError? Inner = null)
 {
+    public string? RemoteMessage { get; init; }
+
     public static StoredError? Of(Exception? error) => error switch
     {
         null => null,
         JobFailedException failed =>
-            new(nameof(JobFailedException), failed.Message, failed.Reason, failed.Code, Cause(failed.InnerException)),
+            new(nameof(JobFailedException), failed.Message, failed.Reason, failed.Code, Cause(failed.InnerException))
+            {
+                RemoteMessage = failed.RemoteMessage,
+            },
         JobException => new(error.GetType().Name, error.Message, Inner: Cause(error.InnerException)),
         _ => Cause(error),
     };

@@ -9,9 +9,10 @@ public interface IJobClient<TInput, TResult>
 {
     /// <summary>Accepts a job.</summary>
     /// <param name="input">The run's input.</param>
-    /// <param name="options">The run's key, ticket or timeout.</param>
+    /// <param name="options">The run's id, key, tenant, tags, ticket or timeout.</param>
     /// <param name="cancellationToken">Covers the acceptance only: an aborted web request does not kill the job.</param>
     /// <exception cref="JobKeyInUseException">The key is taken, under <see cref="IfRunning.Fail"/>.</exception>
+    /// <exception cref="JobIdInUseException">A run with another input or tenant has the id.</exception>
     /// <exception cref="JobQueueFullException">The queue is full.</exception>
     /// <exception cref="ArgumentException">There is a store, and the input cannot be stored as JSON.</exception>
     /// <exception cref="JobStoreException">The job could not be saved, and so was not started.</exception>
@@ -68,12 +69,41 @@ public interface IJobClient<TInput, TResult>
     ValueTask<bool> PollNowByTicketAsync(string ticket, CancellationToken cancellationToken = default) =>
         throw NotImplemented(nameof(PollNowByTicketAsync));
 
-    /// <summary>Lists the runs that are running or can still be found, oldest first, a page at a time.</summary>
+    /// <summary>Lists the runs that are running or can still be found, a page at a time.</summary>
     /// <param name="query">Which runs, and which page.</param>
     /// <param name="cancellationToken">Abandons the listing.</param>
     /// <exception cref="NotSupportedException">The jobs run on a cluster, which has no list of them.</exception>
     ValueTask<JobPage<TResult>> ListAsync(JobQuery? query = null, CancellationToken cancellationToken = default) =>
         throw NotImplemented(nameof(ListAsync));
+
+    /// <summary>Gives what a running or recently finished job was started with.</summary>
+    /// <param name="id">The run's id.</param>
+    /// <param name="cancellationToken">Abandons the request.</param>
+    /// <exception cref="JobNotFoundException">The run cannot be found.</exception>
+    ValueTask<TInput> GetInputAsync(string id, CancellationToken cancellationToken = default) =>
+        throw NotImplemented(nameof(GetInputAsync));
+
+    /// <summary>
+    /// Runs a failed, timed-out or canceled job again, under the same id and with a new deadline. If the remote work may
+    /// still be going, it attaches to the ticket. Otherwise it creates the work anew; in a chain, from the stage that was running.
+    /// </summary>
+    /// <param name="id">The run's id.</param>
+    /// <param name="allowDuplicate">Whether to create anew after a create with no clear answer, whose work may exist.</param>
+    /// <param name="cancellationToken">Covers the acceptance only.</param>
+    /// <returns>The handle of the new attempt. While that is running, another retry returns it too.</returns>
+    /// <exception cref="JobNotFoundException">The run cannot be found.</exception>
+    /// <exception cref="JobKeyInUseException">Another running job has its key.</exception>
+    /// <exception cref="InvalidOperationException">It has not finished, has succeeded, or needs <paramref name="allowDuplicate"/>.</exception>
+    /// <exception cref="JobStoreException">The retry could not be saved, and so the run is as it was.</exception>
+    ValueTask<JobHandle<TResult>> RetryAsync(string id, bool allowDuplicate = false, CancellationToken cancellationToken = default) =>
+        throw NotImplemented(nameof(RetryAsync));
+
+    /// <summary>Removes a finished job, which frees its id.</summary>
+    /// <param name="id">The run's id.</param>
+    /// <param name="cancellationToken">Abandons the request.</param>
+    /// <returns>Whether the run was found.</returns>
+    /// <exception cref="InvalidOperationException">It has not finished.</exception>
+    ValueTask<bool> DeleteAsync(string id, CancellationToken cancellationToken = default) => throw NotImplemented(nameof(DeleteAsync));
 
     /// <summary>
     /// Opens a channel of the final update of every job that ends from now on. It completes at shutdown.

@@ -40,8 +40,11 @@ public readonly struct PollContext<TInput>
         Elapsed = elapsed;
     }
 
-    /// <summary>Unique to the run, and the same across retries and restarts, so it serves as an idempotency key.</summary>
-    public string JobId => _run?.Id ?? "";
+    /// <summary>
+    /// The run's id. It is the same across repeated calls and restarts, so it serves as an idempotency key.
+    /// For that reason it is another once <c>RetryAsync</c> has the work created anew.
+    /// </summary>
+    public string JobId => _run?.CallId ?? "";
 
     /// <summary>What the run was started with.</summary>
     public TInput Input { get; init; }
@@ -101,6 +104,9 @@ public readonly struct PollContext<TInput>
 internal interface IRunFacts
 {
     string Id { get; }
+
+    /// <inheritdoc cref="PollContext{TInput}.JobId"/>
+    string CallId => Id;
 
     /// <inheritdoc cref="PollContext{TInput}.IsCreateInDoubt"/>
     bool IsCreateInDoubt => false;

@@ -26,7 +26,9 @@ internal readonly record struct JobSettings(
     int MaxConcurrentHandlers,
     bool HasOwnHandlerLimit,
     long KeepFinishedFor,
-    int MaxFinishedJobs)
+    long KeepFailedFor,
+    int MaxFinishedJobs,
+    int CallHistory)
 {
     private const string PositiveOrInfinite = "be positive or Timeout.InfiniteTimeSpan";
 
@@ -64,7 +66,9 @@ internal readonly record struct JobSettings(
             options.MaxConcurrentHandlers,
             options.HasOwnHandlerLimit,
             Ticks.From(options.KeepFinishedFor),
-            options.MaxFinishedJobs);
+            Ticks.From(options.KeepFailedFor),
+            options.MaxFinishedJobs,
+            options.CallHistory);
     }
 
     /// <summary>Says what is wrong with the first invalid option. Each comparison is written so that NaN fails it.</summary>
@@ -85,5 +89,7 @@ internal readonly record struct JobSettings(
         ?? Rate(o.MaxCallsPerSecond, nameof(o.MaxCallsPerSecond))
         ?? Require(o.MaxConcurrentHandlers > 0, nameof(o.MaxConcurrentHandlers), o.MaxConcurrentHandlers, "be positive")
         ?? Period(o.KeepFinishedFor, nameof(o.KeepFinishedFor))
+        ?? Period(o.KeepFailedFor, nameof(o.KeepFailedFor))
+        ?? Require(o.CallHistory is >= 0 and <= 1000, nameof(o.CallHistory), o.CallHistory, "be from 0 to 1000")
         ?? Require(o.MaxFinishedJobs >= 0, nameof(o.MaxFinishedJobs), o.MaxFinishedJobs, "not be negative");
 }

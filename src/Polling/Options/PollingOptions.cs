@@ -6,6 +6,7 @@ public sealed class PollingOptions
     private static readonly TimeSpan DefaultMaxDelay = TimeSpan.FromSeconds(30);
 
     private TimeSpan? _maxDelay;
+    private TimeSpan? _keepFailedFor;
     private int? _maxConsecutiveErrors;
     private int? _maxConcurrentHandlers;
 
@@ -108,8 +109,21 @@ public sealed class PollingOptions
     /// <summary>How long a finished job can still be found. The default is 1 hour. It may be zero or infinite.</summary>
     public TimeSpan KeepFinishedFor { get; set; } = TimeSpan.FromHours(1);
 
+    /// <summary>The same for a job that has failed or timed out. Unless it is set, it is <see cref="KeepFinishedFor"/>.</summary>
+    public TimeSpan KeepFailedFor
+    {
+        get => _keepFailedFor ?? KeepFinishedFor;
+        set => _keepFailedFor = value;
+    }
+
     /// <summary>The most finished jobs kept in memory. The default is 10,000. A store goes by age alone.</summary>
     public int MaxFinishedJobs { get; set; } = 10_000;
+
+    /// <summary>
+    /// How many of each run's last calls are kept for <see cref="IJobAdmin.GetAsync"/>, up to 1,000. The default, 0, is none.
+    /// A store gets them with the writes that it gets anyway.
+    /// </summary>
+    public int CallHistory { get; set; }
 
     internal bool HasOwnErrorLimit => _maxConsecutiveErrors is not null;
 

@@ -16,6 +16,14 @@ public enum IfRunning
 /// <summary>The options of one run.</summary>
 public sealed class StartOptions
 {
+    private IDictionary<string, string>? _tags;
+
+    /// <summary>
+    /// The run's id, if you choose it: case-sensitive text of 1 to 256 characters. Starting again with an id that can still
+    /// be found returns that run, or throws <see cref="JobIdInUseException"/> if the input or the tenant is another.
+    /// </summary>
+    public string? Id { get; set; }
+
     /// <summary>At most one job with this key runs at a time. Keys are case-sensitive, and each registered job has its own.</summary>
     public string? Key { get; set; }
 
@@ -33,25 +41,13 @@ public sealed class StartOptions
     /// or have their own under <see cref="RemoteOptions.PerTenant"/>. The job reads it from its context.
     /// </summary>
     public string? Tenant { get; set; }
-}
 
-/// <summary>A validated copy of <see cref="StartOptions"/>.</summary>
-internal readonly record struct StartSettings(string? Key, IfRunning IfRunning, string? Ticket, TimeSpan? Timeout, string? Tenant)
-{
-    private const int LongestTenant = 256;
-
-    public static StartSettings From(StartOptions? options) => options switch
+    /// <summary>Up to 16 labels to list the run by. Each name and value is case-sensitive text of up to 256 characters.</summary>
+    public IDictionary<string, string> Tags
     {
-        null => default,
-        { Key: "" } => throw new ArgumentException("StartOptions.Key is empty. Leave it null for a job without a key.", nameof(options)),
-        { Tenant: { } tenant } when string.IsNullOrWhiteSpace(tenant) =>
-            throw new ArgumentException("StartOptions.Tenant is empty. Leave it null for a run without a tenant.", nameof(options)),
-        { Tenant.Length: > LongestTenant and var length } =>
-            throw new ArgumentException($"StartOptions.Tenant has {length} characters, but may have {LongestTenant} at most.", nameof(options)),
-        _ when !Enum.IsDefined(options.IfRunning) =>
-            throw new ArgumentOutOfRangeException(nameof(options), $"StartOptions.IfRunning is {options.IfRunning}, but must be Join, Replace or Fail."),
-        { Timeout: { } timeout } when Ticks.From(timeout) <= 0 =>
-            throw new ArgumentOutOfRangeException(nameof(options), $"StartOptions.Timeout is {timeout}, but must be positive or Timeout.InfiniteTimeSpan."),
-        _ => new(options.Key, options.IfRunning, options.Ticket, options.Timeout, options.Tenant),
-    };
+        get => _tags ??= new Dictionary<string, string>();
+        set => _tags = value;
+    }
+
+    internal bool HasTags => _tags is { Count: > 0 };
 }

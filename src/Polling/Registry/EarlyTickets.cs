@@ -38,23 +38,19 @@ internal sealed class EarlyTickets(Scheduler scheduler)
     }
 
     /// <summary>Whether a run's new ticket has been hinted at. After a flood, it may have been.</summary>
-    public bool Take(string ticket, long runSequence)
+    public bool Has(string ticket, long runSequence)
     {
         bool mayBeLost = runSequence <= _newestRunAtOverflow && IsRecent(_overflowAt);
-        return (Remove(HashOf(ticket)) is { } at && IsRecent(at)) || mayBeLost;
+        return (_byHash.GetValueOrDefault(HashOf(ticket)) is { } entry && IsRecent(entry.Value.At)) || mayBeLost;
     }
 
     private bool IsRecent(long at) => scheduler.Now - at < KeptFor;
 
-    /// <returns>When it was added, if it was.</returns>
-    private long? Remove(int hash)
+    private void Remove(int hash)
     {
-        if (!_byHash.Remove(hash, out LinkedListNode<(int Hash, long At)>? entry))
+        if (_byHash.Remove(hash, out LinkedListNode<(int Hash, long At)>? entry))
         {
-            return null;
+            _oldestFirst.Remove(entry);
         }
-
-        _oldestFirst.Remove(entry);
-        return entry.Value.At;
     }
 }

@@ -92,8 +92,16 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
             ForTenant = start.Tenant,
             Trace = trace,
             IsKept = isKept,
+            AcceptedAt = Scheduler.Clock.Provider.GetUtcNow(),
+            Origin = RunOrigin.Of(start),
+            History = CallLog.For(Scheduler, Settings.CallHistory),
         };
         Directory.Add(run);
+        if (start.Id is { } id)
+        {
+            run.GiveId(id);
+        }
+
         Roster.Add(run, claim);
         return run;
     }

@@ -35,7 +35,7 @@ internal static class Restart
         job.Scheduler.InStretches(runs, each => Accept(job, each.Run, each.Stored, window));
         using (job.Scheduler.Enter())
         {
-            records.StartCleaning();
+            records.Cleaner.Start();
         }
 
         job.Storage!.LogResumed(stored.Length, LogLevel.Information);

@@ -8,8 +8,9 @@ internal sealed class RunDirectory<TInput, TResult>(RunHost<TInput, TResult> job
     private readonly Lineup<Run<TInput, TResult>> _all = new(job.Scheduler);
     private Dictionary<string, Run<TInput, TResult>>? _byId;
     private Dictionary<string, Run<TInput, TResult>>? _newestByKey;
-    private Queue<Run<TInput, TResult>>? _finished;
+    private FinishedRuns<TInput, TResult>? _finished;
     private TicketIndex<TInput, TResult>? _tickets;
+    private long _sweepAt;
 
     /// <summary>It takes the lock itself.</summary>
     public TicketIndex<TInput, TResult> Tickets
@@ -24,7 +25,19 @@ internal sealed class RunDirectory<TInput, TResult>(RunHost<TInput, TResult> job
     }
 
     /// <param name="run">A run that is newer than all the others.</param>
-    public void Add(Run<TInput, TResult> run) => _all.Add(run);
+    /// <param name="inPlaceOf">The attempt before it, if it is a retry of a run that is here.</param>
+    public void Add(Run<TInput, TResult> run, Run<TInput, TResult>? inPlaceOf = null)
+    {
+        if (inPlaceOf is null)
+        {
+            _all.Add(run);
+        }
+        else
+        {
+            Unindex(inPlaceOf);
+            _all.Replace(inPlaceOf, run);
+        }
+    }
 
     public void AddId(Run<TInput, TResult> run)
     {
@@ -48,26 +61,39 @@ internal sealed class RunDirectory<TInput, TResult>(RunHost<TInput, TResult> job
 
     /// <summary>Of runs that share a ticket: the newest that is running, or else the newest.</summary>
     public Run<TInput, TResult>? Choose(Run<TInput, TResult>[] runs) =>
-        runs.Where(run => run.IsAccepted && UnlessExpired(run) is not null).MaxBy(run => (!run.IsStopped, run.Sequence));
+        runs.Where(IsListed).MaxBy(run => (!run.IsStopped, run.Sequence));
 
     public Run<TInput, TResult>? Find(string id) => UnlessExpired(_byId?.GetValueOrDefault(id));
 
     public Run<TInput, TResult>? FindByKey(string key) => UnlessExpired(_newestByKey?.GetValueOrDefault(key));
 
-    /// <summary>It takes the lock itself, in stretches.</summary>
-    public JobPage<TResult> List(JobQuery query)
+    /// <summary>One more than a page, if there are that many. It takes the lock itself, in stretches.</summary>
+    public List<Listed<TResult>> List(JobQuery query)
     {
-        List<(long Sequence, JobUpdate<TResult> Update)> found = [];
-        _all.Visit(query.Position, run =>
+        TagSet tags = query.CopyTags();
+        List<Listed<TResult>> found = [];
+        _all.Visit(query.Position, query.NewestFirst, run =>
         {
-            if (run.State == (query.State ?? run.State) && run.IsAccepted && UnlessExpired(run) is not null)
+            bool matches = run.State == (query.State ?? run.State)
+                && run.Tenant == (query.Tenant ?? run.Tenant)
+                && run.Origin.Tags.HasAll(tags);
+            if (matches && IsListed(run))
             {
-                found.Add((run.Sequence, run.Snapshot()));
+                found.Add(new(run.Place, run.Snapshot()));
             }
 
             return found.Count <= query.PageSize;
         });
-        return JobPage<TResult>.Of(found, query.PageSize, entry => entry.Sequence, entry => entry.Update);
+        return found;
+    }
+
+    /// <summary>It has every state. It takes the lock itself, in stretches.</summary>
+    public Dictionary<JobState, long> Count()
+    {
+        JobState[] states = Enum.GetValues<JobState>();
+        long[] counts = new long[states.Length];
+        _all.VisitAll(run => counts[(int)run.State] += IsListed(run) ? 1 : 0);
+        return states.ToDictionary(state => state, state => counts[(int)state]);
     }
 
     /// <summary>It takes the lock itself, in stretches.</summary>
@@ -83,13 +109,20 @@ internal sealed class RunDirectory<TInput, TResult>(RunHost<TInput, TResult> job
     {
         if (run.IsKept && run.IsAccepted)
         {
-            (_finished ??= new()).Enqueue(run);
+            (_finished ??= new(job)).Add(run);
             Sweep();
         }
         else
         {
             Forget(run);
         }
+    }
+
+    /// <param name="run">A run that has ended, and is still here.</param>
+    public void Forget(Run<TInput, TResult> run)
+    {
+        _all.Remove(run);
+        Unindex(run);
     }
 
     public void StopSweeping() => job.Scheduler.Withdraw(this);
@@ -100,38 +133,41 @@ internal sealed class RunDirectory<TInput, TResult>(RunHost<TInput, TResult> job
         return null;
     }
 
-    private long ExpiryOf(Run<TInput, TResult> run) =>
-        Ticks.Add(run.Ending?.EndedAt ?? Ticks.Never, job.Settings.KeepFinishedFor);
+    private bool IsListed(Run<TInput, TResult> run) => run.IsAccepted && UnlessExpired(run) is not null;
 
     // The sweep may not have come to it yet.
     private Run<TInput, TResult>? UnlessExpired(Run<TInput, TResult>? run) =>
-        run is not null && ExpiryOf(run) > job.Scheduler.Now ? run : null;
+        run is not null && (run.Ending is null || FinishedRuns<TInput, TResult>.ExpiryOf(run) > job.Scheduler.Now) ? run : null;
 
     private void Sweep()
     {
-        for (int swept = 0; swept < Stretches.Length && _finished!.TryPeek(out Run<TInput, TResult>? oldest); swept++)
+        for (int swept = 0; swept < Stretches.Length && _finished!.NextToExpire is { } first; swept++)
         {
-            if (UnlessExpired(oldest) is not null && _finished.Count <= job.Settings.MaxFinishedJobs)
+            if (UnlessExpired(first) is not null && _finished.Count <= job.Settings.MaxFinishedJobs)
             {
                 break;
             }
 
-            Forget(_finished.Dequeue());
+            Forget(first);
         }
 
-        if (_finished!.TryPeek(out Run<TInput, TResult>? next) && Booking == 0 && !job.IsStopping)
+        long due = _finished!.NextToExpire is { } next ? FinishedRuns<TInput, TResult>.ExpiryOf(next) : Ticks.Never;
+        if ((Booking == 0 || due < _sweepAt) && !job.IsStopping)
         {
-            job.Scheduler.WakeAt(this, Math.Max(ExpiryOf(next), job.Scheduler.Now));
+            _sweepAt = Math.Max(due, job.Scheduler.Now);
+            job.Scheduler.WakeAt(this, _sweepAt);
         }
     }
 
-    private void Forget(Run<TInput, TResult> run)
+    private void Unindex(Run<TInput, TResult> run)
     {
-        _all.Remove(run);
+        _finished?.Remove(run);
         _tickets?.Remove(run);
-        if (run.IdIfAny is { } id)
+
+        // A newer run may have its id or its key.
+        if (run.IdIfAny is { } id && _byId?.GetValueOrDefault(id) == run)
         {
-            _byId?.Remove(id);
+            _byId.Remove(id);
         }
 
         if (run.Key is { } key && _newestByKey?.GetValueOrDefault(key) == run)

@@ -21,11 +21,37 @@ internal static class StoredStart
         CancellationToken cancellationToken)
     {
         var notes = new RecordNotes(inputJson, new ResumePoint(run.Progress.Ticket, ValueJson: null), discard);
-        var journal = new RunJournal<TInput, TResult>(run, job.Storage!, writer, notes);
-        journal.SaveStart(() => job.Accept(run), cancellationToken);
-        return journal;
+        return job.Save(run, notes, writer, cancellationToken);
+    }
+
+    /// <summary>The same for a retry, which has the input of the attempt before, and perhaps its partial result.</summary>
+    public static RunJournal<TInput, TResult> SaveRetry<TInput, TResult>(
+        this Registration<TInput, TResult> job,
+        Run<TInput, TResult> run,
+        StoredRun<TInput, TResult> ended,
+        IRecordWriter writer,
+        CancellationToken cancellationToken)
+    {
+        var point = new ResumePoint(run.Progress.Ticket, run.Progress.HasValue ? ended.Record.Value : null)
+        {
+            Flaw = run.Progress.PartialFlaw,
+            IsInChain = ended.Checkpoint.InChain && run.Progress.Ticket.Length > 0,
+        };
+        return job.Save(run, new RecordNotes(ended.Record.Input, point, discard: false), writer, cancellationToken);
     }
 
     public static JobStoreException NotSaved(string jobName, Exception error) =>
         new($"Job '{jobName}' was not started, because it could not be saved: {error.Message}", error);
+
+    private static RunJournal<TInput, TResult> Save<TInput, TResult>(
+        this Registration<TInput, TResult> job,
+        Run<TInput, TResult> run,
+        RecordNotes notes,
+        IRecordWriter writer,
+        CancellationToken cancellationToken)
+    {
+        var journal = new RunJournal<TInput, TResult>(run, job.Storage!, writer, notes);
+        journal.SaveStart(() => job.Accept(run), cancellationToken);
+        return journal;
+    }
 }

@@ -30,7 +30,7 @@ internal sealed class TicketIndex<TInput, TResult>(Scheduler scheduler, Lineup<R
 
         _entries[run] = (ticket, name);
         _byName.Add(name, run);
-        if (name != nameBefore && !run.IsStopped && _early.Take(name, run.Sequence))
+        if (name != nameBefore && !run.IsStopped && _early.Has(name, run.Sequence))
         {
             run.Hint();
         }

@@ -111,6 +111,7 @@ internal sealed class Account : Sleeper, INumbered
     /// <returns>Whether its error is the remote's, and so is not held against the run.</returns>
     public bool Report(Caller caller, in CallReport call)
     {
+        _remote.Count(call);
         if (_health is null)
         {
             return false;
@@ -214,8 +215,9 @@ internal sealed class Account : Sleeper, INumbered
         return gate;
     }
 
-    private long NextFree(Hold hold) =>
-        Math.Max(_limits.NextFree, _health?.NextCallAt(Now, hold, _untroubled > 0) ?? long.MinValue);
+    private long NextFree(Hold hold) => _remote.IsPaused
+        ? Ticks.Never
+        : Math.Max(_limits.NextFree, _health?.NextCallAt(Now, hold, _untroubled > 0) ?? long.MinValue);
 
     private long NextCallAt(Lanes ready)
     {

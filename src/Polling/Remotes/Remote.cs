@@ -17,8 +17,30 @@ internal interface IRemoteTelemetry
 /// <param name="Healthy">Its accounts that are neither slowed nor down.</param>
 /// <param name="Slowed">Its accounts that throttle.</param>
 /// <param name="Down">Its accounts that have an outage.</param>
+/// <param name="IsPaused">Whether somebody holds its calls.</param>
+/// <param name="Calls">What has come of its calls so far.</param>
 internal readonly record struct RemoteSummary(
-    string Name, double? Rate, int Waiting, int Healthy, int Slowed, int Down);
+    string Name, double? Rate, int Waiting, int Healthy, int Slowed, int Down, bool IsPaused, CallCounts Calls);
+
+/// <summary>Calls, by what came of them.</summary>
+internal record struct CallCounts(long Answered, long Throttled, long Failed)
+{
+    public void Add(in CallReport call)
+    {
+        if (call.Signal == Signal.Good)
+        {
+            Answered++;
+        }
+        else if (call.Signal == Signal.Throttled || call.RetryAfter > 0)
+        {
+            Throttled++;
+        }
+        else
+        {
+            Failed++;
+        }
+    }
+}
 
 /// <summary>The service that some jobs call, and its accounts. The scheduler's lock guards it.</summary>
 internal sealed class Remote
@@ -28,6 +50,7 @@ internal sealed class Remote
     private readonly IRemoteTelemetry _telemetry;
     private Dictionary<string, Account>? _byTenant;
     private Lineup<Account>? _tenants;
+    private CallCounts _calls;
     private long _opened;
     private int _slowed;
     private int _down;
@@ -52,6 +75,11 @@ internal sealed class Remote
     public int Waiting { get; set; }
 
     public bool IsStopping { get; private set; }
+
+    /// <summary>Whether somebody holds its calls. A shutdown ends that, as the last chance of the remote cancels.</summary>
+    public bool IsPaused { get; private set; }
+
+    public void Count(in CallReport call) => _calls.Add(call);
 
     /// <summary>A tenant's own account, for a new gate.</summary>
     public Account Open(string tenant)
@@ -91,10 +119,29 @@ internal sealed class Remote
     {
         using (Scheduler.Enter())
         {
-            double?[] rates = [Settings.MaxCallsPerSecond, Shared.Hold == Hold.None ? Shared.LearnedRate : 0];
+            double?[] rates = [Settings.MaxCallsPerSecond, Shared.Hold == Hold.None && !IsPaused ? Shared.LearnedRate : 0];
             int accounts = 1 + (_tenants?.Count ?? 0);
-            return new(Name, rates.Min(), Waiting, accounts - _slowed - _down, _slowed, _down);
+            return new(Name, rates.Min(), Waiting, accounts - _slowed - _down, _slowed, _down, IsPaused, _calls);
         }
+    }
+
+    /// <summary>It takes the lock itself, in stretches.</summary>
+    /// <returns>Whether that was a change.</returns>
+    public bool TrySetPaused(bool isPaused)
+    {
+        using (Scheduler.Enter())
+        {
+            if (IsPaused == isPaused || IsStopping)
+            {
+                return false;
+            }
+
+            IsPaused = isPaused;
+            Shared.PlanNext();
+        }
+
+        _tenants?.VisitAll(account => account.PlanNext());
+        return true;
     }
 
     /// <summary>
@@ -105,6 +152,7 @@ internal sealed class Remote
         using (Scheduler.Enter())
         {
             IsStopping = true;
+            IsPaused = false;
             Shared.PlanNext();
         }
 

@@ -69,6 +69,28 @@ internal static class BatchRules
         };
     }
 
+    /// <summary>A batch that has nothing but transient errors has failed as a whole.</summary>
+    public static Answer<TResult>[] AnswersOf<TResult>(PollOutcome<TResult>?[] outcomes)
+    {
+        Answer<TResult>[] answers = Array.ConvertAll(outcomes, outcome =>
+            outcome is { } given ? Answer<TResult>.From(given) : new() { Share = Share.LeftOut, Signal = Signal.Good });
+        return answers.All(answer => answer.Signal == Signal.Failed)
+            ? Array.ConvertAll(answers, answer => answer with { Share = Share.BatchError })
+            : answers;
+    }
+
+    /// <summary>
+    /// Whether a call's error is the remote's throttling of several runs. The account cannot tell, since it sees one caller.
+    /// </summary>
+    public static bool AreSeveralThrottled(Signal signal, int runs) => signal == Signal.Throttled && runs >= Waves.RunsToSlowDown;
+
+    /// <summary>Whether a run that its batch left out could still be polled alone before its deadline.</summary>
+    /// <param name="timeLeft">Until that deadline.</param>
+    /// <param name="latency">That of the job's last batch.</param>
+    /// <param name="leavesRunsOut">Whether one ever has. The second call may then have to stand in line too.</param>
+    public static bool HasTimeForBatch(long timeLeft, long latency, bool leavesRunsOut) =>
+        timeLeft > (2 * latency) + (leavesRunsOut ? TimeSpan.TicksPerSecond : 0);
+
     /// <summary>What a batch's answers say about the remote.</summary>
     public static Signal SignalOf<TResult>(Answer<TResult>[] answers) =>
         answers.Any(answer => answer.Signal == Signal.Good) ? Signal.Good : answers.Max(answer => answer.Signal);

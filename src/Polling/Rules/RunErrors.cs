@@ -31,19 +31,28 @@ internal readonly struct RunErrors<TResult>(RunName subject, RunProgress<TResult
         return new(Say(what), progress.LastError) { JobId = subject.Id, Ticket = progress.Ticket, Polls = progress.Polls };
     }
 
+    public string? Summarize(Exception? error) => error is null ? null : WithoutTicket(Wording.MessageOf(error));
+
+    /// <summary>A server or an exception may quote the ticket.</summary>
+    private string WithoutTicket(string text) => secret.Length < ShortestSecret
+        ? text
+        : text
+            .Replace(secret, "[ticket]", StringComparison.Ordinal)
+            .Replace(Uri.EscapeDataString(secret), "[ticket]", StringComparison.Ordinal);
+
     private static string Quote(Exception error) => Wording.Sentence(Wording.MessageOf(error));
 
     private JobFailedException RemoteFailed(string message, string? code)
     {
         string withCode = code is null ? "" : $" with code {code}";
         string what = $"failed on the remote side{withCode}: {Wording.Sentence(message)}";
-        return Failed(FailureReason.RemoteFailed, what, cause: null, code);
+        return Failed(FailureReason.RemoteFailed, what, cause: null, code, message);
     }
 
     private JobFailedException RemoteCanceled(string? message)
     {
         string why = message is null ? "." : $": {Wording.Sentence(message)}";
-        return Failed(FailureReason.RemoteCanceled, $"was canceled on the remote side{why}", cause: null);
+        return Failed(FailureReason.RemoteCanceled, $"was canceled on the remote side{why}", cause: null, remoteMessage: message);
     }
 
     private JobFailedException CallFailed(int errorsInARow, Exception cause)
@@ -68,20 +77,17 @@ internal readonly struct RunErrors<TResult>(RunName subject, RunProgress<TResult
         return Failed(FailureReason.CreateUncertain, what, last);
     }
 
-    // A server or an exception may quote the ticket.
-    private string Say(string what) => secret.Length < ShortestSecret
-        ? $"{subject} {what}"
-        : $"{subject} " + what
-            .Replace(secret, "[ticket]", StringComparison.Ordinal)
-            .Replace(Uri.EscapeDataString(secret), "[ticket]", StringComparison.Ordinal);
+    private string Say(string what) => $"{subject} {WithoutTicket(what)}";
 
-    private JobFailedException Failed(FailureReason reason, string what, Exception? cause, string? code = null) =>
+    private JobFailedException Failed(
+        FailureReason reason, string what, Exception? cause, string? code = null, string? remoteMessage = null) =>
         new(Say(what + LastStatus), reason, cause)
         {
             JobId = subject.Id,
             Ticket = progress.Ticket,
             Polls = progress.Polls,
             Code = code,
+            RemoteMessage = remoteMessage is null ? null : WithoutTicket(remoteMessage),
         };
 }
 

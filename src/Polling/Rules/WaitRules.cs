@@ -24,8 +24,9 @@ internal readonly record struct WaitFacts
 }
 
 /// <param name="Due">When the next call is made.</param>
+/// <param name="Cause">Why then.</param>
 /// <param name="Pace">What to remember for the wait after that.</param>
-internal readonly record struct PlannedCall(long Due, Pace? Pace);
+internal readonly record struct PlannedCall(long Due, WaitCause Cause, Pace? Pace);
 
 /// <param name="Due">When the first call after a restart is made.</param>
 /// <param name="IsLastPoll">Whether it is made though the deadline has passed.</param>
@@ -38,19 +39,20 @@ internal static class WaitRules
 {
     public static PlannedCall AfterAnswer<TResult>(in WaitFacts run, in Answer<TResult> answer, in JobSettings settings)
     {
-        (long wait, Pace? pace) = answer.GeneratedWait is { Ticks: >= 0 } generated
-            ? (generated.Ticks, run.Pace)
-            : NormalWait(run, afterError: answer.Error is not null, settings);
+        PlannedCall next = answer.GeneratedWait is { Ticks: >= 0 } generated
+            ? new(Ticks.Add(run.Now, generated.Ticks), WaitCause.DelayGenerator, run.Pace)
+            : AfterNormalWait(run, afterError: answer.Error is not null, settings);
         long notBefore = Ticks.Add(run.Now, answer.RetryAfter);
-        long due = Math.Max(notBefore, Ticks.Add(run.Now, wait));
-
-        // A create gets no last look: work created a second before the deadline could only be canceled.
-        if (run.Work == RemoteWork.Created)
+        if (answer.RetryAfter > 0 && notBefore >= next.Due)
         {
-            due = Backoff.WithLastLook(due, run.Now, notBefore, run.Deadline, settings.InitialDelay);
+            next = next with { Due = notBefore, Cause = WaitCause.RetryAfter };
         }
 
-        return new(due, pace);
+        // A create gets no last look: work created a second before the deadline could only be canceled.
+        long due = run.Work == RemoteWork.Created
+            ? Backoff.WithLastLook(next.Due, run.Now, notBefore, run.Deadline, settings.InitialDelay)
+            : next.Due;
+        return due == next.Due ? next : next with { Due = due, Cause = WaitCause.LastLook };
     }
 
     /// <param name="run">A run that had started.</param>
@@ -71,11 +73,12 @@ internal static class WaitRules
         return new(due < run.Deadline ? due : Math.Max(Ticks.Add(run.Now, held), halfway), IsLastPoll: false);
     }
 
-    private static (long Wait, Pace? Pace) NormalWait(in WaitFacts run, bool afterError, in JobSettings settings)
+    private static PlannedCall AfterNormalWait(in WaitFacts run, bool afterError, in JobSettings settings)
     {
         long wait = Backoff.Capped(settings, run.Number);
         long shortest = 0;
         Pace? pace = run.Pace;
+        WaitCause cause = WaitCause.Backoff;
         if (settings.PaceByProgress && !afterError)
         {
             pace ??= new Pace(run.Elapsed, run.Percent ?? 0);
@@ -83,6 +86,7 @@ internal static class WaitRules
             wait = paced.Wait;
             pace = paced.Next;
             shortest = paced.IsAimed ? wait : settings.InitialDelay;
+            cause = paced.IsAimed ? WaitCause.Progress : cause;
         }
 
         if (settings.Jitter > 0)
@@ -90,6 +94,6 @@ internal static class WaitRules
             wait = Math.Max(shortest, Backoff.Jittered(wait, settings.Jitter, run.Random));
         }
 
-        return (wait, pace);
+        return new(Ticks.Add(run.Now, wait), cause, pace);
     }
 }

@@ -21,7 +21,7 @@ internal enum Wave : byte
 /// </summary>
 internal struct Waves
 {
-    private const int RunsToSlowDown = 5;
+    public const int RunsToSlowDown = 5;
     private const int LightScore = 3;
     private const int HeavyScore = 5;
     private const int TotalInARow = 10;

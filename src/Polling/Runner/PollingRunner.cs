@@ -11,6 +11,7 @@ public sealed class PollingRunner : IAsyncDisposable
     private readonly Scheduler _scheduler;
     private readonly RunnerTelemetry _telemetry;
     private readonly RemoteBook _remotes;
+    private readonly JobAdmin _admin;
     private readonly Persistence? _persistence;
     private readonly RunnerStore? _store;
     private Shutdown? _shutdown;
@@ -49,9 +50,13 @@ public sealed class PollingRunner : IAsyncDisposable
         _scheduler = new Scheduler(clock);
         _telemetry = telemetry;
         _remotes = new RemoteBook(_scheduler, telemetry);
+        _admin = new JobAdmin(telemetry.Logger);
         _persistence = storeOptions is null ? null : new Persistence(storeOptions, clock, telemetry.Logger);
         _store = store is null ? null : new RunnerStore(store, _persistence!, clock);
     }
+
+    /// <summary>Sees and manages the runs of all its jobs, and its remotes.</summary>
+    public IJobAdmin Admin => _admin;
 
     /// <summary>How long the most overdue piece of work has waited for a worker.</summary>
     internal TimeSpan Lateness => _scheduler.Lateness;
@@ -145,27 +150,31 @@ public sealed class PollingRunner : IAsyncDisposable
         string name, IPollingJob<TInput, TResult> job, PollingOptions? options, FinishedHandler<TInput, TResult>? onFinished)
     {
         Registration<TInput, TResult> registration = Add(name, job, options, _store?.Persistence, onFinished);
-        if (_store is null)
-        {
-            return new LocalClient<TInput, TResult>(registration);
-        }
-
-        var records = new JobRecords<TInput, TResult>(registration.Storage!, _store.Store);
-        registration.Stopping += records.StopCleaning;
-        _store.Register(name, pending => Restart.Resume(registration, records, pending));
-        return new StoredClient<TInput, TResult>(registration, records, _store);
+        IManagedClient<TInput, TResult> client =
+            _store is null ? new LocalClient<TInput, TResult>(registration) : ConnectToStore(registration, _store);
+        _admin.Add(name, registration.Gates.Remote, new ManagedJob<TInput, TResult>(name, client));
+        return client;
     }
 
     internal IBackEndJob<TInput, TResult> RegisterForBackEnd<TInput, TResult>(
         string name, IPollingJob<TInput, TResult> job, PollingOptions? options, FinishedHandler<TInput, TResult>? onFinished)
     {
         Registration<TInput, TResult> registration = Add(name, job, options, _persistence, onFinished);
+        _admin.Add(name, registration.Gates.Remote, job: null);
         return new BackEndJob<TInput, TResult>(registration, registration.Storage!);
     }
 
     /// <summary>Null if there is no store.</summary>
     internal ScheduleMemory? MemoryOfSchedule(string jobName, string key) =>
         _store is null ? null : new(_store, _scheduler.Clock, jobName, key);
+
+    private static StoredClient<TInput, TResult> ConnectToStore<TInput, TResult>(Registration<TInput, TResult> job, RunnerStore store)
+    {
+        var records = new JobRecords<TInput, TResult>(job.Storage!, store.Store);
+        job.Stopping += records.Cleaner.Stop;
+        store.Register(job.Name, pending => Restart.Resume(job, records, pending));
+        return new(job, records, store);
+    }
 
     /// <summary>Null for a job that polls each run alone. A hosted job knows its size only after its first call.</summary>
     private static Func<int?>? BatchSizeOf<TInput, TResult>(IPollingJob<TInput, TResult> job, string name) =>

@@ -23,6 +23,7 @@ internal sealed class BatchCall<TInput, TResult> : Call
 
     // The default, unless the call as a whole has failed.
     private Answer<TResult> _failure;
+    private bool _leavesRunsOut;
     private int _waiting;
     private Stage _stage;
 
@@ -103,6 +104,11 @@ internal sealed class BatchCall<TInput, TResult> : Call
 
     internal override void Deliver()
     {
+        if (_failure.Error is null)
+        {
+            _host.Batches!.OnAnswer(_host.Scheduler.Now - _report.Pass.At, _leavesRunsOut);
+        }
+
         ReportToAccount();
         Array.ForEach(_polls, poll => poll.Deliver());
     }
@@ -127,16 +133,13 @@ internal sealed class BatchCall<TInput, TResult> : Call
 
         if (TryMove(Stage.InFlight, Stage.Answered))
         {
-            Settle(error is null ? Array.ConvertAll(outcomes, AnswerOf) : SharesOf(error));
+            Settle(error is null ? BatchRules.AnswersOf(outcomes) : SharesOf(error));
             _host.Scheduler.Deliver(this);
         }
         else if (_stage == Stage.GivenUp)
         {
             Array.ForEach([.. _spans, _span], _host.Telemetry.CallAbandoned);
         }
-
-        static Answer<TResult> AnswerOf(PollOutcome<TResult>? outcome) =>
-            outcome is { } given ? Answer<TResult>.From(given) : new() { Share = Share.LeftOut };
     }
 
     /// <summary>Each run's trace shows its poll. The call itself belongs to none of them.</summary>
@@ -166,6 +169,7 @@ internal sealed class BatchCall<TInput, TResult> : Call
     private void Settle(Answer<TResult>[] answers)
     {
         _report = _report with { Signal = BatchRules.SignalOf(answers) };
+        _leavesRunsOut = answers.Any(answer => answer.Share == Share.LeftOut);
         for (int i = 0; i < Size; i++)
         {
             _polls[i].TakeShare(answers[i], _spans[i], isErrorOfBatch: _failure.Error is not null);
@@ -184,8 +188,11 @@ internal sealed class BatchCall<TInput, TResult> : Call
             return;
         }
 
-        Run<TInput, TResult> speaker = runs.FirstOrDefault(run => run.Trouble is not null) ?? runs[0];
-        IsRemotesFault = _gate.Account.Report(speaker, _report);
+        // One that has been throttled has the most to tell, but one that fails by its own fault must not speak for others.
+        Run<TInput, TResult> speaker = runs.MinBy(run => (run.Trouble?.LoneErrors ?? 0, run.Trouble is null))!;
+        bool isAdaptive = _host.Gates.Remote.Settings.Adaptive;
+        IsRemotesFault = _gate.Account.Report(speaker, _report)
+            || (isAdaptive && BatchRules.AreSeveralThrottled(_report.Signal, runs.Length));
         Array.ForEach(runs, run => run.Trouble = speaker.Trouble);
     }
 }

@@ -53,7 +53,8 @@ internal sealed class BatchPool<TInput, TResult>(BatchKey key)
     }
 
     /// <summary>The runs that go along with one whose turn has come.</summary>
-    public List<Run<TInput, TResult>> CompanyOf(Run<TInput, TResult> first, int size, long now)
+    public List<Run<TInput, TResult>> CompanyOf(
+        Run<TInput, TResult> first, int size, long now, Func<Run<TInput, TResult>, bool> mayGoAlong)
     {
         // The job's dictionary may ignore letter case, and would then give two runs one answer.
         HashSet<string> tickets = new(StringComparer.OrdinalIgnoreCase) { first.WorkName };
@@ -63,7 +64,7 @@ internal sealed class BatchPool<TInput, TResult>(BatchKey key)
             .Take(2 * size)
             .TakeWhile(seat => seat.Window.From <= now)
             .Select(seat => seat.Run)
-            .Where(run => now < run.Deadline && tickets.Add(run.WorkName))
+            .Where(run => mayGoAlong(run) && tickets.Add(run.WorkName))
             .Take(size - 1)];
     }
 }

@@ -10,6 +10,8 @@ namespace Polling;
 internal sealed class Batches<TInput, TResult>(RunHost<TInput, TResult> host, Func<int?> maxSize)
 {
     private readonly Dictionary<BatchKey, BatchPool<TInput, TResult>> _pools = [];
+    private long _latency;
+    private bool _leavesRunsOut;
 
     private long Now => host.Scheduler.Now;
 
@@ -62,7 +64,9 @@ internal sealed class Batches<TInput, TResult>(RunHost<TInput, TResult> host, Fu
 
         // A probe goes alone, or a few bad tickets could keep up what looks like an outage.
         bool isProbe = first.Gate.Account.Hold == Hold.Outage;
-        List<Run<TInput, TResult>> others = isProbe ? [] : pool.CompanyOf(first, SizeFor(seat), Now);
+        List<Run<TInput, TResult>> others = isProbe || !MayGoAlong(first)
+            ? []
+            : pool.CompanyOf(first, SizeFor(seat), Now, MayGoAlong);
         if (others.Count == 0)
         {
             return poll;
@@ -70,6 +74,13 @@ internal sealed class Batches<TInput, TResult>(RunHost<TInput, TResult> host, Fu
 
         others.ForEach(Remove);
         return new BatchCall<TInput, TResult>(host, [poll, .. others.Select(run => run.PollAlong(poll.Pass))]);
+    }
+
+    /// <summary>A batch call has answered.</summary>
+    public void OnAnswer(long latency, bool leavesRunsOut)
+    {
+        _latency = latency;
+        _leavesRunsOut |= leavesRunsOut;
     }
 
     private static bool MaySharePoll(Run<TInput, TResult> run)
@@ -84,6 +95,9 @@ internal sealed class Batches<TInput, TResult>(RunHost<TInput, TResult> host, Fu
             ? stage is { MaxBatchSize: > 1, Ticket.Length: > 0 }
             : run.Progress.Ticket.Length > 0 && run.WorkName == run.Progress.Ticket;
     }
+
+    private bool MayGoAlong(Run<TInput, TResult> run) =>
+        BatchRules.HasTimeForBatch(run.Deadline - Now, _latency, _leavesRunsOut);
 
     private int SizeFor(BatchSeat<TInput, TResult> seat) =>
         Math.Clamp(seat.Run.Progress.Stage?.MaxBatchSize ?? maxSize() ?? 1, 1, seat.Limit);

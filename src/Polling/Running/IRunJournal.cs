@@ -58,5 +58,5 @@ internal interface IEndReceipt
 {
     Task NoteHandlersRanAsync(CancellationToken cancellationToken);
 
-    Task NoteCancelSettledAsync(CancellationToken cancellationToken);
+    Task NoteCancelSettledAsync(bool wasWorkCanceled, CancellationToken cancellationToken);
 }

@@ -40,6 +40,8 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
 
     public PollContext<TInput> Context => _context;
 
+    public CallType Type => IsCreate ? CallType.Create : Batch is null ? CallType.Poll : CallType.Batch;
+
     private string Name => IsCreate ? "create" : "poll";
 
     /// <summary>The run's next call. Under the lock.</summary>

@@ -44,6 +44,9 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
 
     public RemoteCancelState State { get; private set; } = RemoteCancelState.Pending;
 
+    /// <summary>Whether it was sent, by a job that has a remote cancel.</summary>
+    public bool HasCanceledWork { get; private set; }
+
     public TInput Input => _context.Input;
 
     public override string? Tenant => _context.Tenant;
@@ -153,6 +156,7 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
         bool staysOwed = result.IsTransient && (result.WasNotProcessed || isExcused || _refusals > 0);
         if (result.Error is null)
         {
+            HasCanceledWork = !result.WasNoCancel;
             End(RemoteCancelState.Sent);
         }
         else if (staysOwed && (Scheduler.Now < _giveUpAt || (IsStored && _host.IsStopping)))
@@ -232,7 +236,7 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
 
     private void Fail(Exception error)
     {
-        string id = _context.JobId;
+        string id = _context.Run!.Id;
         Scheduler.AfterLock(() => _host.Telemetry.CancelFailed(id, error));
         End(RemoteCancelState.Failed);
     }
@@ -263,7 +267,8 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
         {
             // If this write fails, the next process sends the cancel again.
             _receipt = null;
-            var note = new SideWork("note of a cancel", token => new(receipt.NoteCancelSettledAsync(token)), _ => { });
+            var note = new SideWork(
+                "note of a cancel", token => new(receipt.NoteCancelSettledAsync(HasCanceledWork, token)), _ => { });
             _host.SideCalls.Start(note, _host.ShutdownLimit);
         }
     }

@@ -6,8 +6,14 @@ internal sealed partial class Run<TInput, TResult>
     /// <summary>Goes on where an earlier process left off.</summary>
     /// <param name="first">Its first call.</param>
     /// <param name="notBefore">The end of any <c>retryAfter</c> that it may have been given.</param>
-    public void Resume(ResumedCall first, long notBefore)
+    /// <param name="followsError">Whether its last call had failed.</param>
+    public void Resume(ResumedCall first, long notBefore, bool followsError)
     {
+        if (followsError)
+        {
+            OwnTimes.OnError(Scheduler.Now, notBefore - Scheduler.Now);
+        }
+
         if (first.IsLastPoll)
         {
             OwnTimes.GrantLastPoll();
@@ -49,9 +55,13 @@ internal sealed partial class Run<TInput, TResult>
         bool wasLastCall = IsOnLastCall;
         Fire(Trigger.Wait);
         OwnTimes.IsNudged = false;
-        OwnTimes.IsNextCallPage = answer.Outcome.Kind == PollOutcomeKind.Continue;
-        long planned = step == Step.CallAtOnce ? Scheduler.Now : PlanNextCall(answer);
-        long due = Math.Min(planned, Times.HintedPollAt(Scheduler.Now));
+        bool hasMoreNow = answer.Outcome.Kind == PollOutcomeKind.Continue;
+        OwnTimes.IsNextCallPage = answer.Error is null ? hasMoreNow : Times.IsNextCallPage;
+        PlannedCall planned = step == Step.CallAtOnce
+            ? new(Scheduler.Now, hasMoreNow ? WaitCause.MoreToDo : WaitCause.Nudge, Pace: null)
+            : PlanNextCall(answer);
+        long due = Math.Min(planned.Due, Times.HintedPollAt(Scheduler.Now));
+        History?.AddWait(due, due < planned.Due ? WaitCause.Nudge : planned.Cause);
         SleepUntil(due, notBefore: Ticks.Add(Scheduler.Now, answer.RetryAfter));
         Journal?.OnWait(answer.RetryAfter);
         if (wasLastCall)
@@ -70,6 +80,12 @@ internal sealed partial class Run<TInput, TResult>
         bool wasLastCall = IsOnLastCall;
         Fire(Trigger.Wait);
         OwnTimes.IsNudged = false;
+        if (Times.IsOnLastPoll)
+        {
+            OwnTimes.GrantLastPoll();
+        }
+
+        History?.AddWait(Scheduler.Now, WaitCause.MoreToDo);
         SleepUntil(Scheduler.Now);
         if (wasLastCall)
         {
@@ -77,11 +93,11 @@ internal sealed partial class Run<TInput, TResult>
         }
     }
 
-    private long PlanNextCall(in Answer<TResult> answer)
+    private PlannedCall PlanNextCall(in Answer<TResult> answer)
     {
         PlannedCall next = WaitRules.AfterAnswer(FactsOfWait(Counts.Next(Times.Waits)), answer, Host.Settings);
         OwnTimes.OnWait(next.Pace);
-        return next.Due;
+        return next;
     }
 
     /// <param name="due">The time of its next call.</param>

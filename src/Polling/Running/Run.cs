@@ -19,7 +19,7 @@ internal sealed partial class Run<TInput, TResult>(
     private long CallLimit => Math.Min(Deadline, Ticks.Add(Scheduler.Now, Host.Settings.CallTimeout));
 
     private Lanes NextLane => Progress.Work == RemoteWork.Created
-        ? Times.IsNextCallPage ? Lanes.Page : Lanes.Poll
+        ? Times.IsNextCallPage && Progress.CurrentError is null ? Lanes.Page : Lanes.Poll
         : Times.HasStarted ? Lanes.LaterCreate : Lanes.FirstCreate;
 
     public void Attach(IRunJournal<TResult> journal) => Journal = journal;
@@ -129,6 +129,7 @@ internal sealed partial class Run<TInput, TResult>(
         bool isRemotesFault = call.Batch?.IsRemotesFault
             ?? Gate.Account.Report(this, new(Sequence, call.Pass, answer.Signal, answer.RetryAfter));
         EndCall();
+        History?.Add(call.Type, call.Pass.At, CallLog.OutcomeOf(answer), Errors.Summarize(answer.Error));
         var standing = new Standing(
             Progress.Work,
             Progress.ErrorsInARow,
@@ -405,6 +406,11 @@ internal sealed partial class Run<TInput, TResult>(
         Host.Batches?.Remove(this);
         if (_call is not null)
         {
+            if (Phase != Phase.SavingIntent)
+            {
+                History?.Add(_call.Type, _call.Pass.At, CallOutcome.Abandoned);
+            }
+
             if (GiveUpCall())
             {
                 OwnProgress.OnCreateGivenUp();

@@ -14,6 +14,7 @@ internal sealed class RunEnding<TInput, TResult>(Run<TInput, TResult> run, Phase
     private Trigger _lastStep;
     private StorePatience? _patience;
     private RemoteCancel<TInput, TResult>? _cancel;
+    private bool _wasWorkCanceled;
 
     // Somebody has asked to cancel the run after its end was decided.
     private bool _isCancelAsked;
@@ -27,6 +28,9 @@ internal sealed class RunEnding<TInput, TResult>(Run<TInput, TResult> run, Phase
 
     /// <summary>When its waiters were told of that.</summary>
     public long EndedAt { get; private set; } = Ticks.Never;
+
+    /// <summary>Whether a remote cancel has reached the remote side, if only after the run's end.</summary>
+    public bool WasWorkCanceled => _cancel?.HasCanceledWork ?? _wasWorkCanceled;
 
     private bool HasEnded => Phase.ToState().IsFinal();
 
@@ -120,8 +124,19 @@ internal sealed class RunEnding<TInput, TResult>(Run<TInput, TResult> run, Phase
         {
             Fire(Trigger.SendCancel);
             _cancel = new(run.Host, run.Context()) { Trace = run.Trace, IsStored = run.Journal is not null };
-            _cancel.Begin(onOutcome: DecideAsStopped);
+            long startedAt = run.Scheduler.Now;
+            _cancel.Begin(onOutcome: () => OnCancelOutcome(startedAt));
         }
+    }
+
+    private void OnCancelOutcome(long startedAt)
+    {
+        if (Final is null)
+        {
+            run.History?.Add(CallType.Cancel, startedAt, CallLog.OutcomeOf(_cancel!.State));
+        }
+
+        DecideAsStopped();
     }
 
     private void DecideAsStopped()
@@ -199,7 +214,9 @@ internal sealed class RunEnding<TInput, TResult>(Run<TInput, TResult> run, Phase
             _cancel!.KeepIn(receipt);
         }
 
-        _cancel = null;
+        // One that is owed may yet be sent, which a retry must know.
+        _wasWorkCanceled = WasWorkCanceled;
+        _cancel = _cancel is { State: RemoteCancelState.Pending } ? _cancel : null;
         run.OnEnded(Final);
     }
 }

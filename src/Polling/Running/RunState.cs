@@ -8,6 +8,7 @@ namespace Polling;
 /// <remarks>A million of these may wait, so what few runs need is in <see cref="Details"/>.</remarks>
 internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
 {
+    private readonly long _acceptedAt;
     private RunProgress<TResult> _progress;
     private Timetable _times;
     private Details? _details;
@@ -28,6 +29,27 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
     public TInput Input { get; }
 
     public long Sequence { get; }
+
+    /// <summary>Where it stands in its job's list.</summary>
+    public long Place => Origin.Place ?? Sequence;
+
+    public required DateTimeOffset AcceptedAt
+    {
+        get => new(_acceptedAt, TimeSpan.Zero);
+        init => _acceptedAt = value.UtcTicks;
+    }
+
+    public RunOrigin Origin
+    {
+        get => _details?.Origin ?? RunOrigin.Usual;
+        init => DetailsFor(value != RunOrigin.Usual)?.Origin = value;
+    }
+
+    public CallLog? History
+    {
+        get => _details?.History;
+        init => DetailsFor(value is not null)?.History = value;
+    }
 
     public Phase Phase => Ending?.Phase ?? _phase;
 
@@ -127,12 +149,13 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
     /// <summary>The remote side's name for its current work.</summary>
     public string WorkName => Host.WorkNamedBy(_progress.Stage?.Ticket ?? _progress.Ticket);
 
-    public RunErrors<TResult> Errors => new(Name, _progress, WorkName);
+    public RunErrors<TResult> Errors => new(Name, _progress, TicketName.Of(WorkName));
 
     public WaitReason WaitReason => Phase switch
     {
         Phase.AwaitingKey => WaitReason.Key,
         Phase.AwaitingRoom => WaitReason.Queue,
+        Phase.Sleeping or Phase.AtGate or Phase.FirstCallAtGate when Host.Gates.Remote.IsPaused => WaitReason.Paused,
         Phase.Sleeping or Phase.AtGate or Phase.FirstCallAtGate when Gate.Account.Hold == Hold.Outage => WaitReason.Outage,
         Phase.Sleeping => WaitReason.Delay,
         Phase.AtGate or Phase.FirstCallAtGate => Gate.Account.Hold == Hold.Lockout || Gate.Account.State == RemoteState.Slowed
@@ -146,6 +169,10 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
         get => _details?.Trouble;
         set => DetailsFor(value is not null)?.Trouble = value;
     }
+
+    long INumbered.Sequence => Place;
+
+    string IRunFacts.CallId => Origin.CallId ?? Id;
 
     bool IRunFacts.IsCreateInDoubt => _progress.Work == RemoteWork.InDoubt;
 
@@ -215,6 +242,10 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
         JobId = Id,
         Key = Key,
         Tenant = Tenant,
+        Tags = Origin.Tags,
+        AcceptedAt = AcceptedAt,
+        FinishedAt = state.IsFinal() && state != JobState.Suspended ? Scheduler.DateOf(Scheduler.Now) : null,
+        Attempt = Origin.Attempt,
         State = state,
         Polls = _progress.Polls,
         Percent = _progress.Percent,
@@ -226,7 +257,7 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
         Elapsed = Elapsed,
         WaitReason = state.IsFinal() ? WaitReason.None : WaitReason,
         NextPollAt = state == JobState.Waiting && _times.NextCallAt < Deadline
-            ? Ticks.Add(Scheduler.Clock.Provider.GetUtcNow(), _times.NextCallAt - Scheduler.Now)
+            ? Scheduler.DateOf(_times.NextCallAt)
             : null,
     };
 
@@ -273,6 +304,10 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
         public string? Key { get; set; }
 
         public string? Tenant { get; set; }
+
+        public RunOrigin? Origin { get; set; }
+
+        public CallLog? History { get; set; }
 
         public CallGate? Gate { get; set; }
 

@@ -58,14 +58,27 @@ internal sealed class Lineup<T>(Scheduler scheduler)
         }
     }
 
+    /// <summary>Under the lock.</summary>
+    /// <param name="member">The member that leaves.</param>
+    /// <param name="heir">One with the same number.</param>
+    public void Replace(T member, T heir)
+    {
+        List<T> block = _blocks[BlockOf(member.Sequence)];
+        block[block.IndexOf(member)] = heir;
+    }
+
+    /// <inheritdoc cref="Visit(long, bool, Func{T, bool})"/>
+    public void Visit(long after, Func<T, bool> visit) => Visit(after, newestFirst: false, visit);
+
     /// <summary>Visits the members after a number, taking the lock for one block at a time.</summary>
     /// <param name="after">The number, or 0 for all.</param>
+    /// <param name="newestFirst">Whether to go backwards.</param>
     /// <param name="visit">
     /// Says whether to go on. It may add and remove members, and may get one that it has just removed.
     /// </param>
-    public void Visit(long after, Func<T, bool> visit) => scheduler.InStretches(() =>
+    public void Visit(long after, bool newestFirst, Func<T, bool> visit) => scheduler.InStretches(() =>
     {
-        T[] members = NextMembers(after);
+        T[] members = newestFirst ? MembersBefore(after == 0 ? long.MaxValue : after) : NextMembers(after);
         after = members.Length == 0 ? after : members[^1].Sequence;
         return members.Length > 0 && members.All(visit);
     });
@@ -81,6 +94,20 @@ internal sealed class Lineup<T>(Scheduler scheduler)
     {
         int found = _starts.BinarySearch(sequence);
         return found >= 0 ? found : Math.Max(0, ~found - 1);
+    }
+
+    private T[] MembersBefore(long before)
+    {
+        for (int index = Math.Min(BlockOf(before), _blocks.Count - 1); index >= 0; index--)
+        {
+            List<T> block = _blocks[index];
+            if (block.Count > 0 && block[0].Sequence < before)
+            {
+                return [.. block.TakeWhile(member => member.Sequence < before).Reverse()];
+            }
+        }
+
+        return [];
     }
 
     private T[] NextMembers(long after)

@@ -66,10 +66,13 @@ internal sealed class Scheduler : IThreadPoolWorkItem, IDisposable
     }
 
     /// <summary>The number of the newest run.</summary>
-    public long LastSequence => _sequence;
+    public long LastSequence => Volatile.Read(ref _sequence);
 
     /// <summary>Numbers the runs in the order that they were started.</summary>
     public long NextSequence() => ++_sequence;
+
+    /// <summary>The wall time of an instant.</summary>
+    public DateTimeOffset DateOf(long instant) => Ticks.Add(Clock.Provider.GetUtcNow(), instant - Now);
 
     public Scope Enter()
     {

@@ -35,6 +35,26 @@ internal sealed record Checkpoint
 
     public IReadOnlyDictionary<string, string>? Tags { get; init; }
 
+    /// <summary>Release 0.1.0 did not keep it.</summary>
+    public DateTimeOffset? AcceptedAt { get; init; }
+
+    /// <summary>The record's own is the time of the write, which comes later if the store was down.</summary>
+    public DateTimeOffset? FinishedAt { get; init; }
+
+    /// <summary>The attempts before this one.</summary>
+    public int Retries { get; init; }
+
+    /// <inheritdoc cref="RunOrigin.CallId"/>
+    public string? CallId { get; init; }
+
+    /// <inheritdoc cref="RunOrigin.Timeout"/>
+    public TimeSpan? OwnTimeout { get; init; }
+
+    /// <inheritdoc cref="RunEnding{TInput, TResult}.WasWorkCanceled"/>
+    public bool WorkWasCanceled { get; init; }
+
+    public IReadOnlyList<CallRecord>? Calls { get; init; }
+
     public WaitReason WaitReason { get; init; }
 
     public RemoteCancelState RemoteCancel { get; init; }
@@ -64,6 +84,12 @@ internal sealed record Checkpoint
     public TimeSpan? Timeout { get; init; }
 
     public bool NeedsCreate { get; init; }
+
+    /// <inheritdoc cref="Timetable.IsNextCallPage"/>
+    public bool IsPaging { get; init; }
+
+    /// <summary>Then <see cref="NotBefore"/> is an error's, and holds for webhooks too.</summary>
+    public bool LastCallFailed { get; init; }
 
     /// <summary>A create was about to be sent, and its answer has not been saved.</summary>
     public bool CreateInDoubt { get; init; }
@@ -115,6 +141,10 @@ internal sealed record Checkpoint
     {
         Ticket = update.Ticket.Length == 0 ? null : update.Ticket,
         Tenant = update.Tenant,
+        Tags = update.Tags.Count == 0 ? null : update.Tags,
+        AcceptedAt = update.AcceptedAt,
+        FinishedAt = update.FinishedAt,
+        Retries = update.Attempt - 1,
         WaitReason = update.WaitReason,
         RemoteCancel = update.RemoteCancel,
         Polls = update.Polls,

@@ -11,16 +11,18 @@ internal sealed class EndReceipt(
     : IEndReceipt
 {
     private readonly Lock _lock = new();
+    private readonly IRecordWriter _writer = writer.ForNotes(record.Id);
     private bool _areHandlersDue = hasHandlers && !checkpoint.HandlersHaveRun;
     private bool _isCancelOwed = checkpoint.CancelIsOwed;
+    private bool _wasWorkCanceled = checkpoint.WorkWasCanceled;
     private bool _hasNews;
     private bool _isWriting;
 
     public Task NoteHandlersRanAsync(CancellationToken cancellationToken) =>
         NoteAsync(() => _areHandlersDue = false, cancellationToken);
 
-    public Task NoteCancelSettledAsync(CancellationToken cancellationToken) =>
-        NoteAsync(() => _isCancelOwed = false, cancellationToken);
+    public Task NoteCancelSettledAsync(bool wasWorkCanceled, CancellationToken cancellationToken) =>
+        NoteAsync(() => (_isCancelOwed, _wasWorkCanceled) = (false, wasWorkCanceled), cancellationToken);
 
     private Task NoteAsync(Action settle, CancellationToken cancellationToken)
     {
@@ -45,7 +47,7 @@ internal sealed class EndReceipt(
     {
         while (TakeNews() is { } settled)
         {
-            await persistence.TryWriteAsync(writer, settled, checkpoint.Discard, cancellationToken)
+            await persistence.TryWriteAsync(_writer, settled, checkpoint.Discard, cancellationToken)
                 .ConfigureAwait(persistence.Clock.IsTracked);
         }
     }
@@ -63,9 +65,15 @@ internal sealed class EndReceipt(
     // What is owed counts only in a pending record.
     private JobRecord Describe()
     {
-        Checkpoint left = checkpoint with { HandlersHaveRun = !_areHandlersDue, CancelIsOwed = _isCancelOwed };
-        return _areHandlersDue || _isCancelOwed
-            ? record with { Checkpoint = left.Format() }
+        Checkpoint left = checkpoint with
+        {
+            HandlersHaveRun = !_areHandlersDue,
+            CancelIsOwed = _isCancelOwed,
+            WorkWasCanceled = _wasWorkCanceled,
+        };
+        bool isPending = _areHandlersDue || _isCancelOwed;
+        return isPending || _wasWorkCanceled != checkpoint.WorkWasCanceled
+            ? record with { IsPending = isPending, Checkpoint = left.Format() }
             : record with { IsPending = false };
     }
 }

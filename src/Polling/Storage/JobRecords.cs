@@ -1,27 +1,46 @@
 namespace Polling;
 
-/// <summary>One job's records in a store: writes them, reads finished ones, and removes those that are old.</summary>
-internal sealed class JobRecords<TInput, TResult>(
-    JobStorage<TInput, TResult> storage, IJobStore store) : Sleeper, IRecordWriter
+/// <summary>One job's records in a store: writes them, and reads finished ones.</summary>
+internal sealed class JobRecords<TInput, TResult> : IRecordWriter
 {
-    private RunHost<TInput, TResult> Host => storage.Host;
+    private readonly JobStorage<TInput, TResult> _storage;
+    private readonly IJobStore _store;
 
-    /// <summary>Records that finished by this time are past <see cref="PollingOptions.KeepFinishedFor"/>.</summary>
-    private DateTimeOffset Expiry =>
-        Ticks.Add(Host.Scheduler.Clock.Provider.GetUtcNow(), -Host.Settings.KeepFinishedFor);
+    public JobRecords(JobStorage<TInput, TResult> storage, IJobStore store)
+    {
+        _storage = storage;
+        _store = store;
+        Turns = new(storage.Persistence);
+        Notes = new(this, Turns, storage.Persistence.Clock);
+        Cleaner = new(storage, store, Turns);
+    }
+
+    public IdTurns Turns { get; }
+
+    public NoteWriters Notes { get; }
+
+    public RecordCleaner<TInput, TResult> Cleaner { get; }
 
     public ValueTask WriteAsync(JobRecord record, bool discard, CancellationToken cancellationToken) =>
         discard && !record.IsPending
-            ? store.DeleteAsync(record.JobName, record.Id, cancellationToken)
-            : store.SaveAsync(record, cancellationToken);
+            ? _store.DeleteAsync(record.JobName, record.Id, cancellationToken)
+            : _store.SaveAsync(record, cancellationToken);
 
-    public void TakeBack(JobRecord record) => Host.Scheduler.Clock.Post(() =>
-        storage.Persistence.TryWriteAsync(this, record with { IsPending = false }, discard: true, default));
+    public IRecordWriter ForNotes(string id) => Notes.Open(id);
+
+    public void TakeBack(JobRecord record) => _storage.Persistence.Clock.Post(() =>
+        _storage.Persistence.TryWriteAsync(this, record with { IsPending = false }, discard: true, default));
 
     /// <summary>The last update of a stored run, unless it is unreadable or should be gone by now.</summary>
-    public JobUpdate<TResult>? Read(JobRecord? record)
+    public JobUpdate<TResult>? Read(JobRecord? record) => Read(record, _storage.Codec.ReadUpdate);
+
+    /// <summary>The same with its input and checkpoint.</summary>
+    public StoredRun<TInput, TResult>? ReadWhole(JobRecord? record) => Read(record, _storage.ReadWhole);
+
+    private T? Read<T>(JobRecord? record, Func<JobRecord, Checkpoint, T> read)
+        where T : class
     {
-        if (record is null || record.FinishedAt <= Expiry)
+        if (record is null || Cleaner.IsExpired(record))
         {
             return null;
         }
@@ -29,39 +48,12 @@ internal sealed class JobRecords<TInput, TResult>(
         try
         {
             var checkpoint = Checkpoint.Parse(record.Checkpoint);
-            return checkpoint.Discard && record.State.IsFinal() ? null : storage.Codec.ReadUpdate(record, checkpoint);
+            return checkpoint.Discard && record.State.IsFinal() ? null : read(record, checkpoint);
         }
         catch (Exception error)
         {
-            Log.RecordUnreadable(storage.Persistence.Logger, Host.Name, record.Id, error);
+            Log.RecordUnreadable(_storage.Persistence.Logger, record.JobName, record.Id, error);
             return null;
         }
-    }
-
-    /// <summary>Under the lock.</summary>
-    public void StartCleaning()
-    {
-        if (Host.Settings.KeepFinishedFor != Ticks.Never && !Host.IsStopping)
-        {
-            Host.Scheduler.WakeAt(this, Host.Scheduler.Now);
-        }
-    }
-
-    /// <summary>Under the lock.</summary>
-    public void StopCleaning() => Host.Scheduler.Withdraw(this);
-
-    /// <summary>Removes old records. Until it does, <see cref="Read"/> hides them.</summary>
-    internal override Call? Wake()
-    {
-        long interval =
-            Math.Clamp(Host.Settings.KeepFinishedFor / 4, TimeSpan.TicksPerMinute, 15 * TimeSpan.TicksPerMinute);
-        Host.Scheduler.WakeAt(this, Host.Scheduler.Now + interval);
-        DateTimeOffset expiry = Expiry;
-        var removal = new SideWork(
-            "removal of old records",
-            token => store.DeleteFinishedAsync(Host.Name, expiry, token),
-            error => Log.CleanUpFailed(storage.Persistence.Logger, Host.Name, error));
-        Host.SideCalls.Start(removal, Ticks.Never);
-        return null;
     }
 }

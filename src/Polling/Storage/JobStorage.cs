@@ -42,7 +42,7 @@ internal sealed class JobStorage<TInput, TResult>(
         {
             var checkpoint = Checkpoint.Parse(record.Checkpoint);
             ThrowIfForAnotherChain(record, checkpoint);
-            return new(record, checkpoint, Codec.ReadInput(record.Input), Codec.ReadUpdate(record, checkpoint));
+            return ReadWhole(record, checkpoint);
         }
         catch (Exception error)
         {
@@ -51,6 +51,10 @@ internal sealed class JobStorage<TInput, TResult>(
             return null;
         }
     }
+
+    /// <summary>It runs user code, and throws if the record cannot be read.</summary>
+    public StoredRun<TInput, TResult> ReadWhole(JobRecord record, Checkpoint checkpoint) =>
+        new(record, checkpoint, Codec.ReadInput(record.Input), Codec.ReadUpdate(record, checkpoint));
 
     public void LogResumed(int count, LogLevel level)
     {

@@ -44,13 +44,17 @@ internal sealed class RecordCodec<TInput, TResult>
     public TInput ReadInput(string json) => JsonPayload.Read<TInput>(json, _options.Json);
 
     public JobUpdate<TResult> ReadUpdate(JobRecord record, Checkpoint checkpoint) =>
-        ReadUpdate(record.Id, record.Key, record.State, record.Value, checkpoint);
+        ReadUpdate(record.Id, record.Key, record.State, record.Value, checkpoint with { FinishedAt = checkpoint.FinishedAt ?? record.FinishedAt });
 
     public JobUpdate<TResult> ReadUpdate(string id, string? key, JobState state, string? value, Checkpoint checkpoint) => new()
     {
         JobId = id,
         Key = key,
         Tenant = checkpoint.Tenant,
+        Tags = TagSet.Of(checkpoint.Tags),
+        AcceptedAt = checkpoint.AcceptedAt ?? checkpoint.StartedAt ?? checkpoint.FinishedAt ?? default,
+        FinishedAt = checkpoint.FinishedAt,
+        Attempt = checkpoint.Retries + 1,
         WaitReason = checkpoint.WaitReason,
         RemoteCancel = checkpoint.RemoteCancel,
         State = Enum.IsDefined(state) ? state : throw new InvalidDataException("Its state is unknown."),
@@ -83,6 +87,7 @@ internal sealed class RecordCodec<TInput, TResult>
                 Ticket = ticket,
                 Polls = checkpoint.Polls,
                 Code = error.Code,
+                RemoteMessage = error.RemoteMessage,
             },
             JobState.TimedOut => new JobTimeoutException(error.Message, cause)
             {

@@ -11,6 +11,18 @@ internal static class Resuming
     public static long SpreadWindow(in JobSettings settings, int runs) =>
         Math.Clamp(runs * SpacePerRun, Math.Min(settings.InitialDelay, TimeSpan.TicksPerSecond), settings.MaxDelay);
 
+    public static RemoteWork WorkOf(Checkpoint checkpoint) => !checkpoint.NeedsCreate ? RemoteWork.Created
+        : checkpoint.CreateInDoubt ? RemoteWork.InDoubt
+        : RemoteWork.NotCreated;
+
+    public static RunOrigin OriginOf(Checkpoint checkpoint) => new()
+    {
+        Tags = TagSet.Of(checkpoint.Tags),
+        Timeout = checkpoint.OwnTimeout,
+        Attempt = checkpoint.Retries + 1,
+        CallId = checkpoint.CallId,
+    };
+
     /// <summary>Makes the run and its journal. It does nothing until <see cref="GoOn"/>.</summary>
     /// <param name="stored">The record of a run that has not ended.</param>
     /// <param name="storage">Its job's storage.</param>
@@ -21,15 +33,16 @@ internal static class Resuming
     {
         (JobRecord record, Checkpoint checkpoint, TInput input, JobUpdate<TResult> update) = stored;
         RunHost<TInput, TResult> host = storage.Host;
-        RemoteWork work = !checkpoint.NeedsCreate ? RemoteWork.Created
-            : checkpoint.CreateInDoubt ? RemoteWork.InDoubt
-            : RemoteWork.NotCreated;
-        var run = new Run<TInput, TResult>(host, input, new(update, work, checkpoint.PartialFlaw), TimesOf(checkpoint, host))
+        var progress = new RunProgress<TResult>(update, WorkOf(checkpoint), checkpoint.PartialFlaw);
+        var run = new Run<TInput, TResult>(host, input, progress, TimesOf(checkpoint, host))
         {
             Key = record.Key,
             ForTenant = checkpoint.Tenant,
             Trace = RunTrace.WithoutParent(),
             IsKept = isKept,
+            AcceptedAt = update.AcceptedAt == default ? host.Scheduler.DateOf(host.Scheduler.Now) : update.AcceptedAt,
+            Origin = OriginOf(checkpoint),
+            History = CallLog.For(host.Scheduler, host.Settings.CallHistory, checkpoint.Calls),
         };
         run.GiveId(record.Id);
 
@@ -65,7 +78,8 @@ internal static class Resuming
             long spread = checkpoint.StandingWait.Ticks + (long)(window * facts.Random);
             long held = HeldFor(checkpoint, run.Scheduler);
             ResumedCall first = WaitRules.AfterRestart(facts, held, spread, run.Host.Settings);
-            run.Resume(first, notBefore: Ticks.Add(facts.Now, Math.Max(held, checkpoint.StandingWait.Ticks)));
+            long notBefore = Ticks.Add(facts.Now, Math.Max(held, checkpoint.StandingWait.Ticks));
+            run.Resume(first, notBefore, checkpoint.LastCallFailed);
         }
     }
 
@@ -76,7 +90,8 @@ internal static class Resuming
         JobUpdate<TResult> final = ended.Update;
         TimeProvider clock = host.Scheduler.Clock.Provider;
         object? partial = final.HasValue ? final.Value : null;
-        var context = new PollContext<TInput>(final.JobId, ended.Input, final.Ticket, final.Polls, final.Elapsed, clock, partial)
+        string callId = ended.Checkpoint.CallId ?? final.JobId;
+        var context = new PollContext<TInput>(callId, ended.Input, final.Ticket, final.Polls, final.Elapsed, clock, partial)
         {
             Tenant = final.Tenant,
         };
@@ -88,12 +103,15 @@ internal static class Resuming
     {
         if (checkpoint.StartedAt is not { } startedAt)
         {
-            return new(checkpoint.Timeout);
+            return new(checkpoint.Timeout) { IsNextCallPage = checkpoint.IsPaging };
         }
 
         TimeSpan byWallClock = host.Scheduler.Clock.Provider.GetUtcNow() - startedAt;
         long elapsed = Math.Max(checkpoint.Elapsed.Ticks, byWallClock.Ticks);
-        return new(checkpoint.Timeout, host.Scheduler.Now - elapsed, Backoff.WaitsWithin(host.Settings, elapsed));
+        return new(checkpoint.Timeout, host.Scheduler.Now - elapsed, Backoff.WaitsWithin(host.Settings, elapsed))
+        {
+            IsNextCallPage = checkpoint.IsPaging,
+        };
     }
 
     /// <summary>What is left of the last <c>retryAfter</c> that was saved.</summary>

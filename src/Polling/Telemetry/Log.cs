@@ -73,4 +73,10 @@ internal static partial class Log
 
     [LoggerMessage(24, LogLevel.Error, "Job {JobName}: MaxBatchSize is {Size}, but must be 1 or more. Each run is polled alone.")]
     public static partial void BatchSizeInvalid(ILogger logger, string jobName, int size);
+
+    [LoggerMessage(25, LogLevel.Warning, "Remote {Remote} is paused. Its calls are held, and deadlines go on.")]
+    public static partial void RemotePaused(ILogger logger, string remote);
+
+    [LoggerMessage(26, LogLevel.Information, "Remote {Remote} is no longer paused.")]
+    public static partial void RemoteResumed(ILogger logger, string remote);
 }

@@ -16,6 +16,18 @@ public sealed record JobUpdate<TResult>
     [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingDefault)]
     public string? Tenant { get; init; }
 
+    /// <summary>The run's <see cref="StartOptions.Tags"/>.</summary>
+    public IReadOnlyDictionary<string, string> Tags { get; init; } = TagSet.Empty;
+
+    /// <summary>When the run was started. A retry does not change it.</summary>
+    public DateTimeOffset AcceptedAt { get; init; }
+
+    /// <summary>When the run finished, if it has.</summary>
+    public DateTimeOffset? FinishedAt { get; init; }
+
+    /// <summary>Which attempt this is: 1, and one more for each retry.</summary>
+    public int Attempt { get; init; } = 1;
+
     /// <summary>Where the run is in its life.</summary>
     public JobState State { get; init; }
 
@@ -64,6 +76,29 @@ public sealed record JobUpdate<TResult>
 
     /// <summary>The id, state, percent and message. It leaves out the ticket and the value, which can be secrets.</summary>
     public override string ToString() => Wording.Status($"{JobId} {State}", Percent, Message);
+
+    internal JobUpdate<object?> Untyped() => new()
+    {
+        JobId = JobId,
+        Key = Key,
+        Tenant = Tenant,
+        Tags = Tags,
+        AcceptedAt = AcceptedAt,
+        FinishedAt = FinishedAt,
+        Attempt = Attempt,
+        State = State,
+        Polls = Polls,
+        Percent = Percent,
+        Message = Message,
+        Ticket = Ticket,
+        HasValue = HasValue,
+        Value = HasValue ? Value : null,
+        Error = Error,
+        Elapsed = Elapsed,
+        NextPollAt = NextPollAt,
+        WaitReason = WaitReason,
+        RemoteCancel = RemoteCancel,
+    };
 
     internal TResult ResultOrThrow() =>
         State == JobState.Succeeded ? Value! : throw (Error ?? new OperationCanceledException($"Job {JobId} ended as {State}."));

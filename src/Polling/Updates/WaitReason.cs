@@ -26,4 +26,7 @@ public enum WaitReason
 
     /// <summary>The remote is down, so its next call is held until that is back.</summary>
     Outage,
+
+    /// <summary>Somebody has paused the remote, so its next call is held until that is resumed.</summary>
+    Paused,
 }

@@ -122,6 +122,79 @@ public sealed class BatchFaultTests : RemoteTest
         Assert.Equal(8, vendor.PolledAlone.Length);
     }
 
+    [Theory]
+    [InlineData(429)]
+    [InlineData(503)]
+    [InlineData(null)]
+    public async Task A_single_batch_rides_out_ten_minutes_of_throttling_or_errors(int? status)
+    {
+        var vendor = new Vendor(Clock)
+        {
+            Status = run => run.Elapsed > Sec(600) ? Poll.Done(run.Input) : status is { } code ? throw Status(code) : Poll.Retry("busy"),
+        };
+
+        AssertAllSucceeded(await FinishAsync(await StartAsync(Register(vendor), 50)));
+    }
+
+    [Fact]
+    public async Task A_run_that_fails_by_its_own_fault_does_not_hide_an_outage_from_its_batch()
+    {
+        var vendor = new Vendor(Clock)
+        {
+            Status = run => Clock.Elapsed.TotalSeconds switch
+            {
+                < 10 => run.Input == "bad" ? throw Status(500) : Poll.Pending(),
+                < 610 => throw Status(503),
+                _ => Poll.Done(run.Input),
+            },
+        };
+        var client = Register(vendor, o => (o.InitialDelay, o.Multiplier) = (Sec(10), 1));
+        JobHandle<string>[] healthy = await StartAsync(client, 30);
+        JobHandle<string> bad = await client.StartAsync("bad");
+        await Clock.AdvanceAsync(TimeSpan.Zero);
+        for (int i = 0; i < 3; i++)
+        {
+            await bad.PollNowAsync();
+            await Clock.AdvanceAsync(TimeSpan.Zero);
+            await healthy[0].PollNowAsync();
+            await Clock.AdvanceAsync(TimeSpan.Zero);
+        }
+
+        AssertAllSucceeded(await FinishAsync(healthy));
+    }
+
+    [Fact]
+    public async Task A_page_that_has_failed_is_fetched_alone_again()
+    {
+        var vendor = new Vendor(Clock) { Status = run => run.Polls switch { 0 => Poll.Continue($"page {run.Input}"), 1 => throw Status(503), _ => Poll.Done("ok") } };
+
+        AssertAllSucceeded(await FinishAsync(await StartAsync(Register(vendor), 3)));
+
+        Assert.Single(vendor.Batches);
+    }
+
+    [Fact]
+    public async Task A_run_with_no_time_for_a_second_call_is_polled_alone()
+    {
+        var vendor = new Vendor(Clock) { BatchLatency = Sec(1.5), Edit = _ => [] };
+
+        JobUpdate<string>[] ends = await FinishAsync(await StartAsync(Register(vendor, o => o.Timeout = Sec(11.5)), 3));
+
+        Assert.All(ends, end => Assert.Equal((JobState.Succeeded, Sec(10)), (end.State, end.Elapsed)));
+    }
+
+    [Fact]
+    public async Task A_chains_map_that_throws_for_one_run_costs_the_others_nothing()
+    {
+        var vendor = new Vendor(Clock) { Status = run => Poll.Done(run.Input) };
+        var chain = vendor.Then(Script().Done("ok"), result => result == "1" ? throw new FormatException() : result);
+
+        JobUpdate<string>[] ends = await FinishAsync(await StartAsync(Register(chain), 3));
+
+        Assert.Equal([JobState.Succeeded, JobState.Failed, JobState.Succeeded], ends.Select(end => end.State));
+        Assert.Equal(["1"], vendor.PolledAlone);
+    }
+
     [Fact]
     public async Task Each_answer_of_a_batch_concerns_its_own_run()
     {

@@ -80,8 +80,7 @@ public sealed class BatchTests : RemoteTest
         var vendor = new Vendor(Clock) { BatchLatency = Sec(0.5), Status = run => Poll.Done(run.Input) };
         var client = Register(vendor, o => (o.MaxCallsPerSecond, o.MaxConcurrentCalls) = ofRemote ? (null, 256) : ((double?)1, 1));
 
-        AssertAllSucceeded(await FinishAsync(await Task.WhenAll(
-            Enumerable.Range(0, 200).Select(i => client.StartAsync($"{i}", new StartOptions { Ticket = $"{i}" }).AsTask()))));
+        AssertAllSucceeded(await FinishAsync(await AttachAsync(client, 200)));
 
         Assert.Equal([(0, 50), (1, 50), (2, 50), (3, 50)], vendor.Calls.Select(call => (call.At, call.Inputs.Length)));
     }
@@ -106,13 +105,13 @@ public sealed class BatchTests : RemoteTest
     [Fact]
     public async Task Each_run_keeps_its_own_deadline_and_gets_its_last_look()
     {
-        var vendor = new Vendor(Clock) { BatchLatency = Sec(0.5) };
+        var vendor = new Vendor(Clock) { BatchLatency = Sec(0.4) };
         var client = Register(vendor);
         Task<JobHandle<string>> Start(string input, double timeout) => client.StartAsync(input, new StartOptions { Timeout = Sec(timeout) }).AsTask();
 
         JobUpdate<string>[] ends = await FinishAsync([await Start("in flight", 1.2), await Start("a", 11.5), await Start("b", 11.5)]);
 
-        Assert.Equal([(JobState.TimedOut, 1.2), (JobState.Succeeded, 11), (JobState.Succeeded, 11)], ends.Select(end => (end.State, end.Elapsed.TotalSeconds)));
+        Assert.Equal([(JobState.TimedOut, 1.2), (JobState.Succeeded, 10.9), (JobState.Succeeded, 10.9)], ends.Select(end => (end.State, end.Elapsed.TotalSeconds)));
         Assert.Equal(["a", "b"], vendor.Batches[^1].Inputs);
     }
 
@@ -123,7 +122,7 @@ public sealed class BatchTests : RemoteTest
         JobHandle<string>[] runs = await StartAsync(Register(vendor, o => o.InitialDelay = Sec(600)), 5);
         await Clock.AdvanceAsync(Sec(5));
 
-        await Task.WhenAll(runs[..3].Select(run => run.PollNowAsync().AsTask()));
+        await AllAtOnceAsync(() => Task.WhenAll(runs[..3].Select(run => run.PollNowAsync().AsTask())));
         await Clock.AdvanceAsync(Sec(0.5));
         await runs[1].PollNowAsync();
         await Clock.AdvanceAsync(Sec(60));
@@ -188,8 +187,7 @@ public sealed class BatchTests : RemoteTest
         Service.Quota = Quota.PerSecond(2);
         var client = Register(Service.Serve(vendor));
 
-        AssertAllSucceeded(await FinishAsync(await Task.WhenAll(
-            Enumerable.Range(0, 500).Select(i => client.StartAsync($"{i}", new StartOptions { Ticket = $"{i}" }).AsTask()))));
+        AssertAllSucceeded(await FinishAsync(await AttachAsync(client, 500)));
 
         Assert.Contains("RemoteSlowed", RemoteLog);
         Assert.InRange(vendor.Calls.Average(call => call.Inputs.Length), 9, 10);
@@ -213,5 +211,21 @@ public sealed class BatchTests : RemoteTest
 
         Assert.All(ends, (end, i) => Assert.True(end.Value == $"{i}" || (i % 3 == 0 && end.State == JobState.Canceled), $"{end}"));
         Assert.NotEmpty(vendor.Batches);
+    }
+
+    private async Task<JobHandle<string>[]> AttachAsync(IJobClient<string, string> client, int count)
+    {
+        JobHandle<string>[] runs = [];
+        await AllAtOnceAsync(async () => runs = await Task.WhenAll(
+            Enumerable.Range(0, count).Select(i => client.StartAsync($"{i}", new StartOptions { Ticket = $"{i}" }).AsTask())));
+        return runs;
+    }
+
+    /// <summary>The first call would otherwise leave while the other runs are still being made due.</summary>
+    private async Task AllAtOnceAsync(Func<Task> makeDue)
+    {
+        await Runner.Admin.PauseRemoteAsync("job");
+        await makeDue();
+        await Runner.Admin.ResumeRemoteAsync("job");
     }
 }

@@ -39,6 +39,17 @@ public sealed class WebhookTests : RemoteTest
     }
 
     [Fact]
+    public async Task An_early_webhook_reaches_every_run_that_gets_its_ticket()
+    {
+        var client = Register(Script().OnCreate(create => create.After(Sec(2)).Answer(Poll.Started("shared"))).Done("ok"), Slowly);
+        JobHandle<string>[] runs = await StartAsync(client, 2);
+
+        await client.PollNowByTicketAsync("shared");
+
+        Assert.All(await FinishAsync(runs), end => Assert.Equal(Sec(2), end.Elapsed));
+    }
+
+    [Fact]
     public async Task A_flood_of_unknown_tickets_cannot_push_out_the_webhook_of_a_create_in_flight_and_nudges_no_later_run()
     {
         var client = Register(Script().OnCreate(create => create.After(Sec(2)).Answer(run => Poll.Started(run.Input))).Done("ok"), Slowly);

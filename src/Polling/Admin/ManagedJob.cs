@@ -1,0 +1,78 @@
+namespace Polling;
+
+/// <summary>One job's client, with its types hidden. See <see cref="IJobAdmin"/> for what each member does.</summary>
+internal interface IManagedJob
+{
+    ValueTask<IReadOnlyDictionary<JobState, long>> CountAsync(CancellationToken cancellationToken);
+
+    /// <summary>One more than a page, if there are that many. A run that cannot be shown is null.</summary>
+    Task<IEnumerable<(long Position, RunSummary? Run)>> ListAsync(JobQuery query, CancellationToken cancellationToken);
+
+    /// <summary>The runs that have a text as their id, key or ticket.</summary>
+    Task<IEnumerable<RunSummary>> FindAsync(string text, CancellationToken cancellationToken);
+
+    ValueTask<RunDetail?> GetAsync(string id, CancellationToken cancellationToken);
+
+    ValueTask<bool> CancelAsync(string id, CancellationToken cancellationToken);
+
+    ValueTask<bool> PollNowAsync(string id, CancellationToken cancellationToken);
+
+    ValueTask<bool> PollNowByTicketAsync(string ticket, CancellationToken cancellationToken);
+
+    ValueTask<RunSummary> RetryAsync(string id, bool allowDuplicate, CancellationToken cancellationToken);
+
+    ValueTask<bool> DeleteAsync(string id, CancellationToken cancellationToken);
+}
+
+internal sealed class ManagedJob<TInput, TResult>(string name, IManagedClient<TInput, TResult> client) : IManagedJob
+{
+    public ValueTask<IReadOnlyDictionary<JobState, long>> CountAsync(CancellationToken cancellationToken) =>
+        client.CountAsync(cancellationToken);
+
+    public async Task<IEnumerable<(long Position, RunSummary? Run)>> ListAsync(JobQuery query, CancellationToken cancellationToken) =>
+        (await client.ListEntriesAsync(query, cancellationToken).ConfigureAwait(false))
+            .Select(entry => (entry.Position, entry.Update is null ? null : Summarize(entry.Update)));
+
+    public async Task<IEnumerable<RunSummary>> FindAsync(string text, CancellationToken cancellationToken)
+    {
+        JobHandle<TResult>?[] found =
+        [
+            await client.FindAsync(text, cancellationToken).ConfigureAwait(false),
+            await client.FindByKeyAsync(text, cancellationToken).ConfigureAwait(false),
+            await client.FindByTicketAsync(text, cancellationToken).ConfigureAwait(false),
+        ];
+        return found.OfType<JobHandle<TResult>>().DistinctBy(run => run.Id).Select(run => Summarize(run.Current));
+    }
+
+    public async ValueTask<RunDetail?> GetAsync(string id, CancellationToken cancellationToken) =>
+        await client.ViewAsync(id, cancellationToken).ConfigureAwait(false) is { } run
+            ? new(name, run.Update.Untyped()) { Input = run.Input, Deadline = run.Deadline, Calls = run.Calls, Retry = run.Retry }
+            : null;
+
+    public ValueTask<bool> CancelAsync(string id, CancellationToken cancellationToken) =>
+        IfFoundAsync(id, run => run.CancelAsync(cancellationToken), cancellationToken);
+
+    public ValueTask<bool> PollNowAsync(string id, CancellationToken cancellationToken) =>
+        IfFoundAsync(id, run => run.PollNowAsync(cancellationToken).AsTask(), cancellationToken);
+
+    public ValueTask<bool> PollNowByTicketAsync(string ticket, CancellationToken cancellationToken) =>
+        client.PollNowByTicketAsync(ticket, cancellationToken);
+
+    public async ValueTask<RunSummary> RetryAsync(string id, bool allowDuplicate, CancellationToken cancellationToken) =>
+        Summarize((await client.RetryAsync(id, allowDuplicate, cancellationToken).ConfigureAwait(false)).Current);
+
+    public ValueTask<bool> DeleteAsync(string id, CancellationToken cancellationToken) => client.DeleteAsync(id, cancellationToken);
+
+    private RunSummary Summarize(JobUpdate<TResult> update) => new(name, update.Untyped());
+
+    private async ValueTask<bool> IfFoundAsync(string id, Func<JobHandle<TResult>, Task> act, CancellationToken cancellationToken)
+    {
+        if (await client.FindAsync(id, cancellationToken).ConfigureAwait(false) is not { } run)
+        {
+            return false;
+        }
+
+        await act(run).ConfigureAwait(false);
+        return true;
+    }
+}

@@ -1,0 +1,184 @@
+namespace Polling;
+
+/// <summary>
+/// The calls that give a stored id another run, or none: a start with the caller's id, a retry and a deletion.
+/// Each has the id's turn, and comes after the resume, so every live run is in memory.
+/// </summary>
+internal sealed class StoredIds<TInput, TResult>(
+    Registration<TInput, TResult> job, JobRecords<TInput, TResult> records, RunnerStore store)
+{
+    private Persistence Persistence => store.Persistence;
+
+    /// <param name="input">The run's input.</param>
+    /// <param name="inputJson">The same, as it is stored.</param>
+    /// <param name="start">Its options, with an id.</param>
+    /// <param name="startNew">Starts it, if no run has the id.</param>
+    /// <param name="cancellationToken">Covers the acceptance.</param>
+    public Task<JobHandle<TResult>> StartAsync(
+        TInput input,
+        string inputJson,
+        StartSettings start,
+        Func<IRecordWriter, Task<JobHandle<TResult>>> startNew,
+        CancellationToken cancellationToken) => InTurnAsync(start.Id!, async turn =>
+    {
+        string id = start.Id!;
+        if (job.FindWithId(id) is { } known)
+        {
+            return IsSame(known.Input, known.Tenant) ? known.Handle : throw new JobIdInUseException(job.Name, id);
+        }
+
+        JobRecord? record = await FindAsync(id, cancellationToken).ConfigureAwait(false);
+        if (record is not null && !records.Cleaner.IsExpired(record) && !IsOfFailedStart(record))
+        {
+            return records.ReadWhole(record) is { Update.IsFinal: true } ended && IsSame(ended.Input, ended.Update.Tenant)
+                ? new FinishedHandle<TResult>(ended.Update, job.Scheduler.Clock)
+                : throw new JobIdInUseException(job.Name, id);
+        }
+
+        // A save would keep the old record's position, input and labels.
+        if (record is not null)
+        {
+            await RemoveAsync(record, turn, cancellationToken).ConfigureAwait(false);
+        }
+
+        return await WriteOrUndoAsync(turn, before: null, startNew).ConfigureAwait(false);
+
+        bool IsSame(TInput other, string? tenant) =>
+            tenant == start.Tenant && (Sameness.AreSurelySame(input, other) || job.Storage!.Codec.WriteInput(other) == inputJson);
+    }, cancellationToken);
+
+    public Task<JobHandle<TResult>> RetryAsync(string id, bool allowDuplicate, CancellationToken cancellationToken)
+    {
+        RunTrace? trace = RunTrace.Capture();
+        long newestWhenAsked = job.Scheduler.LastSequence;
+        Run<TInput, TResult>? underWay;
+        using (job.Scheduler.Enter())
+        {
+            underWay = job.FindRetry(id, newestWhenAsked);
+        }
+
+        return InTurnAsync(id, RetryInTurnAsync, cancellationToken);
+
+        async Task<JobHandle<TResult>> RetryInTurnAsync(Turn turn)
+        {
+            using (job.Scheduler.Enter())
+            {
+                // The attempt that was being saved when this retry was asked for may have ended already.
+                if (job.FindRetry(id, underWay is null ? newestWhenAsked : underWay.Sequence - 1) is { } attempt)
+                {
+                    return attempt.Handle;
+                }
+
+                ThrowIfUnfinished(id, "retried");
+            }
+
+            StoredRun<TInput, TResult> ended = records.ReadWhole(await FindAsync(id, cancellationToken).ConfigureAwait(false))
+                ?? throw new JobNotFoundException(job.Name, id);
+            Action silenceOldNotes = records.Notes.PrepareToSilence(id);
+            JobHandle<TResult> handle = await WriteOrUndoAsync(turn, ended.Record, writer => AddAsync(ended, writer)).ConfigureAwait(false);
+            silenceOldNotes();
+            return handle;
+        }
+
+        async Task<JobHandle<TResult>> AddAsync(StoredRun<TInput, TResult> ended, IRecordWriter writer)
+        {
+            var view = RunView<TInput, TResult>.Of(ended);
+            JobHandle<TResult> handle;
+            Task<Exception?> acceptance;
+            using (job.Scheduler.Enter())
+            {
+                Run<TInput, TResult> run = job.AddRetry(view, allowDuplicate, trace);
+                acceptance = job.SaveRetry(run, ended, writer, cancellationToken).Acceptance;
+                handle = run.Handle;
+            }
+
+            if (await job.Scheduler.Clock.Wait(acceptance, CancellationToken.None).ConfigureAwait(false) is not { } error)
+            {
+                return handle;
+            }
+
+            cancellationToken.ThrowIfCancellationRequested();
+            throw StoredStart.NotSaved(job.Name, error);
+        }
+    }
+
+    public Task<bool> DeleteAsync(string id, CancellationToken cancellationToken) => InTurnAsync(id, async turn =>
+    {
+        using (job.Scheduler.Enter())
+        {
+            ThrowIfUnfinished(id, "deleted");
+        }
+
+        JobRecord? record = await FindAsync(id, cancellationToken).ConfigureAwait(false);
+        bool isStored = record is { FinishedAt: not null } && !records.Cleaner.IsExpired(record);
+        if (isStored)
+        {
+            await RemoveAsync(record!, turn, cancellationToken).ConfigureAwait(false);
+        }
+
+        return job.ForgetFinished(id) || isStored;
+    }, cancellationToken);
+
+    /// <summary>A start that was told of a failed write may have left its record. Nothing was sent for it.</summary>
+    private bool IsOfFailedStart(JobRecord record) =>
+        record.State == JobState.Queued && records.ReadWhole(record) is { Update.Attempt: 1, Checkpoint.StartedAt: null };
+
+    private void ThrowIfUnfinished(string id, string action)
+    {
+        if (job.Directory.Find(id) is { } run)
+        {
+            Retrying.ThrowIfUnfinished(run.Name, run.State, action);
+        }
+    }
+
+    private async Task<T> InTurnAsync<T>(string id, Func<Turn, Task<T>> work, CancellationToken cancellationToken)
+    {
+        using Turn turn = await AsStoreCallAsync(records.Turns.TakeAsync(id, cancellationToken).AsTask()).ConfigureAwait(false);
+        return await work(turn).ConfigureAwait(false);
+    }
+
+    private async Task<JobHandle<TResult>> WriteOrUndoAsync(
+        Turn turn, JobRecord? before, Func<IRecordWriter, Task<JobHandle<TResult>>> start)
+    {
+        var writer = new UndoableWriter(records, Persistence, before);
+        try
+        {
+            JobHandle<TResult> handle = await start(writer).ConfigureAwait(false);
+            writer.OnAccepted();
+            return handle;
+        }
+        catch (Exception)
+        {
+            _ = turn.Covering(writer.UndoAsync());
+            throw;
+        }
+    }
+
+    private Task<JobRecord?> FindAsync(string id, CancellationToken cancellationToken) =>
+        AsStoreCallAsync(store.AskAsync(jobs => jobs.FindAsync(job.Name, id, cancellationToken)));
+
+    private async Task RemoveAsync(JobRecord record, Turn turn, CancellationToken cancellationToken)
+    {
+        Action silenceNotes = records.Notes.PrepareToSilence(record.Id);
+        await AsStoreCallAsync(store.AskAsync(async jobs =>
+        {
+            await Persistence.WithinWriteTimeoutAsync(
+                token => turn.Covering(jobs.DeleteAsync(record.JobName, record.Id, token).AsTask()), cancellationToken)
+                .ConfigureAwait(job.Scheduler.Clock.IsTracked);
+            return true;
+        })).ConfigureAwait(false);
+        silenceNotes();
+    }
+
+    private async Task<T> AsStoreCallAsync<T>(Task<T> call)
+    {
+        try
+        {
+            return await call.ConfigureAwait(false);
+        }
+        catch (Exception error) when (error is not (OperationCanceledException or JobStoreException))
+        {
+            throw new JobStoreException($"A run of job '{job.Name}' cannot be read or changed in its store: {error.Message}", error);
+        }
+    }
+}

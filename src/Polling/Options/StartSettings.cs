@@ -1,0 +1,68 @@
+using System.Buffers;
+using System.Text;
+
+namespace Polling;
+
+/// <summary>A validated copy of <see cref="StartOptions"/>.</summary>
+internal readonly record struct StartSettings(string? Key, IfRunning IfRunning, string? Ticket, TimeSpan? Timeout, string? Tenant)
+{
+    /// <summary>Of an id, a tenant, and a tag's name or value.</summary>
+    public const int LongestText = 256;
+
+    private const int MostTags = 16;
+
+    public string? Id { get; init; }
+
+    /// <summary>Null for none.</summary>
+    public TagSet? Tags { get; init; }
+
+    /// <exception cref="ArgumentException">An option is invalid.</exception>
+    public static StartSettings From(StartOptions? options) => options switch
+    {
+        null => default,
+        { Key: "" } => throw new ArgumentException("StartOptions.Key is empty. Leave it null for a job without a key.", nameof(options)),
+        _ when FindProblemInTexts(options) is { } problem => throw new ArgumentException(problem, nameof(options)),
+        _ when !Enum.IsDefined(options.IfRunning) =>
+            throw new ArgumentOutOfRangeException(nameof(options), $"StartOptions.IfRunning is {options.IfRunning}, but must be Join, Replace or Fail."),
+        { Timeout: { } timeout } when Ticks.From(timeout) <= 0 =>
+            throw new ArgumentOutOfRangeException(nameof(options), $"StartOptions.Timeout is {timeout}, but must be positive or Timeout.InfiniteTimeSpan."),
+        _ => new(options.Key, options.IfRunning, options.Ticket, options.Timeout, options.Tenant)
+        {
+            Id = options.Id,
+            Tags = options.HasTags ? TagSet.Of(options.Tags) : null,
+        },
+    };
+
+    private static string? FindProblemInTexts(StartOptions options) =>
+        FindProblemInName(options.Tenant, "StartOptions.Tenant", " Leave it null for a run without a tenant.")
+        ?? FindProblemInName(options.Id, "StartOptions.Id", " Leave it null to have one made.")
+        ?? (options.HasTags ? FindProblemInTags(options.Tags) : null);
+
+    private static string? FindProblemInTags(IDictionary<string, string> tags) => tags.Count > MostTags
+        ? $"StartOptions.Tags has {tags.Count} tags, but may have {MostTags} at most."
+        : tags.Select(FindProblemInTag).FirstOrDefault(problem => problem is not null);
+
+    private static string? FindProblemInTag(KeyValuePair<string, string> tag) =>
+        FindProblemInName(tag.Key ?? "", "A name in StartOptions.Tags", advice: "")
+        ?? (tag.Value is null
+            ? $"The tag '{tag.Key}' in StartOptions.Tags is null. Give it a text, which may be empty."
+            : FindProblemInText(tag.Value, $"The tag '{tag.Key}' in StartOptions.Tags"));
+
+    private static string? FindProblemInName(string? name, string what, string advice) =>
+        name is null ? null : string.IsNullOrWhiteSpace(name) ? $"{what} is empty.{advice}" : FindProblemInText(name, what);
+
+    private static string? FindProblemInText(string text, string what) =>
+        text.Length > LongestText ? $"{what} has {text.Length} characters, but may have {LongestText} at most."
+        : !IsValidUnicode(text) ? $"{what} has half of a surrogate pair, which no store could keep."
+        : null;
+
+    private static bool IsValidUnicode(ReadOnlySpan<char> text)
+    {
+        while (Rune.DecodeFromUtf16(text, out _, out int length) == OperationStatus.Done)
+        {
+            text = text[length..];
+        }
+
+        return text.IsEmpty;
+    }
+}

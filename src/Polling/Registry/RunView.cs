@@ -1,0 +1,42 @@
+namespace Polling;
+
+/// <summary>All that is known of a run at one moment, whether it is in memory or in a store.</summary>
+internal sealed record RunView<TInput, TResult>(TInput Input, JobUpdate<TResult> Update, RunOrigin Origin, RetryEffect Retry)
+{
+    public DateTimeOffset? Deadline { get; init; }
+
+    public IReadOnlyList<CallRecord> Calls { get; init; } = [];
+
+    /// <inheritdoc cref="RunProgress{TResult}.PartialFlaw"/>
+    public string? PartialFlaw { get; init; }
+
+    /// <inheritdoc cref="Timetable.IsNextCallPage"/>
+    public bool IsPaging { get; init; }
+
+    /// <summary>Under the lock.</summary>
+    public static RunView<TInput, TResult> Of(Run<TInput, TResult> run)
+    {
+        JobUpdate<TResult> update = run.Snapshot();
+        RetryEffect retry = RetryRules.EffectOf(update, run.Progress.Work, run.Ending is { WasWorkCanceled: true });
+        return new(run.Input, update, run.Origin, retry)
+        {
+            Deadline = run.Deadline == Ticks.Never ? null : run.Scheduler.DateOf(run.Deadline),
+            Calls = run.History?.ToArray() ?? [],
+            PartialFlaw = run.Progress.PartialFlaw,
+            IsPaging = run.Times.IsNextCallPage,
+        };
+    }
+
+    public static RunView<TInput, TResult> Of(StoredRun<TInput, TResult> stored)
+    {
+        Checkpoint checkpoint = stored.Checkpoint;
+        RetryEffect retry = RetryRules.EffectOf(stored.Update, Resuming.WorkOf(checkpoint), checkpoint.WorkWasCanceled);
+        return new(stored.Input, stored.Update, Resuming.OriginOf(checkpoint), retry)
+        {
+            Deadline = checkpoint is { StartedAt: { } start, Timeout: { Ticks: > 0 } timeout } ? Ticks.Add(start, timeout.Ticks) : null,
+            Calls = checkpoint.Calls ?? [],
+            PartialFlaw = checkpoint.PartialFlaw,
+            IsPaging = checkpoint.IsPaging,
+        };
+    }
+}

@@ -1,0 +1,86 @@
+namespace Polling;
+
+/// <summary>Removes one job's records when they are past their time. Until it does, readers hide them.</summary>
+internal sealed class RecordCleaner<TInput, TResult>(JobStorage<TInput, TResult> storage, IJobStore store, IdTurns turns) : Sleeper
+{
+    private const int PageSize = 500;
+
+    private RunHost<TInput, TResult> Host => storage.Host;
+
+    private bool IsTracked => Host.Scheduler.Clock.IsTracked;
+
+    private long ShorterPeriod => Math.Min(Host.Settings.KeepFinishedFor, Host.Settings.KeepFailedFor);
+
+    private long LongerPeriod => Math.Max(Host.Settings.KeepFinishedFor, Host.Settings.KeepFailedFor);
+
+    public bool IsExpired(JobRecord record) => record.FinishedAt <= Ago(record.State.KeptFor(Host.Settings));
+
+    /// <summary>Under the lock.</summary>
+    public void Start()
+    {
+        if (ShorterPeriod != Ticks.Never && !Host.IsStopping)
+        {
+            Host.Scheduler.WakeAt(this, Host.Scheduler.Now);
+        }
+    }
+
+    /// <summary>Under the lock.</summary>
+    public void Stop() => Host.Scheduler.Withdraw(this);
+
+    internal override Call? Wake()
+    {
+        long interval = Math.Clamp(ShorterPeriod / 4, TimeSpan.TicksPerMinute, 15 * TimeSpan.TicksPerMinute);
+        Host.Scheduler.WakeAt(this, Host.Scheduler.Now + interval);
+        var removal = new SideWork(
+            "removal of old records", CleanAsync, error => Log.CleanUpFailed(storage.Persistence.Logger, Host.Name, error));
+        Host.SideCalls.Start(removal, Ticks.Never);
+        return null;
+    }
+
+    private DateTimeOffset Ago(long period) => Ticks.Add(Host.Scheduler.Clock.Provider.GetUtcNow(), -period);
+
+    private async ValueTask CleanAsync(CancellationToken cancellationToken)
+    {
+        // A store deletes by age alone, so the states that are kept for less time go one by one.
+        foreach (JobState state in (JobState[])[JobState.Succeeded, JobState.Canceled, JobState.Failed, JobState.TimedOut])
+        {
+            if (state.KeptFor(Host.Settings) < LongerPeriod)
+            {
+                await CleanAsync(state, cancellationToken).ConfigureAwait(IsTracked);
+            }
+        }
+
+        await store.DeleteFinishedAsync(Host.Name, Ago(LongerPeriod), cancellationToken).ConfigureAwait(IsTracked);
+    }
+
+    private async Task CleanAsync(JobState state, CancellationToken cancellationToken)
+    {
+        for (long after = 0; !Host.IsStopping;)
+        {
+            IReadOnlyList<JobRecord> page =
+                await store.ListAsync(Host.Name, state, after, PageSize, cancellationToken).ConfigureAwait(IsTracked);
+            await Task.WhenAll(page.Where(IsDoneWith).Select(record => DeleteAsync(record.Id, cancellationToken)))
+                .ConfigureAwait(IsTracked);
+
+            // Records stand in the order of their acceptance, so none after a young one can have ended long ago.
+            if (page.Count == 0 || Checkpoint.TryParseHead(page[^1].Checkpoint)?.AcceptedAt > Ago(ShorterPeriod))
+            {
+                return;
+            }
+
+            after = page[^1].Position;
+        }
+    }
+
+    private bool IsDoneWith(JobRecord? record) => record is { IsPending: false } && IsExpired(record);
+
+    private async Task DeleteAsync(string id, CancellationToken cancellationToken)
+    {
+        // It is read again, since a new run may have taken the id.
+        using Turn turn = await turns.TakeAsync(id, cancellationToken).ConfigureAwait(IsTracked);
+        if (IsDoneWith(await store.FindAsync(Host.Name, id, cancellationToken).ConfigureAwait(IsTracked)))
+        {
+            await store.DeleteAsync(Host.Name, id, cancellationToken).ConfigureAwait(IsTracked);
+        }
+    }
+}

@@ -1,0 +1,113 @@
+namespace Polling.Contracts;
+
+/// <summary>The same with every finished run read from a store, and what restarts and a store's faults add to it.</summary>
+public abstract class StoredManagingContract : ManagingContract
+{
+    private FaultyStore? _store;
+
+    protected FaultyStore Store => _store ??= new(OpenStore());
+
+    [Fact]
+    public async Task Ids_tags_and_a_retry_in_mid_run_survive_a_crash()
+    {
+        var job = ByInput();
+        var before = Register(job);
+        await EndAsync(before, "ok", new() { Id = "done", Tenant = "acme" });
+        JobHandle<string> first = await before.StartAsync("slow", new StartOptions { Id = "retried", Tags = { ["a"] = "b" } });
+        await first.UntilWaitingAsync();
+        await first.CancelAsync();
+        await before.RetryAsync("retried");
+        await Clock.AdvanceAsync(TimeSpan.Zero);
+        Store.Fail();
+        await Runner.StopAsync(new CancellationToken(canceled: true));
+        Store.Mend();
+
+        await using PollingRunner next = NewRunner();
+        var after = next.Register("job", Script().Answer(run => Poll.Done(run.JobId)), Options());
+
+        Assert.Equal("result", (await after.StartAsync("ok", new StartOptions { Id = "done", Tenant = "acme" })).Current.Value);
+        await Assert.ThrowsAsync<JobIdInUseException>(async () => await after.StartAsync("other", new StartOptions { Id = "retried" }));
+        JobUpdate<string> end = await Clock.RunUntilAsync((await after.FindAsync("retried"))!.Completion);
+        Assert.Equal((2, "b", first.Current.AcceptedAt, job.Of(CallKind.Create)[^1].JobId), (end.Attempt, end.Tags["a"], end.AcceptedAt, end.Value));
+    }
+
+    [Fact]
+    public async Task A_history_costs_no_write_for_each_poll()
+    {
+        await EndAsync(Register(ByInput(), o => o.CallHistory = 5), "slow", new() { Timeout = Sec(600) });
+
+        // Its acceptance, the intent, the ticket, the cancel and the end.
+        Assert.Equal(5, Store.Writes);
+    }
+
+    [Fact]
+    public async Task While_the_store_is_down_a_start_a_retry_and_a_deletion_fail_and_change_nothing()
+    {
+        var job = ByInput();
+        var client = Register(job);
+        JobUpdate<string> failed = await EndAsync(client, "bad", new() { Id = "old" });
+        Store.Fail();
+
+        await Assert.ThrowsAsync<JobStoreException>(async () => await client.StartAsync("ok", new StartOptions { Id = "new" }));
+        await Assert.ThrowsAsync<JobStoreException>(async () => await client.RetryAsync("old"));
+        await Assert.ThrowsAsync<JobStoreException>(async () => await client.DeleteAsync("old"));
+        Store.Mend();
+
+        Assert.Equal((failed.ErrorMessage, 1), (Assert.Single((await client.ListAsync()).Jobs).ErrorMessage, job.Of(CallKind.Create).Length));
+        Assert.Equal(2, (await client.RetryAsync("old")).Current.Attempt);
+        Assert.Equal(JobState.Failed, (await EndAsync(client, "bad", new() { Id = "new" })).State);
+    }
+
+    [Theory]
+    [InlineData("old")]
+    [InlineData("new")]
+    public async Task A_write_that_lands_after_it_was_given_up_on_is_undone_before_the_id_is_used_again(string id)
+    {
+        var client = Register(ByInput());
+        await EndAsync(client, "bad", new() { Id = "old" });
+        Task<JobHandle<string>> TryAsync() => id == "old" ? client.RetryAsync(id).AsTask() : client.StartAsync("bad", new StartOptions { Id = id }).AsTask();
+        Store.IgnoresTokens = true;
+        Store.BeforeWrite = _ => Task.Delay(Sec(150), Clock);
+
+        await Assert.ThrowsAsync<JobStoreException>(() => Clock.RunUntilAsync(TryAsync()));
+        Store.Mend();
+        JobUpdate<string> end = await Clock.RunUntilAsync((await Clock.RunUntilAsync(TryAsync())).Completion);
+        await Clock.AdvanceAsync(Sec(200));
+
+        JobUpdate<string> stored = (await client.FindAsync(id))!.Current;
+        Assert.Equal((id == "old" ? 2 : 1, end.FinishedAt), (stored.Attempt, stored.FinishedAt));
+        Assert.Empty(await Store.LoadPendingAsync());
+    }
+
+    [Fact]
+    public async Task The_note_of_an_owed_cancel_does_not_bring_a_deleted_run_back()
+    {
+        var job = new Mendable("cancel owed");
+        var client = Register(job);
+        JobHandle<string> run = await client.StartAsync("x");
+        await run.UntilWaitingAsync();
+        await Clock.RunUntilAsync(run.CancelAsync());
+
+        Assert.True(await client.DeleteAsync(run.Id));
+        job.IsMended = true;
+        await Clock.AdvanceAsync(Sec(60));
+
+        Assert.Equal((1, null), (job.Cancels, await Store.FindAsync("job", run.Id)));
+    }
+
+    [Fact]
+    public async Task A_record_that_cannot_be_read_keeps_its_id()
+    {
+        await Store.SaveAsync(new JobRecord { JobName = "job", Id = "id", IsPending = true, Input = "{}", Checkpoint = "{\"version\":1}" });
+
+        await Assert.ThrowsAsync<JobIdInUseException>(async () => await Register(ByInput()).StartAsync("ok", new StartOptions { Id = "id" }));
+
+        Assert.Equal("{}", (await Store.FindAsync("job", "id"))!.Input);
+    }
+
+    protected abstract IJobStore OpenStore();
+
+    protected override PollingRunner NewRunner() => new(Store, new StoreOptions(), Clock);
+
+    protected override void Configure(PollingOptions options) => options.MaxFinishedJobs = 0;
+}
