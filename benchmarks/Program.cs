@@ -19,6 +19,7 @@ Dictionary<string, Func<Task>> suites = new()
     ["notice"] = NoticeSuite.PacingAsync,
     ["clock"] = NoticeSuite.VirtualHourAsync,
     ["store"] = StoreSuite.RunAsync,
+    ["queries"] = QuerySuite.RunAsync,
     ["growth"] = GrowthSuite.RunAsync,
     ["stalls"] = StallSuite.RunAsync,
     ["operators"] = OperatorBenchmarks.RunAsync,

@@ -26,8 +26,13 @@ await_port() {
 
 need node nodejs
 need npm npm
-autorest="$work/node_modules/@microsoft.azure/autorest.testserver"
-[ -d "$autorest" ] || npm install --prefix "$work" --ignore-scripts --no-audit --no-fund --loglevel error @microsoft.azure/autorest.testserver@3.3.51
+NODE_MODULES="$work/node_modules"
+for package in @microsoft.azure/autorest.testserver@3.3.51 @azure/core-lro@3.3.1 standardwebhooks@1.0.0; do
+  grep -qsF "\"version\": \"${package##*@}\"" "$NODE_MODULES/${package%@*}/package.json" ||
+    npm install --prefix "$work" --save-exact --ignore-scripts --no-audit --no-fund --loglevel error "$package"
+done
+
+autorest="$NODE_MODULES/@microsoft.azure/autorest.testserver"
 AUTOREST_PORT=$(free_port)
 (cd "$work" && exec node --require ../../eng/bind-loopback.cjs "$autorest/dist/cli/cli.js" run --port "$AUTOREST_PORT" >autorest.log 2>&1) &
 servers+=($!)
@@ -58,7 +63,7 @@ aria2c --no-conf --enable-rpc --rpc-listen-port "$ARIA2_PORT" --rpc-secret "$ARI
 servers+=($!)
 await_port "$ARIA2_PORT" "$work/aria2.log"
 
-export AUTOREST_PORT REDIS_PORT NGINX FILES_PORT ARIA2_PORT ARIA2_SECRET
+export AUTOREST_PORT REDIS_PORT NGINX FILES_PORT ARIA2_PORT ARIA2_SECRET NODE_MODULES
 dotnet test tests/Polling.Interop.Tests -p:Interop=true --logger "trx;LogFileName=$work/results.trx" "$@"
 grep -o -e '[A-Za-z][^>]*all polled again after [0-9.]* s' -e 'nginx throttled [0-9]* of [0-9]* requests' \
   -e 'aria2 answered [0-9]* polls in [0-9]* calls' "$work/results.trx" | sort -u || true

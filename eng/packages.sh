@@ -49,4 +49,7 @@ dotnet publish --output out --verbosity quiet -warnaserror
 grep -qF "$work/packages" "$work/restored/polling/$version/.nupkg.metadata"
 result=$(out/Worker)
 echo "$result"
-[ "$result" = "Resumed from SQLite: imported report.csv" ]
+[ "$result" = 'Resumed from SQLite: imported report.csv
+Served: 200 {"file":"orders.csv"}
+Served: 200 {"file":"orders.csv"}
+Served: 409 application/problem+json' ]

@@ -1,6 +1,9 @@
 // Uses every trim-safe package: a chain of an HTTP operation and a scripted job is stopped in mid-run, and resumed from SQLite.
+// Then a job is served over HTTP.
 using System.Net;
 using System.Text.Json.Serialization;
+using Microsoft.AspNetCore.Builder;
+using Microsoft.AspNetCore.Hosting;
 using Polling;
 using Polling.Http;
 using Polling.Testing;
@@ -23,6 +26,29 @@ using (IHost second = await StartAsync())
 }
 
 Directory.Delete(Path.GetDirectoryName(file)!, recursive: true);
+await ServeAsync();
+
+static async Task ServeAsync()
+{
+    WebApplicationBuilder builder = WebApplication.CreateSlimBuilder();
+    builder.WebHost.UseUrls("http://127.0.0.1:0");
+    builder.Logging.ClearProviders();
+    builder.Services.ConfigureHttpJsonOptions(o => o.SerializerOptions.TypeInfoResolverChain.Insert(0, Json.Default));
+    builder.Services.AddPolling().AddJob("export", _ => new ScriptedJob<Tables, Export>().OnCreate(create => create.Done(new("orders.csv"))));
+    await using WebApplication app = builder.Build();
+    app.MapJob<Tables, Export>("/exports", "export");
+    await app.StartAsync();
+
+    using var http = new HttpClient(new SocketsHttpHandler { UseProxy = false }) { DefaultRequestHeaders = { { "Idempotency-Key", "k" }, { "Prefer", "wait=30" } } };
+    foreach (string table in (string[])["orders", "orders", "other"])
+    {
+        using var input = new StringContent($$"""{"names":["{{table}}"]}""", null, "application/json");
+        using HttpResponseMessage reply = await http.PostAsync($"{app.Urls.Single()}/exports", input);
+        Console.WriteLine($"Served: {(int)reply.StatusCode} {(reply.IsSuccessStatusCode ? await reply.Content.ReadAsStringAsync() : reply.Content.Headers.ContentType)}");
+    }
+
+    await app.StopAsync();
+}
 
 static IJobClient<OperationRequest, string> ClientOf(IHost host) => host.Services.GetRequiredService<IJobClient<OperationRequest, string>>();
 
@@ -43,6 +69,8 @@ async Task<IHost> StartAsync()
 
 internal sealed record Export(string File);
 
+internal sealed record Tables(string[] Names);
+
 internal sealed class FakeServer : HttpMessageHandler
 {
     protected override Task<HttpResponseMessage> SendAsync(HttpRequestMessage request, CancellationToken cancellationToken) => Task.FromResult(request.Method == HttpMethod.Post
@@ -52,5 +80,6 @@ internal sealed class FakeServer : HttpMessageHandler
 
 [JsonSerializable(typeof(OperationRequest))]
 [JsonSerializable(typeof(Export))]
+[JsonSerializable(typeof(Tables))]
 [JsonSerializable(typeof(string))]
 internal sealed partial class Json : JsonSerializerContext;

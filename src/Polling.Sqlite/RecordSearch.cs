@@ -2,56 +2,81 @@ namespace Polling.Sqlite;
 
 /// <summary>Finds the records that pass all of a query's filters.</summary>
 /// <remarks>
-/// Each filter has an index in the order of positions. They take turns to skip to the next position that each has, until
-/// all agree on one. So the work follows the rarest filter, which SQLite's planner could not know.
+/// Each filter has an index in the order of positions. They take turns to read their next few positions, and to try those
+/// on the others. The rarest filter covers the most ground in a turn, so the work follows it, though nobody knows which it is.
 /// </remarks>
 internal static class RecordSearch
 {
+    private const int PositionsPerTurn = 64;
+
     public static List<JobRecord> Run(DatabaseFile database, RecordQuery query, CancellationToken cancellationToken)
     {
-        int step = query.NewestFirst ? -1 : 1;
-        Func<long, long?>[] filters = [.. FiltersOf(database, query)];
+        // The first two are the job's name and the last position that has been tried.
+        List<object?> values = [query.JobName, query is { NewestFirst: true, After: 0 } ? long.MaxValue : query.After];
+        Filter[] filters = [.. FiltersOf(query, values)];
+        string[] turns = [.. filters.Select(filter => TurnOf(filter, filters, query.NewestFirst))];
+        object?[] arguments = [.. values];
         List<JobRecord> found = [];
-        long position = query is { NewestFirst: true, After: 0 } ? long.MaxValue : query.After + step;
-        int agreeing = 0;
-        for (int turn = 0; found.Count < query.Limit && filters[turn](position) is { } next; turn = (turn + 1) % filters.Length)
+        for (int turn = 0; found.Count < query.Limit; turn = (turn + 1) % turns.Length)
         {
             cancellationToken.ThrowIfCancellationRequested();
-            agreeing = next == position ? agreeing + 1 : 1;
-            position = next;
-            if (agreeing == filters.Length)
+            var tried = database.Query(row => (Position: row.GetInt64(0), PassesAll: row.GetBoolean(1)), turns[turn], arguments);
+            found.AddRange(tried
+                .Where(candidate => candidate.PassesAll)
+                .SelectMany(match => database.Query(JobRows.Read, $"{JobRows.Select} WHERE position = ?1", match.Position))
+                .Where(query.Matches)
+                .Take(query.Limit - found.Count));
+            if (tried.Count < PositionsPerTurn)
             {
-                found.AddRange(database.Query(JobRows.Read, $"{JobRows.Select} WHERE position = ?1", position).Where(query.Matches));
-                position += step;
-                agreeing = 0;
+                break;
             }
+
+            arguments[1] = tried[^1].Position;
         }
 
         return found;
     }
 
-    /// <summary>Each gives the first position that passes it, from a position on.</summary>
-    private static IEnumerable<Func<long, long?>> FiltersOf(DatabaseFile database, RecordQuery query)
+    /// <param name="query">The query.</param>
+    /// <param name="values">Gets the texts that the filters compare with, which are never part of the SQL.</param>
+    private static IEnumerable<Filter> FiltersOf(RecordQuery query, List<object?> values)
     {
         Label[] labels = [.. Labels.Of(query.Tenant, query.Tags, query.Ticket)];
-        string byLabel = $"SELECT job FROM labels WHERE name = ?1 AND label = ?3 AND text = ?4 AND {FirstFrom("job")}";
         foreach (Label label in labels)
         {
-            yield return from => database.NumberIfAny(byLabel, query.JobName, from, label.Kind, label.Text);
+            yield return new("labels", "job", $"name = ?1 AND label = {Parameter(label.Kind)} AND text = {Parameter(label.Text)}");
         }
 
-        if (query.FinalState?.ToString() is { } state)
+        if (query.FinalState is { } state)
         {
-            string byState = $"SELECT position FROM jobs INDEXED BY jobs_by_end WHERE name = ?1 AND state = ?3 AND finished_at IS NOT NULL AND {FirstFrom("position")}";
-            yield return from => database.NumberIfAny(byState, query.JobName, from, state);
+            yield return new("jobs INDEXED BY jobs_by_end", "position", $"name = ?1 AND state = {Parameter(state.ToString())} AND finished_at IS NOT NULL");
         }
         else if (labels.Length == 0)
         {
-            string byName = $"SELECT position FROM jobs INDEXED BY jobs_by_name WHERE name = ?1 AND {FirstFrom("position")}";
-            yield return from => database.NumberIfAny(byName, query.JobName, from);
+            yield return new("jobs INDEXED BY jobs_by_name", "position", "name = ?1");
         }
 
-        string FirstFrom(string column) =>
-            query.NewestFirst ? $"{column} <= ?2 ORDER BY {column} DESC LIMIT 1" : $"{column} >= ?2 ORDER BY {column} LIMIT 1";
+        string Parameter(string value)
+        {
+            values.Add(value);
+            return FormattableString.Invariant($"?{values.Count}");
+        }
     }
+
+    private static string TurnOf(Filter leader, Filter[] all, bool newestFirst)
+    {
+        IEnumerable<string> checks = all.Where(filter => filter != leader)
+            .Select(other => $"EXISTS (SELECT 1 FROM {other.Source} WHERE {other.Condition} AND {other.Position} = candidate)");
+        string next = newestFirst ? "< ?2 ORDER BY 1 DESC" : "> ?2 ORDER BY 1";
+        return $"""
+            SELECT candidate, {string.Join(" AND ", checks.DefaultIfEmpty("1"))}
+            FROM (SELECT {leader.Position} AS candidate FROM {leader.Source} WHERE {leader.Condition} AND {leader.Position} {next} LIMIT {PositionsPerTurn})
+            ORDER BY candidate {(newestFirst ? "DESC" : "")}
+            """;
+    }
+
+    /// <param name="Source">The table or index.</param>
+    /// <param name="Position">Its column of positions.</param>
+    /// <param name="Condition">What its rows must have.</param>
+    private sealed record Filter(string Source, string Position, string Condition);
 }

@@ -16,6 +16,11 @@ public sealed class FaultyStore(IJobStore inner) : IJobStore
     /// <summary>Whether a save lands though its token was canceled, as one does that is on the wire already.</summary>
     public bool IgnoresTokens { get; set; }
 
+    /// <summary>Whether finding and searching fail.</summary>
+    public bool FailsReads { get; set; }
+
+    private IJobStore Readable => FailsReads ? throw new IOException("no route") : inner;
+
     private IJobStore Reachable => IsUnreachable ? throw new IOException("no route") : inner;
 
     public void Fail(Func<JobRecord?, bool>? when = null) => BeforeWrite = record => when?.Invoke(record) ?? true ? throw new IOException("disk full") : Task.CompletedTask;
@@ -37,14 +42,14 @@ public sealed class FaultyStore(IJobStore inner) : IJobStore
 
     public ValueTask DeleteFinishedAsync(string jobName, DateTimeOffset finishedBy, CancellationToken cancellationToken = default) => Reachable.DeleteFinishedAsync(jobName, finishedBy, cancellationToken);
 
-    public ValueTask<JobRecord?> FindAsync(string jobName, string id, CancellationToken cancellationToken = default) => inner.FindAsync(jobName, id, cancellationToken);
+    public ValueTask<JobRecord?> FindAsync(string jobName, string id, CancellationToken cancellationToken = default) => Readable.FindAsync(jobName, id, cancellationToken);
 
     public ValueTask<JobRecord?> FindByKeyAsync(string jobName, string key, CancellationToken cancellationToken = default) => inner.FindByKeyAsync(jobName, key, cancellationToken);
 
     public ValueTask<IReadOnlyList<JobRecord>> ListAsync(string jobName, JobState? finalState, long afterPosition, int limit, CancellationToken cancellationToken = default) =>
         inner.ListAsync(jobName, finalState, afterPosition, limit, cancellationToken);
 
-    public ValueTask<IReadOnlyList<JobRecord>> SearchAsync(RecordQuery query, CancellationToken cancellationToken = default) => inner.SearchAsync(query, cancellationToken);
+    public ValueTask<IReadOnlyList<JobRecord>> SearchAsync(RecordQuery query, CancellationToken cancellationToken = default) => Readable.SearchAsync(query, cancellationToken);
 
     public ValueTask<IReadOnlyDictionary<JobState, long>> CountFinishedAsync(string jobName, CancellationToken cancellationToken = default) =>
         inner.CountFinishedAsync(jobName, cancellationToken);

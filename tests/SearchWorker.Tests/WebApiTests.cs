@@ -3,7 +3,6 @@ using System.Net.Http.Json;
 using System.Text.Json;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Hosting;
-using Microsoft.AspNetCore.Http;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Logging;
 using Polling;
@@ -30,22 +29,17 @@ public sealed class WebApiTests
         builder.Services.AddPolling().AddJob<SearchJob, string, Hits>("search");
         await using var app = builder.Build();
 
-        app.MapPost("/searches", async (string query, IJobClient<string, Hits> searches) =>
-        {
-            JobHandle<Hits> search = await searches.StartAsync(query);
-            return Results.Accepted($"/searches/{search.Id}", search.Current);
-        });
-        app.MapGet("/searches/{id}", async (string id, IJobClient<string, Hits> searches) =>
-            await searches.FindAsync(id) is { } search ? Results.Ok(search.Current) : Results.NotFound());
+        app.MapJob<string, Hits>("/searches", "search"); // POST starts a search; its status, result and events follow.
         // end-snippet
 
         await app.StartAsync();
         using var client = new HttpClient(new SocketsHttpHandler { UseProxy = false }) { BaseAddress = new Uri(app.Urls.Single()) };
-        using HttpResponseMessage accepted = await client.PostAsync("searches?query=cats", null);
-        JsonElement status = await Poll.UntilAsync(
-            token => client.GetFromJsonAsync<JsonElement>(accepted.Headers.Location, token), json => json.GetProperty("state").GetString() == "Succeeded", new() { InitialDelay = TimeSpan.FromMilliseconds(10) });
+        using HttpResponseMessage accepted = await client.PostAsJsonAsync("searches", "cats");
+        client.DefaultRequestHeaders.Add("Prefer", "wait=30");
+        JsonElement result = await Poll.UntilAsync(
+            token => client.GetFromJsonAsync<JsonElement>(accepted.Headers.Location, token), json => !json.TryGetProperty("status", out _));
 
-        Assert.Equal(1, status.GetProperty("value").GetProperty("matches").GetInt32());
+        Assert.Equal(1, result.GetProperty("matches").GetInt32());
         Assert.Equal(HttpStatusCode.NotFound, (await client.GetAsync("searches/unknown")).StatusCode);
     }
 }

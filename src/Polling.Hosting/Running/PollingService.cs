@@ -34,7 +34,9 @@ internal sealed class PollingService(JobHost host) : BackgroundService, IHostedL
         await base.StopAsync(cancellationToken).ConfigureAwait(false);
     }
 
-    public Task StoppedAsync(CancellationToken cancellationToken) => Task.CompletedTask;
+    // On a tracking clock, what follows the stop would run on the thread that does the clock's work. A test that then
+    // blocks for the start of the next host, as WebApplicationFactory does, would wait for itself.
+    public Task StoppedAsync(CancellationToken cancellationToken) => host.Clock.LeaveTrackerAsync();
 
     public override void Dispose()
     {

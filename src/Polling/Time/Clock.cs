@@ -68,6 +68,34 @@ internal sealed class Clock
     public ConfiguredTaskAwaitable Yield() =>
         Task.CompletedTask.ConfigureAwait(ConfigureAwaitOptions.ForceYielding | (IsTracked ? ConfigureAwaitOptions.ContinueOnCapturedContext : default));
 
+    /// <summary>
+    /// Moves the awaiting code from a tracking clock's thread to the pool. Time stands still until that code next waits.
+    /// </summary>
+    public Task LeaveTrackerAsync()
+    {
+        if (Tracker is null)
+        {
+            return Task.CompletedTask;
+        }
+
+        // Posted, so that it comes after the step that is now attaching the awaiting code.
+        var left = new TaskCompletionSource();
+        Post(() =>
+        {
+            IDisposable busy = Tracker.BeginCall("the code after a host's stop");
+            ThreadPool.UnsafeQueueUserWorkItem(
+                _ =>
+                {
+                    using (busy)
+                    {
+                        left.SetResult();
+                    }
+                },
+                null);
+        });
+        return left.Task;
+    }
+
     /// <summary>Makes a promise to be completed through <see cref="Complete"/>.</summary>
     public TaskCompletionSource<T> NewPromise<T>() =>
         new(IsTracked ? TaskCreationOptions.None : TaskCreationOptions.RunContinuationsAsynchronously);

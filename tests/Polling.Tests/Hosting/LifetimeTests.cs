@@ -9,6 +9,25 @@ namespace Polling.Tests;
 public sealed class LifetimeTests : HostTest
 {
     [Fact]
+    public async Task After_a_hosts_stop_a_test_may_block_for_work_on_the_same_clock()
+    {
+        AddJob(Script().OnCancel(cancel => cancel.After(Sec(1)).Done("")));
+        await Host.StartAsync();
+        await Client.StartAsync("x");
+        await Clock.AdvanceAsync(TimeSpan.Zero);
+
+        Assert.True(await Clock.RunUntilAsync(StopAndBlockAsync()));
+
+        async Task<bool> StopAndBlockAsync()
+        {
+            await Host.StopAsync();
+            using var done = new ManualResetEventSlim();
+            ((IWorkTracker)Clock).Context.Post(_ => done.Set(), null);
+            return done.Wait(Clock.Grace / 2);
+        }
+    }
+
+    [Fact]
     public async Task RunAtStartup_starts_each_input_once()
     {
         var job = Script().Done("ok");

@@ -1,0 +1,145 @@
+using System.Globalization;
+using Microsoft.AspNetCore.Http;
+using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.Hosting;
+
+namespace Polling.AspNetCore;
+
+/// <summary>Answers the requests to one job's routes.</summary>
+internal sealed class JobApi<TInput, TResult> : IJobApi
+{
+    private const int UsualPageSize = 50;
+    private const int LargestPageSize = 200;
+
+    private readonly JobEndpointOptions<TInput> _options;
+    private readonly JobJson<TInput, TResult> _json;
+    private readonly CallersRuns<TInput, TResult> _runs;
+    private readonly StatusWriter<TInput, TResult> _statuses;
+    private readonly TimeProvider _clock;
+    private readonly CancellationToken _stopping;
+
+    public JobApi(
+        string name, IJobClient<TInput, TResult> client, JobEndpointOptions<TInput> options, JobJson<TInput, TResult> json, IServiceProvider services)
+    {
+        _options = options;
+        _json = json;
+        _runs = new(client, json, new Faults(name, services));
+        _statuses = new(json, options);
+        _clock = services.GetService<TimeProvider>() ?? TimeProvider.System;
+        _stopping = services.GetRequiredService<IHostApplicationLifetime>().ApplicationStopping;
+    }
+
+    public Task<IResult> StartAsync(HttpContext http, string? idempotencyKey, string? operationId, string? prefer) => AnswerAsync(http, async caller =>
+    {
+        string? id = Headers.ChooseId(caller, idempotencyKey, operationId);
+        TInput input = await JsonBody.ReadAsync(http.Request, _json.Input, _options.MaxBodyBytes);
+        if (_options.Validate?.Invoke(http, input) is { } objection)
+        {
+            return Problem.InvalidInput(objection);
+        }
+
+        JobHandle<TResult> run = await _runs.StartAsync(caller, input, id, _options.Tags?.Invoke(http, input), http.RequestAborted);
+        string shownId = caller.ShownIdOf(run.Id);
+        string resultUrl = Links.ToResult(http.Request, shownId);
+        http.Response.Headers[Headers.OperationId] = shownId;
+        if (await TryWaitAsync(http, run, prefer) && run.Current is var update && update.HasFinished())
+        {
+            http.Response.Headers.ContentLocation = resultUrl;
+            return ResultOf(update);
+        }
+
+        http.Response.Headers[Headers.OperationLocation] = Links.ToStatus(http.Request, shownId);
+        http.Response.Headers.Location = resultUrl;
+        return StatusOf(http, caller, run.Current, StatusCodes.Status202Accepted);
+    });
+
+    public Task<IResult> GetStatusAsync(HttpContext http, string id, string? prefer) => AnswerAsync(http, async caller =>
+    {
+        JobHandle<TResult> run = await _runs.FindAsync(caller, id, http.RequestAborted);
+        await TryWaitAsync(http, run, prefer);
+        return StatusOf(http, caller, run.Current, StatusCodes.Status200OK);
+    });
+
+    public Task<IResult> GetResultAsync(HttpContext http, string id, string? prefer) => AnswerAsync(http, async caller =>
+    {
+        JobHandle<TResult> run = await _runs.FindAsync(caller, id, http.RequestAborted);
+        await TryWaitAsync(http, run, prefer);
+        JobUpdate<TResult> update = run.Current;
+        return update.HasFinished() ? ResultOf(update) : StatusOf(http, caller, update, StatusCodes.Status202Accepted);
+    });
+
+    public Task<IResult> GetEventsAsync(HttpContext http, string id, string? lastEventId) => AnswerAsync(http, async caller =>
+        new EventStream<TResult>(
+            await _runs.FindAsync(caller, id, http.RequestAborted),
+            update => _statuses.ToLine(caller, update),
+            lastEventId,
+            _options.Heartbeat,
+            _clock,
+            _stopping));
+
+    public Task<IResult> CancelAsync(HttpContext http, string id) => AnswerAsync(http, async caller =>
+        StatusOf(http, caller, await _runs.CancelAsync(caller, id, http.RequestAborted), StatusCodes.Status200OK));
+
+    public Task<IResult> ListAsync(HttpContext http, string? after, string? maxPageSize) => AnswerAsync(http, async caller =>
+    {
+        if (caller.IsAnonymous)
+        {
+            return Problem.NoList;
+        }
+
+        int size = UsualPageSize;
+        if (maxPageSize is not null && !(int.TryParse(maxPageSize, NumberStyles.None, CultureInfo.InvariantCulture, out size) && size > 0))
+        {
+            return Problem.InvalidRequest("maxpagesize must be a positive number.");
+        }
+
+        JobPage<TResult> page = await _runs.ListAsync(caller, after, Math.Min(size, LargestPageSize), http.RequestAborted);
+        return _statuses.ToListReply(caller, page.Jobs, page.Next is null ? null : Links.ToPage(http.Request, page.Next));
+    });
+
+    private async Task<IResult> AnswerAsync(HttpContext http, Func<Caller, Task<IResult>> answer)
+    {
+        http.Response.Headers.CacheControl = "no-store";
+        try
+        {
+            return await answer(new Caller(_options.Owner(http), _options.Tenant?.Invoke(http)));
+        }
+        catch (ProblemException refusal)
+        {
+            return refusal.Problem;
+        }
+    }
+
+    /// <returns>Whether the caller asked to wait, so that a finished run may be answered in line.</returns>
+    private async Task<bool> TryWaitAsync(HttpContext http, JobHandle<TResult> run, string? prefer)
+    {
+        if (Headers.WaitIn(prefer, _options.MaxWait) is not { } wait)
+        {
+            return false;
+        }
+
+        using var leave = CancellationTokenSource.CreateLinkedTokenSource(http.RequestAborted, _stopping);
+        await ((Task)run.Completion).WaitAsync(wait, _clock, leave.Token).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        http.Response.Headers[Headers.PreferenceApplied] = $"wait={Headers.Seconds(wait)}";
+        return true;
+    }
+
+    private IResult StatusOf(HttpContext http, Caller caller, JobUpdate<TResult> update, int httpStatus)
+    {
+        if (!update.HasFinished())
+        {
+            TimeSpan untilPoll = (update.NextPollAt - _clock.GetUtcNow()).GetValueOrDefault();
+            long ticks = Math.Clamp(untilPoll.Ticks, TimeSpan.TicksPerSecond, _options.MaxRetryAfter.Ticks);
+            http.Response.Headers.RetryAfter = Headers.Seconds(new TimeSpan(ticks));
+        }
+
+        return _statuses.ToReply(caller, update, httpStatus);
+    }
+
+    private IResult ResultOf(JobUpdate<TResult> final) => final.State switch
+    {
+        JobState.Succeeded => _statuses.ToResultReply(final.Value!),
+        JobState.Canceled => Problem.Canceled,
+        _ => Problem.Failed(_statuses.ErrorOf(final)),
+    };
+}

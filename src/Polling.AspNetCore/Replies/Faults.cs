@@ -1,0 +1,48 @@
+using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.Logging;
+
+namespace Polling.AspNetCore;
+
+/// <summary>Turns the runner's exceptions into problems. Their text is for the developer, so it goes to the log alone.</summary>
+internal sealed partial class Faults(string jobName, IServiceProvider services)
+{
+    private readonly ILogger _logger = services.GetRequiredService<ILoggerFactory>().CreateLogger(PollingTelemetry.Name);
+
+    /// <exception cref="ProblemException">The call has failed.</exception>
+    public async Task<T> AskAsync<T>(Func<ValueTask<T>> call, CancellationToken requestAborted)
+    {
+        try
+        {
+            return await call();
+        }
+        catch (Exception error) when (!requestAborted.IsCancellationRequested)
+        {
+            Problem problem = ProblemOf(error);
+
+            // A full queue is no news for each of many requests, and a wrong link is the caller's own mistake.
+            LogLevel level = error is JobQueueFullException or ArgumentException { ParamName: null } ? LogLevel.Debug : LogLevel.Warning;
+            RequestRefused(_logger, level, jobName, problem.Status, error);
+            throw new ProblemException(problem);
+        }
+    }
+
+    public void OnWebhookRefused(string why) => WebhookRefused(_logger, jobName, why);
+
+    private static Problem ProblemOf(Exception error) => error switch
+    {
+        JobQueueFullException => Problem.QueueFull,
+        ArgumentException { ParamName: "input" } => Problem.InvalidInput("The input is too large to be kept, or has a value that cannot be."),
+        ArgumentException { ParamName: "options" } => Problem.InvalidRequest("The request gives the operation a tenant or a tag that is too long or invalid, or too many tags."),
+        ArgumentException { ParamName: null } => Problem.InvalidRequest("The link to the page is not valid."),
+        NotSupportedException => Problem.NotSupported,
+
+        // A store that is down, whatever it throws, or a runner that is shutting down.
+        _ => Problem.Unavailable,
+    };
+
+    [LoggerMessage(EventId = 27, Message = "Job {JobName}: a request was refused with {Status}.")]
+    private static partial void RequestRefused(ILogger logger, LogLevel level, string jobName, int status, Exception error);
+
+    [LoggerMessage(28, LogLevel.Information, "Job {JobName}: a webhook was refused. {Reason}")]
+    private static partial void WebhookRefused(ILogger logger, string jobName, string reason);
+}

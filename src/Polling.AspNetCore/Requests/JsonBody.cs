@@ -1,0 +1,39 @@
+using System.Text.Json;
+using System.Text.Json.Serialization.Metadata;
+using Microsoft.AspNetCore.Http;
+
+namespace Polling.AspNetCore;
+
+/// <summary>Reads a job's input from a request.</summary>
+internal static class JsonBody
+{
+    private const int LongestPath = 200;
+
+    /// <exception cref="ProblemException">The body is no such input.</exception>
+    public static async Task<T> ReadAsync<T>(HttpRequest request, JsonTypeInfo<T> type, int maxBytes)
+    {
+        // This also keeps another site's form from starting a job.
+        if (!request.HasJsonContentType())
+        {
+            throw new ProblemException(Problem.NotJson("Send the input as JSON, with Content-Type: application/json."));
+        }
+
+        string text = RequestBody.Decode((await RequestBody.ReadAsync(request, maxBytes)).Span, request.ContentType);
+        try
+        {
+            return JsonSerializer.Deserialize(text, type) ?? throw new ProblemException(Problem.InvalidInput("The input is null."));
+        }
+        catch (JsonException error)
+        {
+            // Its message names the server's types.
+            string path = error.Path is { Length: <= LongestPath } known ? known : "$";
+            throw new ProblemException(Problem.InvalidInput(FormattableString.Invariant(
+                $"The JSON is malformed, or a value is missing or of the wrong kind, at {path} in line {error.LineNumber + 1}.")));
+        }
+        catch (Exception error) when (error is ArgumentException or FormatException or NotSupportedException or OverflowException)
+        {
+            // The input's own constructor or converter has refused a value, or a derived type was not named.
+            throw new ProblemException(Problem.InvalidInput("The input has a value that is not valid."));
+        }
+    }
+}

@@ -1,0 +1,68 @@
+using System.Text.Json;
+using Microsoft.AspNetCore.Http;
+using Microsoft.Extensions.DependencyInjection;
+
+namespace Polling.AspNetCore;
+
+/// <summary>Checks a webhook, reads its ticket and nudges that run.</summary>
+internal sealed class WebhookEndpoint(string jobName, WebhookCheck check, Func<WebhookRequest, string?> readTicket, IServiceProvider services)
+{
+    private const int MaxBodyBytes = 1024 * 1024;
+
+    private readonly IJobAdmin _admin = services.GetRequiredService<IJobAdmin>();
+    private readonly Faults _faults = new(jobName, services);
+
+    public async Task<IResult> TakeAsync(HttpContext http, CancellationToken aborted)
+    {
+        try
+        {
+            var webhook = new WebhookRequest(http, await RequestBody.ReadAsync(http.Request, MaxBodyBytes));
+            if (await FindObjectionAsync(webhook) is { } objection)
+            {
+                _faults.OnWebhookRefused(objection);
+                return Problem.Unverified;
+            }
+
+            if (ReadTicket(webhook) is { } ticket)
+            {
+                await _faults.AskAsync(() => _admin.PollNowByTicketAsync(jobName, ticket, aborted), aborted);
+            }
+
+            return TypedResults.NoContent();
+        }
+        catch (ProblemException refusal)
+        {
+            return refusal.Problem;
+        }
+    }
+
+    /// <summary>What a function throws when a payload or a header is not as it expects.</summary>
+    private static bool IsOfPayload(Exception error) =>
+        error is JsonException or KeyNotFoundException or InvalidOperationException or FormatException or IndexOutOfRangeException;
+
+    private async Task<string?> FindObjectionAsync(WebhookRequest webhook)
+    {
+        try
+        {
+            return await check.FindObjectionAsync(webhook);
+        }
+        catch (Exception error) when (IsOfPayload(error))
+        {
+            return $"The app's own check threw a {error.GetType().Name}.";
+        }
+    }
+
+    private string? ReadTicket(WebhookRequest webhook)
+    {
+        try
+        {
+            return readTicket(webhook);
+        }
+        catch (Exception error) when (IsOfPayload(error))
+        {
+            // Its message could quote the payload.
+            _faults.OnWebhookRefused($"Reading its ticket threw a {error.GetType().Name}.");
+            throw new ProblemException(Problem.InvalidInput("The webhook's body is malformed, or lacks the id of the work."));
+        }
+    }
+}
