@@ -26,9 +26,12 @@ app.MapJobWebhook(
     webhook => webhook.Json.GetProperty("data").GetProperty("id").GetString());
 
 app.MapPost("/operations/exports/{id}:retry", async (string id, IJobAdmin jobs) =>
-    await jobs.GetAsync("export", id) is { Retry: RetryEffect.Attaches or RetryEffect.CreatesAnew }
-        ? Results.Ok((await jobs.RetryAsync("export", id)).Update)
-        : Results.Conflict()).RequireAuthorization("operators");
+    (await jobs.GetAsync("export", id))?.Retry switch
+    {
+        null => Results.NotFound(),
+        RetryEffect.Attaches or RetryEffect.CreatesAnew => Results.Ok(await jobs.RetryAsync("export", id)),
+        _ => Results.Conflict(),
+    }).RequireAuthorization("operators");
 
 app.Run();
 // end-snippet

@@ -2,12 +2,16 @@ namespace Polling.Sqlite;
 
 /// <summary>Finds the records that pass all of a query's filters.</summary>
 /// <remarks>
-/// Each filter has an index in the order of positions. They take turns to read their next few positions, and to try those
-/// on the others. The rarest filter covers the most ground in a turn, so the work follows it, though nobody knows which it is.
+/// Each filter has an index in the order of positions. In a turn, one reads its next few positions and tries them on the
+/// others. Most turns go to the filter that covered the most ground in its last, so the work follows the rarest one,
+/// which SQLite's planner could not know.
 /// </remarks>
 internal static class RecordSearch
 {
     private const int PositionsPerTurn = 64;
+
+    /// <summary>How often a turn goes round, since another filter may have become the rarest.</summary>
+    private const int TurnsPerTrial = 8;
 
     public static List<JobRecord> Run(DatabaseFile database, RecordQuery query, CancellationToken cancellationToken)
     {
@@ -16,11 +20,13 @@ internal static class RecordSearch
         Filter[] filters = [.. FiltersOf(query, values)];
         string[] turns = [.. filters.Select(filter => TurnOf(filter, filters, query.NewestFirst))];
         object?[] arguments = [.. values];
+        long[] ground = [.. filters.Select(_ => long.MaxValue)];
         List<JobRecord> found = [];
-        for (int turn = 0; found.Count < query.Limit; turn = (turn + 1) % turns.Length)
+        for (int turn = 0; found.Count < query.Limit; turn++)
         {
             cancellationToken.ThrowIfCancellationRequested();
-            var tried = database.Query(row => (Position: row.GetInt64(0), PassesAll: row.GetBoolean(1)), turns[turn], arguments);
+            int leader = turn % TurnsPerTrial == 0 ? turn / TurnsPerTrial % filters.Length : Array.IndexOf(ground, ground.Max());
+            var tried = database.Query(row => (Position: row.GetInt64(0), PassesAll: row.GetBoolean(1)), turns[leader], arguments);
             found.AddRange(tried
                 .Where(candidate => candidate.PassesAll)
                 .SelectMany(match => database.Query(JobRows.Read, $"{JobRows.Select} WHERE position = ?1", match.Position))
@@ -31,6 +37,7 @@ internal static class RecordSearch
                 break;
             }
 
+            ground[leader] = Math.Abs(tried[^1].Position - tried[0].Position);
             arguments[1] = tried[^1].Position;
         }
 

@@ -54,6 +54,7 @@ public sealed class BadRequestTests : ApiTest
         await AssertRefusedAsync(StartAsync("cats", $"Idempotency-Key: {tooLong}"), 400, "InvalidRequest");
         await AssertRefusedAsync(StartAsync("cats", $"Operation-Id: {tooLong}"), 400, "InvalidRequest");
         await AssertRefusedAsync(StartAsync("cats", "Operation-Id: .."), 400, "InvalidRequest");
+        await AssertRefusedAsync(StartAsync("cats", "Operation-Id: a", "Idempotency-Key: b"), 400, "InvalidRequest");
         await AssertRefusedAsync(SendAsync($"GET /searches/{tooLong}"), 404, "NotFound");
         await AssertRefusedAsync(SendAsync("GET /searches?after=x'--", "User: ann"), 400, "InvalidRequest");
         await AssertRefusedAsync(SendAsync("GET /searches?maxpagesize=0", "User: ann"), 400, "InvalidRequest");

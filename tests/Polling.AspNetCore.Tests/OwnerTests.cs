@@ -1,3 +1,5 @@
+using System.Security.Claims;
+
 namespace Polling.AspNetCore.Tests;
 
 public sealed class OwnerTests : ApiTest
@@ -64,19 +66,58 @@ public sealed class OwnerTests : ApiTest
     }
 
     [Fact]
-    public async Task Hooks_choose_the_owner_the_tenant_and_the_tags()
+    public async Task A_signed_in_user_who_cannot_be_told_from_others_is_refused_and_the_log_says_what_to_set()
     {
-        ConfigureRoutes = o =>
-        {
-            o.Owner = http => http.Request.Headers["Account"];
-            o.Tenant = _ => "acme";
-            o.Tags = (_, search) => [new("query", search.Query), new(JobEndpoints.OwnerTag, "somebody else")];
-        };
         await ServeAsync();
 
-        string id = (await StartAsync("cats", "Account: 7")).Id;
+        (await StartAsync("cats", "User: ")).AssertProblem(403, "NoOwner");
+
+        Assert.Contains("Set Owner", Assert.Single(Logs.GetSnapshot(), line => line.Id.Name == "OwnerUnknown").Message);
+    }
+
+    [Fact]
+    public async Task An_id_that_the_server_has_made_is_not_taken_for_a_second_run()
+    {
+        await ServeAsync();
+        string id = (await StartAsync("cats", "User: ann")).Id;
+
+        (await StartAsync("dogs", "User: ann", $"Operation-Id: {id}")).AssertProblem(409, "IdInUse");
+
+        Assert.Equal(id, (await StartAsync("cats", "User: ann", $"Operation-Id: {id}")).Id);
+        Assert.Single(Job.Of(CallKind.Create));
+    }
+
+    [Fact]
+    public async Task Hooks_choose_the_owner_the_tenant_and_the_tags()
+    {
+        await ServeAsync(map: app =>
+        {
+            // begin-snippet: map-job-options
+            app.MapJob<Search, Hits>("/searches", "search", o =>
+            {
+                o.Owner = http => http.User.FindFirst(ClaimTypes.NameIdentifier)?.Value.ToUpperInvariant();
+                o.Tenant = http => http.User.FindFirst("tenant")?.Value ?? "public";
+                o.Validate = (http, search) => string.IsNullOrEmpty(search.Query) ? "Give a query." : null;
+                o.Tags = (http, search) => [new("query", search.Query)];
+            });
+            // end-snippet
+        });
+
+        string id = (await StartAsync("cats", "User: ann")).Id;
 
         JobUpdate<Hits> run = (await Client.FindAsync(id))!.Current;
-        Assert.Equal(("acme", "cats", "7"), (run.Tenant, run.Tags["query"], run.Tags[JobEndpoints.OwnerTag]));
+        Assert.Equal(("public", "cats", "ANN"), (run.Tenant, run.Tags["query"], run.Tags[JobEndpoints.OwnerTag]));
+        Assert.Equal("Give a query.", (await SendAsync("POST /searches", Body("{}"), "User: ann"))["detail"]);
+    }
+
+    [Fact]
+    public async Task A_tag_cannot_change_the_owner_and_one_with_no_value_is_left_out()
+    {
+        ConfigureRoutes = o => o.Tags = (_, search) => [new("query", search.Query), new(JobEndpoints.OwnerTag, "somebody else")];
+        await ServeAsync();
+
+        string id = (await SendAsync("POST /searches", Body("{}"), "User: ann")).Id;
+
+        Assert.Equal([new(JobEndpoints.OwnerTag, "ann")], (await Client.FindAsync(id))!.Current.Tags);
     }
 }

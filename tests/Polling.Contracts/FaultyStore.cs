@@ -10,6 +10,9 @@ public sealed class FaultyStore(IJobStore inner) : IJobStore
     /// <summary>Runs before each write; a delete has no record.</summary>
     public Func<JobRecord?, Task> BeforeWrite { get; set; } = _ => Task.CompletedTask;
 
+    /// <summary>Runs after each write has landed, so that its answer can be lost.</summary>
+    public Action AfterWrite { get; set; } = () => { };
+
     /// <summary>Whether loading and cleaning up fail.</summary>
     public bool IsUnreachable { get; set; }
 
@@ -32,12 +35,14 @@ public sealed class FaultyStore(IJobStore inner) : IJobStore
         await BeforeWrite(record);
         await inner.SaveAsync(record, IgnoresTokens ? default : cancellationToken);
         Interlocked.Increment(ref _writes);
+        AfterWrite();
     }
 
     public async ValueTask DeleteAsync(string jobName, string id, CancellationToken cancellationToken = default)
     {
         await BeforeWrite(null);
         await inner.DeleteAsync(jobName, id, cancellationToken);
+        AfterWrite();
     }
 
     public ValueTask DeleteFinishedAsync(string jobName, DateTimeOffset finishedBy, CancellationToken cancellationToken = default) => Reachable.DeleteFinishedAsync(jobName, finishedBy, cancellationToken);

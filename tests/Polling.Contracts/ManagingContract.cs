@@ -202,6 +202,61 @@ public abstract class ManagingContract : IAsyncDisposable
         Assert.Equal(("False", 3), (third.Value, third.Attempt));
     }
 
+    [Theory]
+    [InlineData(1, true, RetryEffect.MayDuplicate, null)]
+    [InlineData(1, false, RetryEffect.Attaches, "12")]
+    [InlineData(2, true, RetryEffect.Attaches, "012")]
+    public async Task A_page_that_was_lost_with_its_answer_is_never_skipped(int failingWait, bool createHasPage, RetryEffect effect, string? pages)
+    {
+        int waits = 0;
+        var job = Script()
+            .OnCreate(create => create.Answer(createHasPage ? Poll.Started("1").WithPartial("0") : Poll.Started("1")))
+            .Answer(run => (run.TryGetPartial(out string? before) ? before : "") + run.Ticket is var all && run.Ticket == "2" ? Poll.Done(all) : Poll.Started("2").WithPartial(all));
+        var client = Register(job, o => o.DelayGenerator = _ => ++waits == failingWait ? throw new FormatException() : null);
+        await EndAsync(client, "x", new() { Id = "id" });
+
+        Assert.Equal(effect, (await Admin.GetAsync("job", "id"))!.Retry);
+        Assert.Equal(pages, pages is null ? null : await Clock.RunUntilAsync((await client.RetryAsync("id")).WaitAsync()));
+    }
+
+    [Fact]
+    public async Task A_retry_waits_out_a_cancel_in_flight_and_then_creates_anew()
+    {
+        var job = Script().OnCancel(cancel => cancel.Throw(new HttpRequestException("", null, System.Net.HttpStatusCode.TooManyRequests)).After(Sec(2)).Done(""));
+        var client = Register(job);
+        JobHandle<string> run = await client.StartAsync("x", new StartOptions { Id = "id" });
+        await run.UntilWaitingAsync();
+        await run.CancelAsync();
+        await Clock.AdvanceAsync(Sec(2));
+
+        Assert.Contains("being sent", (await Assert.ThrowsAsync<InvalidOperationException>(async () => await client.RetryAsync("id"))).Message);
+        await Clock.AdvanceAsync(Sec(1));
+
+        Assert.Equal("ticket-2", (await (await client.RetryAsync("id")).UntilWaitingAsync()).Ticket);
+    }
+
+    [Fact]
+    public async Task A_create_that_answers_after_its_run_was_retried_does_not_cancel_the_same_work()
+    {
+        int cancels = 0;
+        var client = Register(PollingJob.Create<string, string>(
+            async (run, _) =>
+            {
+                await Task.Delay(Sec(run.JobId == "id" ? 10 : 0), Clock, CancellationToken.None);
+                return Poll.Started(run.Input);
+            },
+            (_, _) => new(Poll.Pending()),
+            (_, _) => new(Task.FromResult(++cancels))));
+        JobHandle<string> run = await client.StartAsync("x", new StartOptions { Id = "id" });
+        await Clock.AdvanceAsync(Sec(1));
+        await run.CancelAsync();
+
+        await client.RetryAsync("id", allowDuplicate: true);
+        await Clock.AdvanceAsync(Sec(20));
+
+        Assert.Equal(0, cancels);
+    }
+
     [Fact]
     public async Task A_retry_of_a_chain_repeats_only_the_stage_that_failed()
     {

@@ -96,6 +96,68 @@ public abstract class StoredManagingContract : ManagingContract
     }
 
     [Fact]
+    public async Task A_retry_that_lands_as_the_store_goes_down_leaves_the_run_as_it_was()
+    {
+        var client = Register(ByInput());
+        await EndAsync(client, "bad", new() { Id = "id" });
+        GoDownAfterNextWrite();
+
+        await Assert.ThrowsAsync<JobStoreException>(async () => await client.RetryAsync("id"));
+        await Clock.AdvanceAsync(TimeSpan.Zero);
+        Store.Mend();
+
+        Assert.Equal(JobState.Failed, (await client.FindAsync("id"))?.Current.State);
+        Assert.Equal(2, (await Clock.RunUntilAsync((await client.RetryAsync("id")).Completion)).Attempt);
+    }
+
+    [Fact]
+    public async Task An_old_runs_note_does_not_overwrite_a_new_run_after_a_deletion_whose_answer_was_lost()
+    {
+        var job = new Mendable("cancel owed");
+        var client = Register(job, o => o.InitialDelay = Sec(600));
+        JobHandle<string> old = await client.StartAsync("old", new StartOptions { Id = "id" });
+        await old.UntilWaitingAsync();
+        await old.CancelAsync();
+        GoDownAfterNextWrite();
+        await Assert.ThrowsAsync<JobStoreException>(async () => await client.DeleteAsync("id"));
+        Store.Mend();
+
+        await client.StartAsync("new", new StartOptions { Id = "id" });
+        job.IsMended = true;
+        await Clock.AdvanceAsync(Sec(60));
+
+        Assert.Equal((1, JobState.Waiting), (job.Cancels, (await Store.FindAsync("job", "id"))!.State));
+    }
+
+    [Fact]
+    public async Task A_retry_does_not_give_a_chains_ticket_to_a_job_that_is_no_longer_one()
+    {
+        await EndAsync(Register(Script().Done("ok").Then(Script().Throw(new FormatException()))), "x", new() { Id = "id" });
+        await Runner.StopAsync();
+        await using PollingRunner next = NewRunner();
+
+        var error = await Assert.ThrowsAsync<InvalidOperationException>(async () => await next.Register("job", Script()).RetryAsync("id"));
+
+        Assert.Contains("no longer one", error.Message);
+    }
+
+    [Fact]
+    public async Task A_create_whose_intent_is_being_saved_when_its_remote_is_paused_is_held()
+    {
+        var job = ByInput();
+        Store.BeforeWrite = record => Task.Delay(Sec(record?.State == JobState.Creating ? 1 : 0), Clock);
+        JobHandle<string> run = await Register(job).StartAsync("ok");
+        await Clock.AdvanceAsync(Sec(0.5));
+
+        await Admin.PauseRemoteAsync("job");
+        await Clock.AdvanceAsync(Sec(60));
+        Assert.Empty(job.Calls);
+        await Admin.ResumeRemoteAsync("job");
+
+        Assert.Equal("result", await Clock.RunUntilAsync(run.WaitAsync()));
+    }
+
+    [Fact]
     public async Task A_record_that_cannot_be_read_keeps_its_id()
     {
         await Store.SaveAsync(new JobRecord { JobName = "job", Id = "id", IsPending = true, Input = "{}", Checkpoint = "{\"version\":1}" });
@@ -110,4 +172,11 @@ public abstract class StoredManagingContract : ManagingContract
     protected override PollingRunner NewRunner() => new(Store, new StoreOptions(), Clock);
 
     protected override void Configure(PollingOptions options) => options.MaxFinishedJobs = 0;
+
+    private void GoDownAfterNextWrite() => Store.AfterWrite = () =>
+    {
+        Store.AfterWrite = () => { };
+        Store.Fail();
+        throw new IOException("connection lost");
+    };
 }

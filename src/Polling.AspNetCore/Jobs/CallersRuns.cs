@@ -5,10 +5,30 @@ internal sealed class CallersRuns<TInput, TResult>(IJobClient<TInput, TResult> c
 {
     private const int LongestId = 256;
 
+    /// <summary>The id that a start is to be stored under, or null to have one made.</summary>
+    public async Task<string?> ChooseIdAsync(Caller caller, string? operationId, string? key, CancellationToken cancellationToken)
+    {
+        if (operationId is null)
+        {
+            return key is null ? null : caller.StoredIdOfKey(key);
+        }
+
+        // Only one of them could be honoured, and the other would promise one run and give two.
+        if (key is not null)
+        {
+            throw new ProblemException(Problem.InvalidRequest($"Send {Headers.IdempotencyKey} or {Headers.OperationId}, not both."));
+        }
+
+        // It may be an id that the server has made, and one id must not stand for two runs.
+        return (await FindOwnAsync(caller, operationId, cancellationToken))?.Id ?? caller.StoredIdOf(operationId);
+    }
+
     public async Task<JobHandle<TResult>> StartAsync(
         Caller caller, TInput input, string? id, IEnumerable<KeyValuePair<string, string>>? tags, CancellationToken cancellationToken)
     {
-        var options = new StartOptions { Id = id, Tenant = caller.Tenant, Tags = tags?.ToDictionary() ?? [] };
+        // A tag may come from a member that the JSON left out.
+        Dictionary<string, string> given = tags?.Where(tag => tag.Value is not null).ToDictionary() ?? [];
+        var options = new StartOptions { Id = id, Tenant = caller.Tenant, Tags = given };
         options.Tags[JobEndpoints.OwnerTag] = caller.Owner;
         JobHandle<TResult>? run = await faults.AskAsync(StartOrJoinAsync, cancellationToken);
         return run is not null && caller.Owns(run.Current) ? run : throw new ProblemException(Problem.IdInUse);
@@ -39,7 +59,7 @@ internal sealed class CallersRuns<TInput, TResult>(IJobClient<TInput, TResult> c
         string[] ids = [shownId, caller.StoredIdOf(shownId), shownId.Replace("%2F", "/", StringComparison.OrdinalIgnoreCase)];
         foreach (string id in ids.Distinct())
         {
-            if (await faults.AskAsync(() => client.FindAsync(id, cancellationToken), cancellationToken) is { } run && caller.Owns(run.Current))
+            if (await FindOwnAsync(caller, id, cancellationToken) is { } run)
             {
                 return run;
             }
@@ -75,4 +95,9 @@ internal sealed class CallersRuns<TInput, TResult>(IJobClient<TInput, TResult> c
         // A query with no tenant matches every tenant's runs.
         return page with { Jobs = [.. page.Jobs.Where(caller.Owns)] };
     }
+
+    private async Task<JobHandle<TResult>?> FindOwnAsync(Caller caller, string storedId, CancellationToken cancellationToken) =>
+        await faults.AskAsync(() => client.FindAsync(storedId, cancellationToken), cancellationToken) is { } run && caller.Owns(run.Current)
+            ? run
+            : null;
 }

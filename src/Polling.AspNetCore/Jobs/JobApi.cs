@@ -15,6 +15,7 @@ internal sealed class JobApi<TInput, TResult> : IJobApi
     private readonly JobJson<TInput, TResult> _json;
     private readonly CallersRuns<TInput, TResult> _runs;
     private readonly StatusWriter<TInput, TResult> _statuses;
+    private readonly Faults _faults;
     private readonly TimeProvider _clock;
     private readonly CancellationToken _stopping;
 
@@ -23,7 +24,8 @@ internal sealed class JobApi<TInput, TResult> : IJobApi
     {
         _options = options;
         _json = json;
-        _runs = new(client, json, new Faults(name, services));
+        _faults = new(name, services);
+        _runs = new(client, json, _faults);
         _statuses = new(json, options);
         _clock = services.GetService<TimeProvider>() ?? TimeProvider.System;
         _stopping = services.GetRequiredService<IHostApplicationLifetime>().ApplicationStopping;
@@ -31,13 +33,15 @@ internal sealed class JobApi<TInput, TResult> : IJobApi
 
     public Task<IResult> StartAsync(HttpContext http, string? idempotencyKey, string? operationId, string? prefer) => AnswerAsync(http, async caller =>
     {
-        string? id = Headers.ChooseId(caller, idempotencyKey, operationId);
+        string? key = Headers.ReadKey(idempotencyKey);
+        Headers.CheckOperationId(operationId);
         TInput input = await JsonBody.ReadAsync(http.Request, _json.Input, _options.MaxBodyBytes);
         if (_options.Validate?.Invoke(http, input) is { } objection)
         {
             return Problem.InvalidInput(objection);
         }
 
+        string? id = await _runs.ChooseIdAsync(caller, operationId, key, http.RequestAborted);
         JobHandle<TResult> run = await _runs.StartAsync(caller, input, id, _options.Tags?.Invoke(http, input), http.RequestAborted);
         string shownId = caller.ShownIdOf(run.Id);
         string resultUrl = Links.ToResult(http.Request, shownId);
@@ -102,7 +106,8 @@ internal sealed class JobApi<TInput, TResult> : IJobApi
         http.Response.Headers.CacheControl = "no-store";
         try
         {
-            return await answer(new Caller(_options.Owner(http), _options.Tenant?.Invoke(http)));
+            string? owner = _options.Owner is { } ownerOf ? ownerOf(http) : Caller.OwnerOf(http.User) ?? throw _faults.NoOwner();
+            return await answer(new Caller(owner, _options.Tenant?.Invoke(http)));
         }
         catch (ProblemException refusal)
         {

@@ -19,10 +19,9 @@ public sealed class JobEndpointOptions<TInput>
 {
     /// <summary>
     /// Says who makes a request; null or empty is an anonymous caller. The default is the signed-in user's
-    /// <see cref="ClaimTypes.NameIdentifier"/> claim, or else the <c>sub</c> claim.
+    /// <see cref="ClaimTypes.NameIdentifier"/> claim, or else the <c>sub</c> claim; a user with neither is refused.
     /// </summary>
-    public Func<HttpContext, string?> Owner { get; set; } = static request =>
-        (ClaimOf(request.User, ClaimTypes.NameIdentifier) ?? ClaimOf(request.User, "sub"))?.Value;
+    public Func<HttpContext, string?>? Owner { get; set; }
 
     /// <summary>
     /// Gives the caller's <see cref="StartOptions.Tenant"/>. It is asked on every request,
@@ -56,7 +55,6 @@ public sealed class JobEndpointOptions<TInput>
     internal JobEndpointOptions<TInput> Validated()
     {
         var day = TimeSpan.FromDays(1);
-        ArgumentNullException.ThrowIfNull(Owner);
         ArgumentOutOfRangeException.ThrowIfNegativeOrZero(MaxBodyBytes);
         ArgumentOutOfRangeException.ThrowIfLessThan(MaxWait, TimeSpan.Zero);
         ArgumentOutOfRangeException.ThrowIfGreaterThan(MaxWait, day);
@@ -65,9 +63,4 @@ public sealed class JobEndpointOptions<TInput>
         ArgumentOutOfRangeException.ThrowIfGreaterThan(Heartbeat, day);
         return (JobEndpointOptions<TInput>)MemberwiseClone();
     }
-
-    private static Claim? ClaimOf(ClaimsPrincipal user, string type) => user.Identities
-        .Where(identity => identity.IsAuthenticated)
-        .Select(identity => identity.FindFirst(type))
-        .FirstOrDefault(claim => claim is not null);
 }

@@ -26,6 +26,12 @@ internal sealed partial class Faults(string jobName, IServiceProvider services)
         }
     }
 
+    public ProblemException NoOwner()
+    {
+        OwnerUnknown(_logger, jobName);
+        return new(Problem.NoOwner);
+    }
+
     public void OnWebhookRefused(string why) => WebhookRefused(_logger, jobName, why);
 
     private static Problem ProblemOf(Exception error) => error switch
@@ -45,4 +51,7 @@ internal sealed partial class Faults(string jobName, IServiceProvider services)
 
     [LoggerMessage(28, LogLevel.Information, "Job {JobName}: a webhook was refused. {Reason}")]
     private static partial void WebhookRefused(ILogger logger, string jobName, string reason);
+
+    [LoggerMessage(29, LogLevel.Error, "Job {JobName}: a signed-in user was refused, for lack of a NameIdentifier or sub claim. Set Owner in MapJob's options.")]
+    private static partial void OwnerUnknown(ILogger logger, string jobName);
 }

@@ -18,6 +18,8 @@ internal sealed record Problem(int Status, string Code, string Detail) : IResult
 
     public static Problem NoList { get; } = new(Status403Forbidden, "NotSignedIn", "Only a caller who is signed in has a list of operations.");
 
+    public static Problem NoOwner { get; } = new(Status403Forbidden, "NoOwner", "The caller cannot be told from others.");
+
     public static Problem IdInUse { get; } =
         new(Status409Conflict, "IdInUse", "An operation with this Idempotency-Key or Operation-Id has another input.");
 

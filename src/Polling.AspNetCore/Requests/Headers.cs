@@ -15,9 +15,8 @@ internal static partial class Headers
 
     private const int LongestKey = 255;
 
-    /// <summary>The id that a start is to be stored under, or null to have one made.</summary>
-    /// <exception cref="ProblemException">One of the headers is invalid.</exception>
-    public static string? ChooseId(Caller caller, string? idempotencyKey, string? operationId)
+    /// <exception cref="ProblemException">It is invalid.</exception>
+    public static string? ReadKey(string? idempotencyKey)
     {
         // The key is a structured field, which has quotes. Most clients leave them out.
         string? key = idempotencyKey is ['"', .. var quoted, '"'] ? quoted : idempotencyKey;
@@ -26,13 +25,17 @@ internal static partial class Headers
             throw new ProblemException(Problem.InvalidRequest($"{IdempotencyKey} must have 1 to {LongestKey} characters."));
         }
 
+        return key;
+    }
+
+    /// <exception cref="ProblemException">It is invalid.</exception>
+    public static void CheckOperationId(string? operationId)
+    {
         if (operationId is not null && !ChosenId().IsMatch(operationId))
         {
             throw new ProblemException(Problem.InvalidRequest(
                 $"{OperationId} must have 1 to 128 ASCII letters, digits, dashes, dots or underscores, and must not begin with a dot."));
         }
-
-        return operationId is not null ? caller.StoredIdOf(operationId) : key is not null ? caller.StoredIdOfKey(key) : null;
     }
 
     /// <summary>The wait that a <c>Prefer</c> header asks for (RFC 7240), cut to a limit; null for none.</summary>

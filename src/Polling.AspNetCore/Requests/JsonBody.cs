@@ -19,6 +19,11 @@ internal static class JsonBody
         }
 
         string text = RequestBody.Decode((await RequestBody.ReadAsync(request, maxBytes)).Span, request.ContentType);
+        if (string.IsNullOrWhiteSpace(text))
+        {
+            throw new ProblemException(Problem.InvalidInput("The body is empty. Send the input as JSON."));
+        }
+
         try
         {
             return JsonSerializer.Deserialize(text, type) ?? throw new ProblemException(Problem.InvalidInput("The input is null."));

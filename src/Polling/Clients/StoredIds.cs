@@ -83,6 +83,12 @@ internal sealed class StoredIds<TInput, TResult>(
         async Task<JobHandle<TResult>> AddAsync(StoredRun<TInput, TResult> ended, IRecordWriter writer)
         {
             var view = RunView<TInput, TResult>.Of(ended);
+            bool isPossible = view.Retry != RetryEffect.NotPossible;
+            if (isPossible && job.Storage!.FindObjection(ended.Checkpoint with { Ticket = view.RetryTicket }) is { } objection)
+            {
+                throw new InvalidOperationException($"{new RunName(job.Name, id)} cannot be retried. {objection}");
+            }
+
             JobHandle<TResult> handle;
             Task<Exception?> acceptance;
             using (job.Scheduler.Enter())
@@ -145,17 +151,32 @@ internal sealed class StoredIds<TInput, TResult>(
         {
             JobHandle<TResult> handle = await start(writer).ConfigureAwait(false);
             writer.OnAccepted();
+            records.OnSettled(handle.Id);
             return handle;
         }
         catch (Exception)
         {
+            if (before is not null && writer.HasWritten)
+            {
+                records.OnRetryFailed(before);
+            }
+
             _ = turn.Covering(writer.UndoAsync());
             throw;
         }
     }
 
-    private Task<JobRecord?> FindAsync(string id, CancellationToken cancellationToken) =>
-        AsStoreCallAsync(store.AskAsync(jobs => jobs.FindAsync(job.Name, id, cancellationToken)));
+    private async Task<JobRecord?> FindAsync(string id, CancellationToken cancellationToken)
+    {
+        JobRecord? record = await AsStoreCallAsync(store.AskAsync(jobs => jobs.FindAsync(job.Name, id, cancellationToken))).ConfigureAwait(false);
+        if (record is null)
+        {
+            // A deletion may have landed, and been reported as failed.
+            records.Notes.PrepareToSilence(id)();
+        }
+
+        return records.AsItShouldBe(record);
+    }
 
     private async Task RemoveAsync(JobRecord record, Turn turn, CancellationToken cancellationToken)
     {
@@ -168,6 +189,7 @@ internal sealed class StoredIds<TInput, TResult>(
             return true;
         })).ConfigureAwait(false);
         silenceNotes();
+        records.OnSettled(record.Id);
     }
 
     private async Task<T> AsStoreCallAsync<T>(Task<T> call)

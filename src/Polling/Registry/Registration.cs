@@ -138,7 +138,8 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
 
     public override Obstacle ObstacleOf(Run<TInput, TResult> run) => Roster.ObstacleOf(run);
 
-    public override Run<TInput, TResult>? NewestWithKeyOf(Run<TInput, TResult> run) => Roster.NewestWith(run.Key);
+    public override Run<TInput, TResult>? HeirOf(Run<TInput, TResult> run) =>
+        Roster.NewestWith(run.Key) ?? (run.IdIfAny is { } id && Directory.Find(id) is { IsStopped: false } retry ? retry : null);
 
     public override string WorkNamedBy(string ticket) => ChainTicket.StageTicket(ticket);
 

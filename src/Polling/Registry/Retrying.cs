@@ -22,20 +22,29 @@ internal static class Retrying
         {
             JobUpdate<TResult> final = ended.Update;
             job.ThrowIfStopping();
-            ThrowIfRefused(new RunName(job.Name, final.JobId), final.State, ended.Retry, allowDuplicate);
+            var name = new RunName(job.Name, final.JobId);
+            ThrowIfRefused(name, final.State, ended.Retry, allowDuplicate);
             if (job.Roster.NewestWith(final.Key) is { } holder)
             {
                 throw new JobKeyInUseException(final.Key!, holder.Id);
             }
 
             job.Roster.ThrowIfFull(final.Key);
+
+            // An owed cancel may have been sent since the record was written.
+            Run<TInput, TResult>? before = job.Directory.Find(final.JobId);
+            ended = before?.Ending is { WasWorkCanceled: true } ? ended with { Retry = RetryEffect.CreatesAnew } : ended;
             bool attaches = ended.Retry == RetryEffect.Attaches;
+            if (attaches && job.OwedCancels.IsSending(final.Tenant, final.Ticket))
+            {
+                throw new InvalidOperationException(
+                    $"{name} cannot be retried while its remote cancel is being sent. Try again when that has answered.");
+            }
 
             // The partial result goes along, since the ticket may be a cursor past its pages.
             RunProgress<TResult> progress = attaches
                 ? new(final with { Polls = 0 }, RemoteWork.Created, ended.PartialFlaw)
-                : new(new() { Ticket = RetryRules.TicketToCreateFrom(final.Ticket) }, RemoteWork.NotCreated, partialFlaw: null);
-            Run<TInput, TResult>? before = job.Directory.Find(final.JobId);
+                : new(new() { Ticket = ended.RetryTicket }, RemoteWork.NotCreated, partialFlaw: null);
             var times = new Timetable(ended.Origin.Timeout) { IsNextCallPage = attaches && ended.IsPaging };
             var run = new Run<TInput, TResult>(job, ended.Input, progress, times)
             {

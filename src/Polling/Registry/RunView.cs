@@ -13,11 +13,15 @@ internal sealed record RunView<TInput, TResult>(TInput Input, JobUpdate<TResult>
     /// <inheritdoc cref="Timetable.IsNextCallPage"/>
     public bool IsPaging { get; init; }
 
+    /// <summary>The ticket that a retry starts with.</summary>
+    public string RetryTicket => Retry == RetryEffect.Attaches ? Update.Ticket : RetryRules.TicketToCreateFrom(Update.Ticket);
+
     /// <summary>Under the lock.</summary>
     public static RunView<TInput, TResult> Of(Run<TInput, TResult> run)
     {
         JobUpdate<TResult> update = run.Snapshot();
-        RetryEffect retry = RetryRules.EffectOf(update, run.Progress.Work, run.Ending is { WasWorkCanceled: true });
+        RemoteWork work = run.Progress.HasLostCreate ? RemoteWork.InDoubt : run.Progress.Work;
+        RetryEffect retry = RetryRules.EffectOf(update, work, run.Ending is { WasWorkCanceled: true });
         return new(run.Input, update, run.Origin, retry)
         {
             Deadline = run.Deadline == Ticks.Never ? null : run.Scheduler.DateOf(run.Deadline),
@@ -30,7 +34,8 @@ internal sealed record RunView<TInput, TResult>(TInput Input, JobUpdate<TResult>
     public static RunView<TInput, TResult> Of(StoredRun<TInput, TResult> stored)
     {
         Checkpoint checkpoint = stored.Checkpoint;
-        RetryEffect retry = RetryRules.EffectOf(stored.Update, Resuming.WorkOf(checkpoint), checkpoint.WorkWasCanceled);
+        RemoteWork work = checkpoint.HasLostCreate ? RemoteWork.InDoubt : Resuming.WorkOf(checkpoint);
+        RetryEffect retry = RetryRules.EffectOf(stored.Update, work, checkpoint.WorkWasCanceled);
         return new(stored.Input, stored.Update, Resuming.OriginOf(checkpoint), retry)
         {
             Deadline = checkpoint is { StartedAt: { } start, Timeout: { Ticks: > 0 } timeout } ? Ticks.Add(start, timeout.Ticks) : null,

@@ -37,6 +37,9 @@ internal struct Answer<TResult>
     /// </summary>
     public bool IsRepeatable;
 
+    /// <inheritdoc cref="RunProgress{TResult}.HasLostCreate"/>
+    public bool IsLostCreate;
+
     /// <summary>Whether the remote work goes on.</summary>
     public readonly bool IsPending =>
         Verdict == Verdict.Answered && Outcome.Kind is PollOutcomeKind.Pending or PollOutcomeKind.Continue;
@@ -60,4 +63,18 @@ internal struct Answer<TResult>
         new() { Verdict = Verdict.Retry, Error = error, RetryAfter = Ticks.FromRetryAfter(retryAfter) };
 
     public static Answer<TResult> Fail(Exception error) => new() { Verdict = Verdict.Fail, Error = error };
+
+    /// <summary>The failure of a run that cannot take this answer in, as when its value cannot be stored.</summary>
+    public readonly Answer<TResult> AsLost(Exception error, bool isCreate)
+    {
+        // The ticket stays, so that the failure can be attached to. A poll's new one may lie past a page that is lost.
+        string? ticket = isCreate ? Outcome.Ticket : null;
+        bool mayHaveCreated = isCreate && (Verdict == Verdict.Answered || Doubt is not null);
+        return Fail(error) with
+        {
+            Outcome = new PollOutcome { Ticket = ticket },
+            Signal = Signal,
+            IsLostCreate = mayHaveCreated && (ticket is null || Outcome.HasValue),
+        };
+    }
 }

@@ -61,6 +61,9 @@ internal struct RunProgress<TResult>
     /// <summary>What the partial result lacks, if it was read from the store.</summary>
     public readonly string? PartialFlaw => _extras?.PartialFlaw;
 
+    /// <summary>Whether a create has answered, and too little of that could be kept to go on from.</summary>
+    public readonly bool HasLostCreate => _extras is { HasLostCreate: true };
+
     private Extras Extra => _extras ??= new();
 
     public void OnPollStarted() => Polls = Counts.Next(Polls);
@@ -90,6 +93,7 @@ internal struct RunProgress<TResult>
         if (_extras is not null)
         {
             _extras.ErrorsInARow = decision.ErrorsInARow;
+            _extras.HasLostCreate = answer.IsLostCreate;
             _extras.Doubt = Work == RemoteWork.InDoubt ? _extras.Doubt ?? answer.Doubt : null;
             if (answer.IsPending || decision.Step == Step.Succeed)
             {
@@ -141,5 +145,7 @@ internal struct RunProgress<TResult>
         public StageState? Stage { get; set; }
 
         public string? PartialFlaw { get; set; }
+
+        public bool HasLostCreate { get; set; }
     }
 }

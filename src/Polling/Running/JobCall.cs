@@ -283,10 +283,7 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
         }
         catch (Exception error)
         {
-            // The ticket stays, so that the failure can be attached to.
-            var ticketAlone = new PollOutcome { Ticket = _answer.Outcome.Ticket };
-            var failure = Answer<TResult>.Fail(ExceptionTree.Showable(error));
-            _answer = failure with { Outcome = ticketAlone, Signal = _answer.Signal };
+            _answer = _answer.AsLost(ExceptionTree.Showable(error), IsCreate);
         }
 
         return true;

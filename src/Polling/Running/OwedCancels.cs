@@ -35,6 +35,10 @@ internal sealed class OwedCancels<TInput, TResult>(RunHost<TInput, TResult> host
         _byClue.Remove(whole with { InputHash = null }, cancel);
     }
 
+    /// <summary>Whether a cancel of some work is in flight, and so cannot be called back.</summary>
+    public bool IsSending(string? tenant, string ticket) =>
+        ticket.Length > 0 && _byClue.ValuesOf(new(tenant, host.WorkNamedBy(ticket), InputHash: null)).Any(cancel => cancel.IsInFlight);
+
     /// <summary>A run sends a create. The cancels of work with its input wait for the answer, once.</summary>
     public void OnCreating(Run<TInput, TResult> run)
     {

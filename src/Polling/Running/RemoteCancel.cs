@@ -19,7 +19,6 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
     private long _nextAttemptAt = Ticks.Never;
     private long _giveUpAt;
     private int _refusals;
-    private bool _isInFlight;
     private bool _isForgiven;
     private bool _isOver;
 
@@ -46,6 +45,8 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
 
     /// <summary>Whether it was sent, by a job that has a remote cancel.</summary>
     public bool HasCanceledWork { get; private set; }
+
+    public bool IsInFlight { get; private set; }
 
     public TInput Input => _context.Input;
 
@@ -107,7 +108,7 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
     public void Expire()
     {
         _giveUpAt = Scheduler.Now;
-        _outcomeBy = _isInFlight ? _outcomeBy : Math.Min(_outcomeBy, Scheduler.Now);
+        _outcomeBy = IsInFlight ? _outcomeBy : Math.Min(_outcomeBy, Scheduler.Now);
         GoOn();
     }
 
@@ -119,7 +120,7 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
 
     internal override Call? Proceed(Pass pass)
     {
-        _isInFlight = true;
+        IsInFlight = true;
         var attempt = new CancelAttempt<TInput, TResult>(_host, _context, Trace);
         _host.SideCalls.Start(attempt.Work, _host.CancelLimit, () => OnAttempt(attempt.Result, pass));
         Book();
@@ -151,7 +152,7 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
     private void OnAttempt(CancelResult result, Pass pass)
     {
         bool isExcused = TellAccount(result, pass);
-        _isInFlight = false;
+        IsInFlight = false;
         _gate.Account.Release();
         bool staysOwed = result.IsTransient && (result.WasNotProcessed || isExcused || _refusals > 0);
         if (result.Error is null)
@@ -200,8 +201,8 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
         }
 
         bool isAwaited = _onOutcome is not null && Scheduler.Now < _outcomeBy;
-        bool isIdle = !_isInFlight && !isAwaited;
-        if (_isForgiven && !_isInFlight)
+        bool isIdle = !IsInFlight && !isAwaited;
+        if (_isForgiven && !IsInFlight)
         {
             End(RemoteCancelState.None);
         }
@@ -230,7 +231,7 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
 
     private void Book()
     {
-        long limit = _onOutcome is not null ? _outcomeBy : _isInFlight ? Ticks.Never : _giveUpAt;
+        long limit = _onOutcome is not null ? _outcomeBy : IsInFlight ? Ticks.Never : _giveUpAt;
         Scheduler.WakeAt(this, _isOver ? Ticks.Never : Math.Min(limit, _nextAttemptAt));
     }
 

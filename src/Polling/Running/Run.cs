@@ -308,7 +308,7 @@ internal sealed partial class Run<TInput, TResult>(
                 return;
             }
 
-            bool maySend = error is null && Scheduler.Now < Deadline && !Host.IsStopping;
+            bool maySend = error is null && Scheduler.Now < Deadline && !Host.IsStopping && !Host.Gates.Remote.IsPaused;
             if (maySend && Gate.TryKeepTurn(_call.Pass, Scheduler.Now))
             {
                 Scheduler.Launch(SendCreate());

@@ -72,8 +72,8 @@ internal abstract class RunHost<TInput, TResult>
 
     public abstract Obstacle ObstacleOf(Run<TInput, TResult> run);
 
-    /// <summary>The newest live run that has the same key as this one, which may have ended.</summary>
-    public abstract Run<TInput, TResult>? NewestWithKeyOf(Run<TInput, TResult> run);
+    /// <summary>The newest live run that has the same key or id as this one, which may have ended.</summary>
+    public abstract Run<TInput, TResult>? HeirOf(Run<TInput, TResult> run);
 
     /// <summary>The remote side's name for the work. A ticket may hold more than that.</summary>
     public abstract string WorkNamedBy(string ticket);

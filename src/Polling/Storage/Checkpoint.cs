@@ -94,6 +94,9 @@ internal sealed record Checkpoint
     /// <summary>A create was about to be sent, and its answer has not been saved.</summary>
     public bool CreateInDoubt { get; init; }
 
+    /// <inheritdoc cref="RunProgress{TResult}.HasLostCreate"/>
+    public bool HasLostCreate { get; init; }
+
     /// <summary>It is in the Canceling state because of its deadline.</summary>
     public bool TimingOut { get; init; }
 

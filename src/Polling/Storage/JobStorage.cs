@@ -41,8 +41,9 @@ internal sealed class JobStorage<TInput, TResult>(
         try
         {
             var checkpoint = Checkpoint.Parse(record.Checkpoint);
-            ThrowIfForAnotherChain(record, checkpoint);
-            return ReadWhole(record, checkpoint);
+            return !record.State.IsFinal() && FindObjection(checkpoint) is { } objection
+                ? throw new InvalidDataException(objection)
+                : ReadWhole(record, checkpoint);
         }
         catch (Exception error)
         {
@@ -64,19 +65,16 @@ internal sealed class JobStorage<TInput, TResult>(
         }
     }
 
-    private void ThrowIfForAnotherChain(JobRecord record, Checkpoint checkpoint)
+    /// <summary>Says why a run cannot go on from a checkpoint's ticket, if the job's chain has changed. It runs user code.</summary>
+    public string? FindObjection(Checkpoint checkpoint)
     {
-        if (record.State.IsFinal() || checkpoint.Ticket is not { } ticket || !TryFindChain(out IChainLayout? chain))
+        if (checkpoint.Ticket is not { Length: > 0 } ticket || !TryFindChain(out IChainLayout? chain))
         {
-            return;
+            return null;
         }
 
-        string? objection = chain is not null ? chain.FindObjection(ticket, checkpoint.Percent)
+        return chain is not null ? chain.FindObjection(ticket, checkpoint.Percent)
             : checkpoint.InChain ? "It was stored by a chain, and the job is no longer one. Put the chain back until this run has ended."
             : null;
-        if (objection is not null)
-        {
-            throw new InvalidDataException(objection);
-        }
     }
 }

@@ -63,6 +63,7 @@ internal static class RunRecord
             IsPaging = run.Times.IsNextCallPage,
             LastCallFailed = run.Progress.CurrentError is not null,
             CreateInDoubt = WorkOf(run) == RemoteWork.InDoubt,
+            HasLostCreate = run.Progress.HasLostCreate,
             TimingOut = run.Ending is { Cause.IsDeadline: true },
             Discard = notes.Discard,
             CancelIsOwed = isCancelOwed,

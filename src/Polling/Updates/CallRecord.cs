@@ -1,3 +1,5 @@
+using System.Text.Json.Serialization;
+
 namespace Polling;
 
 /// <summary>One call in a run's history. See <see cref="PollingOptions.CallHistory"/>.</summary>
@@ -26,7 +28,8 @@ public sealed record CallRecord
     public WaitCause WaitCause { get; init; }
 }
 
-/// <summary>Which of a job's methods made a call.</summary>
+/// <summary>Which of a job's methods made a call. In JSON it is written by name.</summary>
+[JsonConverter(typeof(JsonStringEnumConverter<CallType>))]
 public enum CallType
 {
     /// <summary><c>CreateAsync</c>.</summary>
@@ -42,7 +45,8 @@ public enum CallType
     Cancel,
 }
 
-/// <summary>What came of a call.</summary>
+/// <summary>What came of a call. In JSON it is written by name.</summary>
+[JsonConverter(typeof(JsonStringEnumConverter<CallOutcome>))]
 public enum CallOutcome
 {
     /// <summary>The work goes on.</summary>
@@ -73,7 +77,8 @@ public enum CallOutcome
     Abandoned,
 }
 
-/// <summary>Why a wait has its length.</summary>
+/// <summary>Why a wait has its length. In JSON it is written by name.</summary>
+[JsonConverter(typeof(JsonStringEnumConverter<WaitCause>))]
 public enum WaitCause
 {
     /// <summary>No call followed.</summary>

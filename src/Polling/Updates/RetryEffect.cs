@@ -1,6 +1,9 @@
+using System.Text.Json.Serialization;
+
 namespace Polling;
 
-/// <summary>What a retry of a run would do.</summary>
+/// <summary>What a retry of a run would do. In JSON it is written by name.</summary>
+[JsonConverter(typeof(JsonStringEnumConverter<RetryEffect>))]
 public enum RetryEffect
 {
     /// <summary>Nothing: the run has not finished, or has succeeded.</summary>

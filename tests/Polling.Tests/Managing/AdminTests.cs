@@ -99,6 +99,17 @@ public sealed class AdminTests : RemoteTest
     }
 
     [Fact]
+    public async Task A_runs_detail_as_JSON_names_its_enums_and_has_no_ticket()
+    {
+        JobUpdate<string> end = await RunAsync(Script().Fail("no"), o => o.CallHistory = 2);
+
+        string json = System.Text.Json.JsonSerializer.Serialize(await Runner.Admin.GetAsync("job", end.JobId));
+
+        Assert.Matches("\"Type\":\"Create\".*\"Outcome\":\"Pending\".*\"WaitCause\":\"Backoff\".*\"Retry\":\"CreatesAnew\"", json);
+        Assert.DoesNotContain(end.Ticket, json);
+    }
+
+    [Fact]
     public async Task Past_MaxFinishedJobs_the_run_that_would_expire_first_is_forgotten()
     {
         var client = Register(Script().Answer(run => run.Input == "bad" ? Poll.Failed("no") : Poll.Done("ok")), o => (o.MaxFinishedJobs, o.KeepFailedFor) = (2, TimeSpan.FromDays(7)));
