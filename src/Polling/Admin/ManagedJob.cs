@@ -24,7 +24,7 @@ internal interface IManagedJob
     ValueTask<bool> DeleteAsync(string id, CancellationToken cancellationToken);
 }
 
-internal sealed class ManagedJob<TInput, TResult>(string name, IManagedClient<TInput, TResult> client) : IManagedJob
+internal sealed class ManagedJob<TInput, TResult>(IManagedClient<TInput, TResult> client) : IManagedJob
 {
     public ValueTask<IReadOnlyDictionary<JobState, long>> CountAsync(CancellationToken cancellationToken) =>
         client.CountAsync(cancellationToken);
@@ -46,7 +46,7 @@ internal sealed class ManagedJob<TInput, TResult>(string name, IManagedClient<TI
 
     public async ValueTask<RunDetail?> GetAsync(string id, CancellationToken cancellationToken) =>
         await client.ViewAsync(id, cancellationToken).ConfigureAwait(false) is { } run
-            ? new(name, run.Update.Untyped()) { Input = run.Input, Deadline = run.Deadline, Calls = run.Calls, Retry = run.Retry }
+            ? new(client.JobName, run.Update.Untyped()) { Input = run.Input, Deadline = run.Deadline, Calls = run.Calls, Retry = run.Retry }
             : null;
 
     public ValueTask<bool> CancelAsync(string id, CancellationToken cancellationToken) =>
@@ -63,7 +63,7 @@ internal sealed class ManagedJob<TInput, TResult>(string name, IManagedClient<TI
 
     public ValueTask<bool> DeleteAsync(string id, CancellationToken cancellationToken) => client.DeleteAsync(id, cancellationToken);
 
-    private RunSummary Summarize(JobUpdate<TResult> update) => new(name, update.Untyped());
+    private RunSummary Summarize(JobUpdate<TResult> update) => new(client.JobName, update.Untyped());
 
     private async ValueTask<bool> IfFoundAsync(string id, Func<JobHandle<TResult>, Task> act, CancellationToken cancellationToken)
     {

@@ -5,6 +5,8 @@ namespace Polling;
 /// <summary>The client of a job that runs in this process, with no store.</summary>
 internal sealed class LocalClient<TInput, TResult>(Registration<TInput, TResult> job) : IManagedClient<TInput, TResult>
 {
+    public string JobName => job.Name;
+
     public ValueTask<JobHandle<TResult>> StartAsync(
         TInput input, StartOptions? options = null, CancellationToken cancellationToken = default)
     {
@@ -15,22 +17,19 @@ internal sealed class LocalClient<TInput, TResult>(Registration<TInput, TResult>
         }
 
         RunTrace? trace = RunTrace.Capture();
-        Run<TInput, TResult> known;
-        JobHandle<TResult> handle;
+        (JobHandle<TResult> Handle, TInput Input, string? Tenant) known;
         using (job.Scheduler.Enter())
         {
-            job.ThrowIfStopping();
-            if (start.Id is null || job.Directory.Find(start.Id) is not { } withId)
+            if (start.Id is null || job.FindWithId(start.Id) is not { } withId)
             {
                 return new(job.FindToJoin(start)?.Handle ?? StartNew(input, start, trace));
             }
 
             known = withId;
-            handle = known.Handle;
         }
 
         bool isSame = known.Tenant == start.Tenant && Sameness.AreSurelySame(known.Input, input);
-        return isSame ? new(handle) : throw new JobIdInUseException(job.Name, start.Id);
+        return isSame ? new(known.Handle) : throw new JobIdInUseException(job.Name, start.Id);
     }
 
     public Task<TResult> RunAsync(TInput input, CancellationToken cancellationToken = default) =>
@@ -95,9 +94,6 @@ internal sealed class LocalClient<TInput, TResult>(Registration<TInput, TResult>
         return Answer(() => job.HintByTicket(ticket), cancellationToken);
     }
 
-    public async ValueTask<JobPage<TResult>> ListAsync(JobQuery? query = null, CancellationToken cancellationToken = default) =>
-        JobPage<TResult>.Of(await ListEntriesAsync(query ??= new(), cancellationToken).ConfigureAwait(false), query);
-
     public ValueTask<IReadOnlyList<Listed<TResult>>> ListEntriesAsync(JobQuery query, CancellationToken cancellationToken) =>
         Answer<IReadOnlyList<Listed<TResult>>>(() => job.Directory.List(query), cancellationToken);
 
@@ -109,9 +105,6 @@ internal sealed class LocalClient<TInput, TResult>(Registration<TInput, TResult>
         ArgumentNullException.ThrowIfNull(id);
         return Answer(() => job.View(id), cancellationToken);
     }
-
-    public async ValueTask<TInput> GetInputAsync(string id, CancellationToken cancellationToken = default) =>
-        (await ViewAsync(id, cancellationToken).ConfigureAwait(false) ?? throw new JobNotFoundException(job.Name, id)).Input;
 
     public ValueTask<JobHandle<TResult>> RetryAsync(string id, bool allowDuplicate = false, CancellationToken cancellationToken = default)
     {

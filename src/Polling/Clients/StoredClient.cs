@@ -9,6 +9,8 @@ internal sealed class StoredClient<TInput, TResult>(
 {
     private readonly StoredIds<TInput, TResult> _ids = new(job, records, store);
 
+    public string JobName => job.Name;
+
     public async ValueTask<JobHandle<TResult>> StartAsync(
         TInput input, StartOptions? options = null, CancellationToken cancellationToken = default) =>
         await StartAsync(input, options, onOwnedRun: null, cancellationToken).ConfigureAwait(false);
@@ -56,9 +58,6 @@ internal sealed class StoredClient<TInput, TResult>(
         return job.HintByTicket(ticket);
     }
 
-    public async ValueTask<JobPage<TResult>> ListAsync(JobQuery? query = null, CancellationToken cancellationToken = default) =>
-        JobPage<TResult>.Of(await ListEntriesAsync(query ??= new(), cancellationToken).ConfigureAwait(false), query);
-
     public async ValueTask<IReadOnlyList<Listed<TResult>>> ListEntriesAsync(JobQuery query, CancellationToken cancellationToken)
     {
         var search = new RecordQuery
@@ -72,7 +71,9 @@ internal sealed class StoredClient<TInput, TResult>(
             Limit = query.PageSize + 1,
         };
         await ResumedAsync(cancellationToken).ConfigureAwait(false);
-        if (query.State is { } state && !IsInStore(state))
+
+        // Polls are not saved, so the store is sure only of the states of finished runs.
+        if (query.State is { } state && !state.IsFinished())
         {
             return job.Directory.List(query);
         }
@@ -93,7 +94,7 @@ internal sealed class StoredClient<TInput, TResult>(
         IReadOnlyDictionary<JobState, long> finished =
             await store.AskAsync(jobs => jobs.CountFinishedAsync(job.Name, cancellationToken)).ConfigureAwait(false);
         return job.Directory.Count()
-            .ToDictionary(live => live.Key, live => IsInStore(live.Key) ? finished.GetValueOrDefault(live.Key) : live.Value);
+            .ToDictionary(live => live.Key, live => live.Key.IsFinished() ? finished.GetValueOrDefault(live.Key) : live.Value);
     }
 
     public async ValueTask<RunView<TInput, TResult>?> ViewAsync(string id, CancellationToken cancellationToken)
@@ -108,9 +109,6 @@ internal sealed class StoredClient<TInput, TResult>(
         JobRecord? record = await store.AskAsync(jobs => jobs.FindAsync(job.Name, id, cancellationToken)).ConfigureAwait(false);
         return records.ReadWhole(record) is { Update.IsFinal: true } ended ? RunView<TInput, TResult>.Of(ended) : job.View(id);
     }
-
-    public async ValueTask<TInput> GetInputAsync(string id, CancellationToken cancellationToken = default) =>
-        (await ViewAsync(id, cancellationToken).ConfigureAwait(false) ?? throw new JobNotFoundException(job.Name, id)).Input;
 
     public async ValueTask<JobHandle<TResult>> RetryAsync(string id, bool allowDuplicate = false, CancellationToken cancellationToken = default)
     {
@@ -128,9 +126,6 @@ internal sealed class StoredClient<TInput, TResult>(
 
     public ChannelReader<JobUpdate<TResult>> WatchResults(CancellationToken cancellationToken = default) =>
         job.Results.Watch(cancellationToken);
-
-    /// <summary>Whether the store knows best which runs are in a state. Polls are not saved.</summary>
-    private static bool IsInStore(JobState state) => state.IsFinal() && state != JobState.Suspended;
 
     /// <param name="input">The run's input.</param>
     /// <param name="options">The run's options.</param>

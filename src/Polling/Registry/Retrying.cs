@@ -71,7 +71,7 @@ internal static class Retrying
     /// <exception cref="InvalidOperationException">The run has not finished.</exception>
     public static void ThrowIfUnfinished(RunName run, JobState state, string action)
     {
-        if (!state.IsFinal() || state == JobState.Suspended)
+        if (!state.IsFinished())
         {
             throw new InvalidOperationException($"{run} cannot be {action}, because it has not finished. Cancel it, or wait for it.");
         }

@@ -152,7 +152,7 @@ public sealed class PollingRunner : IAsyncDisposable
         Registration<TInput, TResult> registration = Add(name, job, options, _store?.Persistence, onFinished);
         IManagedClient<TInput, TResult> client =
             _store is null ? new LocalClient<TInput, TResult>(registration) : ConnectToStore(registration, _store);
-        _admin.Add(name, registration.Gates.Remote, new ManagedJob<TInput, TResult>(name, client));
+        _admin.Add(name, registration.Gates.Remote, new ManagedJob<TInput, TResult>(client));
         return client;
     }
 

@@ -244,7 +244,7 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
         Tenant = Tenant,
         Tags = Origin.Tags,
         AcceptedAt = AcceptedAt,
-        FinishedAt = state.IsFinal() && state != JobState.Suspended ? Scheduler.DateOf(Scheduler.Now) : null,
+        FinishedAt = state.IsFinished() ? Scheduler.DateOf(Scheduler.Now) : null,
         Attempt = Origin.Attempt,
         State = state,
         Polls = _progress.Polls,

@@ -111,24 +111,14 @@ internal sealed record Checkpoint
     /// </summary>
     public TimeSpan StandingWait { get; init; }
 
-    public static Checkpoint Parse(string json)
-    {
-        int label = json.IndexOf(StageInputLabel, StringComparison.Ordinal);
-        if (label < 0)
-        {
-            return ParseWhole(json);
-        }
-
-        return ParseWhole(json[..label] + "}").WithStageInput(json[(label + StageInputLabel.Length)..^1]);
-    }
+    public static Checkpoint Parse(string json) => Parse(json, stageInput: null);
 
     /// <summary>Reads all but a stage's large input, which need not be there. It gives null if the text is damaged.</summary>
     public static Checkpoint? TryParseHead(string json)
     {
-        int label = json.IndexOf(StageInputLabel, StringComparison.Ordinal);
         try
         {
-            return label < 0 ? ParseWhole(json) : ParseWhole(json[..label] + "}").WithStageInput("null");
+            return Parse(json, stageInput: "null");
         }
         catch (Exception error) when (error is JsonException or InvalidDataException or ArgumentException)
         {
@@ -170,13 +160,25 @@ internal sealed record Checkpoint
         return string.Concat(rest.FormatWhole().AsSpan()[..^1], StageInputLabel, ticket.AsSpan(input), "}");
     }
 
+    /// <param name="json">The stored text.</param>
+    /// <param name="stageInput">What to put in the ticket in place of the stage's input that the text ends with.</param>
+    private static Checkpoint Parse(string json, string? stageInput)
+    {
+        int label = json.IndexOf(StageInputLabel, StringComparison.Ordinal);
+        if (label < 0)
+        {
+            return ParseWhole(json);
+        }
+
+        Checkpoint rest = ParseWhole(json[..label] + "}");
+        stageInput ??= json[(label + StageInputLabel.Length)..^1];
+        return rest with { Ticket = rest.Ticket?.Insert(rest.StageInputAt, stageInput), StageInputAt = 0 };
+    }
+
     private static Checkpoint ParseWhole(string json) =>
         JsonSerializer.Deserialize(json, CheckpointJson.Default.Checkpoint) is { Version: CurrentVersion } checkpoint
             ? checkpoint
             : throw new InvalidDataException("It was saved by a newer version of Polling.");
-
-    private Checkpoint WithStageInput(string input) =>
-        this with { Ticket = Ticket?.Insert(StageInputAt, input), StageInputAt = 0 };
 
     private string FormatWhole() => JsonSerializer.Serialize(this, CheckpointJson.Default.Checkpoint);
 }

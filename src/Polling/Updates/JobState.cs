@@ -40,4 +40,7 @@ public enum JobState
 internal static class JobStates
 {
     public static bool IsFinal(this JobState state) => state >= JobState.Succeeded;
+
+    /// <summary>Whether the run is over, and not only in this process.</summary>
+    public static bool IsFinished(this JobState state) => state.IsFinal() && state != JobState.Suspended;
 }
