@@ -9,9 +9,18 @@ if (args is ["trial", .. var trial])
     return 0;
 }
 
+if (args is ["serve"])
+{
+    await StatusServer.RunHereAsync();
+    return 0;
+}
+
 Dictionary<string, Func<Task>> suites = new()
 {
-    ["engine"] = EngineSuite.PeersAsync,
+    ["typical"] = EngineSuite.TypicalAsync,
+    ["watchers"] = EngineSuite.WatchersAsync,
+    ["http"] = EngineSuite.HttpAsync,
+    ["engine"] = EngineSuite.SynchronousAsync,
     ["scale"] = EngineSuite.ScaleAsync,
     ["variants"] = EngineSuite.VariantsAsync,
     ["remotes"] = RemoteSuite.RunAsync,

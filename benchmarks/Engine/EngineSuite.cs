@@ -1,54 +1,68 @@
 namespace Benchmarks;
 
-/// <summary>What waiting costs a process.</summary>
+/// <summary>What polling costs a process.</summary>
 internal static class EngineSuite
 {
-    private const int Jobs = 100_000;
+    private static readonly Column Cpu = new("CPU µs per poll", cost => cost.CpuMicrosPerPoll, "0.00");
+    private static readonly Column Allocation = new("Bytes per further poll", cost => cost.BytesPerFurtherPoll, "N0");
+    private static readonly Column Lateness = new("p99 lateness, ms", cost => cost.P99LatenessMs, "N0");
+    private static readonly Column Memory = new("Bytes per waiting job", cost => cost.BytesPerWaitingJob, "N0");
 
-    private static readonly (string Title, Func<Cost, double> Of, string Format)[] Columns =
-    [
-        ("CPU µs per poll", cost => cost.CpuMicrosPerPoll, "0.00"),
-        ("Bytes per further poll", cost => cost.BytesPerFurtherPoll, "N0"),
-        ("p99 lateness, ms", cost => cost.P99LatenessMs, "N0"),
-        ("Bytes per waiting job", cost => cost.BytesPerWaitingJob, "N0"),
-    ];
-
-    public static async Task PeersAsync()
+    public static async Task TypicalAsync()
     {
-        string[] names = [Contenders.Ours, .. Contenders.PeerNames];
-        Cost[] costs = await Trial.MeasureAsync([.. names.Select(name => (name, Jobs))]);
-        Print([.. names.Zip(costs, Row), ["Polling ÷ the best peer", .. Columns.Select(column => $"{column.Of(costs[0]) / costs[1..].Min(column.Of):0.00}")]]);
+        string[] names = [Contenders.Hosted, .. Contenders.PeerNames];
+        Column[] columns = [Cpu, Allocation, Memory];
+        Cost[] costs = await CompareAsync(names, Load.Typical, columns);
 
         Console.WriteLine();
-        await Chart.SaveAsync("engine.svg", Chart.Bars(names, [.. Columns.Select(column => (column.Title, costs.Select(column.Of).ToArray(), column.Format))]));
+        await Chart.SaveAsync(
+            "engine.svg", Chart.Bars(names, [.. columns.Select(column => (column.Title, costs.Select(column.Of).ToArray(), column.Format))]));
     }
+
+    public static Task WatchersAsync() =>
+        CompareAsync([Contenders.Watched, Contenders.WatchedLoop], Load.Typical, [Cpu, Allocation, Memory]);
+
+    public static Task HttpAsync() =>
+        CompareAsync([Contenders.OverHttp, Contenders.LoopOverHttp], Load.OverHttp, [Cpu, Allocation]);
+
+    public static Task SynchronousAsync() =>
+        CompareAsync([Contenders.Runner, .. Contenders.PeerNames], Load.Synchronous, [Cpu, Allocation, Lateness, Memory]);
 
     public static async Task ScaleAsync()
     {
-        Cost[] costs = await Trial.MeasureAsync((Contenders.Ours, Jobs), (Contenders.Ours, 10 * Jobs));
-        Print([Row("100,000 jobs", costs[0]), Row("1,000,000 jobs", costs[1]), Ratios("Ratio", costs[1], costs[0])]);
+        Load[] loads = [Load.Synchronous, Load.Synchronous with { Jobs = 10 * Load.Synchronous.Jobs }];
+        Cost[] costs = await Trial.MeasureAsync([.. loads.Select(load => (Contenders.Runner, load))]);
+        Column[] columns = [Cpu, Lateness, Memory];
+        Print(columns, [.. loads.Zip(costs, (load, cost) => Row($"{load.Jobs:N0} jobs", cost, columns))]);
     }
 
     public static async Task VariantsAsync()
     {
-        string[] inMemory = ["One call, no runner", "Default jitter", "Hosted, a scope for each call", "A watcher on every job"];
-        Cost[] costs = await Trial.MeasureAsync(
-            [.. inMemory.Select(name => (name, Jobs)), (Contenders.Loop, Jobs), ("Calls that yield", Jobs), ("Calls that yield, loop", Jobs), ("Loopback HTTP", 1000), ("Loopback HTTP, loop", 1000)]);
-        Print(
-        [
-            .. inMemory.Select((name, i) => Beside(name, costs[i], costs[4])),
-            Beside("Calls that yield", costs[5], costs[6]),
-            Beside("Loopback HTTP, 1,000 jobs", costs[7], costs[8]),
-        ]);
-        Console.WriteLine("\nIn brackets: the ratio to a hand-written loop that makes the same calls.");
+        string[] names = [Contenders.OneCall, Contenders.Hosted, Contenders.Loop];
+        Cost[] costs = await Trial.MeasureAsync([.. names.Select(name => (name, Load.Synchronous))]);
+        Column ratio = new("CPU ÷ the loop", cost => cost.CpuMicrosPerPoll / costs[^1].CpuMicrosPerPoll, "0.00");
+        Column[] columns = [Cpu, ratio, Allocation, Memory];
+        Print(columns, [.. names.Zip(costs, (name, cost) => Row(name, cost, columns))]);
     }
 
-    private static string[] Row(string name, Cost cost) => [name, .. Columns.Select(column => column.Of(cost).ToString(column.Format, null))];
+    /// <summary>Prints a table whose last row divides the first contender by the best of the others.</summary>
+    private static async Task<Cost[]> CompareAsync(string[] names, Load load, Column[] columns)
+    {
+        Cost[] costs = await Trial.MeasureAsync([.. names.Select(name => (name, load))]);
+        string[] ratios =
+        [
+            names.Length > 2 ? "Polling ÷ the best peer" : "Polling ÷ the loop",
+            .. columns.Select(column => $"{column.Of(costs[0]) / costs[1..].Min(column.Of):0.00}"),
+        ];
+        Print(columns, [.. names.Zip(costs, (name, cost) => Row(name, cost, columns)), ratios]);
+        return costs;
+    }
 
-    private static string[] Ratios(string name, Cost cost, Cost to) => [name, .. Columns.Select(column => column.Of(to) < 0.5 ? "" : $"{column.Of(cost) / column.Of(to):0.00}")];
+    private static string[] Row(string name, Cost cost, Column[] columns) =>
+        [name, .. columns.Select(column => column.Of(cost).ToString(column.Format, null))];
 
-    private static string[] Beside(string name, Cost cost, Cost to) =>
-        [name, .. Row(name, cost).Zip(Ratios(name, cost, to), (value, ratio) => ratio.Length == 0 ? value : $"{value} ({ratio})").Skip(1)];
+    private static void Print(Column[] columns, string[][] rows) =>
+        Figures.Table(["", .. columns.Select(column => column.Title)], rows);
 
-    private static void Print(string[][] rows) => Figures.Table(["", .. Columns.Select(column => column.Title)], rows);
+    private sealed record Column(string Title, Func<Cost, double> Of, string Format);
 }

@@ -1,5 +1,6 @@
 using System.Reactive.Linq;
 using System.Reactive.Threading.Tasks;
+using System.Threading.Channels;
 using Azure;
 using Azure.Core;
 using Google.Api.Gax;
@@ -20,35 +21,91 @@ internal static class Peers
         timeout.CancelAfter(Remote.Timeout);
         while (!await call(job, timeout.Token))
         {
-            await Task.Delay(remote.Interval, timeout.Token);
+            await Task.Delay(remote.NextWait(), timeout.Token);
         }
+    };
+
+    /// <summary>The loop, with a reader of its progress. As with <c>Watch</c>, a full channel drops its oldest update.</summary>
+    public static Starter WatchedLoop(Remote remote) => async (job, cancellationToken) =>
+    {
+        var updates = Channel.CreateBounded<Update>(new BoundedChannelOptions(64) { FullMode = BoundedChannelFullMode.DropOldest });
+        Task loop = PollAndWriteAsync(remote, job, updates.Writer, cancellationToken);
+        await foreach (Update update in updates.Reader.ReadAllAsync(cancellationToken))
+        {
+        }
+
+        await loop;
     };
 
     public static Starter Gax(Remote remote)
     {
-        var settings = new PollSettings(Expiration.FromTimeout(Remote.Timeout), remote.Interval);
+        var settings = new PollSettings(Expiration.FromTimeout(Remote.Timeout), remote.Load.Interval);
+        var scheduler = new GaxJitter(remote);
         return (job, cancellationToken) => Google.Api.Gax.Polling.PollRepeatedlyAsync(
-            _ => Task.FromResult(remote.Call(job)), done => done, SystemClock.Instance, SystemScheduler.Instance, settings, cancellationToken);
+            _ => remote.CallAsync(job).AsTask(), done => done, SystemClock.Instance, scheduler, settings, cancellationToken);
     }
 
     public static Starter Rx(Remote remote) => (job, cancellationToken) =>
-        Observable.Timer(TimeSpan.Zero, remote.Interval).Select(_ => remote.Call(job)).FirstAsync(done => done).Timeout(Remote.Timeout).ToTask(cancellationToken);
+    {
+        IObservable<bool> answers = remote.Load.Yields
+            ? Observable.Generate(0, _ => true, call => call + 1, call => call, call => call == 0 ? TimeSpan.Zero : remote.NextWait())
+                .SelectMany(_ => remote.CallAsync(job).AsTask())
+            : Observable.Timer(TimeSpan.Zero, remote.Load.Interval).Select(_ => remote.Call(job));
+        return answers.FirstAsync(done => done).Timeout(Remote.Timeout).ToTask(cancellationToken);
+    };
 
     public static Starter Polly(Remote remote)
     {
         ResiliencePipeline<bool> pipeline = new ResiliencePipelineBuilder<bool>()
             .AddTimeout(Remote.Timeout)
-            .AddRetry(new RetryStrategyOptions<bool> { ShouldHandle = attempt => new(!attempt.Outcome.Result), Delay = remote.Interval, MaxRetryAttempts = int.MaxValue })
+            .AddRetry(new RetryStrategyOptions<bool>
+            {
+                ShouldHandle = attempt => new(!attempt.Outcome.Result),
+                DelayGenerator = _ => new(remote.NextWait()),
+                MaxRetryAttempts = int.MaxValue,
+            })
             .Build();
-        return (job, cancellationToken) => pipeline.ExecuteAsync(static (state, _) => new ValueTask<bool>(state.remote.Call(state.job)), (remote, job), cancellationToken).AsTask();
+        return (job, cancellationToken) =>
+            pipeline.ExecuteAsync(static (state, _) => state.remote.CallAsync(state.job), (remote, job), cancellationToken).AsTask();
     }
 
-    public static Starter Azure(Remote remote) => async (job, cancellationToken) =>
+    public static Starter Azure(Remote remote)
+    {
+        var delays = new AzureJitter(remote);
+        return async (job, cancellationToken) =>
+        {
+            using var timeout = CancellationTokenSource.CreateLinkedTokenSource(cancellationToken);
+            timeout.CancelAfter(Remote.Timeout);
+            await new AzureOperation(remote, job).WaitForCompletionResponseAsync(delays, timeout.Token);
+        };
+    }
+
+    private static async Task PollAndWriteAsync(Remote remote, int job, ChannelWriter<Update> updates, CancellationToken cancellationToken)
     {
         using var timeout = CancellationTokenSource.CreateLinkedTokenSource(cancellationToken);
         timeout.CancelAfter(Remote.Timeout);
-        await new AzureOperation(remote, job).WaitForCompletionResponseAsync(remote.Interval, timeout.Token);
-    };
+        int polls = 0;
+        while (!await remote.CallAsync(job))
+        {
+            updates.TryWrite(new(job, polls++, IsDone: false));
+            await Task.Delay(remote.NextWait(), timeout.Token);
+        }
+
+        updates.TryWrite(new(job, polls, IsDone: true));
+        updates.Complete();
+    }
+
+    private sealed record Update(int Job, int Polls, bool IsDone);
+
+    private sealed class GaxJitter(Remote remote) : IScheduler
+    {
+        public Task Delay(TimeSpan delay, CancellationToken cancellationToken) => Task.Delay(remote.NextWait(), cancellationToken);
+    }
+
+    private sealed class AzureJitter(Remote remote) : DelayStrategy(maxDelay: TimeSpan.FromHours(1), jitterFactor: 0)
+    {
+        protected override TimeSpan GetNextDelayCore(Response? response, int retryNumber) => remote.NextWait();
+    }
 
     private sealed class AzureOperation(Remote remote, int job) : Operation
     {
@@ -68,7 +125,15 @@ internal static class Peers
             return Reply;
         }
 
-        public override ValueTask<Response> UpdateStatusAsync(CancellationToken cancellationToken = default) => new(UpdateStatus(cancellationToken));
+        public override async ValueTask<Response> UpdateStatusAsync(CancellationToken cancellationToken = default)
+        {
+            if (remote.Load.Yields)
+            {
+                await Task.Yield();
+            }
+
+            return UpdateStatus(cancellationToken);
+        }
     }
 
     private sealed class EmptyResponse : Response

@@ -1,5 +1,4 @@
 using System.Diagnostics;
-using System.Globalization;
 using System.Text.Json;
 
 namespace Benchmarks;
@@ -9,20 +8,18 @@ internal sealed record Cost(double CpuMicrosPerPoll, double BytesPerFurtherPoll,
 /// <summary>One contender, measured in a process of its own.</summary>
 internal static class Trial
 {
-    private const int Calls = 11;
     private const int FewerCalls = 3;
     private const int Repeats = 3;
 
-    private static readonly TimeSpan Interval = TimeSpan.FromMilliseconds(100);
-
     /// <summary>The median of each figure over several processes. The contenders take turns, so that a noisy minute does not fall on one.</summary>
-    public static async Task<Cost[]> MeasureAsync(params (string Name, int Jobs)[] contenders)
+    public static async Task<Cost[]> MeasureAsync(params (string Name, Load Load)[] contenders)
     {
         List<Cost>[] costs = [.. contenders.Select(_ => new List<Cost>())];
         for (int turn = 0; turn < Repeats * contenders.Length; turn++)
         {
-            (string name, int jobs) = contenders[turn % contenders.Length];
-            using Process child = Process.Start(new ProcessStartInfo(Environment.ProcessPath!, ["trial", name, $"{jobs}"]) { RedirectStandardOutput = true })!;
+            (string name, Load load) = contenders[turn % contenders.Length];
+            string[] arguments = ["trial", name, JsonSerializer.Serialize(load)];
+            using Process child = Process.Start(new ProcessStartInfo(Environment.ProcessPath!, arguments) { RedirectStandardOutput = true })!;
             costs[turn % contenders.Length].Add((await JsonSerializer.DeserializeAsync<Cost>(child.StandardOutput.BaseStream))!);
         }
 
@@ -35,23 +32,28 @@ internal static class Trial
 
     public static async Task RunHereAsync(string[] args)
     {
-        (Func<Remote, Starter> contender, int jobs) = (Contenders.All[args[0]], int.Parse(args[1], CultureInfo.InvariantCulture));
+        Func<Remote, Starter> contender = Contenders.All[args[0]];
+        Load load = JsonSerializer.Deserialize<Load>(args[1])!;
 
         // Long enough for the JIT to finish with the hot methods.
         for (int i = 0; i < 3; i++)
         {
-            await RunAsync(contender, Math.Min(jobs, 20_000), Calls, Interval / 3);
+            await RunAsync(contender, load with { Jobs = load.Jobs / 5, Interval = load.Interval / 8 });
         }
 
-        (_, long fewerBytes, _) = await RunAsync(contender, jobs, FewerCalls, Interval);
-        (TimeSpan cpu, long bytes, double lateness) = await RunAsync(contender, jobs, Calls, Interval);
+        (_, long fewerBytes, _) = await RunAsync(contender, load with { Calls = FewerCalls });
+        (TimeSpan cpu, long bytes, double lateness) = await RunAsync(contender, load);
         Console.WriteLine(JsonSerializer.Serialize(new Cost(
-            cpu.TotalMicroseconds / jobs / Calls, Math.Max(0, bytes - fewerBytes) / (double)jobs / (Calls - FewerCalls), lateness, await BytesPerWaitingJobAsync(contender, jobs))));
+            CpuMicrosPerPoll: cpu.TotalMicroseconds / load.Jobs / load.Calls,
+            BytesPerFurtherPoll: Math.Max(0, bytes - fewerBytes) / (double)load.Jobs / (load.Calls - FewerCalls),
+            P99LatenessMs: lateness,
+            await BytesPerWaitingJobAsync(contender, load))));
     }
 
-    private static async Task<(TimeSpan Cpu, long Bytes, double LatenessMs)> RunAsync(Func<Remote, Starter> contender, int jobs, int calls, TimeSpan interval)
+    private static async Task<(TimeSpan Cpu, long Bytes, double LatenessMs)> RunAsync(Func<Remote, Starter> contender, Load load)
     {
-        var remote = new Remote(jobs, calls, interval);
+        int jobs = load.Jobs;
+        var remote = new Remote(load);
         using var shared = new CancellationTokenSource();
         (Starter start, Task[] tasks) = (contender(remote), new Task[jobs]);
         GC.GetTotalMemory(forceFullCollection: true);
@@ -69,9 +71,10 @@ internal static class Trial
     }
 
     // The jobs are left waiting; the process ends next.
-    private static async Task<double> BytesPerWaitingJobAsync(Func<Remote, Starter> contender, int jobs)
+    private static async Task<double> BytesPerWaitingJobAsync(Func<Remote, Starter> contender, Load load)
     {
-        var remote = new Remote(jobs, 2, TimeSpan.FromMinutes(5));
+        int jobs = load.Jobs;
+        var remote = new Remote(load with { Calls = 2, Interval = TimeSpan.FromMinutes(5) });
         using var shared = new CancellationTokenSource();
         (Starter start, Task[] tasks) = (contender(remote), new Task[jobs]);
         await Task.Delay(200);
