@@ -6,27 +6,38 @@ namespace Polling.Http;
 internal static class Exchange
 {
     /// <exception cref="HttpStatusException">The status is neither 2xx nor accepted.</exception>
-    public static async Task<RawReply> SendAsync(HttpClient http, Request request, CancellationToken cancellationToken)
+    public static Task<RawReply> SendAsync(HttpClient http, Request request, CancellationToken cancellationToken) =>
+        SendAsync(http, request, static (reply, _) => reply, state: false, cancellationToken);
+
+    /// <summary>Sends a request, and makes something of its reply without another async method around this one.</summary>
+    /// <exception cref="HttpStatusException">The status is neither 2xx nor accepted.</exception>
+    public static async Task<T> SendAsync<TState, T>(
+        HttpClient http, Request request, Func<RawReply, TState, T> read, TState state, CancellationToken cancellationToken)
     {
-        Uri url = request.Target.Resolve(http.BaseAddress);
+        var trip = new Trip(request.Method, request.Target.Resolve(http.BaseAddress), request.Redirects);
 
         // The client's own timeout ends when the headers arrive.
         TimeSpan limit = request.Timeout ?? http.Timeout;
-        using var timeout = new CancellationTokenSource(limit, request.Timeout is null ? TimeProvider.System : request.TimeProvider);
-        using var either = CancellationTokenSource.CreateLinkedTokenSource(cancellationToken, timeout.Token);
-        var trip = new Trip(request.Method, url, request.Redirects);
+        var timeout = CallTimeout.Start(limit, request.Timeout is null ? TimeProvider.System : request.TimeProvider, cancellationToken);
+        RawReply? reply = null;
+        HttpRequestMessage? direct = null;
         try
         {
-            using HttpResponseMessage response = await trip.FollowAsync(
-                (method, next) => request.ToMessage(ClientFor(next), method, next),
-                message => ClientFor(message.RequestUri!).SendAsync(message, HttpCompletionOption.ResponseHeadersRead, either.Token)).ConfigureAwait(false);
+            direct = request.Redirects is null ? request.ToMessage(http, request.Method, trip.Url) : null;
+            using HttpResponseMessage response = await (direct is null
+                ? FollowRedirectsAsync(http, request, trip, timeout.Token)
+                : http.SendAsync(direct, HttpCompletionOption.ResponseHeadersRead, timeout.Token)).ConfigureAwait(false);
+            trip.NoteWhereItWent(direct);
             bool isExpected = response.IsSuccessStatusCode || request.AcceptedStatuses.Contains(response.StatusCode);
-            byte[] body = isExpected
-                ? await ReplyBody.ReadAsync(response, request, either.Token).ConfigureAwait(false)
-                : await ReplyBody.ReadStartAsync(response, either.Token).ConfigureAwait(false);
+            byte[] body = await (isExpected
+                ? ReplyBody.ReadAsync(response, request, timeout.Token)
+                : ReplyBody.ReadStartAsync(response, timeout.Token)).ConfigureAwait(false);
             cancellationToken.ThrowIfCancellationRequested();
-            var reply = new RawReply(request, response, body, trip.Url, trip.WasSentElsewhere);
-            return isExpected || request.ReturnsErrors ? reply : throw new HttpStatusException(reply);
+            reply = new RawReply(request, response, body, trip.Url, trip.WasSentElsewhere);
+            if (!isExpected && !request.ReturnsErrors)
+            {
+                throw new HttpStatusException(reply);
+            }
         }
         catch (OperationCanceledException) when (cancellationToken.IsCancellationRequested)
         {
@@ -34,18 +45,31 @@ internal static class Exchange
         }
         catch (OperationCanceledException error) when (!NetworkFailures.IsConnectTimeout(error))
         {
-            string within = Wording.Duration(timeout.IsCancellationRequested ? limit : http.Timeout);
+            string within = Wording.Duration(timeout.Token.IsCancellationRequested ? limit : http.Timeout);
             throw new HttpTransportException($"{request.Label} got no complete reply within {within}.", new TimeoutException(error.Message, error), wasNotProcessed: false);
         }
-        catch (Exception error) when (error is not ICallError && IsTransportFailure(error, trip))
+        catch (Exception error) when (error is not ICallError && IsTransportFailure(error, trip.NoteWhereItWent(direct)))
         {
             // After a redirect, the first request has had its effect whatever became of the next.
             bool wasNotProcessed = !trip.WasSentElsewhere && CallErrors.Diagnose(error, request.TimeProvider).WasNotProcessed;
             string why = Wording.Sentence(Wording.MessageOf(ExceptionTree.Showable(error).GetBaseException()));
             throw new HttpTransportException($"{request.Label} got no complete reply: {why}", error is OperationCanceledException ? error.InnerException! : error, wasNotProcessed);
         }
+        finally
+        {
+            timeout.End(isTokenUnused: reply is { IsSuccess: true });
+        }
 
-        HttpClient ClientFor(Uri next) => request.Redirects?.ClientInPlaceOfOwn(next) ?? http;
+        return read(reply, state);
+    }
+
+    private static Task<HttpResponseMessage> FollowRedirectsAsync(HttpClient http, Request request, Trip trip, CancellationToken cancellationToken)
+    {
+        return trip.FollowAsync(
+            (method, next) => request.ToMessage(ClientFor(next), method, next),
+            message => ClientFor(message.RequestUri!).SendAsync(message, HttpCompletionOption.ResponseHeadersRead, cancellationToken));
+
+        HttpClient ClientFor(Uri next) => request.Redirects!.ClientInPlaceOfOwn(next) ?? http;
     }
 
     // A handler's own rejection, such as an open circuit, says "not processed". Of a redirected request that is not true.

@@ -13,7 +13,11 @@ public sealed class HttpCall<TReply>
 {
     private const string Json = "application/json; charset=utf-8";
 
-    internal HttpCall(Request request, Reader<TReply> reader) => (Request, Reader) = (request with { WantsJson = reader.WantsJson }, reader);
+    internal HttpCall(Request request, Reader<TReply> reader)
+    {
+        Request = request.WantsJson == reader.WantsJson ? request : request with { WantsJson = reader.WantsJson };
+        Reader = reader;
+    }
 
     internal Request Request { get; }
 

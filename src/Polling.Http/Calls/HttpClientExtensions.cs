@@ -61,8 +61,8 @@ public static class HttpClientExtensions
         return Pages(http, first, page => page.HasValue ? nextCursor(page.Value) : null, cursorName, cancellationToken);
     }
 
-    private static async Task<HttpReply<TReply>> ExchangeAsync<TReply>(HttpClient http, Request request, Reader<TReply> reader, CancellationToken cancellationToken) =>
-        new(await Exchange.SendAsync(http, request, cancellationToken).ConfigureAwait(false), reader);
+    private static Task<HttpReply<TReply>> ExchangeAsync<TReply>(HttpClient http, Request request, Reader<TReply> reader, CancellationToken cancellationToken) =>
+        Exchange.SendAsync(http, request, static (reply, reader) => new HttpReply<TReply>(reply, reader), reader, cancellationToken);
 
     private static IAsyncEnumerable<HttpReply<TPage>> Pages<TPage>(
         HttpClient http, HttpCall<TPage> first, Func<HttpReply<TPage>, string?> next, string? cursorName, CancellationToken cancellationToken)

@@ -1,6 +1,5 @@
 using System.Globalization;
 using System.Runtime.CompilerServices;
-using System.Text;
 
 namespace Polling.Http;
 
@@ -14,18 +13,13 @@ public readonly struct HttpPath
     // Stands for a value in the text that messages show, since a value may be a ticket.
     private const string Hole = "{…}";
 
-    private readonly StringBuilder? _url;
-    private readonly StringBuilder? _shown;
+    private readonly Texts? _texts;
     private readonly Uri? _uri;
 
     /// <summary>Called by the compiler.</summary>
     /// <param name="literalLength">The length of the literal parts.</param>
     /// <param name="formattedCount">The number of values.</param>
-    public HttpPath(int literalLength, int formattedCount)
-    {
-        _url = new StringBuilder(literalLength + (16 * formattedCount));
-        _shown = new StringBuilder();
-    }
+    public HttpPath(int literalLength, int formattedCount) => _texts = new();
 
     private HttpPath(Uri uri) => _uri = uri;
 
@@ -38,9 +32,9 @@ public readonly struct HttpPath
     public void AppendLiteral(string text)
     {
         // Only a Uri at the start can end with a slash just before a literal part.
-        text = text.StartsWith('/') && _shown!.Length > 0 && _shown[^1] == '/' ? text[1..] : text;
-        _url!.Append(text);
-        _shown!.Append(text);
+        text = text.StartsWith('/') && _texts!.Shown.EndsWith('/') ? text[1..] : text;
+        _texts!.Url += text;
+        _texts.Shown += text;
     }
 
     /// <summary>Called by the compiler.</summary>
@@ -49,43 +43,64 @@ public readonly struct HttpPath
     /// <param name="format">Its format.</param>
     public void AppendFormatted<T>(T value, string? format = null)
     {
-        if (value is Uri root && _shown!.Length == 0)
+        if (value is Uri root && _texts!.Shown.Length == 0)
         {
             // Without a user name or password, which HttpClient does not send and a message must not show.
             AppendLiteral(root.IsAbsoluteUri ? root.GetComponents(UriComponents.HttpRequestUrl, UriFormat.UriEscaped) : root.OriginalString);
             return;
         }
 
-        _url!.Append(Uri.EscapeDataString(value switch
+        string text = value switch
         {
-            null => throw new ArgumentNullException(nameof(value), $"The value after \"{_shown}\" in a URL is null."),
+            null => throw new ArgumentNullException(nameof(value), $"The value after \"{_texts!.Shown}\" in a URL is null."),
             bool on => on ? "true" : "false",
             DateTime or DateTimeOffset or DateOnly => ((IFormattable)value).ToString(format ?? "O", CultureInfo.InvariantCulture),
             IFormattable formattable => formattable.ToString(format, CultureInfo.InvariantCulture),
             _ => value.ToString() ?? "",
-        }));
-        _shown!.Append(Hole);
+        };
+        _texts!.Url += Uri.EscapeDataString(text);
+        _texts.Shown += Hole;
+        _texts.HasRiskyValue |= VanishesOrClimbs(text);
     }
 
     /// <exception cref="ArgumentException">A value would make a segment vanish or climb.</exception>
     internal Target ToTarget()
     {
-        if (_url is null)
+        if (_texts is null)
         {
             return Target.Of(_uri ?? throw new ArgumentException("The URL is missing."));
         }
 
-        // Values are escaped, so both texts have the same separators.
-        string url = _url.ToString();
-        string shown = Target.WithoutQuery(_shown!.ToString());
-        foreach ((string segment, string pattern) in Target.WithoutQuery(url).Split('/').Zip(shown.Split('/')))
+        var target = new Target(_texts.Url, Target.WithoutQuery(_texts.Shown));
+        if (_texts.HasRiskyValue)
         {
-            if (segment is "" or "." or ".." && pattern.Contains(Hole, StringComparison.Ordinal))
-            {
-                throw new ArgumentException($"A value in the path \"{shown}\" is {(segment.Length == 0 ? "empty" : $"\"{segment}\"")}, which would name another resource.");
-            }
+            CheckSegments(target);
         }
 
-        return new Target(url, shown);
+        return target;
+    }
+
+    private static bool VanishesOrClimbs(string? segment) => segment is "" or "." or "..";
+
+    private static void CheckSegments(Target target)
+    {
+        // Values are escaped, so both texts have the same separators.
+        foreach ((string segment, string pattern) in Target.WithoutQuery(target.Url).Split('/').Zip(target.Shown.Split('/')))
+        {
+            if (VanishesOrClimbs(segment) && pattern.Contains(Hole, StringComparison.Ordinal))
+            {
+                throw new ArgumentException($"A value in the path \"{target.Shown}\" is {(segment.Length == 0 ? "empty" : $"\"{segment}\"")}, which would name another resource.");
+            }
+        }
+    }
+
+    // A URL has few parts, so joining strings allocates less than two builders would.
+    private sealed class Texts
+    {
+        public string Url { get; set; } = "";
+
+        public string Shown { get; set; } = "";
+
+        public bool HasRiskyValue { get; set; }
     }
 }

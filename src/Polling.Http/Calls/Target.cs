@@ -33,10 +33,13 @@ internal readonly record struct Target(string Url, string Shown)
     {
         string url = IsAbsolute(Url) ? Url
             : baseAddress is null ? throw new InvalidOperationException($"The URL \"{Shown}\" is relative, and the HttpClient has no BaseAddress.")
-            : Url.Length == 0 || Url[0] == '?' ? baseAddress.GetLeftPart(UriPartial.Path) + Url
-            : $"{baseAddress.GetLeftPart(UriPartial.Path).TrimEnd('/')}/{Url.TrimStart('/')}";
+            : Url.Length == 0 || Url[0] == '?' ? string.Concat(UpToPath(baseAddress), Url)
+            : string.Concat(UpToPath(baseAddress).TrimEnd('/'), "/", Url.AsSpan().TrimStart('/'));
         return Uri.TryCreate(url, UriKind.Absolute, out Uri? resolved) ? resolved : throw new InvalidOperationException($"\"{Shown}\" is not a valid URL.");
     }
+
+    // A Uri keeps its whole text, but makes a part anew each time.
+    private static ReadOnlySpan<char> UpToPath(Uri url) => WithoutQuery(url.AbsoluteUri);
 
     private static bool IsAbsolute(string url) =>
         url.StartsWith("https://", StringComparison.OrdinalIgnoreCase) || url.StartsWith("http://", StringComparison.OrdinalIgnoreCase);

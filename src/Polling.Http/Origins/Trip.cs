@@ -28,12 +28,7 @@ internal sealed class Trip(HttpMethod method, Uri url, OriginRules? rules)
             }
             finally
             {
-                // A handler that follows redirects itself changes the request, and does not say which kind they were.
-                // One that signs a request or routes it to another host is no redirect, so only the path counts.
-                Uri last = request.RequestUri ?? Url;
-                bool followed = request.Method != method || last.AbsolutePath != Url.AbsolutePath;
-                WasSentElsewhere |= followed;
-                Url = followed ? last : Url;
+                NoteWhereItWent(request);
             }
 
             if (rules is null || (int)response.StatusCode is not (301 or 302 or 303 or 307 or 308) || response.Headers.First("Location") is not { } location)
@@ -55,6 +50,22 @@ internal sealed class Trip(HttpMethod method, Uri url, OriginRules? rules)
         }
 
         throw new HttpDecodeException($"A request to {Origin.Of(Url)} was redirected more than {MaxRedirects} times.");
+    }
+
+    /// <summary>A handler that follows redirects itself changes the request, and does not say which kind they were.</summary>
+    /// <param name="sent">A request that has been sent, if any.</param>
+    public Trip NoteWhereItWent(HttpRequestMessage? sent)
+    {
+        // One that signs a request or routes it to another host is no redirect, so only the path counts.
+        Uri last = sent?.RequestUri ?? Url;
+        bool hasOtherPath = !ReferenceEquals(last, Url) && last.AbsolutePath != Url.AbsolutePath;
+        if (sent is not null && (sent.Method != method || hasOtherPath))
+        {
+            WasSentElsewhere = true;
+            Url = last;
+        }
+
+        return this;
     }
 
     private void Follow(HttpStatusCode status, Uri location)

@@ -36,7 +36,13 @@ internal static partial class Charsets
 
     private static Encoding? Declared(string? contentType)
     {
-        string name = Charset().Match(contentType ?? "").Groups[1].Value;
+        if (contentType is null or "application/json" or "application/json; charset=utf-8" or "application/json;charset=UTF-8")
+        {
+            // The usual ones, without the cost of a match.
+            return null;
+        }
+
+        string name = Charset().Match(contentType).Groups[1].Value;
         if (name.ToUpperInvariant() is "" or "UTF-8" or "UTF8" or "US-ASCII")
         {
             return null;

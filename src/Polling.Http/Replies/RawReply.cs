@@ -43,7 +43,7 @@ internal sealed partial class RawReply(Request request, HttpResponseMessage resp
     public bool IsLoginPage => IsHtml && PasswordField().IsMatch(LenientText);
 
     /// <summary>Whether the body has nothing but white space.</summary>
-    public bool IsBlank => bytes.Length < 64 && string.IsNullOrWhiteSpace(LenientText);
+    public bool IsBlank => bytes is { Length: < 64 } and not [(byte)'{' or (byte)'[', ..] && string.IsNullOrWhiteSpace(LenientText);
 
     /// <summary>The body as text, with anything that is not valid replaced. For messages.</summary>
     public string LenientText => Charsets.Decode(bytes, ContentHeaders.First("Content-Type"), strict: false);
@@ -55,9 +55,9 @@ internal sealed partial class RawReply(Request request, HttpResponseMessage resp
     public RawReply WithJsonBody(byte[] utf8) =>
         new(request, new HttpResponseMessage(Status) { RequestMessage = response.RequestMessage, Content = { Headers = { ContentType = new("application/json") } } }, utf8, url);
 
-    public string Text() => Decoded(() => Charsets.Decode(bytes, ContentHeaders.First("Content-Type"), strict: true));
+    public string Text() => Decoded(static (body, type) => Charsets.Decode(body, type, strict: true));
 
-    public ReadOnlyMemory<byte> Utf8() => Decoded(() => Charsets.ToUtf8(bytes, ContentHeaders.First("Content-Type"), strict: true));
+    public ReadOnlyMemory<byte> Utf8() => Decoded(static (body, type) => Charsets.ToUtf8(body, type, strict: true));
 
     /// <summary>The body, if it is one JSON object. It forgives stray bytes, commas and comments, so that they cannot hide a failure.</summary>
     /// <param name="refuseBroken">Whether JSON that starts as an object and then breaks is an error, and not just something else.</param>
@@ -122,11 +122,11 @@ internal sealed partial class RawReply(Request request, HttpResponseMessage resp
 
     private string Start() => Charsets.Decode(bytes.AsSpan(0, Math.Min(bytes.Length, 4096)), ContentHeaders.First("Content-Type"), strict: false);
 
-    private T Decoded<T>(Func<T> decode)
+    private T Decoded<T>(Func<byte[], string?, T> decode)
     {
         try
         {
-            return decode();
+            return decode(bytes, ContentHeaders.First("Content-Type"));
         }
         catch (DecoderFallbackException error)
         {
@@ -138,6 +138,17 @@ internal sealed partial class RawReply(Request request, HttpResponseMessage resp
 internal static class HeaderValues
 {
     /// <summary>The header as it was sent, since the framework's parsing drops or rewrites what it finds odd.</summary>
-    public static string? First(this HttpHeaders headers, string name) =>
-        headers.NonValidated.TryGetValues(name, out HeaderStringValues values) ? values.FirstOrDefault(value => !string.IsNullOrWhiteSpace(value))?.Trim() : null;
+    public static string? First(this HttpHeaders headers, string name)
+    {
+        headers.NonValidated.TryGetValues(name, out HeaderStringValues values);
+        foreach (string value in values)
+        {
+            if (!string.IsNullOrWhiteSpace(value))
+            {
+                return value.Trim();
+            }
+        }
+
+        return null;
+    }
 }

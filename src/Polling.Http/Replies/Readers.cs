@@ -21,8 +21,8 @@ internal static class Readers
     public static Reader<T>? Plain<T>() => Nothing as Reader<T> ?? Text as Reader<T> ?? Bytes as Reader<T>;
 
     [RequiresUnreferencedCode(NeedsReflection), RequiresDynamicCode(NeedsReflection)]
-    public static Reader<T> ByReflection<T>() => Plain<T>() ?? new(
-        reply => Parse(reply, json => reply.Request.JsonOptions is { } own
+    public static Reader<T> ByReflection<T>() => Cached<T>.ByReflection ??= Plain<T>() ?? new(
+        static reply => Parse(reply, reply.Request.JsonOptions, static (json, own) => own is not null
             ? JsonSerializer.Deserialize<T>(json.Span, own)!
             : Forgivingly(json.Span, (JsonTypeInfo<T>)JsonSerializerOptions.Web.GetTypeInfo(typeof(T)))),
         WantsJson: true);
@@ -30,12 +30,12 @@ internal static class Readers
     public static Reader<T> Json<T>(JsonTypeInfo<T> type)
     {
         ArgumentNullException.ThrowIfNull(type);
-        return new(reply => Parse(reply, json => Forgivingly(json.Span, type)), WantsJson: true);
+        return new(reply => Parse(reply, type, static (json, type) => Forgivingly(json.Span, type)), WantsJson: true);
     }
 
-    public static JsonElement Element(RawReply reply) => Parse(reply, json => JsonElement.Parse(json.Span, ForgivingJson.Syntax));
+    public static JsonElement Element(RawReply reply) => Parse(reply, ForgivingJson.Syntax, static (json, syntax) => JsonElement.Parse(json.Span, syntax));
 
-    public static T Parse<T>(RawReply reply, Func<ReadOnlyMemory<byte>, T> parse)
+    public static T Parse<TState, T>(RawReply reply, TState state, Func<ReadOnlyMemory<byte>, TState, T> parse)
     {
         if (reply.IsBlank)
         {
@@ -46,7 +46,7 @@ internal static class Readers
         ReadOnlyMemory<byte> json = reply.Utf8();
         try
         {
-            return parse(json);
+            return parse(json, state);
         }
         catch (JsonException error)
         {
@@ -77,5 +77,10 @@ internal static class Readers
         {
             return ForgivingJson.Read(json, type);
         }
+    }
+
+    private static class Cached<T>
+    {
+        public static Reader<T>? ByReflection { get; set; }
     }
 }

@@ -11,25 +11,24 @@ internal static class ReplyBody
     public static long CheckLimit(long bytes, [CallerArgumentExpression(nameof(bytes))] string? name = null) =>
         bytes is > 0 and <= 1 << 30 ? bytes : throw new ArgumentOutOfRangeException(name, bytes, "The limit must be from 1 byte to 1 GiB.");
 
-    public static async Task<byte[]> ReadAsync(HttpResponseMessage response, Request request, CancellationToken cancellationToken)
+    public static async ValueTask<byte[]> ReadAsync(HttpResponseMessage response, Request request, CancellationToken cancellationToken)
     {
-        using var body = new MemoryStream();
-        string problem = $"a body larger than the limit, MaxReplyBytes, of {request.MaxReplyBytes} bytes";
-        bool isCut = false;
         try
         {
-            if (!(response.Content.Headers.ContentLength > request.MaxReplyBytes) && await CopyAsync(response, body, request.MaxReplyBytes, cancellationToken).ConfigureAwait(false))
+            if (!(response.Content.Headers.ContentLength > request.MaxReplyBytes)
+                && await CopyAsync(response, soFar: null, request.MaxReplyBytes, cancellationToken).ConfigureAwait(false) is { } body)
             {
-                return body.ToArray();
+                return body;
             }
         }
         catch (Exception error) when (error is InvalidDataException or InvalidOperationException or EndOfStreamException)
         {
-            problem = $"a compressed body that cannot be unpacked: {error.Message}";
-            isCut = error is EndOfStreamException;
+            throw Refuse($"a compressed body that cannot be unpacked: {error.Message}", isCut: error is EndOfStreamException);
         }
 
-        throw new HttpDecodeException($"{request.Label} answered {(int)response.StatusCode} with {Wording.Sentence(problem)}")
+        throw Refuse($"a body larger than the limit, MaxReplyBytes, of {request.MaxReplyBytes} bytes", isCut: false);
+
+        HttpDecodeException Refuse(string problem, bool isCut) => new($"{request.Label} answered {(int)response.StatusCode} with {Wording.Sentence(problem)}")
         {
             StatusCode = response.StatusCode,
             IsTransient = isCut,
@@ -37,15 +36,19 @@ internal static class ReplyBody
     }
 
     /// <summary>As much of an error's body as comes and fits. The status is the news, so a broken body does not replace it.</summary>
-    public static async Task<byte[]> ReadStartAsync(HttpResponseMessage response, CancellationToken cancellationToken)
+    public static async ValueTask<byte[]> ReadStartAsync(HttpResponseMessage response, CancellationToken cancellationToken)
     {
-        using var body = new MemoryStream();
-        await ((Task)CopyAsync(response, body, MaxErrorBytes, cancellationToken)).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
-        return body.ToArray();
+        using var start = new MemoryStream();
+        await ((Task)CopyAsync(response, start, MaxErrorBytes, cancellationToken).AsTask()).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        return start.ToArray();
     }
 
-    /// <returns>Whether the whole body fitted.</returns>
-    private static async Task<bool> CopyAsync(HttpResponseMessage response, MemoryStream body, long limit, CancellationToken cancellationToken)
+    /// <param name="response">The reply.</param>
+    /// <param name="soFar">Gets each byte as it comes, for a caller who wants the start of a broken body.</param>
+    /// <param name="limit">The most bytes.</param>
+    /// <param name="cancellationToken">Cancels the reading.</param>
+    /// <returns>The whole body, or null if it did not fit.</returns>
+    private static async ValueTask<byte[]?> CopyAsync(HttpResponseMessage response, MemoryStream? soFar, long limit, CancellationToken cancellationToken)
     {
         Stream stream = await response.Content.ReadAsStreamAsync(cancellationToken).ConfigureAwait(false);
 
@@ -54,17 +57,25 @@ internal static class ReplyBody
         byte[] buffer = ArrayPool<byte>.Shared.Rent(16 * 1024);
         await using (stream.ConfigureAwait(false))
         {
-            int read;
-            while ((read = await stream.ReadAsync(buffer, cancellationToken).ConfigureAwait(false)) > 0 && body.Length + read <= limit)
+            // Most bodies fit in the buffer, and are copied once.
+            int held = 0;
+            long total = 0;
+            while (total <= limit && await stream.ReadAsync(buffer.AsMemory(held), cancellationToken).ConfigureAwait(false) is > 0 and var read)
             {
-                body.Write(buffer, 0, read);
+                held += (int)Math.Min(read, limit - total);
+                total += read;
+                if (soFar is not null || held == buffer.Length)
+                {
+                    (soFar ??= new()).Write(buffer, 0, held);
+                    held = 0;
+                }
             }
 
-            body.Write(buffer, 0, (int)Math.Min(read, limit - body.Length));
+            byte[]? body = total > limit ? null : soFar?.ToArray() ?? buffer[..held];
 
             // Not after a failure, when a read may still be using it.
             ArrayPool<byte>.Shared.Return(buffer);
-            return read == 0;
+            return body;
         }
     }
 }

@@ -9,11 +9,9 @@ internal static class Unpacking
     private const int MaxLayers = 4;
 
     /// <summary>The compressions, in the order that they were applied. Servers also put charsets and "identity" here, which change nothing.</summary>
-    public static string[] LayersOf(HttpContentHeaders headers) =>
-    [
-        .. (RetryHint.ValueIn(headers, "Content-Encoding") ?? "").ToUpperInvariant().Split(',', StringSplitOptions.TrimEntries)
-            .Where(name => name is "GZIP" or "X-GZIP" or "DEFLATE" or "BR" or "ZSTD" or "COMPRESS"),
-    ];
+    public static string[] LayersOf(HttpContentHeaders headers) => RetryHint.ValueIn(headers, "Content-Encoding") is { } names
+        ? [.. names.ToUpperInvariant().Split(',', StringSplitOptions.TrimEntries).Where(name => name is "GZIP" or "X-GZIP" or "DEFLATE" or "BR" or "ZSTD" or "COMPRESS")]
+        : [];
 
     /// <summary>Says why the layers cannot be undone, if they cannot.</summary>
     public static string? FindProblem(string[] layers) =>
@@ -25,6 +23,11 @@ internal static class Unpacking
     /// <exception cref="InvalidDataException">A layer cannot be undone.</exception>
     public static async ValueTask<Stream> OpenAsync(Stream stream, string[] layers, CancellationToken cancellationToken)
     {
+        if (layers.Length == 0)
+        {
+            return stream;
+        }
+
         if (FindProblem(layers) is { } problem)
         {
             throw new InvalidDataException(problem);

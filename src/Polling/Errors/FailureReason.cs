@@ -9,7 +9,7 @@ public enum FailureReason
     /// <summary>The remote side canceled the work.</summary>
     RemoteCanceled,
 
-    /// <summary>A call failed; the inner exception is the cause. The remote work may go on, and the ticket can attach to it again.</summary>
+    /// <summary>A call failed; the inner exception is the cause. If there is a ticket, the remote work may go on, and a new run can attach to it.</summary>
     CallFailed,
 
     /// <summary>An attempt to create got no clear answer, such as none or a 503, so the remote work may or may not exist.</summary>

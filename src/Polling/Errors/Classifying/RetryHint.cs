@@ -6,23 +6,36 @@ namespace Polling;
 /// <summary>Reads how long a reply asks the client to wait. What cannot be read is no hint, never an error.</summary>
 internal static class RetryHint
 {
+    private const string Standard = "Retry-After";
+    private const string Milliseconds = "retry-after-ms";
+    private const string AzureMilliseconds = "x-ms-retry-after-ms";
+    private const string GrpcMilliseconds = "grpc-retry-pushback-ms";
+
     /// <summary>Past this it is a mistake, such as a Unix time. Obeying it could only time the job out.</summary>
     public static readonly TimeSpan Longest = TimeSpan.FromDays(366);
 
-    public static TimeSpan? Read(HttpHeaders headers, TimeProvider clock) => Read(name => ValueIn(headers, name), clock);
+    public static TimeSpan? Read(HttpHeaders headers, TimeProvider clock)
+    {
+        HttpHeadersNonValidated all = headers.NonValidated;
+        bool hasHint = all.Contains(Standard) || all.Contains(Milliseconds) || all.Contains(AzureMilliseconds) || all.Contains(GrpcMilliseconds);
+        return hasHint ? Read(LookupIn(headers), clock) : null;
+    }
 
     /// <param name="header">Gives a header's values, joined by commas, or null.</param>
     /// <param name="clock">For a date in a reply that has no <c>Date</c>.</param>
     public static TimeSpan? Read(Func<string, string?> header, TimeProvider clock) =>
-        Numbers(header("retry-after-ms"), TimeSpan.TicksPerMillisecond)
-        ?? Numbers(header("x-ms-retry-after-ms"), TimeSpan.TicksPerMillisecond)
-        ?? Numbers(header("grpc-retry-pushback-ms"), TimeSpan.TicksPerMillisecond)
+        Numbers(header(Milliseconds), TimeSpan.TicksPerMillisecond)
+        ?? Numbers(header(AzureMilliseconds), TimeSpan.TicksPerMillisecond)
+        ?? Numbers(header(GrpcMilliseconds), TimeSpan.TicksPerMillisecond)
         ?? Date(header, clock)
-        ?? Numbers(header("Retry-After"), TimeSpan.TicksPerSecond);
+        ?? Numbers(header(Standard), TimeSpan.TicksPerSecond);
 
     /// <summary>The header as it was sent, since the framework's parsing drops or rewrites what it finds odd.</summary>
     public static string? ValueIn(HttpHeaders headers, string name) =>
         headers.NonValidated.TryGetValues(name, out HeaderStringValues values) ? values.ToString() : null;
+
+    // A method of its own, so that a reply with no hint allocates no closure.
+    private static Func<string, string?> LookupIn(HttpHeaders headers) => name => ValueIn(headers, name);
 
     // "30,60" is two headers that a proxy has joined. Each is a floor, so the longest holds.
     private static TimeSpan? Numbers(string? values, long ticksPerUnit) => values?.Split(',', StringSplitOptions.TrimEntries).Max(text =>
@@ -32,7 +45,7 @@ internal static class RetryHint
 
     private static TimeSpan? Date(Func<string, string?> header, TimeProvider clock)
     {
-        if (ParseDate(header("Retry-After")) is not { } at)
+        if (ParseDate(header(Standard)) is not { } at)
         {
             return null;
         }

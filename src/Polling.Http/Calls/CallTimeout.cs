@@ -1,0 +1,59 @@
+using System.Collections.Concurrent;
+
+namespace Polling.Http;
+
+/// <summary>A token that is canceled by the caller's, or when a call's time is up.</summary>
+/// <remarks>A token source and its timer are a tenth of what a call allocates, so they are used again.</remarks>
+internal readonly struct CallTimeout
+{
+    private const int MaxSpares = 256;
+
+    private static readonly ConcurrentQueue<CancellationTokenSource> Spares = new();
+    private static int _spareCount;
+
+    private readonly CancellationTokenSource _source;
+    private readonly CancellationTokenRegistration _link;
+    private readonly bool _isOnRealTime;
+
+    private CallTimeout(CancellationTokenSource source, bool isOnRealTime, CancellationToken callers)
+    {
+        _source = source;
+        _isOnRealTime = isOnRealTime;
+        _link = callers.UnsafeRegister(static source => ((CancellationTokenSource)source!).Cancel(), source);
+    }
+
+    public CancellationToken Token => _source.Token;
+
+    public static CallTimeout Start(TimeSpan limit, TimeProvider clock, CancellationToken cancellationToken)
+    {
+        if (clock != TimeProvider.System)
+        {
+            return new(new CancellationTokenSource(limit, clock), isOnRealTime: false, cancellationToken);
+        }
+
+        if (Spares.TryDequeue(out CancellationTokenSource? source))
+        {
+            Interlocked.Decrement(ref _spareCount);
+        }
+
+        source ??= new();
+        source.CancelAfter(limit);
+        return new(source, isOnRealTime: true, cancellationToken);
+    }
+
+    /// <param name="isTokenUnused">False after a failure, when a read may still be using it.</param>
+    public void End(bool isTokenUnused)
+    {
+        // This waits for a cancel that has begun, so none can reach the source's next call.
+        _link.Dispose();
+        if (isTokenUnused && _isOnRealTime && Volatile.Read(ref _spareCount) < MaxSpares && _source.TryReset())
+        {
+            Interlocked.Increment(ref _spareCount);
+            Spares.Enqueue(_source);
+        }
+        else
+        {
+            _source.Dispose();
+        }
+    }
+}
