@@ -1,4 +1,5 @@
 using System.Diagnostics.CodeAnalysis;
+using System.Runtime.CompilerServices;
 using System.Threading.Channels;
 
 namespace Polling;
@@ -11,6 +12,7 @@ namespace Polling;
 internal sealed class Feed<T>(Clock clock, int capacity) : ChannelReader<T>
 {
     private readonly Queue<T> _items = new();
+    private FeedWaiter? _parked;
     private TaskCompletionSource<bool>? _changed;
     private TaskCompletionSource<bool>? _drained;
     private TaskCompletionSource<bool>? _room;
@@ -60,14 +62,7 @@ internal sealed class Feed<T>(Clock clock, int capacity) : ChannelReader<T>
     {
         lock (_items)
         {
-            if (_ended || _items.Count >= capacity)
-            {
-                return false;
-            }
-
-            _items.Enqueue(item);
-            WakeReaders();
-            return true;
+            return TryAdd(item);
         }
     }
 
@@ -82,7 +77,7 @@ internal sealed class Feed<T>(Clock clock, int capacity) : ChannelReader<T>
                 _items.Dequeue();
             }
 
-            return TryWrite(item);
+            return TryAdd(item);
         }
     }
 
@@ -186,8 +181,79 @@ internal sealed class Feed<T>(Clock clock, int capacity) : ChannelReader<T>
         }
     }
 
+    public override IAsyncEnumerable<T> ReadAllAsync(CancellationToken cancellationToken = default) =>
+        clock.IsTracked ? base.ReadAllAsync(cancellationToken) : ReadAllWithOneWaiterAsync(cancellationToken);
+
+    // A task and a registration for each wait would cost more than the rest of a watched poll.
+    private async IAsyncEnumerable<T> ReadAllWithOneWaiterAsync([EnumeratorCancellation] CancellationToken cancellationToken)
+    {
+        var waiter = new FeedWaiter();
+        using CancellationTokenRegistration registration = cancellationToken.UnsafeRegister(_ => Unpark(waiter), null);
+        while (true)
+        {
+            bool hasItems = TryPark(waiter, cancellationToken) && await waiter.HasItems.ConfigureAwait(false);
+
+            // Whatever else has happened, an end, an error or a cancel, is for the usual wait to tell.
+            if (!hasItems && !await WaitToReadAsync(cancellationToken).ConfigureAwait(false))
+            {
+                yield break;
+            }
+
+            while (TryRead(out T? item))
+            {
+                yield return item;
+            }
+        }
+    }
+
+    /// <returns>False if there is no need to wait, or another reader is parked.</returns>
+    private bool TryPark(FeedWaiter waiter, CancellationToken cancellationToken)
+    {
+        lock (_items)
+        {
+            if (_items.Count > 0 || _ended || _parked is not null || cancellationToken.IsCancellationRequested)
+            {
+                return false;
+            }
+
+            waiter.Reset();
+            _parked = waiter;
+            return true;
+        }
+    }
+
+    private void Unpark(FeedWaiter waiter)
+    {
+        lock (_items)
+        {
+            if (_parked == waiter)
+            {
+                _parked = null;
+                waiter.Wake(hasItems: false);
+            }
+        }
+    }
+
+    private bool TryAdd(T item)
+    {
+        if (_ended || _items.Count >= capacity)
+        {
+            return false;
+        }
+
+        _items.Enqueue(item);
+        WakeReaders();
+        return true;
+    }
+
     private void WakeReaders()
     {
+        if (_parked is { } parked)
+        {
+            _parked = null;
+            parked.Wake(hasItems: _items.Count > 0);
+        }
+
         if (_changed is { } changed)
         {
             _changed = null;

@@ -11,6 +11,8 @@ internal sealed class DelayOperator<T>(Source<T> source, TimeProvider? timeProvi
 
     protected override Task? WaitForRoom() => Output.WaitForRoom(Capacity - _held.Count);
 
+    protected override int CountRoom() => Math.Clamp(Capacity - _held.Count - Output.Count, 1, Buffer);
+
     protected override void OnValue(T value, long now)
     {
         _held.Enqueue((value, Ticks.Add(now, delay)));

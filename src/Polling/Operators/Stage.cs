@@ -46,10 +46,17 @@ internal abstract class Stage(Clock clock)
     /// <summary>Null if there is room for another value; else a task after which to ask again. Under the lock.</summary>
     protected abstract Task? WaitForRoom();
 
+    /// <summary>How many values may be taken from a channel in one go, given that there is room. Under the lock.</summary>
+    protected virtual int CountRoom() => 1;
+
     /// <summary>Starts reading a source. The callbacks run under the lock, and never after <see cref="StopReading"/>.</summary>
-    protected void Read<T>(Source<T> source, Action<T> onValue, Action<Exception?> onEnd)
+    protected void Read<T>(Source<T> source, Action<T> onValue, Action<Exception?> onEnd) =>
+        ReadInBursts(source, values => values.ForEach(onValue), onEnd);
+
+    /// <summary>As <see cref="Read"/>, but values that were waiting in a channel come together, up to <see cref="CountRoom"/>.</summary>
+    protected void ReadInBursts<T>(Source<T> source, Action<List<T>> onValues, Action<Exception?> onEnd)
     {
-        Task pump = clock.Start(() => PumpAsync(source, onValue, onEnd));
+        Task pump = clock.Start(() => PumpAsync(source, onValues, onEnd));
         lock (Lock)
         {
             _pumps.Add(pump);
@@ -63,12 +70,12 @@ internal abstract class Stage(Clock clock)
         clock.Cancel(_stop);
     }
 
-    private async Task PumpAsync<T>(Source<T> source, Action<T> onValue, Action<Exception?> onEnd)
+    private async Task PumpAsync<T>(Source<T> source, Action<List<T>> onValues, Action<Exception?> onEnd)
     {
         Exception? failure = null;
         try
         {
-            await (source.Reader is null ? PumpSequenceAsync(source.Sequence!, onValue) : PumpChannelAsync(source.Reader, onValue)).ConfigureAwait(clock.IsTracked);
+            await (source.Reader is null ? PumpSequenceAsync(source.Sequence!, onValues) : PumpChannelAsync(source.Reader, onValues)).ConfigureAwait(clock.IsTracked);
         }
         catch (Exception error)
         {
@@ -79,53 +86,89 @@ internal abstract class Stage(Clock clock)
     }
 
     // A canceled ReadAsync can lose an item; a canceled WaitToReadAsync cannot.
-    private async Task PumpChannelAsync<T>(ChannelReader<T> reader, Action<T> onValue)
+    private async Task PumpChannelAsync<T>(ChannelReader<T> reader, Action<List<T>> onValues)
     {
-        for (int turn = 1; await HasRoomAsync(turn).ConfigureAwait(clock.IsTracked); turn++)
+        List<T> burst = [];
+        int sinceYield = 0;
+        while (await FindRoomAsync().ConfigureAwait(clock.IsTracked) is > 0 and var room)
         {
-            if (reader.TryRead(out T? value))
-            {
-                Push(onValue, value);
-            }
-            else if (!await reader.WaitToReadAsync(_stop.Token).ConfigureAwait(clock.IsTracked))
+            int taken = PushWhatIsThere(reader, room, burst, onValues);
+            if (taken == 0 && !await reader.WaitToReadAsync(_stop.Token).ConfigureAwait(clock.IsTracked))
             {
                 return;
             }
-        }
-    }
 
-    private async Task PumpSequenceAsync<T>(IAsyncEnumerable<T> sequence, Action<T> onValue)
-    {
-        // A sequence may block before its first await, which must not hold up the consumer.
-        await clock.Yield();
-        IAsyncEnumerator<T> values = sequence.GetAsyncEnumerator(_stop.Token);
-        await using (values.ConfigureAwait(clock.IsTracked))
-        {
-            for (int turn = 1; await HasRoomAsync(turn).ConfigureAwait(clock.IsTracked) && await values.MoveNextAsync().ConfigureAwait(clock.IsTracked); turn++)
+            sinceYield += Math.Max(1, taken);
+            if (sinceYield >= ValuesPerTurn)
             {
-                Push(onValue, values.Current);
+                sinceYield = 0;
+                await clock.Yield();
             }
         }
     }
 
-    private async ValueTask<bool> HasRoomAsync(int turn)
+    // The reader may be the user's own, so it is read outside the lock.
+    private int PushWhatIsThere<T>(ChannelReader<T> reader, int room, List<T> burst, Action<List<T>> onValues)
     {
-        if (turn % ValuesPerTurn == 0)
+        try
         {
-            await clock.Yield();
-        }
+            while (burst.Count < room && !_stopped && reader.TryRead(out T? value))
+            {
+                burst.Add(value);
+            }
 
+            return burst.Count;
+        }
+        finally
+        {
+            // Also when the reader throws, so that the values before the error are not lost.
+            if (burst.Count > 0)
+            {
+                Push(onValues, burst);
+                burst.Clear();
+            }
+        }
+    }
+
+    private async Task PumpSequenceAsync<T>(IAsyncEnumerable<T> sequence, Action<List<T>> onValues)
+    {
+        // A sequence may block before its first await, which must not hold up the consumer.
+        await clock.Yield();
+        List<T> one = new(capacity: 1);
+        IAsyncEnumerator<T> values = sequence.GetAsyncEnumerator(_stop.Token);
+        await using (values.ConfigureAwait(clock.IsTracked))
+        {
+            for (int turn = 1; await FindRoomAsync().ConfigureAwait(clock.IsTracked) > 0 && await values.MoveNextAsync().ConfigureAwait(clock.IsTracked); turn++)
+            {
+                one.Add(values.Current);
+                Push(onValues, one);
+                one.Clear();
+                if (turn % ValuesPerTurn == 0)
+                {
+                    await clock.Yield();
+                }
+            }
+        }
+    }
+
+    /// <returns>How many values to take, or 0 once it has stopped.</returns>
+    private async ValueTask<int> FindRoomAsync()
+    {
         while (true)
         {
             Task? room;
             lock (Lock)
             {
-                room = _stopped ? null : WaitForRoom();
-            }
+                if (_stopped)
+                {
+                    return 0;
+                }
 
-            if (room is null)
-            {
-                return !_stopped;
+                room = WaitForRoom();
+                if (room is null)
+                {
+                    return CountRoom();
+                }
             }
 
             await room.ConfigureAwait(clock.IsTracked);

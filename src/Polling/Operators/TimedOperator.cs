@@ -29,17 +29,24 @@ internal abstract class TimedOperator<T> : Operator<T>
 
     protected abstract void OnSourceEnd(Exception? error);
 
-    protected override void Start() => Read(
+    // Each value leads to one in the output at most.
+    protected override int CountRoom() => Math.Max(1, Buffer - Output.Count);
+
+    protected override void Start() => ReadInBursts(
         Source,
-        value =>
+        values =>
         {
             long now = Clock.Now;
-            if (IsDueBeforeValues)
+            foreach (T value in values)
             {
-                CatchUp(now);
+                if (IsDueBeforeValues)
+                {
+                    CatchUp(now);
+                }
+
+                OnValue(value, now);
             }
 
-            OnValue(value, now);
             Arm();
         },
         error =>
