@@ -11,11 +11,17 @@ internal static class Activated<[DynamicallyAccessedMembers(DynamicallyAccessedM
     // Under a key, so that it hides no registration of the user's; in the container, so that the scope disposes it.
     private static readonly object Key = new();
 
-    public static void AddFallback(IServiceCollection services)
-    {
-        var factory = new Lazy<ObjectFactory<T>>(() => ActivatorUtilities.CreateFactory<T>([]));
-        services.TryAddKeyedTransient(Key, (provider, _) => factory.Value(provider, null));
-    }
+    private static readonly bool IsDisposable =
+        typeof(T).IsAssignableTo(typeof(IDisposable)) || typeof(T).IsAssignableTo(typeof(IAsyncDisposable));
 
-    public static T Resolve(IServiceProvider services) => services.GetService<T>() ?? services.GetRequiredKeyedService<T>(Key);
+    private static ObjectFactory<T>? _factory;
+
+    public static void AddFallback(IServiceCollection services) =>
+        services.TryAddKeyedTransient(Key, (provider, _) => Construct(provider));
+
+    public static T Resolve(IServiceProvider services) =>
+        services.GetService<T>() ?? (IsDisposable ? services.GetRequiredKeyedService<T>(Key) : Construct(services));
+
+    private static T Construct(IServiceProvider services) =>
+        (_factory ??= ActivatorUtilities.CreateFactory<T>([]))(services, null);
 }

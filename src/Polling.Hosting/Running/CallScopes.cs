@@ -10,35 +10,50 @@ internal sealed class CallScopes(string jobName, IServiceScopeFactory scopes, Jo
 
     public ILogger Logger => host.Logger;
 
-    public async ValueTask<T> RunAsync<TState, T>(Func<IServiceProvider, TState, ValueTask<T>> work, TState state)
+    public IServiceScope Open() => scopes.CreateScope();
+
+    /// <inheritdoc cref="IScopedJob{TInput, TResult}.CloseAsync"/>
+    public async ValueTask CloseAsync(IDisposable? scope, bool hasCallThrown)
     {
-        AsyncServiceScope? scope = null;
         try
         {
-            scope = scopes.CreateAsyncScope();
-            return await work(scope.Value.ServiceProvider, state).ConfigureAwait(host.Clock.IsTracked);
+            if (hasCallThrown && IsContainerDisposed())
+            {
+                // The host is being disposed without a stop, and has not reached the runner yet.
+                // Ending the runs first keeps this error from being saved as a job's failure.
+                host.Dispose();
+            }
+
+            if (scope is IAsyncDisposable asynchronous)
+            {
+                await asynchronous.DisposeAsync().ConfigureAwait(host.Clock.IsTracked);
+            }
+            else
+            {
+                scope?.Dispose();
+            }
         }
-        catch (Exception) when (IsContainerDisposed())
+        catch (Exception error)
         {
-            // The host is being disposed without a stop, and has not reached the runner yet.
-            // Ending the runs first keeps this error from being saved as a job's failure.
-            host.Dispose();
-            throw;
+            // Thrown on, it would replace the call's answer and lose a ticket.
+            Log.DisposalFailed(host.Logger, jobName, error);
+        }
+    }
+
+    public async ValueTask<T> RunAsync<TState, T>(Func<IServiceProvider, TState, ValueTask<T>> work, TState state)
+    {
+        IServiceScope? scope = null;
+        bool hasThrown = true;
+        try
+        {
+            scope = Open();
+            T result = await work(scope.ServiceProvider, state).ConfigureAwait(host.Clock.IsTracked);
+            hasThrown = false;
+            return result;
         }
         finally
         {
-            try
-            {
-                if (scope is { } made)
-                {
-                    await made.DisposeAsync().ConfigureAwait(host.Clock.IsTracked);
-                }
-            }
-            catch (Exception error)
-            {
-                // Thrown on, it would replace the call's answer and lose a ticket.
-                Log.DisposalFailed(host.Logger, jobName, error);
-            }
+            await CloseAsync(scope, hasThrown).ConfigureAwait(host.Clock.IsTracked);
         }
     }
 

@@ -1,8 +1,10 @@
+using Microsoft.Extensions.DependencyInjection;
+
 namespace Polling.Hosting;
 
 /// <summary>Resolves the real job from a fresh scope for each call, so that a run of an hour holds no service meanwhile.</summary>
 internal sealed class ScopedJob<TInput, TResult>(CallScopes scopes, Func<IServiceProvider, IPollingJob<TInput, TResult>> factory)
-    : IPollingJob<TInput, TResult>, IMayBeChain, IMayPollInBatches<TInput, TResult>
+    : IPollingJob<TInput, TResult>, IScopedJob<TInput, TResult>, IMayBeChain, IMayPollInBatches<TInput, TResult>
 {
     private volatile Tuple<IChainLayout?>? _chain;
 
@@ -11,6 +13,15 @@ internal sealed class ScopedJob<TInput, TResult>(CallScopes scopes, Func<IServic
     private int _hasReportedSize;
 
     public int? MaxBatchSize => _maxBatchSize is > 0 and var size ? size : null;
+
+    public IPollingJob<TInput, TResult> Open(ref IDisposable? scope)
+    {
+        IServiceScope opened = scopes.Open();
+        scope = opened;
+        return Resolve(opened.ServiceProvider);
+    }
+
+    public ValueTask CloseAsync(IDisposable? scope, bool hasCallThrown) => scopes.CloseAsync(scope, hasCallThrown);
 
     public ValueTask<PollOutcome<TResult>> CreateAsync(PollContext<TInput> context, CancellationToken cancellationToken) =>
         scopes.RunAsync(
@@ -53,7 +64,11 @@ internal sealed class ScopedJob<TInput, TResult>(CallScopes scopes, Func<IServic
             Log.BatchSizeInvalid(scopes.Logger, scopes.JobName, size);
         }
 
-        _maxBatchSize = Math.Max(1, size);
+        if (_maxBatchSize != Math.Max(1, size))
+        {
+            _maxBatchSize = Math.Max(1, size);
+        }
+
         return job;
     }
 

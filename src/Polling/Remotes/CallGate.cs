@@ -22,6 +22,9 @@ internal sealed class CallGate(JobGates job, Account account)
     /// <summary>Those of them that the job's own limits would let through now.</summary>
     public Lanes Ready => (Waiting & ~Lanes.Cancel) == 0 || job.IsOpenTo(this) ? Waiting : Waiting & Lanes.Cancel;
 
+    /// <summary>Whether no rate, set or learned, depends on the moment at which a call starts.</summary>
+    public bool IsUnpaced => job.Rate is null && account.SetRate is null && account.State == RemoteState.Healthy;
+
     /// <inheritdoc cref="AccountReport.Wanted"/>
     public int CountWanted()
     {

@@ -12,6 +12,9 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
 {
     private const int MaxSpares = 256;
 
+    // A poll with less must lose none of it behind calls that block.
+    private const long AmpleTime = 30 * TimeSpan.TicksPerSecond;
+
     private CancellationTokenSource _cancellation = new();
     private Run<TInput, TResult> _run = null!;
     private PollContext<TInput> _context;
@@ -20,6 +23,12 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
     private Action? _onCompleted;
     private IDisposable? _tracked;
     private Activity? _span;
+    private IDisposable? _scope;
+    private Exception? _thrown;
+    private bool _isInScope;
+
+    // Noted at the start, so that an answer which comes on another core need not fetch the run's memory.
+    private bool _isPlain;
     private bool _isStandIn;
     private bool _followsUnjudgedCreate;
     private bool _mayKeepToken;
@@ -57,6 +66,7 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
         call._context = run.Context();
         call.Lateness = run.Scheduler.Now - run.Times.NextCallAt;
         call._isStandIn = false;
+        call._isPlain = run.Journal is null && run.Progress.Stage is null;
         call.IsCreate = run.Progress.Work != RemoteWork.Created;
         call._mayKeepToken = call.IsCreate;
 
@@ -79,6 +89,7 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
     public void SetLimit(long limit)
     {
         Limit = limit;
+        MayWait = !IsCreate && limit - host.Scheduler.Now >= AmpleTime && _run.Gate.IsUnpaced;
         host.Scheduler.Limit(this, limit);
     }
 
@@ -160,7 +171,12 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
         }
         catch (Exception error)
         {
-            Judge(error);
+            _thrown = error;
+        }
+
+        if (!TryCloseScopeNow())
+        {
+            return false;
         }
 
         Complete();
@@ -200,9 +216,11 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
             return true;
         }
 
+        _isInScope = host.ScopedJob is not null;
+        IPollingJob<TInput, TResult> job = host.ScopedJob?.Open(ref _scope) ?? host.Job;
         ValueTask<PollOutcome<TResult>> pending = IsCreate
-            ? host.Job.CreateAsync(_context, _cancellation.Token)
-            : host.Job.PollAsync(_context, _cancellation.Token);
+            ? job.CreateAsync(_context, _cancellation.Token)
+            : job.PollAsync(_context, _cancellation.Token);
         if (pending.IsCompleted)
         {
             _answer = Answer<TResult>.From(pending.GetAwaiter().GetResult());
@@ -218,17 +236,46 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
     // Not an async method, which would allocate for every call.
     private void OnCompleted()
     {
-        using IDisposable? tracked = _tracked;
         try
         {
             _answer = Answer<TResult>.From(_awaiter.GetResult());
         }
         catch (Exception error)
         {
-            Judge(error);
+            _thrown = error;
         }
 
         _awaiter = default;
+        if (TryCloseScopeNow())
+        {
+            CompleteAndDeliver();
+        }
+    }
+
+    /// <returns>False if that takes time, and the call goes on in <see cref="CompleteAndDeliver"/>.</returns>
+    private bool TryCloseScopeNow()
+    {
+        if (!_isInScope)
+        {
+            return true;
+        }
+
+        ValueTask closing = host.ScopedJob!.CloseAsync(_scope, hasCallThrown: _thrown is not null);
+        _isInScope = false;
+        _scope = null;
+        if (closing.IsCompleted)
+        {
+            return true;
+        }
+
+        _mayKeepToken = true;
+        closing.ConfigureAwait(host.Scheduler.Clock.IsTracked).GetAwaiter().OnCompleted(CompleteAndDeliver);
+        return false;
+    }
+
+    private void CompleteAndDeliver()
+    {
+        using IDisposable? tracked = _tracked;
         Complete();
         host.Scheduler.Deliver(this);
     }
@@ -250,6 +297,12 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
 
     private void Complete()
     {
+        if (_thrown is { } error)
+        {
+            _thrown = null;
+            Judge(error);
+        }
+
         if (!TryPrepare())
         {
             host.Telemetry.CallAbandoned(_span);
@@ -291,6 +344,11 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
 
     private void Serialize()
     {
+        if (_isPlain && _answer.Outcome.Status.Stage is null)
+        {
+            return;
+        }
+
         if (_run.Journal is { } journal && (_answer.IsPending || _answer.Outcome.HasValue))
         {
             _answer.Draft = journal.Draft(ref _answer.Outcome, IsCreate);

@@ -20,6 +20,7 @@ internal abstract class RunHost<TInput, TResult>
     {
         Name = name;
         Job = job;
+        ScopedJob = job as IScopedJob<TInput, TResult>;
         Settings = settings;
         Scheduler = remote.Scheduler;
         Telemetry = telemetry;
@@ -31,6 +32,9 @@ internal abstract class RunHost<TInput, TResult>
     public string Name { get; }
 
     public IPollingJob<TInput, TResult> Job { get; }
+
+    /// <summary>The same <see cref="Job"/>, if its calls need a scope.</summary>
+    public IScopedJob<TInput, TResult>? ScopedJob { get; }
 
     public Scheduler Scheduler { get; }
 

@@ -16,16 +16,18 @@ internal abstract class Sleeper
 /// </summary>
 /// <remarks>
 /// Entries that arrive in order, as fixed intervals and call limits do, go through a plain queue; only the others pay
-/// for the heap. Removing a sleeper leaves its entry behind, stale, until that reaches the front or stale entries
-/// outnumber the others.
+/// for the heap. When there are many of those, they stay in a <see cref="Calendar"/> until their time is near.
+/// Removing a sleeper leaves its entry behind, stale, until that reaches the front or stale entries outnumber the others.
 /// </remarks>
 internal sealed class Agenda
 {
     private const int Slack = 64;
     private const int IdleCapacity = 4096;
+    private const int ManyEntries = 2048;
 
-    private Queue<Entry> _inOrder = new();
+    private Queue<AgendaEntry> _inOrder = new();
     private PriorityQueue<Held, Slot> _heap = new();
+    private Calendar? _later;
     private long _lastInOrder;
     private long _bookings;
     private int _count;
@@ -37,7 +39,7 @@ internal sealed class Agenda
     public long NextDue => _first.Due;
 
     /// <summary>Books a sleeper, in place of any booking that it has.</summary>
-    public void Add(Sleeper sleeper, long due)
+    public void Add(Sleeper sleeper, long due, long now)
     {
         Remove(sleeper);
         if (due == Ticks.Never)
@@ -47,7 +49,11 @@ internal sealed class Agenda
 
         var slot = new Slot(due, sleeper.Booking = ++_bookings);
         bool isOutOfOrder = due < _lastInOrder && _inOrder.Count > 0;
-        if (isOutOfOrder)
+        if (isOutOfOrder && _count >= ManyEntries && Calendar.StartOfPage(due, now) is var start && start > _first.Due)
+        {
+            (_later ??= new()).Add(start, new(sleeper, slot));
+        }
+        else if (isOutOfOrder)
         {
             _heap.Enqueue(new(sleeper), slot);
         }
@@ -79,7 +85,7 @@ internal sealed class Agenda
             FindFirst();
         }
 
-        if (_inOrder.Count + _heap.Count > (2 * _count) + Slack)
+        if (_inOrder.Count + _heap.Count + (_later?.Count ?? 0) > (2 * _count) + Slack)
         {
             Compact();
         }
@@ -97,8 +103,25 @@ internal sealed class Agenda
 
     private void FindFirst()
     {
-        Entry queued;
-        while (_inOrder.TryPeek(out queued) && queued.Sleeper.Booking != queued.Slot.Booking)
+        FindFirstOfSorted();
+        while (_later is { Count: > 0 } && _later.NextStart <= _first.Due)
+        {
+            SortNextPage();
+            FindFirstOfSorted();
+        }
+
+        if (_count == 0)
+        {
+            _later = null;
+        }
+    }
+
+    private void SortNextPage() => _later!.TearOff(static (heap, entry) => heap.Enqueue(new(entry.Sleeper), entry.Slot), _heap);
+
+    private void FindFirstOfSorted()
+    {
+        AgendaEntry queued;
+        while (_inOrder.TryPeek(out queued) && queued.IsStale)
         {
             _inOrder.Dequeue();
         }
@@ -127,9 +150,14 @@ internal sealed class Agenda
 
     private void Compact()
     {
+        while (_later is { Count: > 0 })
+        {
+            SortNextPage();
+        }
+
         for (int left = _inOrder.Count; left > 0; left--)
         {
-            if (_inOrder.Dequeue() is var entry && entry.Sleeper.Booking == entry.Slot.Booking)
+            if (_inOrder.Dequeue() is { IsStale: false } entry)
             {
                 _inOrder.Enqueue(entry);
             }
@@ -141,18 +169,8 @@ internal sealed class Agenda
         }
     }
 
-    private readonly record struct Entry(Sleeper Sleeper, Slot Slot);
-
     /// <summary>
     /// A struct around the reference, so that the heap's code is compiled for it and the comparisons are inlined.
     /// </summary>
     private readonly record struct Held(Sleeper Sleeper);
-
-    private readonly record struct Slot(long Due, long Booking) : IComparable<Slot>
-    {
-        public static Slot None => new(Ticks.Never, 0);
-
-        public int CompareTo(Slot other) =>
-            Due < other.Due || (Due == other.Due && Booking < other.Booking) ? -1 : Booking == other.Booking ? 0 : 1;
-    }
 }

@@ -3,6 +3,9 @@ namespace Polling;
 /// <summary>User code in flight, with a time limit at which the scheduler wakes it.</summary>
 internal abstract class Call : Sleeper
 {
+    /// <summary>Whether no harm is done if it, or its answer, waits for a moment in the <see cref="Backlog"/>.</summary>
+    internal bool MayWait { get; private protected set; }
+
     /// <summary>Starts the user code, outside the lock.</summary>
     /// <returns>
     /// True if it has answered already, so that the worker must <see cref="Deliver"/>; else the call sees to that.

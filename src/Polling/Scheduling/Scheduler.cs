@@ -6,11 +6,8 @@ namespace Polling;
 /// is set for the next instant or a worker is queued. So a worker that goes on to block in a call leaves nothing
 /// waiting for it.
 /// </remarks>
-internal sealed class Scheduler : IThreadPoolWorkItem, IDisposable
+internal sealed partial class Scheduler : IDisposable
 {
-    private const int CallsPerTurn = 1024;
-    private const int WakesPerLock = 64;
-
     private readonly Lock _lock = new();
     private readonly Alarm _alarm;
     private readonly Agenda _waits = new();
@@ -20,10 +17,8 @@ internal sealed class Scheduler : IThreadPoolWorkItem, IDisposable
     private List<(Action<object> Work, object State)>? _afterLock;
     private List<(Action<object> Work, object State)>? _putOff;
     private int _puttingOffThread;
-    private Crew _crew;
     private bool _releaseTimerWhenIdle;
     private int _depth;
-    private int _workerQueued;
     private long _sequence;
 
     // The threads that wait for the lock, and how many such waits have ended.
@@ -60,13 +55,15 @@ internal sealed class Scheduler : IThreadPoolWorkItem, IDisposable
         {
             using (Enter())
             {
-                return new TimeSpan(Now - Math.Min(Now, Math.Min(_waits.NextDue, _limits.NextDue)));
+                return new TimeSpan(Now - Math.Min(Now, NextDue));
             }
         }
     }
 
     /// <summary>The number of the newest run.</summary>
     public long LastSequence => Volatile.Read(ref _sequence);
+
+    private long NextDue => Math.Min(_waits.NextDue, _limits.NextDue);
 
     /// <summary>Numbers the runs in the order that they were started.</summary>
     public long NextSequence() => ++_sequence;
@@ -99,11 +96,11 @@ internal sealed class Scheduler : IThreadPoolWorkItem, IDisposable
         }
     }
 
-    public void WakeAt(Sleeper sleeper, long due) => _waits.Add(sleeper, due);
+    public void WakeAt(Sleeper sleeper, long due) => _waits.Add(sleeper, due, Now);
 
     public void Withdraw(Sleeper sleeper) => _waits.Remove(sleeper);
 
-    public void Limit(Call call, long due) => _limits.Add(call, due);
+    public void Limit(Call call, long due) => _limits.Add(call, due, Now);
 
     public void WithdrawLimit(Call call) => _limits.Remove(call);
 
@@ -135,19 +132,10 @@ internal sealed class Scheduler : IThreadPoolWorkItem, IDisposable
         }
     }
 
-    /// <summary>Delivers an answer that came asynchronously.</summary>
-    public void Deliver(Call call)
-    {
-        using (Enter())
-        {
-            call.Deliver();
-        }
-    }
-
     /// <summary>Sets the timer, or queues a worker if something is due already.</summary>
     public void Arm()
     {
-        long next = Math.Min(_waits.NextDue, _limits.NextDue);
+        long next = _backlog is null or { IsIdle: true } ? NextDue : Now;
         if (next <= Now && _crew.HasLeader(Now))
         {
             _alarm.Set(Now + Crew.CheckAfter);
@@ -177,12 +165,6 @@ internal sealed class Scheduler : IThreadPoolWorkItem, IDisposable
         }
     }
 
-    void IThreadPoolWorkItem.Execute()
-    {
-        Interlocked.Exchange(ref _workerQueued, 0);
-        Work(null);
-    }
-
     private void WaitForLock()
     {
         Interlocked.Increment(ref _blocked);
@@ -195,99 +177,6 @@ internal sealed class Scheduler : IThreadPoolWorkItem, IDisposable
         {
             Interlocked.Decrement(ref _blocked);
         }
-    }
-
-    // A real timer rings on a pool thread, which may as well be the worker.
-    private void OnRing()
-    {
-        if (IsOnRealTime && !_lock.IsHeldByCurrentThread)
-        {
-            Work(null);
-        }
-        else
-        {
-            QueueWorker();
-        }
-    }
-
-    private void QueueWorker()
-    {
-        if (Interlocked.Exchange(ref _workerQueued, 1) == 1)
-        {
-            return;
-        }
-
-        if (Clock.IsTracked)
-        {
-            Clock.Post(static scheduler => ((IThreadPoolWorkItem)scheduler!).Execute(), this);
-        }
-        else
-        {
-            ThreadPool.UnsafeQueueUserWorkItem(this, preferLocal: false);
-        }
-    }
-
-    private void Work(Call? call)
-    {
-        ExecutionContext? clean = ExecutionContext.Capture();
-        SynchronizationContext? context = SynchronizationContext.Current;
-        int worker = Environment.CurrentManagedThreadId;
-        long calledAt = 0;
-        for (int turn = 0; turn <= CallsPerTurn; turn++)
-        {
-            bool answered = call is not null && call.Invoke();
-
-            // What one job left on this thread must not reach the next.
-            ExecutionContext.Restore(clean!);
-            SynchronizationContext.SetSynchronizationContext(context);
-
-            using (Enter())
-            {
-                if (answered)
-                {
-                    call!.Deliver();
-                }
-
-                if (turn > 0)
-                {
-                    _crew.OnCall(Now - calledAt);
-                }
-
-                calledAt = Now;
-                call = turn < CallsPerTurn && (!IsOnRealTime || _crew.TryGoOn(worker, Now)) ? WakeUntilCall() : null;
-                if (call is null)
-                {
-                    _crew.Leave(worker);
-                }
-            }
-
-            if (call is null)
-            {
-                return;
-            }
-        }
-    }
-
-    private Call? WakeUntilCall()
-    {
-        // Work for after the lock may block in a log sink or a store, so a worker that has some leaves the next call to
-        // another.
-        for (int wakes = 0; wakes < WakesPerLock && _afterLock is null; wakes++)
-        {
-            long wait = _waits.NextDue;
-            long limit = _limits.NextDue;
-            if (Math.Min(wait, limit) > Now)
-            {
-                break;
-            }
-
-            if ((limit <= wait ? _limits : _waits).Take().Wake() is { } call)
-            {
-                return call;
-            }
-        }
-
-        return null;
     }
 
     private void Exit()

@@ -1,0 +1,54 @@
+using System.Collections.Concurrent;
+using System.Diagnostics.CodeAnalysis;
+
+namespace Polling;
+
+/// <summary>
+/// Calls that wait to be made, and answers that wait to be delivered. It lets a busy scheduler take its lock once for a
+/// round of calls, and not twice for each.
+/// </summary>
+/// <remarks>
+/// It belongs to no worker. The scheduler treats it as due until it is idle, so a call that blocks strands nothing here.
+/// </remarks>
+internal sealed class Backlog
+{
+    private readonly ConcurrentQueue<Call> _calls = new();
+    private readonly ConcurrentQueue<Call> _answers = new();
+    private volatile bool _isCollecting;
+
+    public int CallCount => _calls.Count;
+
+    public bool HasCalls => !_calls.IsEmpty;
+
+    /// <summary>Whether no worker is needed for it.</summary>
+    public bool IsIdle => !_isCollecting && _calls.IsEmpty && _answers.IsEmpty;
+
+    /// <summary>Whether a worker will come for answers. Set under the lock.</summary>
+    public bool IsCollecting
+    {
+        get => _isCollecting;
+        set
+        {
+            if (_isCollecting != value)
+            {
+                // With the barrier in AddAnswer: either the scheduler sees that answer, or its sender sees this.
+                _isCollecting = value;
+                Interlocked.MemoryBarrier();
+            }
+        }
+    }
+
+    public void AddCall(Call call) => _calls.Enqueue(call);
+
+    public bool TryTakeCall([NotNullWhen(true)] out Call? call) => _calls.TryDequeue(out call);
+
+    /// <returns>Whether a worker will come for it. If not, the caller must send one.</returns>
+    public bool AddAnswer(Call call)
+    {
+        _answers.Enqueue(call);
+        Interlocked.MemoryBarrier();
+        return _isCollecting;
+    }
+
+    public bool TryTakeAnswer([NotNullWhen(true)] out Call? call) => _answers.TryDequeue(out call);
+}

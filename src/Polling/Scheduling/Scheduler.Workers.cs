@@ -1,0 +1,226 @@
+namespace Polling;
+
+// The workers: pool threads that wake what is due, make its calls and deliver the answers.
+internal sealed partial class Scheduler : IThreadPoolWorkItem
+{
+    private const int CallsPerTurn = 1024;
+    private const int WakesPerLock = 64;
+    private const int CallsPerRound = 64;
+    private const int AnswersPerLock = 4 * CallsPerRound;
+
+    private Crew _crew;
+    private int _workerQueued;
+
+    // Null until there has been a round, which most schedulers are never busy enough for.
+    private volatile Backlog? _backlog;
+
+    /// <summary>Delivers an answer that came asynchronously.</summary>
+    public void Deliver(Call call)
+    {
+        if (_backlog is { IsCollecting: true } backlog && call.MayWait)
+        {
+            if (!backlog.AddAnswer(call))
+            {
+                QueueWorker();
+            }
+
+            return;
+        }
+
+        using (Enter())
+        {
+            call.Deliver();
+        }
+    }
+
+    void IThreadPoolWorkItem.Execute()
+    {
+        Interlocked.Exchange(ref _workerQueued, 0);
+        Work(null);
+    }
+
+    // A real timer rings on a pool thread, which may as well be the worker.
+    private void OnRing()
+    {
+        if (IsOnRealTime && !_lock.IsHeldByCurrentThread)
+        {
+            Work(null);
+        }
+        else
+        {
+            QueueWorker();
+        }
+    }
+
+    private void QueueWorker()
+    {
+        if (Interlocked.Exchange(ref _workerQueued, 1) == 1)
+        {
+            return;
+        }
+
+        if (Clock.IsTracked)
+        {
+            Clock.Post(static scheduler => ((IThreadPoolWorkItem)scheduler!).Execute(), this);
+        }
+        else
+        {
+            ThreadPool.UnsafeQueueUserWorkItem(this, preferLocal: false);
+        }
+    }
+
+    private void Work(Call? call)
+    {
+        var thread = CleanThread.Capture();
+        int worker = Environment.CurrentManagedThreadId;
+        long calledAt = 0;
+        for (int turn = 0; turn <= CallsPerTurn; turn++)
+        {
+            bool answered = call is not null && thread.Invoke(call);
+            bool isRound;
+            using (Enter())
+            {
+                if (answered)
+                {
+                    call!.Deliver();
+                }
+
+                if (turn > 0)
+                {
+                    _crew.OnCall(Now - calledAt, answered);
+                }
+
+                calledAt = Now;
+                bool goesOn = TryDeliverBacklog() && turn < CallsPerTurn && (!IsOnRealTime || _crew.TryGoOn(worker, Now));
+                call = goesOn ? WakeUntilCall() : null;
+                bool startsRound = call is not null && IsOnRealTime && _crew.WantsRounds && TryGatherRound(ref call);
+                _backlog?.IsCollecting = startsRound;
+                isRound = _backlog is { HasCalls: true };
+                if (call is null || isRound)
+                {
+                    _crew.Leave(worker);
+                }
+            }
+
+            if (isRound)
+            {
+                // The next worker has been queued. This thread is better spent on what follows the calls' awaits.
+                MakeRound(call, thread);
+                return;
+            }
+
+            if (call is null)
+            {
+                return;
+            }
+        }
+    }
+
+    /// <returns>False if answers may be left, which must go before the limits of their calls.</returns>
+    private bool TryDeliverBacklog()
+    {
+        // As in WakeUntilCall, work for after the lock ends this worker's turn.
+        for (int count = 0; count < AnswersPerLock && _afterLock is null; count++)
+        {
+            if (_backlog is null || !_backlog.TryTakeAnswer(out Call? call))
+            {
+                return true;
+            }
+
+            call.Deliver();
+        }
+
+        return false;
+    }
+
+    /// <summary>Moves the calls that are due to the backlog, up to one that may not wait.</summary>
+    /// <param name="call">The first of them; then the last, which is left for the worker to make at once.</param>
+    /// <returns>Whether any was moved.</returns>
+    private bool TryGatherRound(ref Call call)
+    {
+        if (_backlog?.CallCount >= CallsPerRound)
+        {
+            return false;
+        }
+
+        int count = 1;
+        while (count < CallsPerRound && call.MayWait && WakeUntilCall() is { } next)
+        {
+            (_backlog ??= new()).AddCall(call);
+            call = next;
+            count++;
+        }
+
+        if (count > 1)
+        {
+            _crew.OnRoundStarted();
+        }
+
+        return count > 1;
+    }
+
+    private void MakeRound(Call? call, in CleanThread thread)
+    {
+        long startedAt = Clock.Now;
+        int made = 0;
+        int answered = 0;
+        while (call is not null || (made < 2 * CallsPerRound && _backlog!.TryTakeCall(out call)))
+        {
+            made++;
+            if (thread.Invoke(call))
+            {
+                answered++;
+                Deliver(call);
+            }
+
+            call = null;
+        }
+
+        if (!Crew.SuitsRounds(made, answered, Clock.Now - startedAt))
+        {
+            using (Enter())
+            {
+                _crew.OnRoundUnsuited();
+            }
+        }
+    }
+
+    private Call? WakeUntilCall()
+    {
+        // Work for after the lock may block in a log sink or a store, so a worker that has some leaves the next call to
+        // another.
+        for (int wakes = 0; wakes < WakesPerLock && _afterLock is null; wakes++)
+        {
+            long wait = _waits.NextDue;
+            long limit = _limits.NextDue;
+            if (Math.Min(wait, limit) > Now)
+            {
+                break;
+            }
+
+            if ((limit <= wait ? _limits : _waits).Take().Wake() is { } call)
+            {
+                return call;
+            }
+        }
+
+        return null;
+    }
+
+    /// <summary>A worker's thread as it was before any call.</summary>
+    private readonly struct CleanThread(ExecutionContext? values, SynchronizationContext? context)
+    {
+        public static CleanThread Capture() => new(ExecutionContext.Capture(), SynchronizationContext.Current);
+
+        /// <inheritdoc cref="Call.Invoke"/>
+        public bool Invoke(Call call)
+        {
+            bool answered = call.Invoke();
+
+            // What one job left on this thread must not reach the next.
+            ExecutionContext.Restore(values!);
+            SynchronizationContext.SetSynchronizationContext(context);
+            return answered;
+        }
+    }
+}
