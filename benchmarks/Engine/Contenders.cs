@@ -13,6 +13,7 @@ internal static class Contenders
     public const string Hosted = "Polling, hosted";
     public const string Watched = "Polling, hosted, with a watcher";
     public const string OverHttp = "Polling, hosted, with HttpCall";
+    public const string Floor = "The calls alone";
     public const string Loop = "Hand-written loop";
     public const string WatchedLoop = "A loop that writes to a bounded channel";
     public const string LoopOverHttp = "A loop with GetFromJsonAsync";
@@ -29,6 +30,7 @@ internal static class Contenders
         [Loop] = remote => Peers.Loop(remote, (job, _) => remote.CallAsync(job)),
         [WatchedLoop] = Peers.WatchedLoop,
         [LoopOverHttp] = remote => Peers.Loop(remote, (job, token) => GetFromJsonAsync(remote, job, token)),
+        [Floor] = remote => new CallsAlone(remote).StartAsync,
         ["Google.Api.Gax"] = Peers.Gax,
         ["System.Reactive"] = Peers.Rx,
         ["Polly.Core"] = Peers.Polly,

@@ -12,9 +12,11 @@ internal static class EngineSuite
     {
         string[] names = [Contenders.Hosted, .. Contenders.PeerNames];
         Column[] columns = [Cpu, Allocation, Memory];
-        Cost[] costs = await CompareAsync(names, Load.Typical, columns);
+        Cost[] all = await Trial.MeasureAsync([.. names.Append(Contenders.Floor).Select(name => (name, Load.Typical))]);
+        Cost[] costs = all[..^1];
+        PrintComparison(names, costs, columns);
 
-        Console.WriteLine();
+        Console.WriteLine($"\n{Contenders.Floor}: {all[^1].CpuMicrosPerPoll:0.00} µs of CPU per poll.");
         await Chart.SaveAsync(
             "engine.svg", Chart.Bars(names, [.. columns.Select(column => (column.Title, costs.Select(column.Of).ToArray(), column.Format))]));
     }
@@ -45,17 +47,18 @@ internal static class EngineSuite
         Print(columns, [.. names.Zip(costs, (name, cost) => Row(name, cost, columns))]);
     }
 
+    private static async Task CompareAsync(string[] names, Load load, Column[] columns) =>
+        PrintComparison(names, await Trial.MeasureAsync([.. names.Select(name => (name, load))]), columns);
+
     /// <summary>Prints a table whose last row divides the first contender by the best of the others.</summary>
-    private static async Task<Cost[]> CompareAsync(string[] names, Load load, Column[] columns)
+    private static void PrintComparison(string[] names, Cost[] costs, Column[] columns)
     {
-        Cost[] costs = await Trial.MeasureAsync([.. names.Select(name => (name, load))]);
         string[] ratios =
         [
             names.Length > 2 ? "Polling ÷ the best peer" : "Polling ÷ the loop",
             .. columns.Select(column => $"{column.Of(costs[0]) / costs[1..].Min(column.Of):0.00}"),
         ];
         Print(columns, [.. names.Zip(costs, (name, cost) => Row(name, cost, columns)), ratios]);
-        return costs;
     }
 
     private static string[] Row(string name, Cost cost, Column[] columns) =>

@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using System.Runtime;
 using System.Text.Json;
 
 namespace Benchmarks;
@@ -9,13 +10,18 @@ internal sealed record Cost(double CpuMicrosPerPoll, double BytesPerFurtherPoll,
 internal static class Trial
 {
     private const int FewerCalls = 3;
-    private const int Repeats = 3;
+    private const int MaxWarmUps = 12;
+
+    private static readonly TimeSpan QuietJit = TimeSpan.FromMilliseconds(50);
 
     /// <summary>The median of each figure over several processes. The contenders take turns, so that a noisy minute does not fall on one.</summary>
     public static async Task<Cost[]> MeasureAsync(params (string Name, Load Load)[] contenders)
     {
         List<Cost>[] costs = [.. contenders.Select(_ => new List<Cost>())];
-        for (int turn = 0; turn < Repeats * contenders.Length; turn++)
+
+        // Work that crosses threads varies more from one process to the next.
+        int repeats = contenders[0].Load.Yields ? 5 : 3;
+        for (int turn = 0; turn < repeats * contenders.Length; turn++)
         {
             (string name, Load load) = contenders[turn % contenders.Length];
             string[] arguments = ["trial", name, JsonSerializer.Serialize(load)];
@@ -35,12 +41,7 @@ internal static class Trial
         Func<Remote, Starter> contender = Contenders.All[args[0]];
         Load load = JsonSerializer.Deserialize<Load>(args[1])!;
 
-        // Long enough for the JIT to finish with the hot methods.
-        for (int i = 0; i < 3; i++)
-        {
-            await RunAsync(contender, load with { Jobs = load.Jobs / 5, Interval = load.Interval / 8 });
-        }
-
+        await WarmUpAsync(contender, load with { Jobs = load.Jobs / 5, Interval = load.Interval / 10 });
         (_, long fewerBytes, _) = await RunAsync(contender, load with { Calls = FewerCalls });
         (TimeSpan cpu, long bytes, double lateness) = await RunAsync(contender, load);
         Console.WriteLine(JsonSerializer.Serialize(new Cost(
@@ -48,6 +49,18 @@ internal static class Trial
             BytesPerFurtherPoll: Math.Max(0, bytes - fewerBytes) / (double)load.Jobs / (load.Calls - FewerCalls),
             P99LatenessMs: lateness,
             await BytesPerWaitingJobAsync(contender, load))));
+    }
+
+    /// <summary>Runs until the JIT has finished with the hot methods, so that its CPU is not counted.</summary>
+    private static async Task WarmUpAsync(Func<Remote, Starter> contender, Load load)
+    {
+        int quietRuns = 0;
+        for (int run = 0; run < MaxWarmUps && quietRuns < 2; run++)
+        {
+            TimeSpan before = JitInfo.GetCompilationTime();
+            await RunAsync(contender, load);
+            quietRuns = JitInfo.GetCompilationTime() - before < QuietJit ? quietRuns + 1 : 0;
+        }
     }
 
     private static async Task<(TimeSpan Cpu, long Bytes, double LatenessMs)> RunAsync(Func<Remote, Starter> contender, Load load)

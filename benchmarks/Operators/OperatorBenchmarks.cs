@@ -9,11 +9,10 @@ using BenchmarkDotNet.Running;
 using BenchmarkDotNet.Toolchains.InProcess.Emit;
 using Polling;
 using R3;
-using Rx = System.Reactive.Linq.Observable;
 
 namespace Benchmarks;
 
-/// <summary>The cost of one value in a burst. Each library gets the burst from its own kind of source: a channel, or a subject.</summary>
+/// <summary>The cost of one value in a burst. Each library gets the burst from the same channel, and is read with <c>await foreach</c>.</summary>
 [MemoryDiagnoser(displayGenColumns: false)]
 [GroupBenchmarksBy(BenchmarkLogicalGroupRule.ByCategory)]
 [CategoriesColumn]
@@ -22,7 +21,6 @@ public class OperatorBenchmarks
     private const int Values = 10_000;
 
     private readonly TimeSpan _period = TimeSpan.FromSeconds(10);
-    private int _last;
 
     public static Task RunAsync()
     {
@@ -36,73 +34,60 @@ public class OperatorBenchmarks
     }
 
     [Benchmark(Description = "R3", Baseline = true, OperationsPerInvoke = Values), BenchmarkCategory("Debounce")]
-    public int DebounceR3() => PushR3(source => source.Debounce(_period, TimeProvider.System));
-
-    [Benchmark(Description = "Rx.NET", OperationsPerInvoke = Values), BenchmarkCategory("Debounce")]
-    public int DebounceRx() => PushRx(source => Rx.Throttle(source, _period));
+    public Task<int> DebounceR3() => ThroughR3Async(source => source.Debounce(_period, TimeProvider.System));
 
     [Benchmark(Description = "Polling", OperationsPerInvoke = Values), BenchmarkCategory("Debounce")]
-    public Task<int> Debounce() => PullAsync(source => source.Debounce(_period));
+    public Task<int> Debounce() => ReadBurstAsync(source => source.Debounce(_period).ReadAllAsync());
 
     [Benchmark(Description = "R3", Baseline = true, OperationsPerInvoke = Values), BenchmarkCategory("Throttle")]
-    public int ThrottleR3() => PushR3(source => source.ThrottleFirstLast(_period, TimeProvider.System));
-
-    [Benchmark(Description = "Rx.NET", OperationsPerInvoke = Values), BenchmarkCategory("Throttle")]
-    public int ThrottleRx() => PushRx(source => Rx.Sample(source, _period));
+    public Task<int> ThrottleR3() => ThroughR3Async(source => source.ThrottleFirstLast(_period, TimeProvider.System));
 
     [Benchmark(Description = "Polling", OperationsPerInvoke = Values), BenchmarkCategory("Throttle")]
-    public Task<int> Throttle() => PullAsync(source => source.Throttle(_period));
+    public Task<int> Throttle() => ReadBurstAsync(source => source.Throttle(_period).ReadAllAsync());
 
     [Benchmark(Description = "R3", Baseline = true, OperationsPerInvoke = Values), BenchmarkCategory("Timeout")]
-    public int TimeoutR3() => PushR3(source => source.Timeout(_period, TimeProvider.System));
-
-    [Benchmark(Description = "Rx.NET", OperationsPerInvoke = Values), BenchmarkCategory("Timeout")]
-    public int TimeoutRx() => PushRx(source => Rx.Timeout(source, _period));
+    public Task<int> TimeoutR3() => ThroughR3Async(source => source.Timeout(_period, TimeProvider.System));
 
     [Benchmark(Description = "Polling", OperationsPerInvoke = Values), BenchmarkCategory("Timeout")]
-    public Task<int> Timeout() => PullAsync(source => source.Timeout(_period));
+    public Task<int> Timeout() => ReadBurstAsync(source => source.Timeout(_period).ReadAllAsync());
 
-    private int PushR3(Func<Observable<int>, Observable<int>> apply)
+    private static Task<int> ThroughR3Async(Func<Observable<int>, Observable<int>> apply) => ReadBurstAsync(source =>
     {
-        using var source = new Subject<int>();
-        using IDisposable subscription = apply(source).Subscribe(value => _last = value);
-        for (int i = 0; i < Values; i++)
+        var subject = new Subject<int>();
+        IAsyncEnumerable<int> output = apply(subject).ToAsyncEnumerable();
+        _ = PumpAsync(source, subject);
+        return output;
+    });
+
+    private static async Task PumpAsync(ChannelReader<int> source, Subject<int> subject)
+    {
+        while (await source.WaitToReadAsync())
         {
-            source.OnNext(i);
+            while (source.TryRead(out int value))
+            {
+                subject.OnNext(value);
+            }
         }
 
-        source.OnCompleted();
-        return _last;
+        subject.OnCompleted();
     }
 
-    private int PushRx(Func<IObservable<int>, IObservable<int>> apply)
-    {
-        using var source = new System.Reactive.Subjects.Subject<int>();
-        using IDisposable subscription = System.ObservableExtensions.Subscribe(apply(source), value => _last = value);
-        for (int i = 0; i < Values; i++)
-        {
-            source.OnNext(i);
-        }
-
-        source.OnCompleted();
-        return _last;
-    }
-
-    private async Task<int> PullAsync(Func<ChannelReader<int>, ChannelReader<int>> apply)
+    private static async Task<int> ReadBurstAsync(Func<ChannelReader<int>, IAsyncEnumerable<int>> apply)
     {
         var source = Channel.CreateUnbounded<int>(new() { SingleReader = true, SingleWriter = true });
-        ChannelReader<int> output = apply(source.Reader);
+        IAsyncEnumerable<int> output = apply(source.Reader);
         for (int i = 0; i < Values; i++)
         {
             source.Writer.TryWrite(i);
         }
 
         source.Writer.Complete();
-        await foreach (int value in output.ReadAllAsync())
+        int last = 0;
+        await foreach (int value in output)
         {
-            _last = value;
+            last = value;
         }
 
-        return _last;
+        return last == Values - 1 ? last : throw new InvalidOperationException("The last value did not come through.");
     }
 }
