@@ -24,6 +24,31 @@ public sealed class ManagingPageTests : RunnerTest
     }
 
     [Fact]
+    public async Task By_default_a_failed_run_is_removed_after_an_hour_and_cannot_be_retried_then()
+    {
+        var exports = Register(Script().Fail("no"));
+        JobHandle<string> export = await exports.StartAsync("orders");
+        await Clock.RunUntilAsync(export.Completion);
+
+        await Clock.AdvanceAsync(Sec(3599));
+        Assert.NotNull(await exports.FindAsync(export.Id));
+
+        await Clock.AdvanceAsync(Sec(1));
+        await Assert.ThrowsAsync<JobNotFoundException>(async () => await exports.RetryAsync(export.Id));
+    }
+
+    [Fact]
+    public async Task MaxFinishedJobs_removes_failed_runs_before_their_time()
+    {
+        var exports = Register(Script().Fail("no"), o => (o.MaxFinishedJobs, o.KeepFailedFor) = (1, TimeSpan.FromDays(7)));
+
+        await Clock.RunUntilAsync((await exports.StartAsync("orders", new StartOptions { Id = "older" })).Completion);
+        await Clock.RunUntilAsync((await exports.StartAsync("orders", new StartOptions { Id = "newer" })).Completion);
+
+        Assert.Equal("newer", Assert.Single((await exports.ListAsync()).Jobs).JobId);
+    }
+
+    [Fact]
     public async Task An_operator_retries_the_failed_runs_that_cannot_duplicate_work()
     {
         await RunAsync(Script().Fail("no"));
