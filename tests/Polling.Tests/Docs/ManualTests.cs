@@ -35,6 +35,26 @@ public sealed class ManualTests
         option => Assert.Contains($"`{option.Name}`", Manual.Read("docs/options.md")));
 
     [Fact]
+    public async Task Options_set_the_waits_and_the_deadline()
+    {
+        var job = Script().Pending();
+        VirtualClock clock = NewClock();
+
+        // begin-snippet: options
+        var options = new PollingOptions
+        {
+            InitialDelay = TimeSpan.FromSeconds(5),
+            MaxDelay = TimeSpan.FromSeconds(20),
+            Jitter = 0,
+            Timeout = TimeSpan.FromMinutes(1),
+        };
+        // end-snippet
+
+        await Assert.ThrowsAsync<JobTimeoutException>(() => clock.RunUntilAsync(job.RunAsync("cats", options, clock)));
+        Assert.Equal([5, 15, 35, 55, 59], job.Times());
+    }
+
+    [Fact]
     public async Task One_call()
     {
         (Shop shop, HttpClient http, CancellationToken cancellationToken) = (new(), null!, default);
@@ -133,11 +153,10 @@ public sealed class ManualTests
     {
         var clock = new VirtualClock();
         var job = new ScriptedJob<string, int>().Pending(20).Throw(new IOException()).Done(42);
-        CancellationToken token = TestContext.Current.CancellationToken;
 
-        Task<int> search = job.RunAsync("cats", new PollingOptions { Jitter = 0 }, clock, token);
+        Task<int> search = job.RunAsync("cats", new PollingOptions { Jitter = 0 }, clock);
 
-        Assert.Equal(42, await clock.RunUntilAsync(search, token));
+        Assert.Equal(42, await clock.RunUntilAsync(search));
 
         // The create, then three polls after waits of 1, 2 and 4 seconds.
         Assert.Equal([0, 1, 3, 7], job.Calls.Select(call => call.Elapsed.TotalSeconds));
@@ -166,12 +185,12 @@ public sealed class ManualTests
         return (traces, metrics);
     }
 
-    private sealed record Hits(int Matches);
+    internal sealed record Hits(int Matches);
 
     private sealed record Order(int Id, bool IsShipped);
 
     // begin-snippet: handler
-    private sealed class SaveHits(IProgress<Hits> sink) : IJobFinishedHandler<string, Hits>
+    internal sealed class SaveHits(IProgress<Hits> sink) : IJobFinishedHandler<string, Hits>
     {
         public Task OnFinishedAsync(string input, JobUpdate<Hits> update, CancellationToken cancellationToken)
         {
