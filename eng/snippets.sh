@@ -3,7 +3,7 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-pages=(README.md docs/*.md)
+pages=(README.md docs/*.md docs/recipes/*.md)
 before=$(cksum "${pages[@]}")
 dotnet build eng/Snippets --no-incremental --verbosity quiet
 [ "${1:-}" = --check ] || exit 0

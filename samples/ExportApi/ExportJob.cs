@@ -1,3 +1,4 @@
+// begin-snippet: export-job
 using Polling;
 using Polling.Http;
 
@@ -10,16 +11,27 @@ public sealed record Export(string Url);
 /// <summary>Has a vendor export a table.</summary>
 public sealed class ExportJob(HttpClient http) : IPollingJob<ExportRequest, Export>
 {
-    public async ValueTask<PollOutcome<Export>> CreateAsync(PollContext<ExportRequest> context, CancellationToken cancellationToken) =>
-        Poll.Started((await http.SendAsync(HttpCall.Post<VendorExport>("exports").WithJson(context.Input), cancellationToken)).Value.Id);
+    public async ValueTask<PollOutcome<Export>> CreateAsync(
+        PollContext<ExportRequest> context, CancellationToken cancellationToken)
+    {
+        var create = HttpCall.Post<VendorExport>("exports").WithJson(context.Input);
+        HttpReply<VendorExport> reply = await http.SendAsync(create, cancellationToken);
+        return Poll.Started(reply.Value.Id);
+    }
 
-    public async ValueTask<PollOutcome<Export>> PollAsync(PollContext<ExportRequest> context, CancellationToken cancellationToken) =>
-        (await http.SendAsync(HttpCall.Get<VendorExport>($"exports/{context.Ticket}"), cancellationToken)).Value switch
+    public async ValueTask<PollOutcome<Export>> PollAsync(
+        PollContext<ExportRequest> context, CancellationToken cancellationToken)
+    {
+        var poll = HttpCall.Get<VendorExport>($"exports/{context.Ticket}");
+        HttpReply<VendorExport> reply = await http.SendAsync(poll, cancellationToken);
+        return reply.Value switch
         {
             { Error: { } error } => Poll.Failed(error),
             { Url: { } url } => Poll.Done(new Export(url)),
             _ => Poll.Pending(),
         };
+    }
 
     private sealed record VendorExport(string Id, string? Url, string? Error);
 }
+// end-snippet

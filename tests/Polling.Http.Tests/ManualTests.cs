@@ -3,7 +3,7 @@ using Microsoft.Extensions.DependencyInjection;
 
 namespace Polling.Http.Tests;
 
-/// <summary>The examples of docs/http.md.</summary>
+/// <summary>The examples of docs/http.md and docs/operations.md.</summary>
 public sealed class ManualTests : HttpTest
 {
     [Fact]

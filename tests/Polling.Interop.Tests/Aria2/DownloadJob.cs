@@ -14,6 +14,7 @@ internal sealed class DownloadJob(HttpClient http, string secret) : IBatchPollin
     public async ValueTask<PollOutcome<string>> CreateAsync(PollContext<string> context, CancellationToken cancellationToken) =>
         Poll.Started((await CallAsync("aria2.addUri", [Token, new[] { context.Input }], cancellationToken)).GetString()!);
 
+    // begin-snippet: batch-polls
     public async ValueTask<PollOutcome<string>> PollAsync(PollContext<string> context, CancellationToken cancellationToken) =>
         (await PollManyAsync([context], cancellationToken))[context.Ticket];
 
@@ -26,6 +27,7 @@ internal sealed class DownloadJob(HttpClient http, string secret) : IBatchPollin
         // The replies come in the order of the calls.
         return runs.Zip(replies.EnumerateArray()).ToDictionary(pair => pair.First.Ticket, pair => Read(pair.Second));
     }
+    // end-snippet
 
     public async ValueTask CancelAsync(PollContext<string> context, CancellationToken cancellationToken) =>
         await CallAsync("aria2.forceRemove", [Token, context.Ticket], cancellationToken);
