@@ -8,10 +8,13 @@ public sealed class DashboardManualTests
     [Fact]
     public async Task The_manuals_dashboard_asks_for_its_policy()
     {
-        WebApplicationBuilder builder = WebApplication.CreateSlimBuilder();
+        string[] args = [];
 
         // begin-snippet: dashboard
-        builder.Services.AddPolling().AddDashboard();
+        var builder = WebApplication.CreateBuilder(args);
+        builder.Services.AddAuthentication().AddCookie(); // Or however your app signs people in.
+        builder.Services.AddAuthorizationBuilder().AddPolicy("operators", policy => policy.RequireRole("operator"));
+        builder.Services.AddPolling().AddDashboard(); // Then add your jobs.
         await using var app = builder.Build();
 
         app.MapPollingDashboard("/jobs").RequireAuthorization("operators");
@@ -20,7 +23,7 @@ public sealed class DashboardManualTests
         // begin-snippet: dashboard-options
         app.MapPollingDashboard("/support/jobs", options =>
         {
-            options.IsReadOnly = http => !http.User.IsInRole("operators");
+            options.IsReadOnly = http => !http.User.IsInRole("operator");
             options.ShowInputs = true;
         }).RequireAuthorization("staff");
         // end-snippet
