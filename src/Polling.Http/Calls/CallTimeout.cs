@@ -37,7 +37,9 @@ internal readonly struct CallTimeout
         }
 
         source ??= new();
+#pragma warning disable RS0030 // The clock is the system's here.
         source.CancelAfter(limit);
+#pragma warning restore RS0030
         return new(source, isOnRealTime: true, cancellationToken);
     }
 

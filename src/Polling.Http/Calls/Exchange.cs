@@ -29,9 +29,9 @@ internal static class Exchange
                 : http.SendAsync(direct, HttpCompletionOption.ResponseHeadersRead, timeout.Token)).ConfigureAwait(false);
             trip.NoteWhereItWent(direct);
             bool isExpected = response.IsSuccessStatusCode || request.AcceptedStatuses.Contains(response.StatusCode);
-            byte[] body = await (isExpected
-                ? ReplyBody.ReadAsync(response, request, timeout.Token)
-                : ReplyBody.ReadStartAsync(response, timeout.Token)).ConfigureAwait(false);
+            byte[] body = isExpected
+                ? await ReplyBody.ReadAsync(response, request, timeout.Token).ConfigureAwait(false)
+                : await ReplyBody.ReadStartAsync(response, timeout.Token).ConfigureAwait(false);
             cancellationToken.ThrowIfCancellationRequested();
             reply = new RawReply(request, response, body, trip.Url, trip.WasSentElsewhere);
             if (!isExpected && !request.ReturnsErrors)

@@ -45,6 +45,42 @@ public sealed class FeedTests
     }
 
     [Fact]
+    public async Task An_enumeration_that_is_canceled_as_it_waits_loses_no_item_and_leaves_the_feed_to_the_next()
+    {
+        using var cancel = new CancellationTokenSource();
+        Task<List<int>> canceled = _feed.ReadAllAsync(cancel.Token).ToListAsync().AsTask();
+
+        await cancel.CancelAsync();
+        var error = await Assert.ThrowsAnyAsync<OperationCanceledException>(() => canceled);
+        Task<List<int>> next = _feed.ReadAllAsync().ToListAsync().AsTask();
+        _feed.TryWrite(1);
+        _feed.End();
+
+        Assert.Equal(cancel.Token, error.CancellationToken);
+        Assert.Equal([1], await next.WaitAsync(Patience));
+    }
+
+    [Fact]
+    public async Task Enumerations_that_share_a_feed_get_each_item_once_and_all_get_its_error()
+    {
+        var feed = new Feed<int>(Clock.Default, int.MaxValue);
+        var seen = new Recorder<int>();
+        Task[] readers = [.. Enumerable.Range(0, 3).Select(_ => Assert.ThrowsAsync<IOException>(async () =>
+        {
+            await foreach (int item in feed.ReadAllAsync().ConfigureAwait(false))
+            {
+                seen.Report(item);
+            }
+        }))];
+
+        Parallel.For(0, 20_000, item => feed.TryWrite(item));
+        feed.End(new IOException());
+
+        await Task.WhenAll(readers).WaitAsync(Patience);
+        Assert.Equal(Enumerable.Range(0, 20_000), seen.Items.Order());
+    }
+
+    [Fact]
     public void An_empty_feed_is_complete_as_soon_as_it_ends()
     {
         Task completion = _feed.Completion;

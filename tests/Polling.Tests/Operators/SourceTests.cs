@@ -23,6 +23,20 @@ public sealed class SourceTests
         Assert.All([ClockOf(plain.Merge(ours, other)), ClockOf(ours.Share(1, other)[0]), ClockOf(ours.CombineLatest(plain, other))], clock => Assert.Same(other, clock));
     }
 
+    [Fact]
+    public async Task A_burst_is_taken_only_as_far_as_there_is_room_and_comes_out_whole()
+    {
+        var source = Channel.CreateUnbounded<int>();
+        Enumerable.Range(0, 1000).ToList().ForEach(value => source.Writer.TryWrite(value));
+
+        ChannelReader<int> output = source.Reader.Timeout(Sec(5), _clock);
+        await _clock.AdvanceAsync(Sec(1));
+        Assert.Equal((64, 936), (output.Count, source.Reader.Count));
+        source.Writer.Complete();
+
+        Assert.Equal(Enumerable.Range(0, 1000), await _clock.RunUntilAsync(output.ReadAllAsync().ToListAsync().AsTask()));
+    }
+
     [Theory]
     [MemberData(nameof(Untimed))]
     public async Task A_canceled_sequence_gives_none_of_the_values_that_it_holds(string name)

@@ -21,11 +21,74 @@ public sealed class AgendaTests
                 }
 
                 model.RemoveAll(entry => entry.Sleeper == sleeper);
-                agenda.Add(sleeper, action < 2 ? Ticks.Never : due);
+                agenda.Add(sleeper, action < 2 ? Ticks.Never : due, now: 0);
                 model.AddRange(action < 2 ? [] : [(sleeper, due)]);
                 Assert.Equal(model.Select(entry => entry.Due).DefaultIfEmpty(Ticks.Never).Min(), agenda.NextDue);
             }
         });
+
+    [Theory]
+    [InlineData(1, 0.01, 1)]
+    [InlineData(2, 0.5, 1)]
+    [InlineData(3, 30, 10_000_000)]
+    [InlineData(4, 86_400, 1)]
+    public void Thousands_of_sleepers_keep_that_order_through_the_calendar(int seed, double longestSeconds, long grain)
+    {
+        var random = new Random(seed);
+        var agenda = new Agenda();
+        Idle[] sleepers = [.. Enumerable.Range(0, 6000).Select(_ => new Idle())];
+        SortedSet<(long Due, int Step, int Who)> model = [];
+        var booked = new (long Due, int Step, int Who)[sleepers.Length];
+        long now = 0;
+        for (int step = 1; step <= 100_000; step++)
+        {
+            // It fills up, and then for a while is mostly emptied, which leaves stale entries to be compacted.
+            int action = random.Next(step % 50_000 < 40_000 ? 10 : 3);
+            int who = action == 0 && model.Count > 0 ? model.Min.Who : random.Next(sleepers.Length);
+            if (action == 0 && model.Count > 0)
+            {
+                now = model.Min.Due;
+                Assert.Same(sleepers[who], agenda.Take());
+            }
+
+            model.Remove(booked[who]);
+            long due = action < 3 ? Ticks.Never : now + (random.NextInt64(Sec(longestSeconds).Ticks) / grain * grain);
+            agenda.Add(sleepers[who], due, now);
+            if (due != Ticks.Never)
+            {
+                model.Add(booked[who] = (due, step, who));
+            }
+
+            Assert.Equal(model.Count == 0 ? Ticks.Never : model.Min.Due, agenda.NextDue);
+        }
+    }
+
+    [Fact]
+    public void Rounds_begin_after_many_quick_calls_that_answer_later_and_end_when_they_prove_slow()
+    {
+        var crew = default(Crew);
+        void Repeat(int times, long duration, bool hasAnswered)
+        {
+            for (int call = 0; call < times; call++)
+            {
+                crew.OnCall(duration, hasAnswered);
+            }
+        }
+
+        Repeat(100, duration: 1, hasAnswered: true);
+        Assert.False(crew.WantsRounds);
+        Repeat(100, Ms(1).Ticks, hasAnswered: false);
+        Assert.False(crew.WantsRounds);
+        Repeat(100, duration: 1, hasAnswered: false);
+        crew.OnRoundUnsuited();
+        Assert.True(crew.WantsRounds);
+
+        Enumerable.Range(0, 4).ToList().ForEach(_ => crew.OnRoundUnsuited());
+        Assert.False(crew.WantsRounds);
+        Assert.Equal(
+            (true, false, false),
+            (Crew.SuitsRounds(64, answered: 1, duration: 64), Crew.SuitsRounds(64, answered: 64, duration: 64), Crew.SuitsRounds(64, answered: 0, Ms(10).Ticks)));
+    }
 
     [Fact]
     public void One_worker_leads_while_calls_are_quick_and_all_help_once_they_are_slow()
@@ -33,12 +96,12 @@ public sealed class AgendaTests
         var crew = default(Crew);
 
         Assert.Equal((true, false, true), (crew.TryGoOn(1, 100), crew.TryGoOn(2, 101), crew.HasLeader(101)));
-        crew.OnCall(Ms(1).Ticks);
+        crew.OnCall(Ms(1).Ticks, hasAnswered: true);
         Assert.False(crew.TryGoOn(2, 102));
-        crew.OnCall(Ms(1).Ticks);
+        crew.OnCall(Ms(1).Ticks, hasAnswered: true);
         Assert.Equal((true, true, false), (crew.TryGoOn(2, 103), crew.TryGoOn(1, 103), crew.HasLeader(103)));
 
-        crew.OnCall(1);
+        crew.OnCall(1, hasAnswered: true);
         crew.TryGoOn(1, 104);
         crew.Leave(2);
         Assert.True(crew.HasLeader(104));
