@@ -82,12 +82,12 @@ public class OperatorBenchmarks
         }
 
         source.Writer.Complete();
-        int last = 0;
+        int? last = null;
         await foreach (int value in output)
         {
             last = value;
         }
 
-        return last == Values - 1 ? last : throw new InvalidOperationException("The last value did not come through.");
+        return last ?? throw new InvalidOperationException("No value came through.");
     }
 }

@@ -69,7 +69,7 @@ public interface IJobAdmin
     ValueTask<IReadOnlyList<RemoteStatus>> GetRemotesAsync(CancellationToken cancellationToken = default);
 
     /// <summary>Holds every call to a remote, cancels too, until it is resumed or, outside a cluster, the process stops. Deadlines go on.</summary>
-    /// <remarks>In a cluster, a silo that is cut off from the others hears of it only once it reaches them again.</remarks>
+    /// <remarks>Calls that have been let through still go. In a cluster, a silo that is cut off from the others hears of it only once it reaches them again.</remarks>
     /// <param name="name">The remote's name.</param>
     /// <param name="cancellationToken">Abandons the request.</param>
     ValueTask PauseRemoteAsync(string name, CancellationToken cancellationToken = default);

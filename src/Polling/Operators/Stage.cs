@@ -37,8 +37,11 @@ internal abstract class Stage(Clock clock)
         {
             using IDisposable? tracked = clock.Tracker?.BeginCall("the disposal of an operator's source");
             var waited = clock.NewPromise<bool>();
-            await pumps.WaitAsync(DisposalGrace, TimeProvider.System).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
-            clock.Complete(static waited => waited.TrySetResult(true), waited);
+
+            // This method must not go on by way of the thread pool, where a tracking clock would lose the consumer.
+            Task grace = pumps.WaitAsync(DisposalGrace, TimeProvider.System);
+            grace.Forget();
+            grace.ConfigureAwait(false).GetAwaiter().OnCompleted(() => clock.Complete(static waited => waited.TrySetResult(true), waited));
             await waited.Task.ConfigureAwait(false);
         }
     }

@@ -23,18 +23,20 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
     private Action? _onCompleted;
     private IDisposable? _tracked;
     private Activity? _span;
-    private IDisposable? _scope;
+    private CallScope<TInput, TResult> _scope;
     private Exception? _thrown;
-    private bool _isInScope;
 
     // Noted at the start, so that an answer which comes on another core need not fetch the run's memory.
     private bool _isPlain;
     private bool _isStandIn;
     private bool _followsUnjudgedCreate;
     private bool _mayKeepToken;
+    private volatile bool _hasStarted;
     private volatile bool _givenUp;
 
     public bool IsCreate { get; private set; }
+
+    public bool HasStarted => _hasStarted;
 
     public Pass Pass { get; private set; }
 
@@ -65,6 +67,8 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
         call.Pass = pass;
         call._context = run.Context();
         call.Lateness = run.Scheduler.Now - run.Times.NextCallAt;
+        call.AnsweredAt = null;
+        call._hasStarted = false;
         call._isStandIn = false;
         call._isPlain = run.Journal is null && run.Progress.Stage is null;
         call.IsCreate = run.Progress.Work != RemoteWork.Created;
@@ -151,6 +155,7 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
             return false;
         }
 
+        _hasStarted = true;
         if (_isStandIn)
         {
             // The call that it stands in for has a span of its own.
@@ -216,8 +221,7 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
             return true;
         }
 
-        _isInScope = host.ScopedJob is not null;
-        IPollingJob<TInput, TResult> job = host.ScopedJob?.Open(ref _scope) ?? host.Job;
+        IPollingJob<TInput, TResult> job = host.ScopedJob is { } scoped ? _scope.Open(scoped) : host.Job;
         ValueTask<PollOutcome<TResult>> pending = IsCreate
             ? job.CreateAsync(_context, _cancellation.Token)
             : job.PollAsync(_context, _cancellation.Token);
@@ -255,14 +259,7 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
     /// <returns>False if that takes time, and the call goes on in <see cref="CompleteAndDeliver"/>.</returns>
     private bool TryCloseScopeNow()
     {
-        if (!_isInScope)
-        {
-            return true;
-        }
-
-        ValueTask closing = host.ScopedJob!.CloseAsync(_scope, hasCallThrown: _thrown is not null);
-        _isInScope = false;
-        _scope = null;
+        ValueTask closing = _scope.CloseAsync(hasCallThrown: _thrown is not null);
         if (closing.IsCompleted)
         {
             return true;
@@ -297,6 +294,7 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
 
     private void Complete()
     {
+        _scope.Forget();
         if (_thrown is { } error)
         {
             _thrown = null;

@@ -121,6 +121,11 @@ internal sealed partial class Run<TInput, TResult>(
         {
             SuspendOrCancel();
         }
+        else if (_call is { MayWait: true, HasStarted: false })
+        {
+            // It has spent its time in the scheduler's backlog, which is no fault of the remote's.
+            _call.SetLimit(CallLimit);
+        }
         else
         {
             // The slot at the gate passes to a stand-in, which has the timeout judged like any other error.
@@ -146,7 +151,7 @@ internal sealed partial class Run<TInput, TResult>(
         var standing = new Standing(
             Progress.Work,
             Progress.ErrorsInARow,
-            IsPastDeadline: Scheduler.Now >= Deadline,
+            IsPastDeadline: (call.AnsweredAt ?? Scheduler.Now) >= Deadline,
             Times.IsOnLastPoll,
             Times.IsNudged,
             IsExcused: isRemotesFault && !Host.Settings.HasOwnErrorLimit);

@@ -6,6 +6,9 @@ internal abstract class Call : Sleeper
     /// <summary>Whether no harm is done if it, or its answer, waits for a moment in the <see cref="Backlog"/>.</summary>
     internal bool MayWait { get; private protected set; }
 
+    /// <summary>When it answered, if the answer has waited since in the <see cref="Backlog"/>.</summary>
+    internal long? AnsweredAt { get; set; }
+
     /// <summary>Starts the user code, outside the lock.</summary>
     /// <returns>
     /// True if it has answered already, so that the worker must <see cref="Deliver"/>; else the call sees to that.

@@ -7,18 +7,24 @@ internal sealed partial class Scheduler : IThreadPoolWorkItem
     private const int WakesPerLock = 64;
     private const int CallsPerRound = 64;
     private const int AnswersPerLock = 4 * CallsPerRound;
+    private const long StuckAfter = TimeSpan.TicksPerMillisecond;
 
     private Crew _crew;
     private int _workerQueued;
+    private long _lastRoundAt;
 
     // Null until there has been a round, which most schedulers are never busy enough for.
     private volatile Backlog? _backlog;
+
+    /// <summary>Whether calls wait behind one that blocks. They then go before any that has not been woken.</summary>
+    private bool IsBacklogStuck => _backlog is { HasCalls: true } && Now - _lastRoundAt > StuckAfter;
 
     /// <summary>Delivers an answer that came asynchronously.</summary>
     public void Deliver(Call call)
     {
         if (_backlog is { IsCollecting: true } backlog && call.MayWait)
         {
+            call.AnsweredAt = Clock.Now;
             if (!backlog.AddAnswer(call))
             {
                 QueueWorker();
@@ -91,9 +97,9 @@ internal sealed partial class Scheduler : IThreadPoolWorkItem
                 }
 
                 calledAt = Now;
-                bool goesOn = TryDeliverBacklog() && turn < CallsPerTurn && (!IsOnRealTime || _crew.TryGoOn(worker, Now));
-                call = goesOn ? WakeUntilCall() : null;
-                bool startsRound = call is not null && IsOnRealTime && _crew.WantsRounds && TryGatherRound(ref call);
+                bool goesOn = TryDeliverBacklog() && turn < CallsPerTurn && !IsBacklogStuck;
+                call = goesOn && (!IsOnRealTime || _crew.TryGoOn(worker, Now)) ? WakeUntilCall() : null;
+                bool startsRound = IsOnRealTime && _crew.WantsRounds && TryGatherRound(ref call);
                 _backlog?.IsCollecting = startsRound;
                 isRound = _backlog is { HasCalls: true };
                 if (call is null || isRound)
@@ -136,27 +142,35 @@ internal sealed partial class Scheduler : IThreadPoolWorkItem
     /// <summary>Moves the calls that are due to the backlog, up to one that may not wait.</summary>
     /// <param name="call">The first of them; then the last, which is left for the worker to make at once.</param>
     /// <returns>Whether any was moved.</returns>
-    private bool TryGatherRound(ref Call call)
+    private bool TryGatherRound(ref Call? call)
     {
-        if (_backlog?.CallCount >= CallsPerRound)
+        if (call is null || _backlog?.CallCount >= CallsPerRound)
         {
             return false;
         }
 
-        int count = 1;
-        while (count < CallsPerRound && call.MayWait && WakeUntilCall() is { } next)
+        int moved = 0;
+        while (moved < CallsPerRound - 1 && call is { MayWait: true })
         {
+            // What a wake leaves for after the lock may block, so the worker then keeps no call for itself.
+            Call? next = WakeUntilCall();
+            if (next is null && _afterLock is null)
+            {
+                break;
+            }
+
             (_backlog ??= new()).AddCall(call);
             call = next;
-            count++;
+            moved++;
         }
 
-        if (count > 1)
+        if (moved > 0)
         {
             _crew.OnRoundStarted();
+            _lastRoundAt = Now;
         }
 
-        return count > 1;
+        return moved > 0;
     }
 
     private void MakeRound(Call? call, in CleanThread thread)

@@ -32,6 +32,38 @@ public sealed class InjectionTests : HostTest
         Assert.Equal((2, 2), (job.Calls.Count, Logs.GetSnapshot().Count(log => log.Id.Name == "DisposalFailed")));
     }
 
+    [Theory]
+    [InlineData(true)]
+    [InlineData(false)]
+    public async Task An_ambient_value_that_is_set_while_the_job_is_made_reaches_its_call_and_ends_with_its_scope(bool yields)
+    {
+        var ambient = new AsyncLocal<string>();
+        var seen = new Recorder<string>();
+        async ValueTask<PollOutcome<string>> CreateAsync(PollContext<string> context, CancellationToken cancellationToken)
+        {
+            await Task.Delay(yields ? Sec(1) : TimeSpan.Zero, Clock, cancellationToken);
+            seen.Report($"call: {ambient.Value}");
+            return Poll.Started("t");
+        }
+
+        Services.AddPolling().AddJob(
+            "search",
+            _ =>
+            {
+                ambient.Value = "scoped";
+                return PollingJob.Create<string, string>(CreateAsync, (_, _) => new(Poll.Done("ok")));
+            },
+            options => options.DelayGenerator = _ =>
+            {
+                seen.Report($"after: {ambient.Value}");
+                return null;
+            });
+
+        await Clock.RunUntilAsync(Client.RunAsync("x"));
+
+        Assert.Equal(["call: scoped", "after: "], seen.Items);
+    }
+
     [Fact]
     public async Task The_users_own_registration_of_the_job_wins_in_any_order()
     {

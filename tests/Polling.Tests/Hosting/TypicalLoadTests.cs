@@ -33,19 +33,10 @@ public sealed class TypicalLoadTests
         private int? _run;
 
         public ValueTask<PollOutcome<int>> CreateAsync(PollContext<int> context, CancellationToken cancellationToken) =>
-            PollAsync(context, cancellationToken);
+            CallAsync(context.Input, callsBefore: 0);
 
-        public async ValueTask<PollOutcome<int>> PollAsync(PollContext<int> context, CancellationToken cancellationToken)
-        {
-            if (_run is not null || ledger.ClosedCalls[context.Input] != context.Polls)
-            {
-                return Poll.Failed("The job was used twice, or the last one is still open.");
-            }
-
-            _run = context.Input;
-            await Task.Yield();
-            return context.Polls == Polls ? Poll.Done(context.Input) : Poll.Pending();
-        }
+        public ValueTask<PollOutcome<int>> PollAsync(PollContext<int> context, CancellationToken cancellationToken) =>
+            CallAsync(context.Input, callsBefore: 1 + context.Polls);
 
         public async ValueTask DisposeAsync()
         {
@@ -55,6 +46,18 @@ public sealed class TypicalLoadTests
             }
 
             ledger.ClosedCalls[_run!.Value]++;
+        }
+
+        private async ValueTask<PollOutcome<int>> CallAsync(int run, int callsBefore)
+        {
+            if (_run is not null || ledger.ClosedCalls[run] != callsBefore)
+            {
+                return Poll.Failed("The job was used twice, or the last one is still open.");
+            }
+
+            _run = run;
+            await Task.Yield();
+            return callsBefore == Polls ? Poll.Done(run) : Poll.Pending();
         }
     }
 }

@@ -94,7 +94,12 @@ internal static class Marbles
             }
         }
 
-        _ = ConsumeAsync();
+        // On the clock's thread, though not in its context: a value at 0 would race with this thread's first await.
+        new Clock(clock).Post(() =>
+        {
+            SynchronizationContext.SetSynchronizationContext(null);
+            _ = ConsumeAsync();
+        });
         await clock.AdvanceAsync(Sec(600));
         return string.Join(' ', output);
     }

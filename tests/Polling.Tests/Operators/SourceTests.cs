@@ -37,6 +37,15 @@ public sealed class SourceTests
         Assert.Equal(Enumerable.Range(0, 1000), await _clock.RunUntilAsync(output.ReadAllAsync().ToListAsync().AsTask()));
     }
 
+    [Fact]
+    public async Task A_channel_that_throws_amid_a_burst_loses_none_of_the_values_before_that()
+    {
+        ChannelReader<int> output = new ThrowsAtThird().Debounce(Sec(1), _clock);
+
+        Assert.Equal(2, await _clock.RunUntilAsync(output.ReadAsync().AsTask()));
+        await Assert.ThrowsAsync<IOException>(() => _clock.RunUntilAsync(output.Completion));
+    }
+
     [Theory]
     [MemberData(nameof(Untimed))]
     public async Task A_canceled_sequence_gives_none_of_the_values_that_it_holds(string name)
@@ -196,5 +205,18 @@ public sealed class SourceTests
         public override bool TryRead(out int item) => (item = 0) != 0;
 
         public override ValueTask<bool> WaitToReadAsync(CancellationToken cancellationToken = default) => new(new TaskCompletionSource<bool>().Task);
+    }
+
+    private sealed class ThrowsAtThird : ChannelReader<int>
+    {
+        private int _reads;
+
+        public override bool TryRead(out int item)
+        {
+            item = ++_reads;
+            return item < 3 ? true : throw new IOException();
+        }
+
+        public override ValueTask<bool> WaitToReadAsync(CancellationToken cancellationToken = default) => new(true);
     }
 }

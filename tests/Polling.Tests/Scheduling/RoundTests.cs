@@ -48,6 +48,19 @@ public sealed class RoundTests : IDisposable
         release.SetResult();
     }
 
+    [Fact]
+    public async Task Work_for_after_the_lock_that_blocks_holds_up_no_call_of_the_round()
+    {
+        var release = new TaskCompletionSource();
+        _expected = Calls - 1;
+        Probe[] probes = Start(number => new Probe(this, mayWait: true) { LeavesWork = number == 50 ? release.Task.Wait : null });
+
+        await _allDelivered.Task.WaitAsync(Patience);
+
+        Assert.Equal([50], probes.Index().Where(each => each.Item.Deliveries == 0).Select(each => each.Index));
+        release.SetResult();
+    }
+
     private Probe[] Start(Func<int, Probe> make)
     {
         Probe[] probes = [.. Enumerable.Range(0, Calls).Select(make)];
@@ -90,6 +103,9 @@ public sealed class RoundTests : IDisposable
 
         public Task? BlocksOn { get; init; }
 
+        /// <summary>If set, it makes no call when it is woken.</summary>
+        public Action? LeavesWork { get; init; }
+
         public bool WasWokenWithAnother { get; private set; }
 
         public int Invocations => _invocations;
@@ -98,6 +114,13 @@ public sealed class RoundTests : IDisposable
 
         internal override Call? Wake()
         {
+            if (LeavesWork is not null)
+            {
+                _test._scheduler.AfterLock(LeavesWork);
+                _wokenBefore = null;
+                return null;
+            }
+
             WasWokenWithAnother = _wokenBefore is not null;
             _wokenBefore = this;
             return this;
