@@ -48,8 +48,7 @@ internal static class Peers
     public static Starter Rx(Remote remote) => (job, cancellationToken) =>
     {
         IObservable<bool> answers = remote.Load.Yields
-            ? Observable.Generate(0, _ => true, call => call + 1, call => call, call => call == 0 ? TimeSpan.Zero : remote.NextWait())
-                .SelectMany(_ => remote.CallAsync(job).AsTask())
+            ? RxAfterEachAnswer(remote, job)
             : Observable.Timer(TimeSpan.Zero, remote.Load.Interval).Select(_ => remote.Call(job));
         return answers.FirstAsync(done => done).Timeout(Remote.Timeout).ToTask(cancellationToken);
     };
@@ -78,6 +77,16 @@ internal static class Peers
             timeout.CancelAfter(Remote.Timeout);
             await new AzureOperation(remote, job).WaitForCompletionResponseAsync(delays, timeout.Token);
         };
+    }
+
+    // A fixed rate would send the next call before a slow one has answered.
+    private static IObservable<bool> RxAfterEachAnswer(Remote remote, int job)
+    {
+        bool? isDone = null;
+        return Observable.Defer(() => Observable.Timer(isDone is null ? TimeSpan.Zero : remote.NextWait()))
+            .SelectMany(_ => remote.CallAsync(job).AsTask())
+            .Do(done => isDone = done)
+            .DoWhile(() => isDone != true);
     }
 
     private static async Task PollAndWriteAsync(Remote remote, int job, ChannelWriter<Update> updates, CancellationToken cancellationToken)
