@@ -1,11 +1,13 @@
 namespace Polling;
 
-/// <summary>The scope of one call to an <see cref="IScopedJob{TInput, TResult}"/>. Unless it is opened, it does nothing.</summary>
+/// <summary>The scope of one call to an <see cref="IScopedJob{TInput, TResult}"/>.</summary>
 internal struct CallScope<TInput, TResult>
 {
     private IScopedJob<TInput, TResult>? _job;
     private IDisposable? _scope;
     private ExecutionContext? _valuesBefore;
+
+    public readonly bool IsOpen => _job is not null;
 
     public IPollingJob<TInput, TResult> Open(IScopedJob<TInput, TResult> job)
     {
@@ -15,7 +17,7 @@ internal struct CallScope<TInput, TResult>
     }
 
     /// <inheritdoc cref="IScopedJob{TInput, TResult}.CloseAsync"/>
-    public readonly ValueTask CloseAsync(bool hasCallThrown) => _job?.CloseAsync(_scope, hasCallThrown) ?? default;
+    public readonly ValueTask CloseAsync(bool hasCallThrown) => _job!.CloseAsync(_scope, hasCallThrown);
 
     /// <summary>Once it has closed: the <see cref="AsyncLocal{T}"/> values that its services have set end with it.</summary>
     public void Forget()

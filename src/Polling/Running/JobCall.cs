@@ -179,7 +179,7 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
             _thrown = error;
         }
 
-        if (!TryCloseScopeNow())
+        if (_scope.IsOpen && !TryCloseScopeNow())
         {
             return false;
         }
@@ -250,7 +250,7 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
         }
 
         _awaiter = default;
-        if (TryCloseScopeNow())
+        if (!_scope.IsOpen || TryCloseScopeNow())
         {
             CompleteAndDeliver();
         }
@@ -294,7 +294,11 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
 
     private void Complete()
     {
-        _scope.Forget();
+        if (_scope.IsOpen)
+        {
+            _scope.Forget();
+        }
+
         if (_thrown is { } error)
         {
             _thrown = null;

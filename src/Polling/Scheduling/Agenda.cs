@@ -49,7 +49,7 @@ internal sealed class Agenda
 
         var slot = new Slot(due, sleeper.Booking = ++_bookings);
         bool isOutOfOrder = due < _lastInOrder && _inOrder.Count > 0;
-        if (isOutOfOrder && _count >= ManyEntries && Calendar.StartOfPage(due, now) is var start && start > _first.Due)
+        if (isOutOfOrder && _count >= ManyEntries && Calendar.StartOfPage(due, now) is var start && start > Math.Max(now, _first.Due))
         {
             (_later ??= new()).Add(start, new(sleeper, slot));
         }
@@ -104,6 +104,14 @@ internal sealed class Agenda
     private void FindFirst()
     {
         FindFirstOfSorted();
+        if (_later is not null)
+        {
+            SortPagesUpToFirst();
+        }
+    }
+
+    private void SortPagesUpToFirst()
+    {
         while (_later is { Count: > 0 } && _later.NextStart <= _first.Due)
         {
             SortNextPage();

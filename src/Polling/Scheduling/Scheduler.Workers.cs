@@ -97,7 +97,7 @@ internal sealed partial class Scheduler : IThreadPoolWorkItem
                 }
 
                 calledAt = Now;
-                bool goesOn = TryDeliverBacklog() && turn < CallsPerTurn && !IsBacklogStuck;
+                bool goesOn = (_backlog is null || (TryDeliverBacklog() && !IsBacklogStuck)) && turn < CallsPerTurn;
                 call = goesOn && (!IsOnRealTime || _crew.TryGoOn(worker, Now)) ? WakeUntilCall() : null;
                 bool startsRound = IsOnRealTime && _crew.WantsRounds && TryGatherRound(ref call);
                 _backlog?.IsCollecting = startsRound;
@@ -128,7 +128,7 @@ internal sealed partial class Scheduler : IThreadPoolWorkItem
         // As in WakeUntilCall, work for after the lock ends this worker's turn.
         for (int count = 0; count < AnswersPerLock && _afterLock is null; count++)
         {
-            if (_backlog is null || !_backlog.TryTakeAnswer(out Call? call))
+            if (!_backlog!.TryTakeAnswer(out Call? call))
             {
                 return true;
             }
