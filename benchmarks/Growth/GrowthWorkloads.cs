@@ -4,6 +4,10 @@ using Polling.Sqlite;
 namespace Benchmarks;
 
 /// <summary>The operations of the growth suite. The files go under the current folder, since a temporary one may be in memory.</summary>
+/// <remarks>
+/// Those that build up many objects do as much in all at either size, and keep it to the end. Otherwise only the larger
+/// size would meet a garbage collection, or outgrow the processor's cache.
+/// </remarks>
 internal sealed class GrowthWorkloads : IDisposable
 {
     private static readonly CancellationToken AtOnce = new(canceled: true);
@@ -18,7 +22,6 @@ internal sealed class GrowthWorkloads : IDisposable
     /// <summary>Replaces runs whose remote cancels are still going, so that each new one waits for its key, until all have had their turn.</summary>
     public static async Task ReplacingAsync(int runs, int keys, Meter meter)
     {
-        // As many runs in all at either size, and kept to the end. Otherwise only the larger size would outlive a garbage collection.
         List<PollingRunner> runners = [];
         await meter.MeasureAsync(async () => runners.Add(await ReplaceAsync(runs, keys)), times: 50_000 / runs);
         await Task.WhenAll(runners.Select(runner => runner.StopAsync(AtOnce)));
@@ -54,20 +57,23 @@ internal sealed class GrowthWorkloads : IDisposable
     public static async Task WatchersAsync(int watchers, Meter meter)
     {
         await using var runner = new PollingRunner();
-        JobHandle<int> handle = await runner.Register("job", Endless, Waiting).StartAsync(0);
-        using var leave = new CancellationTokenSource();
+        IJobClient<int, int> client = runner.Register("job", Endless, Waiting);
+        List<object> kept = [];
         await meter.MeasureAsync(async () =>
         {
+            JobHandle<int> handle = await client.StartAsync(0);
+            using var leave = new CancellationTokenSource();
             for (int i = 0; i < watchers; i++)
             {
-                handle.Watch(leave.Token);
+                kept.Add(handle.Watch(leave.Token));
             }
 
             var last = handle.Watch();
             await leave.CancelAsync();
             await handle.CancelAsync();
             await last.ReadAllAsync().LastAsync();
-        });
+        },
+        times: 50_000 / watchers);
     }
 
     public static Task ChainAsync(int stages, Meter meter) => meter.MeasureAsync(async () =>
@@ -121,14 +127,21 @@ internal sealed class GrowthWorkloads : IDisposable
 
     public async Task ResumeAsync(int runs, Meter meter)
     {
-        using SqliteJobStore store = NewStore();
-        PollingRunner first = NewRunner(store);
-        await FillAsync(first, runs);
-        await first.StopAsync();
-        PollingRunner next = NewRunner(store);
-        next.Register("job", Endless, OneAtATime);
-        await meter.MeasureAsync(async () => Check((await next.ResumeAsync()).Resumed == runs));
-        await next.StopAsync(AtOnce);
+        SqliteJobStore[] stores = NewStores(100_000 / runs);
+        List<PollingRunner> runners = [];
+        foreach (SqliteJobStore store in stores)
+        {
+            PollingRunner first = NewRunner(store);
+            await FillAsync(first, runs);
+            await first.StopAsync();
+            runners.Add(NewRunner(store));
+            runners[^1].Register("job", Endless, OneAtATime);
+        }
+
+        int next = 0;
+        await meter.MeasureAsync(async () => Check((await runners[next++].ResumeAsync()).Resumed == runs), times: runners.Count);
+        await Task.WhenAll(runners.Select(runner => runner.StopAsync(AtOnce)));
+        Array.ForEach(stores, store => store.Dispose());
     }
 
     public async Task CleanUpAsync(int runs, Meter meter)
@@ -161,9 +174,11 @@ internal sealed class GrowthWorkloads : IDisposable
         }
     }
 
-    private SqliteJobStore NewStore()
+    private SqliteJobStore NewStore() => NewStores(1)[0];
+
+    private SqliteJobStore[] NewStores(int count)
     {
         Array.ForEach(_folder.GetFiles(), file => file.Delete());
-        return new(Path.Combine(_folder.FullName, "jobs.db"));
+        return [.. Enumerable.Range(0, count).Select(i => new SqliteJobStore(Path.Combine(_folder.FullName, $"jobs{i}.db")))];
     }
 }
