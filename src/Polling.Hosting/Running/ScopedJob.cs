@@ -23,6 +23,7 @@ internal sealed class ScopedJob<TInput, TResult>(CallScopes scopes, Func<IServic
 
     public ValueTask CloseAsync(IDisposable? scope, bool hasCallThrown) => scopes.CloseAsync(scope, hasCallThrown);
 
+    // The engine makes creates and polls through Open. These two complete the interface, with the same effect.
     public ValueTask<PollOutcome<TResult>> CreateAsync(PollContext<TInput> context, CancellationToken cancellationToken) =>
         scopes.RunAsync(
             static (services, call) => call.Job.Resolve(services).CreateAsync(call.context, call.cancellationToken),
@@ -64,6 +65,7 @@ internal sealed class ScopedJob<TInput, TResult>(CallScopes scopes, Func<IServic
             Log.BatchSizeInvalid(scopes.Logger, scopes.JobName, size);
         }
 
+        // Calls on every core come through here, and a write would take the field from the others' caches.
         if (_maxBatchSize != Math.Max(1, size))
         {
             _maxBatchSize = Math.Max(1, size);

@@ -2,7 +2,7 @@ namespace Polling;
 
 /// <summary>
 /// A job that stands for one which is made anew for each call, in a scope. A create or a poll opens and closes the scope
-/// itself, since an async method around every call would cost as much as the rest of the engine.
+/// itself, which saves an async method around every call.
 /// </summary>
 internal interface IScopedJob<TInput, TResult>
 {

@@ -25,9 +25,6 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
     private Activity? _span;
     private CallScope<TInput, TResult> _scope;
     private Exception? _thrown;
-
-    // Noted at the start, so that an answer which comes on another core need not fetch the run's memory.
-    private bool _isPlain;
     private bool _isStandIn;
     private bool _followsUnjudgedCreate;
     private bool _mayKeepToken;
@@ -70,7 +67,6 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
         call.AnsweredAt = null;
         call._hasStarted = false;
         call._isStandIn = false;
-        call._isPlain = run.Journal is null && run.Progress.Stage is null;
         call.IsCreate = run.Progress.Work != RemoteWork.Created;
         call._mayKeepToken = call.IsCreate;
 
@@ -316,9 +312,7 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
         host.Telemetry.CallEnded(_run, _span, Name, _answer.Verdict, _answer.Outcome.Status, _answer.Error, isRemoteInTrouble);
     }
 
-    /// <summary>
-    /// Adds the rest of what needs user code to the answer. While the run has this call, nothing else changes it.
-    /// </summary>
+    /// <summary>Adds the rest of what needs user code to the answer. If that code throws, the answer says so.</summary>
     /// <returns>False if the run has given the call up.</returns>
     private bool TryPrepare()
     {
@@ -330,11 +324,7 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
                 return false;
             }
 
-            Serialize();
-            if (host.Settings.DelayGenerator is { } generate && _answer.AsksForWait)
-            {
-                _answer.GeneratedWait = generate(DescribeWait());
-            }
+            AnswerPreparation.Prepare(ref _answer, _run, IsCreate);
         }
         catch (Exception error)
         {
@@ -343,35 +333,4 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
 
         return true;
     }
-
-    private void Serialize()
-    {
-        if (_isPlain && _answer.Outcome.Status.Stage is null)
-        {
-            return;
-        }
-
-        if (_run.Journal is { } journal && (_answer.IsPending || _answer.Outcome.HasValue))
-        {
-            _answer.Draft = journal.Draft(ref _answer.Outcome, IsCreate);
-        }
-        else if ((_answer.Outcome.Status.Stage ?? _run.Progress.Stage) is { HasOwnPartial: true } stage)
-        {
-            long timeLeft = _run.Deadline - host.Scheduler.Clock.Now;
-            if (AnswerRules.MayLeaveWorkRunning(_answer, _run.Progress.ErrorsInARow, timeLeft, host.Settings))
-            {
-                // The exception's ticket is for attaching again, so it gets the stage's partial result.
-                _answer.Outcome = _answer.Outcome.WithTicket(stage.WriteTicket(warnings: null));
-            }
-        }
-    }
-
-    private DelayContext DescribeWait() => new()
-    {
-        WaitNumber = Counts.Next(_run.Times.Waits),
-        Polls = _run.Progress.Polls,
-        Elapsed = new TimeSpan(_run.Times.ElapsedAt(host.Scheduler.Clock.Now)),
-        Percent = _answer.Outcome.Percent ?? _run.Progress.Percent,
-        Error = _answer.Error,
-    };
 }
