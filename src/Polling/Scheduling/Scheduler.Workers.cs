@@ -97,15 +97,7 @@ internal sealed partial class Scheduler : IThreadPoolWorkItem
                 }
 
                 calledAt = Now;
-                bool goesOn = (_backlog is null || (TryDeliverBacklog() && !IsBacklogStuck)) && turn < CallsPerTurn;
-                call = goesOn && (!IsOnRealTime || _crew.TryGoOn(worker, Now)) ? WakeUntilCall() : null;
-                bool startsRound = IsOnRealTime && _crew.WantsRounds && TryGatherRound(ref call);
-                _backlog?.IsCollecting = startsRound;
-                isRound = _backlog is { HasCalls: true };
-                if (call is null || isRound)
-                {
-                    _crew.Leave(worker);
-                }
+                call = ChooseNext(worker, isLastTurn: turn == CallsPerTurn, out isRound);
             }
 
             if (isRound)
@@ -120,6 +112,28 @@ internal sealed partial class Scheduler : IThreadPoolWorkItem
                 return;
             }
         }
+    }
+
+    /// <summary>Decides what a worker does next, and takes it off the crew unless that is a single call. Under the lock.</summary>
+    /// <param name="worker">Its thread's id.</param>
+    /// <param name="isLastTurn">Whether it must give its thread back to the pool.</param>
+    /// <param name="isRound">Whether it is to make the backlog's calls too.</param>
+    /// <returns>The call to make first, if any.</returns>
+    private Call? ChooseNext(int worker, bool isLastTurn, out bool isRound)
+    {
+        bool isBacklogInOrder = _backlog is null || (TryDeliverBacklog() && !IsBacklogStuck);
+        bool goesOn = isBacklogInOrder && !isLastTurn && (!IsOnRealTime || _crew.TryGoOn(worker, Now));
+        Call? call = goesOn ? WakeUntilCall() : null;
+
+        bool startsRound = IsOnRealTime && _crew.WantsRounds && TryGatherRound(ref call);
+        _backlog?.IsCollecting = startsRound;
+        isRound = _backlog is { HasCalls: true };
+        if (call is null || isRound)
+        {
+            _crew.Leave(worker);
+        }
+
+        return call;
     }
 
     /// <returns>False if answers may be left, which must go before the limits of their calls.</returns>
