@@ -184,7 +184,7 @@ internal sealed class Feed<T>(Clock clock, int capacity) : ChannelReader<T>
     public override IAsyncEnumerable<T> ReadAllAsync(CancellationToken cancellationToken = default) =>
         clock.IsTracked ? base.ReadAllAsync(cancellationToken) : ReadAllWithOneWaiterAsync(cancellationToken);
 
-    // A task and a registration for each wait would cost more than the rest of a watched poll.
+    // The base class would allocate a task and a registration for each wait.
     private async IAsyncEnumerable<T> ReadAllWithOneWaiterAsync([EnumeratorCancellation] CancellationToken cancellationToken)
     {
         var waiter = new FeedWaiter();

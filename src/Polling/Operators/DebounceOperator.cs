@@ -6,6 +6,8 @@ internal sealed class DebounceOperator<T>(Source<T> source, TimeProvider? timePr
     private bool _isHolding;
     private long _latest;
 
+    protected override int CountRoom() => RoomInOutput;
+
     protected override void OnValue(T value, long now)
     {
         _latest = _isHolding ? _latest : Ticks.Add(now, maxWait);

@@ -50,6 +50,7 @@ internal abstract class Stage(Clock clock)
     protected abstract Task? WaitForRoom();
 
     /// <summary>How many values may be taken from a channel in one go, given that there is room. Under the lock.</summary>
+    /// <remarks>A burst that is in hand is lost if the operator ends meanwhile, as at a timeout or a cancel.</remarks>
     protected virtual int CountRoom() => 1;
 
     /// <summary>Starts reading a source. The callbacks run under the lock, and never after <see cref="StopReading"/>.</summary>

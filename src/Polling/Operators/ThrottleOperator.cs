@@ -11,6 +11,8 @@ internal sealed class ThrottleOperator<T>(Source<T> source, TimeProvider? timePr
     private bool _isLastOwed;
     private bool _isLastHeld;
 
+    protected override int CountRoom() => RoomInOutput;
+
     protected override void OnValue(T value, long now)
     {
         (_last, _isLastOwed) = (value, true);

@@ -23,14 +23,14 @@ internal abstract class TimedOperator<T> : Operator<T>
     /// <summary>Whether what is due happens before a value that arrives at the same instant, or after a timer that is late.</summary>
     protected virtual bool IsDueBeforeValues => true;
 
+    /// <summary>The burst that the output can take, if each value leads to one there at most.</summary>
+    protected int RoomInOutput => Math.Max(1, Buffer - Output.Count);
+
     protected abstract void OnValue(T value, long now);
 
     protected abstract void OnDue(long now);
 
     protected abstract void OnSourceEnd(Exception? error);
-
-    // Each value leads to one in the output at most.
-    protected override int CountRoom() => Math.Max(1, Buffer - Output.Count);
 
     protected override void Start() => ReadInBursts(
         Source,

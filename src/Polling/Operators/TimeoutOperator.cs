@@ -25,9 +25,6 @@ internal sealed class TimeoutOperator<T>(Source<T> source, TimeProvider? timePro
         return room;
     }
 
-    // Every value must come out, and those of a burst would be lost to a timeout or a cancel while they are in hand.
-    protected override int CountRoom() => 1;
-
     protected override void OnValue(T value, long now)
     {
         Output.TryWrite(value);
