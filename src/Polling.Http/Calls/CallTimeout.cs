@@ -3,7 +3,7 @@ using System.Collections.Concurrent;
 namespace Polling.Http;
 
 /// <summary>A token that is canceled by the caller's, or when a call's time is up.</summary>
-/// <remarks>A token source and its timer are a tenth of what a call allocates, so they are used again.</remarks>
+/// <remarks>Token sources are used again, so that a call need not allocate one and its timer.</remarks>
 internal readonly struct CallTimeout
 {
     private const int MaxSpares = 256;

@@ -20,14 +20,28 @@ internal static class Exchange
         TimeSpan limit = request.Timeout ?? http.Timeout;
         var timeout = CallTimeout.Start(limit, request.Timeout is null ? TimeProvider.System : request.TimeProvider, cancellationToken);
         RawReply? reply = null;
-        HttpRequestMessage? direct = null;
         try
         {
-            direct = request.Redirects is null ? request.ToMessage(http, request.Method, trip.Url) : null;
-            using HttpResponseMessage response = await (direct is null
-                ? FollowRedirectsAsync(http, request, trip, timeout.Token)
-                : http.SendAsync(direct, HttpCompletionOption.ResponseHeadersRead, timeout.Token)).ConfigureAwait(false);
-            trip.NoteWhereItWent(direct);
+            HttpResponseMessage response;
+            if (request.Redirects is null)
+            {
+                // With nothing to follow, Trip.FollowAsync would only add an async method and two closures.
+                HttpRequestMessage message = request.ToMessage(http, request.Method, trip.Url);
+                try
+                {
+                    response = await http.SendAsync(message, HttpCompletionOption.ResponseHeadersRead, timeout.Token).ConfigureAwait(false);
+                }
+                finally
+                {
+                    trip.NoteWhereItWent(message);
+                }
+            }
+            else
+            {
+                response = await FollowRedirectsAsync(http, request, trip, timeout.Token).ConfigureAwait(false);
+            }
+
+            using IDisposable connection = response;
             bool isExpected = response.IsSuccessStatusCode || request.AcceptedStatuses.Contains(response.StatusCode);
             byte[] body = isExpected
                 ? await ReplyBody.ReadAsync(response, request, timeout.Token).ConfigureAwait(false)
@@ -48,7 +62,7 @@ internal static class Exchange
             string within = Wording.Duration(timeout.Token.IsCancellationRequested ? limit : http.Timeout);
             throw new HttpTransportException($"{request.Label} got no complete reply within {within}.", new TimeoutException(error.Message, error), wasNotProcessed: false);
         }
-        catch (Exception error) when (error is not ICallError && IsTransportFailure(error, trip.NoteWhereItWent(direct)))
+        catch (Exception error) when (error is not ICallError && IsTransportFailure(error, trip))
         {
             // After a redirect, the first request has had its effect whatever became of the next.
             bool wasNotProcessed = !trip.WasSentElsewhere && CallErrors.Diagnose(error, request.TimeProvider).WasNotProcessed;

@@ -38,7 +38,7 @@ internal readonly record struct Target(string Url, string Shown)
         return Uri.TryCreate(url, UriKind.Absolute, out Uri? resolved) ? resolved : throw new InvalidOperationException($"\"{Shown}\" is not a valid URL.");
     }
 
-    // A Uri keeps its whole text, but makes a part anew each time.
+    // A Uri keeps its whole text, so this allocates only if there is a query or a fragment. GetLeftPart always does.
     private static ReadOnlySpan<char> UpToPath(Uri url) => WithoutQuery(url.AbsoluteUri);
 
     private static bool IsAbsolute(string url) =>

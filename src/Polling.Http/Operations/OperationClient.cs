@@ -120,7 +120,7 @@ internal sealed class OperationClient<TResult>
 
         // A string that is sent as JSON has quotes and escapes.
         return typeof(TResult) == typeof(string) && reply.IsJson && reply.Text().TrimStart().StartsWith('"')
-            ? (TResult)(object)Readers.Parse(reply, state: false, static (json, _) => JsonElement.Parse(json.Span).GetString()!)
+            ? (TResult)(object)Readers.QuotedString(reply)
             : _reader.Read(reply);
     }
 

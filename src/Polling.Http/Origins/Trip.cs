@@ -53,19 +53,16 @@ internal sealed class Trip(HttpMethod method, Uri url, OriginRules? rules)
     }
 
     /// <summary>A handler that follows redirects itself changes the request, and does not say which kind they were.</summary>
-    /// <param name="sent">A request that has been sent, if any.</param>
-    public Trip NoteWhereItWent(HttpRequestMessage? sent)
+    public void NoteWhereItWent(HttpRequestMessage sent)
     {
         // One that signs a request or routes it to another host is no redirect, so only the path counts.
-        Uri last = sent?.RequestUri ?? Url;
+        Uri last = sent.RequestUri ?? Url;
         bool hasOtherPath = !ReferenceEquals(last, Url) && last.AbsolutePath != Url.AbsolutePath;
-        if (sent is not null && (sent.Method != method || hasOtherPath))
+        if (sent.Method != method || hasOtherPath)
         {
             WasSentElsewhere = true;
             Url = last;
         }
-
-        return this;
     }
 
     private void Follow(HttpStatusCode status, Uri location)

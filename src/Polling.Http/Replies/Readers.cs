@@ -35,7 +35,15 @@ internal static class Readers
 
     public static JsonElement Element(RawReply reply) => Parse(reply, ForgivingJson.Syntax, static (json, syntax) => JsonElement.Parse(json.Span, syntax));
 
-    public static T Parse<TState, T>(RawReply reply, TState state, Func<ReadOnlyMemory<byte>, TState, T> parse)
+    public static string QuotedString(RawReply reply) =>
+        Parse(reply, default(JsonDocumentOptions), static (json, syntax) => JsonElement.Parse(json.Span, syntax).GetString()!);
+
+    /// <summary>For a misspelt true, false or null, the parser's message quotes all the rest of the body.</summary>
+    public static JsonException WithoutQuote(JsonException error) => error.Message is ['\'', 't' or 'f' or 'n', not '\'', ..]
+        ? new($"A word is not true, false or null. LineNumber: {error.LineNumber} | BytePositionInLine: {error.BytePositionInLine}.", error.Path, error.LineNumber, error.BytePositionInLine)
+        : error;
+
+    private static T Parse<TState, T>(RawReply reply, TState state, Func<ReadOnlyMemory<byte>, TState, T> parse)
     {
         if (reply.IsBlank)
         {
@@ -60,11 +68,6 @@ internal static class Readers
                 error);
         }
     }
-
-    /// <summary>For a misspelt true, false or null, the parser's message quotes all the rest of the body.</summary>
-    public static JsonException WithoutQuote(JsonException error) => error.Message is ['\'', 't' or 'f' or 'n', not '\'', ..]
-        ? new($"A word is not true, false or null. LineNumber: {error.LineNumber} | BytePositionInLine: {error.BytePositionInLine}.", error.Path, error.LineNumber, error.BytePositionInLine)
-        : error;
 
     // Strictly first, so that clean JSON is read by the serializer's own converters, at their speed.
     private static T Forgivingly<T>(ReadOnlySpan<byte> json, JsonTypeInfo<T> type)
