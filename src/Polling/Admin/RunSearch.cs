@@ -34,6 +34,6 @@ public sealed record RunSummary(string JobName, JobUpdate<object?> Update)
     public string WithoutTicket(string text)
     {
         ArgumentNullException.ThrowIfNull(text);
-        return TicketName.Hide(GetRemoteTicket(), TicketName.Hide(Update.Ticket, text));
+        return TicketName.HideWithName(Update.Ticket, text);
     }
 }

@@ -57,8 +57,15 @@ public sealed record JobUpdate<TResult>
     [JsonIgnore]
     public Exception? Error { get; init; }
 
-    /// <summary>The message of <see cref="Error"/>.</summary>
-    public string? ErrorMessage => Error is null ? null : Wording.MessageOf(Error);
+    /// <summary>The message of <see cref="Error"/>, with <c>[ticket]</c> where it quotes a ticket of six characters or more.</summary>
+    public string? ErrorMessage => Error switch
+    {
+        null => null,
+
+        // A final error is worded by the library, which has left the ticket out. Any other is the call's own.
+        _ when IsFinal => Wording.MessageOf(Error),
+        _ => TicketName.HideWithName(Ticket, Wording.MessageOf(Error)),
+    };
 
     /// <summary>The time since create started.</summary>
     public TimeSpan Elapsed { get; init; }

@@ -74,6 +74,19 @@ public sealed class AnswerTests : RunnerTest
         Assert.DoesNotContain("ticket-1", json);
     }
 
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public async Task Nor_does_the_json_of_a_run_that_goes_on_have_a_ticket_that_an_error_quotes(bool isChain)
+    {
+        var job = Script().Throw(new IOException("no route to ticket-1"));
+        JobHandle<string> handle = await StartAsync(isChain ? job.Then(Script()) : job);
+        await Clock.AdvanceAsync(Sec(1.5));
+
+        Assert.Equal((false, "no route to [ticket]"), (handle.Current.IsFinal, handle.Current.ErrorMessage));
+        Assert.DoesNotContain("ticket-1", System.Text.Json.JsonSerializer.Serialize(handle.Current));
+    }
+
     [Fact]
     public async Task Create_may_finish_the_job()
     {

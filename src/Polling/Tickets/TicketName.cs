@@ -18,6 +18,9 @@ internal static class TicketName
             .Replace(ticket, "[ticket]", StringComparison.Ordinal)
             .Replace(Uri.EscapeDataString(ticket), "[ticket]", StringComparison.Ordinal);
 
+    /// <summary>Takes out both a run's whole ticket and the remote side's name within it.</summary>
+    public static string HideWithName(string ticket, string text) => Hide(Of(ticket), Hide(ticket, text));
+
     /// <summary>The running stage's ticket in a chain, an HTTP operation's URL or name, or else the ticket itself.</summary>
     public static string Of(string ticket)
     {
