@@ -48,7 +48,9 @@ internal sealed class ScopedJob<TInput, TResult>(CallScopes scopes, Func<IServic
             hasNoCancel = cancel == NoCancel.Result;
             return cancel.AsTask();
         });
-        return hasNoCancel && scoped.IsCompletedSuccessfully ? NoCancel.Result : new(scoped);
+
+        // With no cancel, only the scope's disposal can be left. To wait for it would make the cancel look sent.
+        return hasNoCancel ? NoCancel.Result : new(scoped);
     }
 
     public bool IsCreateIdempotent(PollContext<TInput> context) => Ask(job => job.IsCreateIdempotent(context));

@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace Polling;
 
 /// <summary>
@@ -10,29 +12,35 @@ namespace Polling;
 internal sealed class OwedCancels<TInput, TResult>(RunHost<TInput, TResult> host)
 {
     private readonly MultiMap<Clue, RemoteCancel<TInput, TResult>> _byClue = new();
-    private readonly Dictionary<RemoteCancel<TInput, TResult>, Clue> _clues = [];
+    private readonly Dictionary<RemoteCancel<TInput, TResult>, Clue[]> _clues = [];
 
     /// <param name="cancel">The cancel.</param>
     /// <param name="ticket">The ticket of its work.</param>
     public void Add(RemoteCancel<TInput, TResult> cancel, string ticket)
     {
-        Clue whole = _clues[cancel] = new(cancel.Tenant, host.WorkNamedBy(ticket), HashOf(cancel.Input));
-        _byClue.Add(whole, cancel);
-        _byClue.Add(whole with { Work = null }, cancel);
-        _byClue.Add(whole with { InputHash = null }, cancel);
+        string work = host.WorkNamedBy(ticket);
+        int[] hashes = HashesOf(cancel.Input);
+        Clue[] clues = _clues[cancel] =
+        [
+            new(cancel.Tenant, work, InputHash: null),
+            .. hashes.Select(hash => new Clue(cancel.Tenant, work, hash)),
+            .. hashes.Select(hash => new Clue(cancel.Tenant, Work: null, hash)),
+        ];
+        Array.ForEach(clues, clue => _byClue.Add(clue, cancel));
     }
 
     public void Remove(RemoteCancel<TInput, TResult> cancel)
     {
-        if (!_clues.TryGetValue(cancel, out Clue whole))
+        if (!_clues.TryGetValue(cancel, out Clue[]? clues))
         {
             return;
         }
 
         _clues.RemoveAndShrink(cancel);
-        _byClue.Remove(whole, cancel);
-        _byClue.Remove(whole with { Work = null }, cancel);
-        _byClue.Remove(whole with { InputHash = null }, cancel);
+        foreach (Clue clue in clues)
+        {
+            _byClue.Remove(clue, cancel);
+        }
     }
 
     /// <summary>Whether a cancel of some work is in flight, and so cannot be called back.</summary>
@@ -47,10 +55,13 @@ internal sealed class OwedCancels<TInput, TResult>(RunHost<TInput, TResult> host
             return;
         }
 
-        var sameInput = new Clue(run.Tenant, Work: null, HashOf(run.Input));
-        foreach (RemoteCancel<TInput, TResult> cancel in _byClue.ValuesOf(sameInput))
+        foreach (RemoteCancel<TInput, TResult> cancel in FindByInput(run, work: null))
         {
-            _byClue.Remove(sameInput, cancel);
+            foreach (Clue clue in _clues[cancel].Where(clue => clue.Work is null))
+            {
+                _byClue.Remove(clue, cancel);
+            }
+
             cancel.WaitForCreateOf(run);
         }
     }
@@ -66,8 +77,8 @@ internal sealed class OwedCancels<TInput, TResult>(RunHost<TInput, TResult> host
 
         string work = run.WorkName;
         bool isTicketEnough = isAttached && work.Length > 0;
-        var clue = new Clue(run.Tenant, work, isTicketEnough ? null : HashOf(run.Input));
-        foreach (RemoteCancel<TInput, TResult> cancel in _byClue.ValuesOf(clue))
+        RemoteCancel<TInput, TResult>[] found = isTicketEnough ? _byClue.ValuesOf(new(run.Tenant, work, InputHash: null)) : FindByInput(run, work);
+        foreach (RemoteCancel<TInput, TResult> cancel in found)
         {
             if (isTicketEnough || run.HasInput(cancel.Input))
             {
@@ -76,16 +87,23 @@ internal sealed class OwedCancels<TInput, TResult>(RunHost<TInput, TResult> host
         }
     }
 
-    // It is user code.
-    private static int HashOf(TInput input)
+    private RemoteCancel<TInput, TResult>[] FindByInput(Run<TInput, TResult> run, string? work) =>
+        [.. HashesOf(run.Input).SelectMany(hash => _byClue.ValuesOf(new(run.Tenant, work, hash))).Distinct()];
+
+    /// <summary>An input is the same by its own equality, or by its parts, as a class or a record with a list has to be.</summary>
+    private static int[] HashesOf(TInput input)
     {
         try
         {
-            return input?.GetHashCode() ?? 0;
+            // Native AOT may hide any field.
+            int own = input?.GetHashCode() ?? 0;
+            int byParts = input is IConvertible || !RuntimeFeature.IsDynamicCodeSupported ? own : Sameness.HashOfParts(input);
+            return own == byParts ? [own] : [own, byParts];
         }
         catch (Exception)
         {
-            return 0;
+            // It is user code.
+            return [0];
         }
     }
 

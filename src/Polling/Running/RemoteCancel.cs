@@ -168,7 +168,7 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
         if (result.Error is null)
         {
             HasCanceledWork = !result.WasNoCancel;
-            End(RemoteCancelState.Sent);
+            End(HasCanceledWork ? RemoteCancelState.Sent : RemoteCancelState.None);
         }
         else if (staysOwed && (Scheduler.Now < _giveUpAt || IsLeftToAnother))
         {

@@ -144,9 +144,9 @@ internal sealed class RunEnding<TInput, TResult>(Run<TInput, TResult> run, Phase
 
     private void OnCancelOutcome(long startedAt)
     {
-        if (Final is null)
+        if (Final is null && _cancel!.State != RemoteCancelState.None)
         {
-            run.History?.Add(CallType.Cancel, startedAt, CallLog.OutcomeOf(_cancel!.State));
+            run.History?.Add(CallType.Cancel, startedAt, CallLog.OutcomeOf(_cancel.State));
         }
 
         DecideAsStopped();

@@ -213,7 +213,7 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
     {
         try
         {
-            return EqualityComparer<TInput>.Default.Equals(Input, other);
+            return EqualityComparer<TInput>.Default.Equals(Input, other) || Sameness.AreSurelySame(Input, other);
         }
         catch (Exception)
         {

@@ -6,7 +6,7 @@ namespace Polling;
 [JsonConverter(typeof(JsonStringEnumConverter<RemoteCancelState>))]
 public enum RemoteCancelState
 {
-    /// <summary>None was called for: the run was not stopped, or had no remote work to cancel.</summary>
+    /// <summary>None was sent: the run was not stopped, it knew of no remote work, or its job has no <c>CancelAsync</c>.</summary>
     None,
 
     /// <summary>The job's <c>CancelAsync</c> has returned.</summary>

@@ -1,4 +1,5 @@
 using System.Collections;
+using System.Reflection;
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 using System.Text.Json;
@@ -14,6 +15,7 @@ internal static class Sameness
     private const int MaxObjects = 10_000;
     private const int MaxSureDepth = 64;
     private const int MaxSureObjects = 10_000_000;
+    private const int MaxHashedParts = 64;
 
     /// <summary>True only where that is beyond doubt: <c>Equals</c> is known to compare contents, or there are more or fewer items.</summary>
     public static bool SurelyDiffer(object? value, object? copy) => (value, copy) switch
@@ -29,6 +31,41 @@ internal static class Sameness
     /// <summary>True only where every part has been compared.</summary>
     public static bool AreSurelySame(object? value, object? copy) =>
         AreSame(value, copy, MaxSureDepth, new Search(MaxSureObjects, InDoubt: false));
+
+    /// <summary>A hash of an object's first few parts, for finding a copy that its own <c>GetHashCode</c> would miss.</summary>
+    public static int HashOfParts(object? value)
+    {
+        var hash = new HashCode();
+        Queue<object?> parts = new([value]);
+        for (int seen = 0; seen < MaxHashedParts && parts.TryDequeue(out object? part); seen++)
+        {
+            IEnumerable<object?> within = [];
+            switch (part)
+            {
+                case null or Delegate:
+                    break;
+                case IConvertible or Uri:
+                    hash.Add(part);
+                    break;
+                case JsonElement or JsonNode:
+                    hash.Add(part.ToString());
+                    break;
+                case ICollection items:
+                    within = items.Cast<object?>();
+                    break;
+                default:
+                    within = DataFieldsOf(part).Select(field => field.GetValue(part));
+                    break;
+            }
+
+            foreach (object? inner in within.Take(MaxHashedParts - seen - parts.Count))
+            {
+                parts.Enqueue(inner);
+            }
+        }
+
+        return hash.ToHashCode();
+    }
 
     private static bool AreSame(object? value, object? copy, int depth, Search search) => (value, copy) switch
     {
@@ -79,9 +116,11 @@ internal static class Sameness
         return true;
     }
 
-    // The framework's collections count their changes, which are no part of their data.
     private static IEnumerable<(object?, object?)> FieldsOfBoth(object value, object copy) =>
-        TypeLayout.FieldsOf(value.GetType()).Where(field => field.Name != "_version").Select(field => (field.GetValue(value), field.GetValue(copy)));
+        DataFieldsOf(value).Select(field => (field.GetValue(value), field.GetValue(copy)));
+
+    // The framework's collections count their changes, which are no part of their data.
+    private static IEnumerable<FieldInfo> DataFieldsOf(object value) => TypeLayout.FieldsOf(value.GetType()).Where(field => field.Name != "_version");
 
     /// <param name="Budget">The objects that may still be compared.</param>
     /// <param name="InDoubt">The answer for what cannot be compared.</param>

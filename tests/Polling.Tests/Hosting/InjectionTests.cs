@@ -32,6 +32,19 @@ public sealed class InjectionTests : HostTest
         Assert.Equal((2, 2), (job.Calls.Count, Logs.GetSnapshot().Count(log => log.Id.Name == "DisposalFailed")));
     }
 
+    [Fact]
+    public async Task A_scope_that_takes_time_to_close_does_not_make_a_missing_cancel_look_sent()
+    {
+        var job = PollingJob.Create<string, string>(_ => Poll.Started("t"), _ => Poll.Pending());
+        Services.AddScoped(_ => new SlowToClose(Clock)).AddPolling().AddJob("search", services => services.GetRequiredService<SlowToClose>() is null ? null! : job);
+        JobHandle<string> handle = await Client.StartAsync("x");
+        await Clock.AdvanceAsync(Ms(500));
+
+        await Clock.RunUntilAsync(handle.CancelAsync());
+
+        Assert.Equal(("t", RemoteCancelState.None), (handle.Current.Ticket, handle.Current.RemoteCancel));
+    }
+
     [Theory]
     [InlineData(true)]
     [InlineData(false)]
@@ -153,6 +166,11 @@ public sealed class InjectionTests : HostTest
     private sealed class FailsToFlush : IAsyncDisposable
     {
         public ValueTask DisposeAsync() => ValueTask.FromException(new HttpRequestException(HttpRequestError.ConnectionError));
+    }
+
+    private sealed class SlowToClose(TimeProvider clock) : IAsyncDisposable
+    {
+        public async ValueTask DisposeAsync() => await Task.Delay(Ms(10), clock);
     }
 
     private sealed class Connection : IAsyncDisposable

@@ -131,7 +131,7 @@ public sealed class OutageTests : RemoteTest
         await Clock.RunUntilAsync(Task.WhenAll(handles.Select(handle => handle.CancelAsync())));
 
         Assert.Equal(["RemoteDown"], RemoteLog);
-        Assert.All(handles, handle => Assert.Equal(RemoteCancelState.Sent, handle.Current.RemoteCancel));
+        Assert.All(handles, handle => Assert.Equal(RemoteCancelState.None, handle.Current.RemoteCancel));
     }
 
     [Fact]

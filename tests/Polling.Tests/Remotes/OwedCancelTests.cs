@@ -117,6 +117,53 @@ public sealed class OwedCancelTests : RemoteTest
         Assert.Equal(canceled, string.Join(' ', sent.Items.Order()));
     }
 
+    [Theory]
+    [InlineData("class")]
+    [InlineData("record with a list")]
+    [InlineData("array")]
+    [InlineData("dictionary")]
+    [InlineData("json")]
+    [InlineData("own equality")]
+    public async Task An_input_is_the_same_by_its_parts_or_by_its_own_equality(string kind)
+    {
+        object InputFor(string word) => kind switch
+        {
+            "class" => new Plain { Word = word },
+            "record with a list" => new Listed([word]),
+            "array" => new[] { word },
+            "dictionary" => new Dictionary<string, string> { ["q"] = word },
+            "json" => System.Text.Json.JsonElement.Parse($$"""{"q":"{{word}}"}"""),
+            _ => new Stamped(word, Guid.NewGuid()),
+        };
+        object[] inputs = [InputFor("a"), InputFor("b")];
+        var sent = new Recorder<object>();
+        var job = PollingJob.Create<object, string>(
+            _ => Poll.Started("t"),
+            _ => Poll.Pending(),
+            context => sent.Report(Clock.Elapsed == TimeSpan.Zero ? throw Refused : context.Input));
+        IJobClient<object, string> client = Runner.Register("job", job);
+        JobHandle<string>[] first = [await client.StartAsync(inputs[0]), await client.StartAsync(inputs[1])];
+        await Clock.AdvanceAsync(TimeSpan.Zero);
+        await Clock.RunUntilAsync(Task.WhenAll(first.Select(handle => handle.CancelAsync())));
+
+        await client.StartAsync(InputFor("a"));
+        await Clock.AdvanceAsync(Sec(60));
+
+        Assert.Same(inputs[1], Assert.Single(sent.Items));
+    }
+
+    [Fact]
+    public async Task A_job_with_no_remote_cancel_does_not_say_that_one_was_sent()
+    {
+        var job = PollingJob.Create<string, string>(_ => Poll.Started("t"), _ => Poll.Pending());
+        JobHandle<string> handle = await StartAsync(job, o => o.CallHistory = 5);
+
+        await Clock.RunUntilAsync(handle.CancelAsync());
+
+        Assert.Equal(RemoteCancelState.None, handle.Current.RemoteCancel);
+        Assert.Equal([CallType.Create], (await Runner.Admin.GetAsync("job", handle.Id))!.Calls.Select(call => call.Type));
+    }
+
     [Fact]
     public async Task A_shutdown_cuts_its_backoff_short()
     {
@@ -164,5 +211,19 @@ public sealed class OwedCancelTests : RemoteTest
         await Clock.AdvanceAsync(Sec(600));
 
         Assert.Single(job.Of(CallKind.Cancel));
+    }
+
+    private sealed class Plain
+    {
+        public required string Word { get; init; }
+    }
+
+    private sealed record Listed(List<string> Words);
+
+    private sealed record Stamped(string Word, Guid Stamp)
+    {
+        public bool Equals(Stamped? other) => Word == other?.Word;
+
+        public override int GetHashCode() => Word.GetHashCode(StringComparison.Ordinal);
     }
 }
