@@ -60,6 +60,23 @@ public sealed class OriginTests : HttpTest
         Assert.Empty(other.Requests);
     }
 
+    [Fact]
+    public async Task The_redirect_guard_leaves_to_a_job_the_redirects_that_its_options_allow()
+    {
+        await using StubServer other = await StubServer.StartAsync();
+        other.On("*", Json("2"));
+        Server.On("POST /a", Empty(202, "Location: /op")).On("GET /op", Empty(303, $"Location: {other.Url}result")).On("GET /result", Json("1"));
+        HttpClient guarded = NewClient(new RedirectGuard(new SocketsHttpHandler { UseProxy = false }));
+        Task<int> RunWithAsync(HttpOperationOptions options) => RunAsync(new HttpOperationJob<int>(guarded, options), new("POST", "a"));
+
+        var refused = await Assert.ThrowsAsync<JobFailedException>(() => RunWithAsync(new() { AllowedOrigins = { new($"http://localhost:{Server.Url.Port}") } }));
+        Assert.IsType<HttpOriginException>(refused.InnerException);
+        Assert.Equal(1, await RunWithAsync(new() { RewriteOrigins = true }));
+        Assert.Empty(other.Requests);
+
+        Assert.Equal(2, await RunWithAsync(new() { AllowedOrigins = { other.Url } }));
+    }
+
     [Theory]
     [InlineData(true)]
     [InlineData(false)]

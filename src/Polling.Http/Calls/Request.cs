@@ -95,7 +95,7 @@ internal sealed record Request(HttpMethod Method, Target Target)
             }
         }
 
-        if (Redirects is { Anonymous.Count: > 0 })
+        if (Redirects is { Anonymous.Count: > 0 } or { Allowed.Count: > 0 } or { Rewrite: true })
         {
             message.Options.Set(OriginRules.OfSender, Redirects);
         }

@@ -36,9 +36,10 @@ internal sealed class Trip(HttpMethod method, Uri url, OriginRules? rules)
                 return response;
             }
 
-            // Only the sender can go on without the credentials.
+            // Only the sender can go on without the credentials, or with them to an origin that it alone allows.
             if (request.Options.TryGetValue(OriginRules.OfSender, out OriginRules? senders) && senders != rules
-                && senders.IsAnonymous(Origin.Resolve(Url, location)))
+                && Origin.Resolve(Url, location) is var next
+                && (senders.IsAnonymous(next) || (rules.TryAdmit(next) is null && senders.TryAdmit(next) is not null)))
             {
                 return response;
             }
