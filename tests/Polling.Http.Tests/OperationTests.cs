@@ -263,6 +263,22 @@ public sealed class OperationTests : HttpTest
         Assert.Equal(cancel, Server.Lines.Skip(1).SingleOrDefault());
     }
 
+    [Theory]
+    [InlineData(201, 500, null)]
+    [InlineData(201, 1500, null)]
+    [InlineData(202, 500, "DELETE /vms/7")]
+    [InlineData(202, 1500, null)]
+    public async Task Nor_at_a_Location_once_that_shows_the_resource_that_a_POST_is_creating(int status, int timeoutMs, string? cancel)
+    {
+        const string Creating = """{"properties":{"provisioningState":"Creating"}}""";
+        Server.On("POST /vms", Json(status, Creating, "Location: /vms/7")).On("*", Json(Creating));
+        var options = new HttpOperationOptions { Cancel = url => HttpCall.Delete(url) };
+
+        await Assert.ThrowsAsync<JobTimeoutException>(() => OperateAsync("POST vms", options, o => o.Timeout = Ms(timeoutMs)));
+
+        Assert.Equal(cancel, Server.Lines.SingleOrDefault(line => line.StartsWith("DELETE", StringComparison.Ordinal)));
+    }
+
     // The first three are the stored format, which later versions must go on reading.
     [Theory]
     [InlineData("""{"operation":1,"url":"ORIGIN/op","kind":"Status","location":"ORIGIN/result","seen":true}""", "2")]

@@ -81,7 +81,7 @@ public sealed class HttpOperationJob<TResult> : IPollingJob<OperationRequest, TR
     public ValueTask CancelAsync(PollContext<OperationRequest> context, CancellationToken cancellationToken) =>
 
         // The other kinds name a resource, which a cancel such as DELETE must not be aimed at.
-        OperationTicket.Parse(context.Ticket) is { Kind: UrlKind.Status or UrlKind.Location } ticket
+        OperationTicket.Parse(context.Ticket) is { Kind: UrlKind.Status or UrlKind.Location, ShowsResource: false } ticket
         && ticket.UrlFrom(_client.UrlOf(context.Input)) is var url && url.AbsolutePath != _client.UrlOf(context.Input).AbsolutePath
             ? _client.CancelAsync(context, url, byDefault: null, cancellationToken)
             : NoCancel.Result;

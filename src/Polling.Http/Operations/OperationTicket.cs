@@ -48,6 +48,9 @@ internal sealed record OperationTicket
     /// <summary>The field in which an earlier reply said that the work goes on, which shows that this field is about the work.</summary>
     public string? PendingIn { get; init; }
 
+    /// <summary>Whether a <see cref="UrlKind.Location"/> has turned out to be the resource itself, by its <c>provisioningState</c>.</summary>
+    public bool ShowsResource { get; init; }
+
     public int NotFound { get; init; }
 
     public static OperationTicket For(Uri url, UrlKind kind) => new() { Url = url.AbsoluteUri, Kind = kind };

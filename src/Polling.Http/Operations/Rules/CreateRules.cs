@@ -82,8 +82,12 @@ internal readonly struct CreateRules(Kickoff kickoff, Dialect dialect)
             return Checked(OperationTicket.For(kickoff.Url, UrlKind.Resource), report);
         }
 
-        bool isInDoubt = report is { Phase: Phase.Running, IsAccepted: false };
-        throw NothingToPoll(report, isInDoubt ? " If its status describes the finished resource, set HttpOperationOptions.RunningMeans to Finished." : "");
+        throw NothingToPoll(report, report switch
+        {
+            { Phase: Phase.Running, IsAccepted: false } => " If its status describes the finished resource, set HttpOperationOptions.RunningMeans to Finished.",
+            { Phase: Phase.Unlisted, IsAccepted: false } => " If its status describes the finished resource, add it to HttpOperationOptions.SucceededStatuses.",
+            _ => "",
+        });
     }
 
     /// <summary>Refuses to poll a GET that has started work, since each poll would start more. One that answers with a status has only read it.</summary>

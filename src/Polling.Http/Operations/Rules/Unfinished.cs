@@ -13,7 +13,7 @@ internal static class Unfinished
         Phase.Running => option == RunningMeans.Auto ? IsRunningWork(report, ticket, kickoff) : option == RunningMeans.Unfinished,
 
         // It could be a field of the result, but returning a status as the result would be the worse mistake.
-        Phase.Unlisted => ticket is { Kind: UrlKind.Location } && !report.Reply.WasSentElsewhere && (!ticket.Uses202 || report.ShowsWorkInProgress),
+        Phase.Unlisted => report.ShowsWorkInProgress || (ticket is { Kind: UrlKind.Location, Uses202: false } && !report.Reply.WasSentElsewhere),
         _ => false,
     };
 
@@ -23,6 +23,9 @@ internal static class Unfinished
         bool showsWord = report.Phase is Phase.Pending or Phase.Running or Phase.Unlisted;
         string? word = showsWord ? report.Reply.Clean(report.Word!) : null;
         next = next.Kind == UrlKind.Status ? next : next with { PendingIn = report.PendingIn ?? next.PendingIn };
+
+        // A 202's body may describe the resource while its Location is a status.
+        next = next with { ShowsResource = next.Kind == UrlKind.Location && report is { IsProvisioning: true, IsAccepted: false } };
         return Poll.Started(next.Format(), report.Percent, word, report.Reply.RetryAfter) with { TimeoutAdvice = AdviceFor(report) };
     }
 
