@@ -78,6 +78,22 @@ public sealed class OriginTests : HttpTest
     }
 
     [Theory]
+    [InlineData("POST", 307)]
+    [InlineData("PUT", 302)]
+    [InlineData("DELETE", 302)]
+    public async Task A_create_that_the_guard_has_turned_into_a_GET_is_not_sent_again_at_the_next_redirect(string method, int second)
+    {
+        await using StubServer other = await StubServer.StartAsync();
+        other.On("*", Json("2"));
+        Server.On($"{method} /a", Empty(303, "Location: /op")).On("GET /op", Empty(second, $"Location: {other.Url}result"));
+        HttpClient guarded = NewClient(new RedirectGuard(new SocketsHttpHandler { UseProxy = false }));
+
+        await RunAsync(new HttpOperationJob<int>(guarded, new() { AllowedOrigins = { other.Url } }), new(method, "a"));
+
+        Assert.Equal(["GET /result"], other.Lines);
+    }
+
+    [Theory]
     [InlineData(true)]
     [InlineData(false)]
     public async Task A_next_page_on_another_origin_is_refused_unless_that_is_allowed(bool byRedirect)

@@ -63,6 +63,7 @@ internal sealed class Trip(HttpMethod method, Uri url, OriginRules? rules)
         {
             WasSentElsewhere = true;
             Url = last;
+            method = sent.Method;
         }
     }
 
