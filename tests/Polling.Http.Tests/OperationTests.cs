@@ -279,6 +279,20 @@ public sealed class OperationTests : HttpTest
         Assert.Equal(cancel, Server.Lines.SingleOrDefault(line => line.StartsWith("DELETE", StringComparison.Ordinal)));
     }
 
+    [Theory]
+    [InlineData("POST", """{"provisioningState":"Creating"}""", null)]
+    [InlineData("POST", """{"status":"open","percentComplete":0}""", null)]
+    [InlineData("PUT", """{"provisioningState":"Creating"}""", "DELETE /x/7")]
+    public async Task What_a_POST_has_created_stays_a_resource_whatever_its_polls_say(string method, string created, string? cancel)
+    {
+        Server.On($"{method} /vms", Json(201, created, "Location: /x/7")).On("*", Empty(202));
+        var options = new HttpOperationOptions { Cancel = url => HttpCall.Delete(url) };
+
+        await Assert.ThrowsAsync<JobTimeoutException>(() => OperateAsync($"{method} vms", options, o => o.Timeout = Sec(5)));
+
+        Assert.Equal(cancel, Server.Lines.SingleOrDefault(line => line.StartsWith("DELETE", StringComparison.Ordinal)));
+    }
+
     // The first three are the stored format, which later versions must go on reading.
     [Theory]
     [InlineData("""{"operation":1,"url":"ORIGIN/op","kind":"Status","location":"ORIGIN/result","seen":true}""", "2")]

@@ -78,13 +78,18 @@ public sealed class HttpOperationJob<TResult> : IPollingJob<OperationRequest, TR
     }
 
     /// <inheritdoc/>
-    public ValueTask CancelAsync(PollContext<OperationRequest> context, CancellationToken cancellationToken) =>
+    public ValueTask CancelAsync(PollContext<OperationRequest> context, CancellationToken cancellationToken)
+    {
+        var ticket = OperationTicket.Parse(context.Ticket);
+        Kickoff kickoff = _client.KickoffOf(context.Input);
+        Uri url = ticket.UrlFrom(kickoff.Url);
 
-        // The other kinds name a resource, which a cancel such as DELETE must not be aimed at.
-        OperationTicket.Parse(context.Ticket) is { Kind: UrlKind.Status or UrlKind.Location, ShowsResource: false } ticket
-        && ticket.UrlFrom(_client.UrlOf(context.Input)) is var url && url.AbsolutePath != _client.UrlOf(context.Input).AbsolutePath
-            ? _client.CancelAsync(context, url, byDefault: null, cancellationToken)
-            : NoCancel.Result;
+        // A cancel such as DELETE must not be aimed at a resource. Only a POST's lies elsewhere than the create's own URL.
+        bool isResource = ticket.Kind is not (UrlKind.Status or UrlKind.Location)
+            || url.AbsolutePath == kickoff.Url.AbsolutePath
+            || (ticket.ShowsResource && kickoff.Method == HttpMethod.Post);
+        return isResource ? NoCancel.Result : _client.CancelAsync(context, url, byDefault: null, cancellationToken);
+    }
 
     /// <summary>True for PUT and DELETE, and for a GET without <c>Prefer: respond-async</c>.</summary>
     /// <param name="context">The context of the create in doubt.</param>

@@ -74,7 +74,7 @@ internal readonly struct CreateRules(Kickoff kickoff, Dialect dialect)
         Uri? redirectedTo = report.Reply.WasSentElsewhere ? report.Reply.Url : null;
         if ((report.Location ?? report.ContentLocation ?? redirectedTo) is { } location)
         {
-            return Checked(OperationTicket.For(location, UrlKind.Location), report);
+            return Checked(OperationTicket.For(location, NamesAJob(report) ? UrlKind.Location : Unfinished.KindShownBy(report)), report);
         }
 
         if (kickoff.WritesResource || kickoff.Deletes || kickoff.Method == HttpMethod.Get)

@@ -54,11 +54,12 @@ internal readonly struct PollRules(Kickoff kickoff, Dialect dialect)
         if (report.IsAccepted)
         {
             Uri? moved = ticket.Kind == UrlKind.Location ? report.Location : null;
-            return ticket with { Url = moved?.AbsoluteUri ?? ticket.Url, Uses202 = ticket.Kind is UrlKind.Location or UrlKind.Created };
+            string url = moved?.AbsoluteUri ?? ticket.Url;
+            return ticket with { Url = url, Uses202 = ticket.Kind is UrlKind.Location or UrlKind.Created, ShowsResource = ticket.ShowsResource && url == ticket.Url };
         }
 
-        // What was created has turned out to be a job.
-        return ticket with { Kind = ticket.Kind == UrlKind.Created ? UrlKind.Location : ticket.Kind };
+        // What was created has turned out to be a job, or at least to be unfinished.
+        return ticket.Kind == UrlKind.Created ? ticket with { Kind = Unfinished.KindShownBy(report) } : ticket;
     }
 
     private PollOutcome<RawReply> AfterError(OperationTicket ticket, RawReply reply)

@@ -56,7 +56,12 @@ internal sealed class Report
     public string? WordField { get; }
 
     /// <summary>The field that says that the work goes on. A 202 with nothing but that word only acknowledges the request.</summary>
-    public string? PendingIn => Phase is Phase.Pending or Phase.Running && !(IsAccepted && HasOnlyWord) ? WordField : null;
+    public string? PendingIn => Phase switch
+    {
+        Phase.Pending or Phase.Running when !(IsAccepted && HasOnlyWord) => WordField,
+        Phase.Unlisted when ShowsWorkInProgress => WordField,
+        _ => null,
+    };
 
     /// <summary>Whether the body has a sign of unfinished work beside its word.</summary>
     public bool ShowsWorkInProgress => Percent < 100 || WordField == "runtimeStatus";

@@ -17,6 +17,10 @@ internal static class Unfinished
         _ => false,
     };
 
+    /// <summary>What a URL is whose body says that the work goes on. A progress beside an unlisted word fits a resource too, which must get no cancel.</summary>
+    public static UrlKind KindShownBy(Report report) =>
+        report is { Phase: Phase.Unlisted, IsAccepted: false, Percent: not null } ? UrlKind.Resource : UrlKind.Location;
+
     /// <summary>Polls again after a wait.</summary>
     public static PollOutcome Wait(Report report, OperationTicket next)
     {
@@ -25,7 +29,8 @@ internal static class Unfinished
         next = next.Kind == UrlKind.Status ? next : next with { PendingIn = report.PendingIn ?? next.PendingIn };
 
         // A 202's body may describe the resource while its Location is a status.
-        next = next with { ShowsResource = next.Kind == UrlKind.Location && report is { IsProvisioning: true, IsAccepted: false } };
+        bool isAboutUrl = !report.IsAccepted && (!report.Reply.WasSentElsewhere || report.Reply.Url.AbsoluteUri == next.Url);
+        next = next.Kind == UrlKind.Location && isAboutUrl && report.IsProvisioning ? next with { ShowsResource = true } : next;
         return Poll.Started(next.Format(), report.Percent, word, report.Reply.RetryAfter) with { TimeoutAdvice = AdviceFor(report) };
     }
 
