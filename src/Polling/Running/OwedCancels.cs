@@ -55,14 +55,14 @@ internal sealed class OwedCancels<TInput, TResult>(RunHost<TInput, TResult> host
             return;
         }
 
-        foreach (RemoteCancel<TInput, TResult> cancel in FindByInput(run, work: null))
+        foreach (int hash in HashesOf(run.Input))
         {
-            foreach (Clue clue in _clues[cancel].Where(clue => clue.Work is null))
+            var sameInput = new Clue(run.Tenant, Work: null, hash);
+            foreach (RemoteCancel<TInput, TResult> cancel in _byClue.ValuesOf(sameInput))
             {
-                _byClue.Remove(clue, cancel);
+                _byClue.Remove(sameInput, cancel);
+                cancel.WaitForCreateOf(run);
             }
-
-            cancel.WaitForCreateOf(run);
         }
     }
 
@@ -87,23 +87,29 @@ internal sealed class OwedCancels<TInput, TResult>(RunHost<TInput, TResult> host
         }
     }
 
-    private RemoteCancel<TInput, TResult>[] FindByInput(Run<TInput, TResult> run, string? work) =>
+    private RemoteCancel<TInput, TResult>[] FindByInput(Run<TInput, TResult> run, string work) =>
         [.. HashesOf(run.Input).SelectMany(hash => _byClue.ValuesOf(new(run.Tenant, work, hash))).Distinct()];
 
     /// <summary>An input is the same by its own equality, or by its parts, as a class or a record with a list has to be.</summary>
     private static int[] HashesOf(TInput input)
     {
+        int own = TryHash(input, static input => input?.GetHashCode() ?? 0) ?? 0;
+
+        // Native AOT may hide any field.
+        bool hasParts = input is not IConvertible && RuntimeFeature.IsDynamicCodeSupported;
+        return hasParts && TryHash(input, static input => PartsHash.Of(input)) is { } byParts && byParts != own ? [own, byParts] : [own];
+    }
+
+    // It runs user code.
+    private static int? TryHash(TInput input, Func<TInput, int> hash)
+    {
         try
         {
-            // Native AOT may hide any field.
-            int own = input?.GetHashCode() ?? 0;
-            int byParts = input is IConvertible || !RuntimeFeature.IsDynamicCodeSupported ? own : Sameness.HashOfParts(input);
-            return own == byParts ? [own] : [own, byParts];
+            return hash(input);
         }
         catch (Exception)
         {
-            // It is user code.
-            return [0];
+            return null;
         }
     }
 

@@ -1,4 +1,5 @@
 using System.Diagnostics.CodeAnalysis;
+using System.Runtime.CompilerServices;
 
 namespace Polling;
 
@@ -213,7 +214,8 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
     {
         try
         {
-            return EqualityComparer<TInput>.Default.Equals(Input, other) || Sameness.AreSurelySame(Input, other);
+            // Native AOT may hide any field.
+            return EqualityComparer<TInput>.Default.Equals(Input, other) || (RuntimeFeature.IsDynamicCodeSupported && Sameness.AreSame(Input, other));
         }
         catch (Exception)
         {

@@ -15,7 +15,6 @@ internal static class Sameness
     private const int MaxObjects = 10_000;
     private const int MaxSureDepth = 64;
     private const int MaxSureObjects = 10_000_000;
-    private const int MaxHashedParts = 64;
 
     /// <summary>True only where that is beyond doubt: <c>Equals</c> is known to compare contents, or there are more or fewer items.</summary>
     public static bool SurelyDiffer(object? value, object? copy) => (value, copy) switch
@@ -32,40 +31,9 @@ internal static class Sameness
     public static bool AreSurelySame(object? value, object? copy) =>
         AreSame(value, copy, MaxSureDepth, new Search(MaxSureObjects, InDoubt: false));
 
-    /// <summary>A hash of an object's first few parts, for finding a copy that its own <c>GetHashCode</c> would miss.</summary>
-    public static int HashOfParts(object? value)
-    {
-        var hash = new HashCode();
-        Queue<object?> parts = new([value]);
-        for (int seen = 0; seen < MaxHashedParts && parts.TryDequeue(out object? part); seen++)
-        {
-            IEnumerable<object?> within = [];
-            switch (part)
-            {
-                case null or Delegate:
-                    break;
-                case IConvertible or Uri:
-                    hash.Add(part);
-                    break;
-                case JsonElement or JsonNode:
-                    hash.Add(part.ToString());
-                    break;
-                case ICollection items:
-                    within = items.Cast<object?>();
-                    break;
-                default:
-                    within = DataFieldsOf(part).Select(field => field.GetValue(part));
-                    break;
-            }
-
-            foreach (object? inner in within.Take(MaxHashedParts - seen - parts.Count))
-            {
-                parts.Enqueue(inner);
-            }
-        }
-
-        return hash.ToHashCode();
-    }
+    /// <summary>The framework's collections count their changes, which are no part of their data.</summary>
+    public static IEnumerable<FieldInfo> DataFieldsOf(object value) =>
+        TypeLayout.FieldsOf(value.GetType()).Where(field => field.Name != "_version" || !TypeLayout.IsFrameworks(field.DeclaringType!));
 
     private static bool AreSame(object? value, object? copy, int depth, Search search) => (value, copy) switch
     {
@@ -118,9 +86,6 @@ internal static class Sameness
 
     private static IEnumerable<(object?, object?)> FieldsOfBoth(object value, object copy) =>
         DataFieldsOf(value).Select(field => (field.GetValue(value), field.GetValue(copy)));
-
-    // The framework's collections count their changes, which are no part of their data.
-    private static IEnumerable<FieldInfo> DataFieldsOf(object value) => TypeLayout.FieldsOf(value.GetType()).Where(field => field.Name != "_version");
 
     /// <param name="Budget">The objects that may still be compared.</param>
     /// <param name="InDoubt">The answer for what cannot be compared.</param>

@@ -123,7 +123,9 @@ public sealed class OwedCancelTests : RemoteTest
     [InlineData("array")]
     [InlineData("dictionary")]
     [InlineData("json")]
+    [InlineData("json node")]
     [InlineData("own equality")]
+    [InlineData("part that throws")]
     public async Task An_input_is_the_same_by_its_parts_or_by_its_own_equality(string kind)
     {
         object InputFor(string word) => kind switch
@@ -133,6 +135,8 @@ public sealed class OwedCancelTests : RemoteTest
             "array" => new[] { word },
             "dictionary" => new Dictionary<string, string> { ["q"] = word },
             "json" => System.Text.Json.JsonElement.Parse($$"""{"q":"{{word}}"}"""),
+            "json node" => new System.Text.Json.Nodes.JsonObject { ["q"] = word },
+            "part that throws" => (word, default(System.Collections.Immutable.ImmutableArray<int>)),
             _ => new Stamped(word, Guid.NewGuid()),
         };
         object[] inputs = [InputFor("a"), InputFor("b")];
@@ -150,6 +154,16 @@ public sealed class OwedCancelTests : RemoteTest
         await Clock.AdvanceAsync(Sec(60));
 
         Assert.Same(inputs[1], Assert.Single(sent.Items));
+    }
+
+    [Fact]
+    public void A_long_list_in_an_input_does_not_keep_its_other_parts_out_of_the_hash()
+    {
+        string[] columns = [.. Enumerable.Range(0, 500).Select(i => $"column {i}")];
+
+        int hashes = Enumerable.Range(0, 100).Select(_ => PartsHash.Of((columns, Guid.NewGuid()))).Distinct().Count();
+
+        Assert.InRange(hashes, 95, 100);
     }
 
     [Fact]
