@@ -95,7 +95,8 @@ public sealed class OwnerTests : ApiTest
             // begin-snippet: map-job-options
             app.MapJob<Search, Hits>("/searches", "search", o =>
             {
-                o.Owner = http => http.User.FindFirst(ClaimTypes.NameIdentifier)?.Value.ToUpperInvariant();
+                o.Owner = http => http.User.FindFirst(ClaimTypes.NameIdentifier)?.Value.ToUpperInvariant()
+                    ?? throw new InvalidOperationException("The caller has no id."); // Null would mean anonymous.
                 o.Tenant = http => http.User.FindFirst("tenant")?.Value ?? "public";
                 o.Validate = (http, search) => string.IsNullOrEmpty(search.Query) ? "Give a query." : null;
                 o.Tags = (http, search) => [new("query", search.Query)];
