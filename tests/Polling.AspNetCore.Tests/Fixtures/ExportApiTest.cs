@@ -9,6 +9,7 @@ using Microsoft.Extensions.Logging;
 using Microsoft.Extensions.Options;
 using Microsoft.IdentityModel.JsonWebTokens;
 using Microsoft.IdentityModel.Tokens;
+using Polling.Sqlite;
 
 namespace Polling.AspNetCore.Tests;
 
@@ -17,6 +18,7 @@ public abstract class ExportApiTest : IDisposable
 {
     private readonly DirectoryInfo _folder = Directory.CreateTempSubdirectory("export-api-");
     private readonly byte[] _tokenKey = RandomNumberGenerator.GetBytes(32);
+    private SqliteJobStore? _store;
 
     // SQLite does real I/O, so the clock gets more patience than its default.
     protected VirtualClock Clock { get; } = new() { Grace = TimeSpan.FromMinutes(1) };
@@ -28,23 +30,32 @@ public abstract class ExportApiTest : IDisposable
     public void Dispose()
     {
         Vendor.Dispose();
+        _store?.Dispose();
         _folder.Delete(recursive: true);
         GC.SuppressFinalize(this);
     }
 
-    protected WebApplicationFactory<Program> NewApi() => new WebApplicationFactory<Program>().WithWebHostBuilder(host => host
-        .ConfigureLogging(logging => logging.ClearProviders())
-        .UseSetting("Database", Path.Combine(_folder.FullName, "jobs.db"))
-        .UseSetting("Vendor:Url", "http://127.0.0.1/")
-        .UseSetting("Vendor:WebhookSecret", WebhookSecret)
-        .UseSetting("Authentication:Schemes:Bearer:ValidIssuer", "test")
-        .UseSetting("Authentication:Schemes:Bearer:ValidIssuers:0", "test")
-        .UseSetting("Authentication:Schemes:Bearer:ValidAudiences:0", "api")
-        .UseSetting("Authentication:Schemes:Bearer:SigningKeys:0:Issuer", "test")
-        .UseSetting("Authentication:Schemes:Bearer:SigningKeys:0:Value", Convert.ToBase64String(_tokenKey))
-        .ConfigureTestServices(services => services
-            .AddSingleton<TimeProvider>(Clock)
-            .AddHttpClient<ExportJob>().ConfigurePrimaryHttpMessageHandler(() => Vendor)));
+    protected WebApplicationFactory<Program> NewApi()
+    {
+        // A factory's DisposeAsync can return before its app has closed the database. This waits for that.
+        _store?.Dispose();
+
+        var api = new WebApplicationFactory<Program>().WithWebHostBuilder(host => host
+            .ConfigureLogging(logging => logging.ClearProviders())
+            .UseSetting("Database", Path.Combine(_folder.FullName, "jobs.db"))
+            .UseSetting("Vendor:Url", "http://127.0.0.1/")
+            .UseSetting("Vendor:WebhookSecret", WebhookSecret)
+            .UseSetting("Authentication:Schemes:Bearer:ValidIssuer", "test")
+            .UseSetting("Authentication:Schemes:Bearer:ValidIssuers:0", "test")
+            .UseSetting("Authentication:Schemes:Bearer:ValidAudiences:0", "api")
+            .UseSetting("Authentication:Schemes:Bearer:SigningKeys:0:Issuer", "test")
+            .UseSetting("Authentication:Schemes:Bearer:SigningKeys:0:Value", Convert.ToBase64String(_tokenKey))
+            .ConfigureTestServices(services => services
+                .AddSingleton<TimeProvider>(Clock)
+                .AddHttpClient<ExportJob>().ConfigurePrimaryHttpMessageHandler(() => Vendor)));
+        _store = api.Services.GetRequiredService<SqliteJobStore>();
+        return api;
+    }
 
     protected HttpClient SignIn(WebApplicationFactory<Program> api, string user, string tenant, string role = "user")
     {

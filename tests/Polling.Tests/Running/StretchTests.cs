@@ -33,7 +33,11 @@ public sealed class StretchTests
         bool wentOn = false;
         store.BeforeWrite = record =>
         {
-            wentOn |= record?.Id == "canceled" && firstCreated.Task.Wait(Patience) && !_calls.Contains($"create {Many - 1}");
+            if (record?.Id == "canceled" && firstCreated.Task.Wait(Patience) && !_calls.Contains($"create {Many - 1}"))
+            {
+                wentOn = true;
+            }
+
             return Task.CompletedTask;
         };
 
