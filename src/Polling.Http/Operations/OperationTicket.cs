@@ -51,6 +51,9 @@ internal sealed record OperationTicket
     /// <summary>Whether a <see cref="UrlKind.Location"/> has turned out to be the resource itself, by its <c>provisioningState</c>.</summary>
     public bool ShowsResource { get; init; }
 
+    /// <summary>Whether the resource has shown by its progress alone, with no listed word, that it is unfinished.</summary>
+    public bool UsesProgress { get; init; }
+
     public int NotFound { get; init; }
 
     public static OperationTicket For(Uri url, UrlKind kind) => new() { Url = url.AbsoluteUri, Kind = kind };

@@ -86,6 +86,7 @@ internal readonly struct CreateRules(Kickoff kickoff, Dialect dialect)
         {
             { Phase: Phase.Running, IsAccepted: false } => " If its status describes the finished resource, set HttpOperationOptions.RunningMeans to Finished.",
             { Phase: Phase.Unlisted, IsAccepted: false } => " If its status describes the finished resource, add it to HttpOperationOptions.SucceededStatuses.",
+            { Phase: Phase.None, IsAccepted: false, HasBareProgress: true } => $" {Unfinished.ProgressAdvice}",
             _ => "",
         });
     }

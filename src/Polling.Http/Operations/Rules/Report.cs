@@ -27,7 +27,7 @@ internal sealed class Report
         _error = dialect.ErrorFields.FindIn(_body, ServerError.IsSet).Value;
         Percent = dialect.ProgressFields.FindIn(_body, field => field.Number() is not null).Value.Number();
         (WordField, JsonElement? status) = dialect.StatusFields.FindIn(_body, field => field.Text() is not null);
-        IsStatusOnly = isFromStatusUrl || HasOnlyWord || Percent is not null || WorkFields.Any(field => _body.Get(field) is not null);
+        IsStatusOnly = isFromStatusUrl || HasOnlyWord || Percent is not null || HasWorkField;
 
         // A resource may have a status of its own, such as "Running", beside the state of its provisioning.
         // At a status URL it is the other way round: the resource's state may be a stale copy.
@@ -66,6 +66,9 @@ internal sealed class Report
     /// <summary>Whether the body has a sign of unfinished work beside its word.</summary>
     public bool ShowsWorkInProgress => Percent < 100 || WordField == "runtimeStatus";
 
+    /// <summary>Whether the body has an unfinished progress that cannot be a resource's own, since it is alone or beside a job's id.</summary>
+    public bool HasBareProgress => Percent < 100 && (_body?.GetPropertyCount() == 1 || HasWorkField);
+
     /// <summary>Whether the body is plainly about work, and so is no resource.</summary>
     public bool IsStatusOnly { get; }
 
@@ -100,6 +103,8 @@ internal sealed class Report
     }
 
     private bool HasOnlyWord => WordField is not null && _body?.GetPropertyCount() == 1;
+
+    private bool HasWorkField => WorkFields.Any(name => _body.Get(name) is not null);
 
     public static bool HasStatusLink(RawReply reply) => StatusHeaders.Any(name => reply.Headers.First(name) is not null);
 

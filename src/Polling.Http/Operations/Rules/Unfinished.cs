@@ -3,6 +3,8 @@ namespace Polling.Http;
 /// <summary>Whether a body that could be either a status or the result says that the work goes on, and the answers that keep a run going.</summary>
 internal static class Unfinished
 {
+    public const string ProgressAdvice = "If the progress is a field of the finished resource, remove its name from HttpOperationOptions.ProgressFields.";
+
     /// <param name="report">A reply that is not a 202.</param>
     /// <param name="ticket">What was polled, or null for the create's reply.</param>
     /// <param name="kickoff">The create.</param>
@@ -13,13 +15,14 @@ internal static class Unfinished
         Phase.Running => option == RunningMeans.Auto ? IsRunningWork(report, ticket, kickoff) : option == RunningMeans.Unfinished,
 
         // It could be a field of the result, but returning a status as the result would be the worse mistake.
-        Phase.Unlisted => report.ShowsWorkInProgress || (ticket is { Kind: UrlKind.Location, Uses202: false } && !report.Reply.WasSentElsewhere),
+        Phase.Unlisted => report.ShowsWorkInProgress || OnlyBodyTells(report, ticket) || (report.Percent is null && GoesByProgress(report, ticket)),
+        Phase.None => report.HasBareProgress || (report.Percent < 100 && (OnlyBodyTells(report, ticket) || GoesByProgress(report, ticket))),
         _ => false,
     };
 
-    /// <summary>What a URL is whose body says that the work goes on. A progress beside an unlisted word fits a resource too, which must get no cancel.</summary>
+    /// <summary>What a URL is whose body says that the work goes on. A progress with no listed word fits a resource too, which must get no cancel.</summary>
     public static UrlKind KindShownBy(Report report) =>
-        report is { Phase: Phase.Unlisted, IsAccepted: false, Percent: not null } ? UrlKind.Resource : UrlKind.Location;
+        report is { Phase: Phase.Unlisted or Phase.None, IsAccepted: false, Percent: not null } ? UrlKind.Resource : UrlKind.Location;
 
     /// <summary>Polls again after a wait.</summary>
     public static PollOutcome Wait(Report report, OperationTicket next)
@@ -31,11 +34,22 @@ internal static class Unfinished
         // A 202's body may describe the resource while its Location is a status.
         bool isAboutUrl = !report.IsAccepted && (!report.Reply.WasSentElsewhere || report.Reply.Url.AbsoluteUri == next.Url);
         next = next.Kind == UrlKind.Location && isAboutUrl && report.IsProvisioning ? next with { ShowsResource = true } : next;
+
+        bool hasOnlyProgress = report is { Phase: Phase.Unlisted or Phase.None, IsAccepted: false, Percent: < 100 };
+        next = hasOnlyProgress && IsAtResource(report, next) ? next with { UsesProgress = true } : next;
         return Poll.Started(next.Format(), report.Percent, word, report.Reply.RetryAfter) with { TimeoutAdvice = AdviceFor(report) };
     }
 
     /// <summary>Fetches another URL at once.</summary>
     public static PollOutcome Fetch(Uri url, UrlKind kind = UrlKind.Result) => Poll.Continue(OperationTicket.For(url, kind).Format());
+
+    /// <summary>Whether the reply is from a <c>Location</c> that has never said "not yet" with a 202.</summary>
+    private static bool OnlyBodyTells(Report report, OperationTicket? ticket) =>
+        ticket is { Kind: UrlKind.Location, Uses202: false } && !report.Reply.WasSentElsewhere;
+
+    private static bool GoesByProgress(Report report, OperationTicket? ticket) => ticket is { UsesProgress: true } && IsAtResource(report, ticket);
+
+    private static bool IsAtResource(Report report, OperationTicket ticket) => ticket.Kind == UrlKind.Resource || report.Reply.WasSentElsewhere;
 
     /// <summary>"Running" fits both a job and a machine. The evidence, strongest first.</summary>
     private static bool IsRunningWork(Report report, OperationTicket? ticket, Kickoff kickoff)
@@ -69,6 +83,7 @@ internal static class Unfinished
         { Phase: Phase.Pending, IsStatusOnly: false, IsProvisioning: false } =>
             "If that status describes the finished resource, remove it from HttpOperationOptions.PendingStatuses.",
         { Phase: Phase.Unlisted } => "If that status is an end, add it to HttpOperationOptions.SucceededStatuses or FailedStatuses.",
+        { Phase: Phase.None, Percent: < 100 } => ProgressAdvice,
         _ => null,
     };
 }
