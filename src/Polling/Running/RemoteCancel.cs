@@ -44,8 +44,7 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
 
     public RemoteCancelState State { get; private set; } = RemoteCancelState.Pending;
 
-    /// <summary>Whether it was sent, by a job that has a remote cancel.</summary>
-    public bool HasCanceledWork { get; private set; }
+    public bool HasCanceledWork => State == RemoteCancelState.Sent;
 
     public bool IsInFlight { get; private set; }
 
@@ -167,8 +166,7 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
         bool staysOwed = result.IsTransient && (result.WasNotProcessed || isExcused || _refusals > 0);
         if (result.Error is null)
         {
-            HasCanceledWork = !result.WasNoCancel;
-            End(HasCanceledWork ? RemoteCancelState.Sent : RemoteCancelState.None);
+            End(result.WasNoCancel ? RemoteCancelState.None : RemoteCancelState.Sent);
         }
         else if (staysOwed && (Scheduler.Now < _giveUpAt || IsLeftToAnother))
         {
