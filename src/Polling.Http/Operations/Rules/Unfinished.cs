@@ -15,8 +15,8 @@ internal static class Unfinished
         Phase.Running => option == RunningMeans.Auto ? IsRunningWork(report, ticket, kickoff) : option == RunningMeans.Unfinished,
 
         // It could be a field of the result, but returning a status as the result would be the worse mistake.
-        Phase.Unlisted => report.ShowsWorkInProgress || OnlyBodyTells(report, ticket) || (report.Percent is null && GoesByProgress(report, ticket)),
-        Phase.None => report.HasBareProgress || (report.Percent < 100 && (OnlyBodyTells(report, ticket) || GoesByProgress(report, ticket))),
+        Phase.Unlisted => report.ShowsWorkInProgress || IsAtLocationWithout202(report, ticket) || (report.Percent is null && GoesByProgress(report, ticket)),
+        Phase.None => report.HasBareProgress || (report.Percent < 100 && (IsAtLocationWithout202(report, ticket) || GoesByProgress(report, ticket))),
         _ => false,
     };
 
@@ -29,22 +29,28 @@ internal static class Unfinished
     {
         bool showsWord = report.Phase is Phase.Pending or Phase.Running or Phase.Unlisted;
         string? word = showsWord ? report.Reply.Clean(report.Word!) : null;
-        next = next.Kind == UrlKind.Status ? next : next with { PendingIn = report.PendingIn ?? next.PendingIn };
-
-        // A 202's body may describe the resource while its Location is a status.
-        bool isAboutUrl = !report.IsAccepted && (!report.Reply.WasSentElsewhere || report.Reply.Url.AbsoluteUri == next.Url);
-        next = next.Kind == UrlKind.Location && isAboutUrl && report.IsProvisioning ? next with { ShowsResource = true } : next;
-
-        bool hasOnlyProgress = report is { Phase: Phase.Unlisted or Phase.None, IsAccepted: false, Percent: < 100 };
-        next = hasOnlyProgress && IsAtResource(report, next) ? next with { UsesProgress = true } : next;
-        return Poll.Started(next.Format(), report.Percent, word, report.Reply.RetryAfter) with { TimeoutAdvice = AdviceFor(report) };
+        return Poll.Started(WithEvidence(next, report).Format(), report.Percent, word, report.Reply.RetryAfter) with { TimeoutAdvice = AdviceFor(report) };
     }
 
     /// <summary>Fetches another URL at once.</summary>
     public static PollOutcome Fetch(Uri url, UrlKind kind = UrlKind.Result) => Poll.Continue(OperationTicket.For(url, kind).Format());
 
+    /// <summary>Adds to the ticket what this body has shown, by which later replies are read.</summary>
+    private static OperationTicket WithEvidence(OperationTicket ticket, Report report)
+    {
+        // A 202's body may describe the resource while its Location is a status.
+        bool isAboutUrl = !report.IsAccepted && (!report.Reply.WasSentElsewhere || report.Reply.Url.AbsoluteUri == ticket.Url);
+        bool hasOnlyProgress = report is { Phase: Phase.Unlisted or Phase.None, IsAccepted: false, Percent: < 100 };
+        return ticket with
+        {
+            PendingIn = ticket.Kind == UrlKind.Status ? ticket.PendingIn : report.PendingIn ?? ticket.PendingIn,
+            ShowsResource = ticket.ShowsResource || (ticket.Kind == UrlKind.Location && isAboutUrl && report.IsProvisioning),
+            UsesProgress = ticket.UsesProgress || (hasOnlyProgress && IsAtResource(report, ticket)),
+        };
+    }
+
     /// <summary>Whether the reply is from a <c>Location</c> that has never said "not yet" with a 202.</summary>
-    private static bool OnlyBodyTells(Report report, OperationTicket? ticket) =>
+    private static bool IsAtLocationWithout202(Report report, OperationTicket? ticket) =>
         ticket is { Kind: UrlKind.Location, Uses202: false } && !report.Reply.WasSentElsewhere;
 
     private static bool GoesByProgress(Report report, OperationTicket? ticket) => ticket is { UsesProgress: true } && IsAtResource(report, ticket);
