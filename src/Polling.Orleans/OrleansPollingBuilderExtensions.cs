@@ -29,7 +29,7 @@ public static class OrleansPollingBuilderExtensions
             .AddSingleton(Create<Peers>)
             .AddSingleton(Create<RemoteExchange>)
             .AddSingleton<ILifecycleParticipant<ISiloLifecycle>, SiloReadiness>()
-            .AddGrainService<SiloDesk>()
+            .AddGrainService<SiloQueryService>()
             .AddHostedService<ClusterService>();
         return polling;
 

@@ -7,7 +7,7 @@ internal sealed class DatabaseFile : IDisposable
 {
     private readonly Dictionary<string, SqliteCommand> _statements = [];
     private readonly SqliteConnection _connection;
-    private readonly FileClaim? _claim;
+    private readonly FileLock? _claim;
     private readonly string _path;
 
     /// <exception cref="JobStoreException">The file cannot be used. It has not been changed.</exception>
@@ -20,7 +20,7 @@ internal sealed class DatabaseFile : IDisposable
             string real = file.LinkTarget is null ? file.FullName : file.ResolveLinkTarget(returnFinalTarget: true)!.FullName;
             Directory.CreateDirectory(Path.GetDirectoryName(real)!);
             _path = real;
-            _claim = new FileClaim(real);
+            _claim = new FileLock(real);
             if (FindObjection(real, schema) is { } objection)
             {
                 throw new InvalidDataException(objection);
@@ -29,7 +29,7 @@ internal sealed class DatabaseFile : IDisposable
             _claim.ClaimDatabase();
             _connection = Connect(real, SqliteOpenMode.ReadWriteCreate);
             _connection.Execute("PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON");
-            _connection.Execute($"PRAGMA cache_size = -16384; PRAGMA journal_size_limit = {2 * Upkeep.UsualLogBytes}");
+            _connection.Execute($"PRAGMA cache_size = -16384; PRAGMA journal_size_limit = {2 * SpaceReclaimer.UsualLogBytes}");
             Schema.Migrate(_connection, schema);
             ShrinksInPieces = Schema.TryEnableShrinking(_connection);
         }

@@ -31,20 +31,20 @@ internal sealed class DatabaseThread : IDisposable
     /// <summary>Gives disk space back, a step at a time. It also happens by itself when the store has been quiet for a moment.</summary>
     public async Task TidyAsync(CancellationToken cancellationToken)
     {
-        Upkeep.Outcome outcome;
+        SpaceReclaimer.Outcome outcome;
         do
         {
-            outcome = await Enqueue(new Request<Upkeep.Outcome>(Kind.Upkeep, TakeUpkeepStep, cancellationToken)).ConfigureAwait(false);
+            outcome = await Enqueue(new Request<SpaceReclaimer.Outcome>(Kind.SpaceReclaimer, TakeUpkeepStep, cancellationToken)).ConfigureAwait(false);
         }
-        while (outcome == Upkeep.Outcome.MoreToDo);
+        while (outcome == SpaceReclaimer.Outcome.MoreToDo);
     }
 
-    private Upkeep.Outcome TakeUpkeepStep(DatabaseFile database)
+    private SpaceReclaimer.Outcome TakeUpkeepStep(DatabaseFile database)
     {
         // After a failure, only another write makes it worth trying again.
         _mayNeedUpkeep = false;
-        Upkeep.Outcome outcome = Upkeep.Step(database);
-        _mayNeedUpkeep = outcome != Upkeep.Outcome.Done;
+        SpaceReclaimer.Outcome outcome = SpaceReclaimer.Step(database);
+        _mayNeedUpkeep = outcome != SpaceReclaimer.Outcome.Done;
         return outcome;
     }
 
@@ -123,7 +123,7 @@ internal sealed class DatabaseThread : IDisposable
                 _database.Execute("ROLLBACK");
             }
 
-            if (batch[0].Kind == Kind.Upkeep)
+            if (batch[0].Kind == Kind.SpaceReclaimer)
             {
                 batch[0].Perform(_database);
                 return null;
@@ -147,7 +147,7 @@ internal sealed class DatabaseThread : IDisposable
         Write,
 
         /// <summary>It runs outside any transaction.</summary>
-        Upkeep,
+        SpaceReclaimer,
     }
 
     private abstract class Request(Kind kind)

@@ -157,14 +157,14 @@ public sealed class LargeRecordTests : ClusterTest
     [Fact]
     public async Task A_reader_that_comes_late_gets_only_as_many_updates_as_fit_a_reply()
     {
-        var news = System.Threading.Channels.Channel.CreateUnbounded<RunNews>();
-        static RunNews Page(int number) => RunNews.Of(new JobUpdate<string> { State = JobState.Waiting, HasValue = true }, $"{number}{TooLarge}");
+        var news = System.Threading.Channels.Channel.CreateUnbounded<RunSnapshot>();
+        static RunSnapshot Page(int number) => RunSnapshot.Of(new JobUpdate<string> { State = JobState.Waiting, HasValue = true }, $"{number}{TooLarge}");
         var log = new UpdateLog(Page(0), longest: 3 * TooLarge.Length);
         Enumerable.Range(1, 9).ToList().ForEach(number => news.Writer.TryWrite(Page(number)));
         news.Writer.Complete();
         await log.FillAsync(news.Reader, onEnd: _ => { });
 
-        (_, RunNews[] updates) = await log.NextAsync(log.Start, everyUpdate: true, Patience);
+        (_, RunSnapshot[] updates) = await log.NextAsync(log.Start, everyUpdate: true, Patience);
 
         Assert.Equal("89", string.Concat(updates.Select(update => update.Value![0])));
     }

@@ -45,7 +45,7 @@ internal sealed class ResultPump<TInput, TResult>(IBackEndJob<TInput, TResult> j
             for (long? after = null; ;)
             {
                 Ends ends = await calls.PersistAsync(
-                    () => peers.DeskOf(silo).GetNextEnds(job.Name, after, _since), _ => true, () => _hasEnded || peers.IsDead(silo)).ConfigureAwait(false);
+                    () => peers.ServiceOf(silo).GetNextEnds(job.Name, after, _since), _ => true, () => _hasEnded || peers.IsDead(silo)).ConfigureAwait(false);
                 if (ends.HasMissed || !ends.Finals.All(end => _feed.TryWrite(end.Final.Read(job, end.Id))))
                 {
                     throw new InvalidOperationException(

@@ -13,7 +13,7 @@ internal sealed partial class JobGrain
     /// <summary>The key that an attempt has asked for, until then.</summary>
     private string? _claiming;
 
-    public Task<Reply> Start(StartRequest request) => _turns.TakeAsync(async () =>
+    public Task<Reply> Start(StartRequest request) => _lock.TakeAsync(async () =>
     {
         if (AnswerToRepeat(request.Token) is { } answer)
         {
@@ -54,9 +54,9 @@ internal sealed partial class JobGrain
         return await AdmitAsync(job, attempt, claim, entry, () => job.StartAsync(attempt.Id, request.Input, start, attempt));
     });
 
-    public Task<Reply> Retry(RetryRequest request) => _turns.TakeAsync(async () => AnswerToRepeat(request.Token) ?? await RetryInTurnAsync(request));
+    public Task<Reply> Retry(RetryRequest request) => _lock.TakeAsync(async () => AnswerToRepeat(request.Token) ?? await RetryInTurnAsync(request));
 
-    public Task<Reply> Delete(Guid token) => _turns.TakeAsync(async () =>
+    public Task<Reply> Delete(Guid token) => _lock.TakeAsync(async () =>
     {
         // With another token, it is a retry's that came between, or this is the repeat of a deletion whose reply was lost.
         if (Data is not { } data || data.Token != token)
@@ -82,13 +82,13 @@ internal sealed partial class JobGrain
         Reply RefuseToDelete() => new(ReplyKind.Refused, Retrying.NotFinished(new(Record!.JobName, Record.Id), "deleted"));
     });
 
-    public Task TakeOverCancel(string data) => _turns.TakeAsync(async () =>
+    public Task TakeOverCancel(string data) => _lock.TakeAsync(async () =>
     {
         if (Data is null)
         {
-            await _upkeep.RemindAsync();
+            await _maintenance.RemindAsync();
             await _state.WriteAsync(StateJson.Read<JobData>(data));
-            _upkeep.IsUnwanted = true;
+            _maintenance.IsUnwanted = true;
             Resume();
         }
     });
@@ -116,7 +116,7 @@ internal sealed partial class JobGrain
     private async Task<Reply> RetryInTurnAsync(RetryRequest request)
     {
         (Guid token, Guid seen, bool allowDuplicate) = request;
-        if (Data is not { } data || _upkeep.IsHidden)
+        if (Data is not { } data || _maintenance.IsHidden)
         {
             return Reply.NotFound;
         }
@@ -151,7 +151,7 @@ internal sealed partial class JobGrain
         await (before?.Ended ?? Task.CompletedTask);
         var attempt = new Attempt(this, data.Record.Id, token, isOwned: false);
         var claim = new KeyClaim(data.Record.Key ?? "", IfRunning.Fail, Interval: null, IsAddressReused: true);
-        Entry entry = _upkeep.EntryOf(data) with { Final = null, KeptUntil = default, Ticket = null };
+        Entry entry = _maintenance.EntryOf(data) with { Final = null, KeptUntil = default, Ticket = null };
         return await AdmitAsync(job, attempt, claim, entry, () => job.RetryAsync(Record!, allowDuplicate, before, attempt));
     }
 
@@ -195,8 +195,8 @@ internal sealed partial class JobGrain
         async Task SaveAsync()
         {
             // The reminder and the entry first: without a job they remove themselves, but a job without them could be lost.
-            await _upkeep.RemindAsync();
-            attempt.Slot = await _upkeep.FileAheadAsync(job.Name, entry);
+            await _maintenance.RemindAsync();
+            attempt.Slot = await _maintenance.FileAheadAsync(job.Name, entry);
             await begin();
         }
     }
@@ -212,7 +212,7 @@ internal sealed partial class JobGrain
         }
 
         _newest = _previous;
-        await _upkeep.WithdrawAsync(jobName, key).Settled();
+        await _maintenance.WithdrawAsync(jobName, key).Settled();
         if (IsOfCluster(error) || error is ObjectDisposedException or JobStoreException { InnerException: JobMovedException or ObjectDisposedException })
         {
             return Leave(error.Message);
@@ -240,7 +240,7 @@ internal sealed partial class JobGrain
             RememberEnd(data);
             try
             {
-                await _upkeep.RemoveAsync();
+                await _maintenance.RemoveAsync();
                 if (owesCancel)
                 {
                     _newest?.Abandon();

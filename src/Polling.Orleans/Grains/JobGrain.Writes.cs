@@ -60,7 +60,7 @@ internal sealed partial class JobGrain
         attempt.IsSaved = true;
         if (record.FinishedAt is not null)
         {
-            Task filing = _upkeep.FileAsync();
+            Task filing = _maintenance.FileAsync();
             filing.Forget();
             await filing.WaitAsync(IndexPatience, TimeProvider.System).Settled();
         }

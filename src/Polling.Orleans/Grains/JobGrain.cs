@@ -20,11 +20,11 @@ internal sealed partial class JobGrain : Grain, IJobGrain, IRemindable
     private readonly SiloJobs _jobs;
     private readonly ClusterCalls _calls;
     private readonly ClusterLimits _limits;
-    private readonly JobUpkeep _upkeep;
+    private readonly JobMaintenance _maintenance;
     private readonly ISiloStatusOracle _membership;
 
     /// <summary>For all that gives the address another attempt, or none, and for the upkeep that must not come between.</summary>
-    private readonly Turns _turns = new();
+    private readonly AsyncLock _lock = new();
 
     private TaskScheduler _scheduler = null!;
     private bool _isUnreadable;
@@ -42,12 +42,12 @@ internal sealed partial class JobGrain : Grain, IJobGrain, IRemindable
     {
         (_host, _jobs, _calls, _limits, _membership) = (host, jobs, calls, limits, membership);
         _state = new(state, this, data => data.GetRoomNeeded());
-        _upkeep = new(this, _state, jobs, calls, limits, host.Clock.Provider);
+        _maintenance = new(this, _state, jobs, calls, limits, host.Clock.Provider);
     }
 
     /// <summary>From any thread: the run that this silo has for it, if any, with what it is listed by.</summary>
     public (string JobName, Entry Entry, IBackEndRun Run)? Listing =>
-        (Record, _upkeep.Filed, Run) is ({ } record, { } entry, { } run) ? (record.JobName, entry, run.Engine) : null;
+        (Record, _maintenance.Filed, Run) is ({ } record, { } entry, { } run) ? (record.JobName, entry, run.Engine) : null;
 
     private string Address => this.GetPrimaryKeyString();
 
@@ -63,11 +63,11 @@ internal sealed partial class JobGrain : Grain, IJobGrain, IRemindable
         if (Data is { Slot: null })
         {
             // It is from release 0.1.0. If this fails, its reminder or its janitor asks again.
-            _turns.TakeAsync(_upkeep.FileAsync).Forget();
+            _lock.TakeAsync(_maintenance.FileAsync).Forget();
         }
         else
         {
-            _upkeep.OnLoaded();
+            _maintenance.OnLoaded();
         }
 
         return Task.CompletedTask;
@@ -114,7 +114,7 @@ internal sealed partial class JobGrain : Grain, IJobGrain, IRemindable
     {
         if (Data?.Token == token)
         {
-            _upkeep.IsKnown = true;
+            _maintenance.IsKnown = true;
             if (Run is { } run && await run.NextAsync(after, everyUpdate, _limits.CallPatience) is { Kind: ReplyKind.Found } news)
             {
                 return news;
@@ -140,7 +140,7 @@ internal sealed partial class JobGrain : Grain, IJobGrain, IRemindable
         {
             // Nothing can run it, and left alone it would hold its key for good.
             string why = $"Job '{record.JobName}' ({record.Id}) was canceled, but not its remote work. {_trouble}";
-            await SaveAsync(_newest!, RunNews.Canceled(record, _host.Clock.Provider.GetUtcNow(), why));
+            await SaveAsync(_newest!, RunSnapshot.Canceled(record, _host.Clock.Provider.GetUtcNow(), why));
             (_trouble, _isUnreadable) = (null, false);
         }
 
@@ -170,51 +170,51 @@ internal sealed partial class JobGrain : Grain, IJobGrain, IRemindable
             : Standing.Running;
     }
 
-    public Task Wake() => Data is not { Slot: null } ? Task.CompletedTask : _turns.TakeAsync(() =>
+    public Task Wake() => Data is not { Slot: null } ? Task.CompletedTask : _lock.TakeAsync(() =>
     {
         MoveAndThrowIfRetentionIsUnknown();
-        return _upkeep.FileAsync();
+        return _maintenance.FileAsync();
     });
 
-    public Task<bool> Review(long position) => _turns.TakeAsync(async () =>
+    public Task<bool> Review(long position) => _lock.TakeAsync(async () =>
     {
         await (Data is null ? _state.ReloadAsync() : Task.CompletedTask);
         MoveAndThrowIfRetentionIsUnknown();
-        bool isGone = Data?.Slot?.Position != position || await _upkeep.ReviewAsync();
+        bool isGone = Data?.Slot?.Position != position || await _maintenance.ReviewAsync();
         LeaveIfEmpty();
         return isGone;
     });
 
     public Task Remove()
     {
-        _upkeep.IsUnwanted = true;
+        _maintenance.IsUnwanted = true;
         return WrapUpAsync();
     }
 
     public async Task ReceiveReminder(string reminderName, TickStatus status)
     {
-        if (_turns.Count > 0)
+        if (_lock.Count > 0)
         {
             return;
         }
 
         if (Record is not { IsPending: true })
         {
-            await _turns.TakeAsync(() => Data is null ? _state.ReloadAsync() : Task.CompletedTask);
+            await _lock.TakeAsync(() => Data is null ? _state.ReloadAsync() : Task.CompletedTask);
         }
 
         if (Record is not { IsPending: true })
         {
             await WrapUpAsync();
         }
-        else if (_turns.Count == 0 && (_trouble is not null || (Record.FinishedAt is null && Run is null)))
+        else if (_lock.Count == 0 && (_trouble is not null || (Record.FinishedAt is null && Run is null)))
         {
             TryMove();
         }
         else
         {
             KeepAlive();
-            await _upkeep.FileAsync();
+            await _maintenance.FileAsync();
         }
     }
 
@@ -240,7 +240,7 @@ internal sealed partial class JobGrain : Grain, IJobGrain, IRemindable
     /// <summary>The page or the janitor that has asked will ask again.</summary>
     private void MoveAndThrowIfRetentionIsUnknown()
     {
-        if (_upkeep.IsRetentionUnknown)
+        if (_maintenance.IsRetentionUnknown)
         {
             TryMove();
             throw new InvalidOperationException($"Job '{Record!.JobName}' is not registered on silo {_membership.SiloAddress}.");
@@ -284,18 +284,18 @@ internal sealed partial class JobGrain : Grain, IJobGrain, IRemindable
         KeepAlive();
         if (Run is { State: JobState.Queued } run && Record is { Key: { } key } record)
         {
-            KeyTurn.AwaitAsync(_calls, record.JobName, key, Address, run.Engine).Forget();
+            KeyHandover.AwaitAsync(_calls, record.JobName, key, Address, run.Engine).Forget();
         }
     }
 
     private void KeepAlive() => DelayDeactivation(TimeSpan.FromDays(1));
 
-    private Task WrapUpAsync() => _turns.TakeAsync(async () =>
+    private Task WrapUpAsync() => _lock.TakeAsync(async () =>
     {
         if (Record is not { IsPending: true })
         {
             DelayDeactivation(TimeSpan.Zero);
-            await _upkeep.WrapUpAsync();
+            await _maintenance.WrapUpAsync();
             LeaveIfEmpty();
         }
     });
@@ -303,13 +303,13 @@ internal sealed partial class JobGrain : Grain, IJobGrain, IRemindable
     /// <summary>In a turn. One that has had a run stays for a while, to tell that run's handles how it ended.</summary>
     private void LeaveIfEmpty()
     {
-        if (Data is null && _turns.Count == 1 && _earlier.Count == 0)
+        if (Data is null && _lock.Count == 1 && _earlier.Count == 0)
         {
             DeactivateOnIdle();
         }
     }
 
-    private bool CanBeFound(string jobName) => Record?.JobName == jobName && !_upkeep.IsHidden;
+    private bool CanBeFound(string jobName) => Record?.JobName == jobName && !_maintenance.IsHidden;
 
     private AttemptName NameOf(JobData data) => new(Address, data.Record.Id, data.Token, data.Slot?.Position ?? 0);
 

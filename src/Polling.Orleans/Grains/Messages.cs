@@ -62,7 +62,7 @@ internal sealed record Update([property: Id(0)] string? Key, [property: Id(1)] J
 
     public static Update Of(JobRecord record) => new(record.Key, record.State, record.Checkpoint, record.Value) { FinishedAt = record.FinishedAt };
 
-    public static Update Of(RunNews news) => new(news.Key, news.State, news.FormatCheckpoint(), news.Value);
+    public static Update Of(RunSnapshot news) => new(news.Key, news.State, news.FormatCheckpoint(), news.Value);
 
     public JobUpdate<TResult> Read<TInput, TResult>(IBackEndJob<TInput, TResult> job, string id)
     {

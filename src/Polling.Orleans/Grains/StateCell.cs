@@ -12,7 +12,7 @@ internal sealed class StateCell<T>(IPersistentState<StoredState> state, Grain gr
     /// <summary>So many failures of a write, with a smaller one succeeding between each two, are no chance.</summary>
     private const int FailuresAsProof = 4;
 
-    private readonly Turns _turns = new();
+    private readonly AsyncLock _lock = new();
     private (StoredState? Before, StoredState? Attempted)? _inDoubt;
     private bool _isSuperseded;
 
@@ -22,7 +22,7 @@ internal sealed class StateCell<T>(IPersistentState<StoredState> state, Grain gr
 
     public void Load() => Value = Stored?.GetText() is { } text ? StateJson.Read<T>(text) : null;
 
-    public Task ReloadAsync() => _turns.TakeAsync(async () =>
+    public Task ReloadAsync() => _lock.TakeAsync(async () =>
     {
         await state.ReadStateAsync();
         _inDoubt = null;
@@ -34,7 +34,7 @@ internal sealed class StateCell<T>(IPersistentState<StoredState> state, Grain gr
     public Task WriteAsync(T? value) => UpdateAsync(_ => value);
 
     /// <summary>The same for a value that is made from the newest. If that is given back as it is, nothing is written.</summary>
-    public Task UpdateAsync(Func<T?, T?> change) => _turns.TakeAsync(async () =>
+    public Task UpdateAsync(Func<T?, T?> change) => _lock.TakeAsync(async () =>
     {
         T? value = change(Value);
         if (ReferenceEquals(value, Value) && _inDoubt is null)

@@ -26,7 +26,7 @@ internal sealed class EndLog
 
     private static DateTimeOffset Now => TimeProvider.System.GetUtcNow();
 
-    public void Add(string id, RunNews final)
+    public void Add(string id, RunSnapshot final)
     {
         lock (_ends)
         {
@@ -76,5 +76,5 @@ internal sealed class EndLog
         return new([.. reply.Select(end => (end.Id, Update.Of(end.Final)))], cursor + reply.Length, HasMissed: false);
     }
 
-    private sealed record End(long Number, DateTimeOffset At, string Id, RunNews Final);
+    private sealed record End(long Number, DateTimeOffset At, string Id, RunSnapshot Final);
 }

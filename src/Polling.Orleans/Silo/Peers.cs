@@ -17,13 +17,13 @@ internal sealed class Peers(IServiceProvider services, ISiloStatusOracle members
 
     public bool IsDead(SiloAddress silo) => membership.IsDeadSilo(silo);
 
-    public ISiloDesk DeskOf(SiloAddress silo) => GetGrainService(silo);
+    public ISiloDesk ServiceOf(SiloAddress silo) => GetGrainService(silo);
 
     /// <summary>Asks each silo until it answers. One that leaves meanwhile gives the default.</summary>
     public Task<T?>[] AskEach<T>(Func<ISiloDesk, Task<T>> call, string what, CancellationToken cancellationToken) =>
     [
         .. All.Select(silo => calls.AskAsync<T?>(
-            async () => HasLeft(silo) || !RunsJobs(silo) ? default : await call(DeskOf(silo)).ConfigureAwait(false), what, cancellationToken)),
+            async () => HasLeft(silo) || !RunsJobs(silo) ? default : await call(ServiceOf(silo)).ConfigureAwait(false), what, cancellationToken)),
     ];
 
     public async Task<IEnumerable<T>> AskAllAsync<T>(Func<ISiloDesk, Task<T>> call, string what, CancellationToken cancellationToken)

@@ -36,7 +36,7 @@ internal sealed class RemoteExchange(IGrainFactory grains, Peers peers, ClusterC
     {
         string what = $"Remote '{remote}' may or may not have been {(isPaused ? "paused" : "resumed")}";
         bool isChange = await calls.AskAsync(() => Grain.SetPaused(remote, isPaused), what, cancellationToken).ConfigureAwait(false);
-        Task refreshing = Task.WhenAll(peers.All.Select(silo => peers.DeskOf(silo).RefreshRemotes()));
+        Task refreshing = Task.WhenAll(peers.All.Select(silo => peers.ServiceOf(silo).RefreshRemotes()));
         refreshing.Forget();
         await refreshing.WaitAsync(PausePatience, TimeProvider.System, cancellationToken).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         return isChange;

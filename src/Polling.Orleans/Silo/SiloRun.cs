@@ -4,12 +4,12 @@ namespace Polling.Orleans;
 internal sealed class SiloRun
 {
     private readonly UpdateLog _log;
-    private readonly RunNews _first;
+    private readonly RunSnapshot _first;
 
     /// <param name="run">The run.</param>
     /// <param name="longestBatch">See <see cref="ClusterLimits.LongestBatch"/>.</param>
     /// <param name="onEnd">Gets its last update, unless it was suspended.</param>
-    public SiloRun(IBackEndRun run, long longestBatch, Action<RunNews> onEnd)
+    public SiloRun(IBackEndRun run, long longestBatch, Action<RunSnapshot> onEnd)
     {
         Engine = run;
         run.News.TryRead(out _first!);
@@ -30,12 +30,12 @@ internal sealed class SiloRun
     /// <summary>Waits for news after a cursor, or until the time is up.</summary>
     public async Task<Reply> NextAsync(Cursor after, bool everyUpdate, TimeSpan patience)
     {
-        (Cursor cursor, RunNews[] updates) = await _log.NextAsync(after, everyUpdate, patience).ConfigureAwait(false);
+        (Cursor cursor, RunSnapshot[] updates) = await _log.NextAsync(after, everyUpdate, patience).ConfigureAwait(false);
         return Encode(cursor, updates);
     }
 
     // Suspended is this silo's view alone: the job goes on elsewhere.
-    private static Reply Encode(Cursor cursor, RunNews[] updates) => updates is [.., { State: JobState.Suspended }]
+    private static Reply Encode(Cursor cursor, RunSnapshot[] updates) => updates is [.., { State: JobState.Suspended }]
         ? Reply.Moved("Its silo is shutting down, or has lost it to another.")
         : new Reply(ReplyKind.Found)
         {

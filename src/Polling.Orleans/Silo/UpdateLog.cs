@@ -5,7 +5,7 @@ namespace Polling.Orleans;
 /// <summary>The last updates of one run, for handles on other silos to fetch. Nothing is pushed, so a run that nobody follows sends nothing.</summary>
 /// <param name="first">Its first update.</param>
 /// <param name="longest">The characters that it keeps, so that they fit one reply. It always keeps the newest update.</param>
-internal sealed class UpdateLog(RunNews first, long longest)
+internal sealed class UpdateLog(RunSnapshot first, long longest)
 {
     private const int Capacity = JobHandle<object>.DefaultCapacity;
 
@@ -13,7 +13,7 @@ internal sealed class UpdateLog(RunNews first, long longest)
 
     // A cursor from another activation of the job means nothing here.
     private readonly Guid _epoch = Guid.NewGuid();
-    private readonly List<RunNews> _recent = [first];
+    private readonly List<RunSnapshot> _recent = [first];
     private TaskCompletionSource? _anyUpdate;
     private TaskCompletionSource? _anyChange;
     private long _followedAt = TimeProvider.System.GetTimestamp();
@@ -33,9 +33,9 @@ internal sealed class UpdateLog(RunNews first, long longest)
         }
     }
 
-    public async Task FillAsync(ChannelReader<RunNews> updates, Action<RunNews> onEnd)
+    public async Task FillAsync(ChannelReader<RunSnapshot> updates, Action<RunSnapshot> onEnd)
     {
-        await foreach (RunNews update in updates.ReadAllAsync().ConfigureAwait(false))
+        await foreach (RunSnapshot update in updates.ReadAllAsync().ConfigureAwait(false))
         {
             if (update.State.IsFinished())
             {
@@ -47,7 +47,7 @@ internal sealed class UpdateLog(RunNews first, long longest)
     }
 
     /// <summary>Waits until there are updates after the cursor. Unless every one is wanted, a poll that changed nothing is not news.</summary>
-    public async Task<(Cursor, RunNews[])> NextAsync(Cursor after, bool everyUpdate, TimeSpan patience)
+    public async Task<(Cursor, RunSnapshot[])> NextAsync(Cursor after, bool everyUpdate, TimeSpan patience)
     {
         Task news;
         lock (_recent)
@@ -72,11 +72,11 @@ internal sealed class UpdateLog(RunNews first, long longest)
         waiters = null;
     }
 
-    private void Add(RunNews update)
+    private void Add(RunSnapshot update)
     {
         lock (_recent)
         {
-            RunNews before = _recent[^1];
+            RunSnapshot before = _recent[^1];
             int keep = TimeProvider.System.GetElapsedTime(_followedAt) < FollowerLostAfter ? Capacity - 1 : 0;
             _recent.RemoveRange(0, Math.Max(0, _recent.Count - keep));
             _recent.Add(update);

@@ -15,9 +15,9 @@ internal sealed class Timeline : SynchronizationContext
     private readonly HandedOutTasks _handedOut = new();
     private readonly Queue<(SendOrPostCallback Work, object? State)> _posted = new();
     private readonly List<Goal> _goals = [];
-    private readonly CallBook _calls = new();
+    private readonly CallsInFlight _calls = new();
     private readonly VirtualClock _clock;
-    private readonly TimerBook _timers;
+    private readonly PendingTimers _timers;
     private readonly Watchdog _watchdog;
     private readonly Watchdog _poolWatchdog;
     private object? _pump;
@@ -29,7 +29,7 @@ internal sealed class Timeline : SynchronizationContext
     public Timeline(VirtualClock clock)
     {
         _clock = clock;
-        _timers = new TimerBook(_calls);
+        _timers = new PendingTimers(_calls);
         _watchdog = new Watchdog(OnBeat);
         _poolWatchdog = new Watchdog(OnPoolBeat);
     }

@@ -65,7 +65,7 @@ internal sealed class AccountPool
 
         return new(report.Tenant, share, _outage.Answer(process, report, report.IsActive(), now) with
         {
-            SlowedTo = report.LearnedRate is null && LearnedRate is { } learned ? Allotment.OfRate(learned, DemandsForRate(), index) : null,
+            SlowedTo = report.LearnedRate is null && LearnedRate is { } learned ? FairShare.OfRate(learned, DemandsForRate(), index) : null,
             OpenElsewhere = _members.Sum(each => each.Report.Open) - report.Open,
         });
     }
@@ -76,7 +76,7 @@ internal sealed class AccountPool
     {
         double own = _members[index].Reserved.Rate ?? 0;
         double free = mayGrow ? limit - (_members.Sum(member => member.Reserved.Rate ?? 0) - own) : own;
-        double rate = Math.Min(free, Allotment.OfRate(limit, DemandsForRate(), index));
+        double rate = Math.Min(free, FairShare.OfRate(limit, DemandsForRate(), index));
 
         // What rounding has left is no share.
         return rate < limit * 1e-6 ? 0 : rate;
@@ -88,7 +88,7 @@ internal sealed class AccountPool
         long own = _members[index].Reserved.Slots;
         long free = mayGrow ? limit - (_members.Sum(member => (long)member.Reserved.Slots) - own) : own;
         KeepTurns(limit, demands, now);
-        return (int)Math.Clamp(free, 0, Allotment.OfSlots(limit, demands, index, _turn));
+        return (int)Math.Clamp(free, 0, FairShare.OfSlots(limit, demands, index, _turn));
     }
 
     /// <summary>A turn begins when its processes have their slots, or long calls could use up the turns of all but one.</summary>
@@ -105,7 +105,7 @@ internal sealed class AccountPool
         }
 
         bool AwaitsSlot(Member member, int index) =>
-            member.Reserved.Slots == 0 && now - member.ReportedAt <= TurnLength && Allotment.OfSlots(limit, demands, index, _turn) > 0;
+            member.Reserved.Slots == 0 && now - member.ReportedAt <= TurnLength && FairShare.OfSlots(limit, demands, index, _turn) > 0;
     }
 
     private sealed class Member(string process, AccountReport first, long joinedAt)

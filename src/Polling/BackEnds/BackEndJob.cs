@@ -18,7 +18,7 @@ internal sealed class BackEndJob<TInput, TResult>(
     public long KeptFor(JobState final) => final.KeptFor(job.Settings);
 
     public bool AreSameInput(string json, string otherJson) =>
-        json == otherJson || Sameness.AreSurelySame(storage.Codec.ReadInput(json), storage.Codec.ReadInput(otherJson));
+        json == otherJson || StructuralEquality.AreSurelySame(storage.Codec.ReadInput(json), storage.Codec.ReadInput(otherJson));
 
     public void LogUnreadable(string id, Exception error) => Log.RecordUnreadable(storage.Persistence.Logger, job.Name, id, error);
 
@@ -148,7 +148,7 @@ internal sealed class BackEndJob<TInput, TResult>(
         RunJournal<TInput, TResult> journal = Resuming.Restore(stored, storage, new HomeWriter(home), isKept: false);
         Run<TInput, TResult> run = journal.Run;
         job.Directory.Add(run);
-        job.Roster.Add(run, claim: null);
+        job.AdmissionQueue.Add(run, claim: null);
         HoldIfKeyed(run);
         Resuming.GoOn(run, stored, Resuming.SpreadWindow(job.Settings, runs: 1));
         job.Accept(run);
@@ -167,7 +167,7 @@ internal sealed class BackEndJob<TInput, TResult>(
     {
         if (run.Key is not null)
         {
-            job.Roster.Hold(run);
+            job.AdmissionQueue.Hold(run);
         }
     }
 

@@ -3,16 +3,16 @@ using System.Threading.Channels;
 namespace Polling;
 
 /// <summary>The engine's side of <see cref="IBackEndRun"/>. It is its run's only audience.</summary>
-internal sealed class BackEndRun<TInput, TResult> : IBackEndRun, IRunAudience<TResult>
+internal sealed class BackEndRun<TInput, TResult> : IBackEndRun, IRunObserver<TResult>
 {
     private readonly Registration<TInput, TResult> _job;
     private readonly Run<TInput, TResult> _run;
-    private readonly Feed<RunNews> _news;
+    private readonly Feed<RunSnapshot> _news;
     private readonly TaskCompletionSource<bool> _ended;
 
     // The final news takes the journal's place, so that a finished run holds no other JSON.
     private RunJournal<TInput, TResult>? _journal;
-    private RunNews? _final;
+    private RunSnapshot? _final;
 
     /// <summary>Under the scheduler's lock, so that no update is missed.</summary>
     public BackEndRun(Registration<TInput, TResult> job, RunJournal<TInput, TResult> journal)
@@ -28,7 +28,7 @@ internal sealed class BackEndRun<TInput, TResult> : IBackEndRun, IRunAudience<TR
 
     public string JobName => _job.Name;
 
-    public RunNews Current
+    public RunSnapshot Current
     {
         get
         {
@@ -61,11 +61,11 @@ internal sealed class BackEndRun<TInput, TResult> : IBackEndRun, IRunAudience<TR
         }
     }
 
-    public ChannelReader<RunNews> News => _news;
+    public ChannelReader<RunSnapshot> News => _news;
 
     public Task Ended => _ended.Task;
 
-    bool IRunAudience<TResult>.IsWatched => true;
+    bool IRunObserver<TResult>.IsWatched => true;
 
     public string? FormatCalls()
     {
@@ -82,7 +82,7 @@ internal sealed class BackEndRun<TInput, TResult> : IBackEndRun, IRunAudience<TR
 
     public void PollNow() => UnlessEnded(run => run.PollNow());
 
-    public void ReleaseKey() => UnlessEnded(_job.Roster.Release);
+    public void ReleaseKey() => UnlessEnded(_job.AdmissionQueue.Release);
 
     public void Suspend() => UnlessEnded(run => run.OnShutdown());
 
@@ -97,7 +97,7 @@ internal sealed class BackEndRun<TInput, TResult> : IBackEndRun, IRunAudience<TR
 
     public void Publish(JobUpdate<TResult> update)
     {
-        RunNews news = NewsOf(update);
+        RunSnapshot news = NewsOf(update);
         _news.Overwrite(news);
         if (news.IsFinal)
         {
@@ -108,7 +108,7 @@ internal sealed class BackEndRun<TInput, TResult> : IBackEndRun, IRunAudience<TR
         }
     }
 
-    private RunNews NewsOf(JobUpdate<TResult> update) => RunNews.Of(update, _journal!.ValueJson);
+    private RunSnapshot NewsOf(JobUpdate<TResult> update) => RunSnapshot.Of(update, _journal!.ValueJson);
 
     private void UnlessEnded(Action<Run<TInput, TResult>> act)
     {

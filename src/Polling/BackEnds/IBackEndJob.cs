@@ -75,7 +75,7 @@ internal interface IBackEndJob<TInput, TResult> : IBackEndJob
     /// <exception cref="ArgumentException">It cannot be stored.</exception>
     string WriteInput(TInput input);
 
-    /// <summary>Reads the texts of a record or of <see cref="RunNews"/>.</summary>
+    /// <summary>Reads the texts of a record or of <see cref="RunSnapshot"/>.</summary>
     JobUpdate<TResult> ReadUpdate(string id, string? key, JobState state, string? value, string checkpoint);
 
     /// <summary>Reads a record's texts, and lays over them what has not been saved.</summary>
@@ -108,7 +108,7 @@ internal interface IBackEndRun
 {
     string JobName { get; }
 
-    RunNews Current { get; }
+    RunSnapshot Current { get; }
 
     JobState State { get; }
 
@@ -116,7 +116,7 @@ internal interface IBackEndRun
     bool WasWorkCanceled { get; }
 
     /// <summary>For one reader: the run as it was received, then after each answer or error, then at its end.</summary>
-    ChannelReader<RunNews> News { get; }
+    ChannelReader<RunSnapshot> News { get; }
 
     /// <summary>Completes when the run has finished or been suspended.</summary>
     Task Ended { get; }

@@ -91,6 +91,6 @@ public static class ChainExtensions
         ArgumentNullException.ThrowIfNull(first);
         ArgumentNullException.ThrowIfNull(next);
         ArgumentNullException.ThrowIfNull(map);
-        return new(new Joint(ChainStage.For(first), result => map((TFirst)result!), json, ChainStage.For(next)));
+        return new(new ChainLink(ChainStage.For(first), result => map((TFirst)result!), json, ChainStage.For(next)));
     }
 }

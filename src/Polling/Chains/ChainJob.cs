@@ -3,10 +3,10 @@ using System.Diagnostics.CodeAnalysis;
 namespace Polling;
 
 /// <summary>Several jobs as one. It asks the runner for each stage's create, so that the runner's own rules guard them all.</summary>
-internal sealed class ChainJob<TInput, TResult>(Joint root)
+internal sealed class ChainJob<TInput, TResult>(ChainLink root)
     : IPollingJob<TInput, TResult>, IMayBeChain, IMayPollInBatches<TInput, TResult>
 {
-    public Joint Root => root;
+    public ChainLink Root => root;
 
     public int? MaxBatchSize => root.MaxBatchSize;
 
@@ -106,7 +106,7 @@ internal sealed class ChainJob<TInput, TResult>(Joint root)
 
     private ChainState NextStage(ChainState done, object? result, int polls, LossWarnings? warnings)
     {
-        Joint joint = Layout.JointAfter(done.Place.Index);
+        ChainLink joint = Layout.JointAfter(done.Place.Index);
         StagePlace place = Layout.PlaceOf(done.Place.Index + 1, done.Place.HasMoved);
         StageValue input = Layout[place.Index].Input(joint.Map(result), joint.Json);
         return new(place) { Input = input, InputJson = input.Write(ValueRole.Input, warnings).Json, NeedsCreate = true, Polls = polls };

@@ -14,7 +14,7 @@ internal sealed class ChainLayout : IChainLayout
     private readonly List<(ChainStage Stage, string Id)> _stages = [];
 
     /// <summary>Joint n comes after stage n.</summary>
-    private readonly List<Joint> _joints = [];
+    private readonly List<ChainLink> _joints = [];
     private readonly ILookup<string, int> _byName;
     private readonly string _hash;
 
@@ -31,7 +31,7 @@ internal sealed class ChainLayout : IChainLayout
 
     public ChainStage this[int index] => _stages[index].Stage;
 
-    public Joint JointAfter(int index) => _joints[index];
+    public ChainLink JointAfter(int index) => _joints[index];
 
     /// <param name="index">The stage.</param>
     /// <param name="hasMoved">Whether the run began under another layout. Its earlier stages may then have had this stage's usual id.</param>
@@ -108,23 +108,23 @@ internal sealed class ChainLayout : IChainLayout
     /// <summary>Not by recursion, since a long chain is a deep tree.</summary>
     private void Flatten()
     {
-        Stack<(Joint Joint, string Id)> open = new();
+        Stack<(ChainLink ChainLink, string Id)> open = new();
         (ChainPart part, string id) = (_root, "");
         while (true)
         {
-            for (; part is Joint joint; (part, id) = (joint.First, StagePath.Extend(id, '1')))
+            for (; part is ChainLink joint; (part, id) = (joint.First, StagePath.Extend(id, '1')))
             {
                 open.Push((joint, id));
             }
 
             _stages.Add(((ChainStage)part, id));
-            if (!open.TryPop(out (Joint Joint, string Id) next))
+            if (!open.TryPop(out (ChainLink ChainLink, string Id) next))
             {
                 return;
             }
 
-            _joints.Add(next.Joint);
-            (part, id) = (next.Joint.Second, StagePath.Extend(next.Id, '2'));
+            _joints.Add(next.ChainLink);
+            (part, id) = (next.ChainLink.Second, StagePath.Extend(next.Id, '2'));
         }
     }
 
@@ -163,7 +163,7 @@ internal sealed class ChainLayout : IChainLayout
     {
         ChainTicket flat = new();
         (ChainPart part, int index) = (_root, 0);
-        for (ChainTicket nested = outer; part is Joint joint; nested = part is Joint ? Inner(nested) : nested)
+        for (ChainTicket nested = outer; part is ChainLink joint; nested = part is ChainLink ? Inner(nested) : nested)
         {
             flat = nested.Input is null
                 ? flat with { Ticket = nested.Ticket, Partial = nested.Partial }

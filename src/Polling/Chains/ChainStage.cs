@@ -12,7 +12,7 @@ internal abstract class ChainPart
 }
 
 /// <summary>Two parts, and how the first one's result becomes the second one's input.</summary>
-internal sealed class Joint(ChainPart first, Func<object?, object?> map, JsonSerializerOptions json, ChainPart second) : ChainPart
+internal sealed class ChainLink(ChainPart first, Func<object?, object?> map, JsonSerializerOptions json, ChainPart second) : ChainPart
 {
     public override int Stages { get; } = first.Stages + second.Stages;
 

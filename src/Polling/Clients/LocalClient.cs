@@ -28,7 +28,7 @@ internal sealed class LocalClient<TInput, TResult>(Registration<TInput, TResult>
             known = withId;
         }
 
-        bool isSame = known.Tenant == start.Tenant && Sameness.AreSurelySame(known.Input, input);
+        bool isSame = known.Tenant == start.Tenant && StructuralEquality.AreSurelySame(known.Input, input);
         return isSame ? new(known.Handle) : throw new JobIdInUseException(job.Name, start.Id);
     }
 

@@ -3,7 +3,7 @@ using System.Threading.Channels;
 namespace Polling;
 
 /// <summary>The handle of a run in this process, shared by everyone who holds it.</summary>
-internal sealed class LocalHandle<TInput, TResult>(Run<TInput, TResult> run) : JobHandle<TResult>, IRunAudience<TResult>
+internal sealed class LocalHandle<TInput, TResult>(Run<TInput, TResult> run) : JobHandle<TResult>, IRunObserver<TResult>
 {
     private readonly TaskCompletionSource<JobUpdate<TResult>> _completion =
         run.Scheduler.Clock.NewPromise<JobUpdate<TResult>>();

@@ -7,7 +7,7 @@ internal static class LocalHandles
     {
         /// <summary>Made on first use, under the scheduler's lock.</summary>
         public JobHandle<TResult> Handle =>
-            run.Audience as JobHandle<TResult> ?? LocalHandle<TInput, TResult>.AttachTo(run);
+            run.Observer as JobHandle<TResult> ?? LocalHandle<TInput, TResult>.AttachTo(run);
     }
 
     extension<TInput, TResult>(Registration<TInput, TResult> job)

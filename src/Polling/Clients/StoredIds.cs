@@ -19,7 +19,7 @@ internal sealed class StoredIds<TInput, TResult>(
         string inputJson,
         StartSettings start,
         Func<IRecordWriter, Task<JobHandle<TResult>>> startNew,
-        CancellationToken cancellationToken) => InTurnAsync(start.Id!, async turn =>
+        CancellationToken cancellationToken) => InTurnAsync(start.Id!, async idLock =>
     {
         string id = start.Id!;
         if (job.FindWithId(id) is { } known)
@@ -38,13 +38,13 @@ internal sealed class StoredIds<TInput, TResult>(
         // A save would keep the old record's position, input and labels.
         if (record is not null)
         {
-            await RemoveAsync(record, turn, cancellationToken).ConfigureAwait(false);
+            await RemoveAsync(record, idLock, cancellationToken).ConfigureAwait(false);
         }
 
-        return await WriteOrUndoAsync(turn, before: null, startNew).ConfigureAwait(false);
+        return await WriteOrUndoAsync(idLock, before: null, startNew).ConfigureAwait(false);
 
         bool IsSame(TInput other, string? tenant) =>
-            tenant == start.Tenant && (Sameness.AreSurelySame(input, other) || job.Storage!.Codec.WriteInput(other) == inputJson);
+            tenant == start.Tenant && (StructuralEquality.AreSurelySame(input, other) || job.Storage!.Codec.WriteInput(other) == inputJson);
     }, cancellationToken);
 
     public Task<JobHandle<TResult>> RetryAsync(string id, bool allowDuplicate, CancellationToken cancellationToken)
@@ -59,7 +59,7 @@ internal sealed class StoredIds<TInput, TResult>(
 
         return InTurnAsync(id, RetryInTurnAsync, cancellationToken);
 
-        async Task<JobHandle<TResult>> RetryInTurnAsync(Turn turn)
+        async Task<JobHandle<TResult>> RetryInTurnAsync(IdLock idLock)
         {
             using (job.Scheduler.Enter())
             {
@@ -75,7 +75,7 @@ internal sealed class StoredIds<TInput, TResult>(
             StoredRun<TInput, TResult> ended = records.ReadWhole(await FindAsync(id, cancellationToken).ConfigureAwait(false))
                 ?? throw new JobNotFoundException(job.Name, id);
             Action silenceOldNotes = records.Notes.PrepareToSilence(id);
-            JobHandle<TResult> handle = await WriteOrUndoAsync(turn, ended.Record, writer => AddAsync(ended, writer)).ConfigureAwait(false);
+            JobHandle<TResult> handle = await WriteOrUndoAsync(idLock, ended.Record, writer => AddAsync(ended, writer)).ConfigureAwait(false);
             silenceOldNotes();
             return handle;
         }
@@ -102,7 +102,7 @@ internal sealed class StoredIds<TInput, TResult>(
         }
     }
 
-    public Task<bool> DeleteAsync(string id, CancellationToken cancellationToken) => InTurnAsync(id, async turn =>
+    public Task<bool> DeleteAsync(string id, CancellationToken cancellationToken) => InTurnAsync(id, async idLock =>
     {
         using (job.Scheduler.Enter())
         {
@@ -113,7 +113,7 @@ internal sealed class StoredIds<TInput, TResult>(
         bool isStored = record is { FinishedAt: not null } && !records.Cleaner.IsExpired(record);
         if (isStored)
         {
-            await RemoveAsync(record!, turn, cancellationToken).ConfigureAwait(false);
+            await RemoveAsync(record!, idLock, cancellationToken).ConfigureAwait(false);
         }
 
         return job.ForgetFinished(id) || isStored;
@@ -131,14 +131,14 @@ internal sealed class StoredIds<TInput, TResult>(
         }
     }
 
-    private async Task<T> InTurnAsync<T>(string id, Func<Turn, Task<T>> work, CancellationToken cancellationToken)
+    private async Task<T> InTurnAsync<T>(string id, Func<IdLock, Task<T>> work, CancellationToken cancellationToken)
     {
-        using Turn turn = await AsStoreCallAsync(records.Turns.TakeAsync(id, cancellationToken).AsTask()).ConfigureAwait(false);
-        return await work(turn).ConfigureAwait(false);
+        using IdLock idLock = await AsStoreCallAsync(records.Locks.TakeAsync(id, cancellationToken).AsTask()).ConfigureAwait(false);
+        return await work(idLock).ConfigureAwait(false);
     }
 
     private async Task<JobHandle<TResult>> WriteOrUndoAsync(
-        Turn turn, JobRecord? before, Func<IRecordWriter, Task<JobHandle<TResult>>> start)
+        IdLock idLock, JobRecord? before, Func<IRecordWriter, Task<JobHandle<TResult>>> start)
     {
         var writer = new UndoableWriter(records, Persistence, before);
         try
@@ -155,7 +155,7 @@ internal sealed class StoredIds<TInput, TResult>(
                 records.OnRetryFailed(before);
             }
 
-            _ = turn.Covering(writer.UndoAsync());
+            _ = idLock.Covering(writer.UndoAsync());
             throw;
         }
     }
@@ -172,7 +172,7 @@ internal sealed class StoredIds<TInput, TResult>(
         return records.AsItShouldBe(record);
     }
 
-    private async Task RemoveAsync(JobRecord record, Turn turn, CancellationToken cancellationToken)
+    private async Task RemoveAsync(JobRecord record, IdLock idLock, CancellationToken cancellationToken)
     {
         Action silenceNotes = records.Notes.PrepareToSilence(record.Id);
         if (CancelRecords.OwesCancel(record))
@@ -187,7 +187,7 @@ internal sealed class StoredIds<TInput, TResult>(
 
         Task WriteAsync(Func<IJobStore, CancellationToken, ValueTask> write) => AsStoreCallAsync(store.AskAsync(async jobs =>
         {
-            await Persistence.WithinWriteTimeoutAsync(token => turn.Covering(write(jobs, token).AsTask()), cancellationToken)
+            await Persistence.WithinWriteTimeoutAsync(token => idLock.Covering(write(jobs, token).AsTask()), cancellationToken)
                 .ConfigureAwait(job.Scheduler.Clock.IsTracked);
             return true;
         }));

@@ -7,9 +7,9 @@ internal struct Watchers<T>
     private const int Few = 32;
 
     private List<Feed<T>>? _few;
-    private Crowd<T>? _crowd;
+    private FeedFanOut<T>? _fanOut;
 
-    public readonly bool IsEmpty => _few is not { Count: > 0 } && _crowd is not { IsEmpty: false };
+    public readonly bool IsEmpty => _few is not { Count: > 0 } && _fanOut is not { IsEmpty: false };
 
     /// <summary>Gives a new feed the current item, and adds it unless that is the last.</summary>
     public bool Open(Feed<T> feed, T current, bool isLast)
@@ -35,7 +35,7 @@ internal struct Watchers<T>
         }
         else
         {
-            (_crowd ??= new(feed.Clock)).Add(feed);
+            (_fanOut ??= new(feed.Clock)).Add(feed);
         }
     }
 
@@ -43,7 +43,7 @@ internal struct Watchers<T>
     {
         if (_few?.Remove(feed) != true)
         {
-            _crowd?.Remove(feed);
+            _fanOut?.Remove(feed);
         }
     }
 
@@ -63,7 +63,7 @@ internal struct Watchers<T>
             }
         }
 
-        _crowd?.Write(item, deliver, mayBeSkipped);
+        _fanOut?.Write(item, deliver, mayBeSkipped);
     }
 
     public void End(T last)
@@ -75,8 +75,8 @@ internal struct Watchers<T>
     public void End()
     {
         _few?.ForEach(static feed => feed.End());
-        _crowd?.End();
-        (_few, _crowd) = (null, null);
+        _fanOut?.End();
+        (_few, _fanOut) = (null, null);
     }
 
     private static bool Overwrite(Feed<T> feed, T item) => feed.Overwrite(item);

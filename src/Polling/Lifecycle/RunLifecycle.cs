@@ -31,7 +31,7 @@ internal static class RunLifecycle
         machine.Configure(AwaitingRoom).SubstateOf(AwaitingAdmission);
 
         machine.Configure(AwaitingWorker).SubstateOf(Queued)
-            .Permit(StandInLine, FirstCallAtGate);
+            .Permit(QueueAtGate, FirstCallAtGate);
         machine.Configure(FirstCallAtGate).SubstateOf(Queued);
     }
 
@@ -54,7 +54,7 @@ internal static class RunLifecycle
             .Permit(Wait, Sleeping);
 
         machine.Configure(Sleeping).SubstateOf(Waiting)
-            .Permit(StandInLine, AtGate);
+            .Permit(QueueAtGate, AtGate);
         machine.Configure(AtGate).SubstateOf(Waiting);
 
         machine.Configure(PollInFlight).SubstateOf(Phase.Polling)

@@ -9,7 +9,7 @@ internal enum Trigger : byte
 
     /// <summary>It had started before a restart.</summary>
     Resume,
-    StandInLine,
+    QueueAtGate,
     Create,
     SendCreate,
     Poll,

@@ -9,7 +9,7 @@ internal delegate Task FinishedHandler<TInput, TResult>(
 /// </summary>
 internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, IStoppableJob, ICountedJob
 {
-    private readonly HandlerLine<TInput, TResult> _handlers;
+    private readonly HandlerQueue<TInput, TResult> _handlers;
     private TaskCompletionSource<bool>? _stopped;
 
     public Registration(
@@ -22,7 +22,7 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
         : base(name, job, settings, remote, new JobTelemetry(name, telemetry))
     {
         _handlers = new(this, onFinished, telemetry.Logger);
-        Roster = new(this);
+        AdmissionQueue = new(this);
         Directory = new(this);
         Results = new(name, Scheduler.Clock);
     }
@@ -30,7 +30,7 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
     /// <summary>Raised under the lock when the shutdown begins.</summary>
     public event Action? Stopping;
 
-    public Roster<TInput, TResult> Roster { get; }
+    public AdmissionQueue<TInput, TResult> AdmissionQueue { get; }
 
     public RunDirectory<TInput, TResult> Directory { get; }
 
@@ -60,14 +60,14 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
         }
     }
 
-    private bool IsIdle => Roster.Count == 0 && SideCalls.IsEmpty;
+    private bool IsIdle => AdmissionQueue.Count == 0 && BackgroundCalls.IsEmpty;
 
     /// <summary>The running job that a start gets in place of a new one, if any.</summary>
     /// <exception cref="JobKeyInUseException">There is one, and the start is to fail then.</exception>
     public Run<TInput, TResult>? FindToJoin(in StartSettings start)
     {
         ThrowIfStopping();
-        Run<TInput, TResult>? running = start.IfRunning == IfRunning.Replace ? null : Roster.NewestWith(start.Key);
+        Run<TInput, TResult>? running = start.IfRunning == IfRunning.Replace ? null : AdmissionQueue.NewestWith(start.Key);
         if (running is null or { State: JobState.Canceling })
         {
             return null;
@@ -85,7 +85,7 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
     public Run<TInput, TResult> Add(TInput input, in StartSettings start, string? claim, IRunTrace? trace, bool isKept)
     {
         ThrowIfStopping();
-        Roster.ThrowIfFull(claim);
+        AdmissionQueue.ThrowIfFull(claim);
         var run = new Run<TInput, TResult>(this, input, new(start.Ticket), new(start.Timeout))
         {
             Key = start.Key,
@@ -93,7 +93,7 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
             Trace = trace,
             IsKept = isKept,
             AcceptedAt = Scheduler.Clock.Provider.GetUtcNow(),
-            Origin = RunOrigin.Of(start),
+            Metadata = RunMetadata.Of(start),
             History = CallLog.For(Scheduler, Settings.CallHistory),
         };
         Directory.Add(run);
@@ -102,17 +102,17 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
             run.GiveId(id);
         }
 
-        Roster.Add(run, claim);
+        AdmissionQueue.Add(run, claim);
         return run;
     }
 
     /// <summary>Lets a run start, and cancels those that it replaces.</summary>
     public void Accept(Run<TInput, TResult> run)
     {
-        if (Roster.HasClaim(run))
+        if (AdmissionQueue.HasClaim(run))
         {
             Directory.AddKey(run);
-            Roster.CancelReplacedBy(run);
+            AdmissionQueue.CancelReplacedBy(run);
         }
 
         run.OnAccepted();
@@ -125,21 +125,21 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
     public RemoteCancel<TInput, TResult>? TakeUpEnded(StoredRun<TInput, TResult> ended, IRecordWriter writer)
     {
         (JobRecord record, Checkpoint checkpoint, TInput input, JobUpdate<TResult> final) = ended;
-        var receipt = new EndReceipt(record, checkpoint, hasHandlers: true, Storage!.Persistence, writer);
+        var pendingEnd = new PendingEnd(record, checkpoint, hasHandlers: true, Storage!.Persistence, writer);
         RemoteCancel<TInput, TResult>? cancel = checkpoint.CancelIsOwed ? Resuming.RestoreCancel(ended, this) : null;
-        cancel?.TakeUp(receipt);
+        cancel?.TakeUp(pendingEnd);
         if (!checkpoint.HandlersHaveRun)
         {
-            _handlers.Add(input, final, trace: null, receipt);
+            _handlers.Add(input, final, trace: null, pendingEnd);
         }
 
         return cancel;
     }
 
-    public override Obstacle ObstacleOf(Run<TInput, TResult> run) => Roster.ObstacleOf(run);
+    public override Obstacle ObstacleOf(Run<TInput, TResult> run) => AdmissionQueue.ObstacleOf(run);
 
-    public override Run<TInput, TResult>? HeirOf(Run<TInput, TResult> run) =>
-        Roster.NewestWith(run.Key) ?? (run.IdIfAny is { } id && Directory.Find(id) is { IsStopped: false } retry ? retry : null);
+    public override Run<TInput, TResult>? SuccessorOf(Run<TInput, TResult> run) =>
+        AdmissionQueue.NewestWith(run.Key) ?? (run.IdIfAny is { } id && Directory.Find(id) is { IsStopped: false } retry ? retry : null);
 
     public override string WorkNamedBy(string ticket) => ChainTicket.StageTicket(ticket);
 
@@ -151,14 +151,14 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
     {
         run.Gate.Account.SetOccupancy(run, Occupancy.None);
         Gates.Close(run.Gate);
-        Roster.Remove(run);
+        AdmissionQueue.Remove(run);
         Directory.OnEnded(run);
         if (final is not null && run.IsAccepted)
         {
             Results.Publish(final);
             if (HasHandlers && final.State != JobState.Suspended)
             {
-                _handlers.Add(run.Input, final, run.Trace, run.Journal?.Receipt);
+                _handlers.Add(run.Input, final, run.Trace, run.Journal?.PendingEnd);
             }
         }
 
@@ -169,7 +169,7 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
     {
         using (Scheduler.Enter())
         {
-            return (Roster.Count - Roster.Queued, Roster.Queued);
+            return (AdmissionQueue.Count - AdmissionQueue.Queued, AdmissionQueue.Queued);
         }
     }
 
@@ -193,9 +193,9 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
 
     void IStoppableJob.StopRuns()
     {
-        SideCalls.OnShutdown();
+        BackgroundCalls.OnShutdown();
         Directory.VisitLive(run => run.OnShutdown());
-        Scheduler.InStretches(_handlers.StartNext);
+        Scheduler.InChunks(_handlers.StartNext);
     }
 
     void IStoppableJob.AbandonRuns() => Directory.VisitLive(run =>
@@ -212,11 +212,11 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
     void IStoppableJob.ExpireCalls()
     {
         // Side calls first, so that those which follow from the runs' calls get their own time.
-        SideCalls.ExpireAll();
+        BackgroundCalls.ExpireAll();
         Directory.VisitLive(run => run.ExpireCall());
     }
 
-    protected override void OnSideCallsEnded() => ReportIfStopped();
+    protected override void OnBackgroundCallsEnded() => ReportIfStopped();
 
     private void ReportIfStopped()
     {

@@ -32,7 +32,7 @@ internal static class Restart
         }
 
         long window = Resuming.SpreadWindow(job.Settings, stored.Length);
-        job.Scheduler.InStretches(runs, each => Accept(job, each.Run, each.Stored, window));
+        job.Scheduler.InChunks(runs, each => Accept(job, each.Run, each.Stored, window));
         using (job.Scheduler.Enter())
         {
             records.Cleaner.Start();
@@ -47,7 +47,7 @@ internal static class Restart
         Registration<TInput, TResult> job, JobRecords<TInput, TResult> records, StoredRun<TInput, TResult>[] stored)
     {
         List<(Run<TInput, TResult> Run, StoredRun<TInput, TResult> Stored)> runs = new(stored.Length);
-        job.Scheduler.InStretches(stored, each =>
+        job.Scheduler.InChunks(stored, each =>
         {
             if (each.Update.IsFinal)
             {
@@ -62,11 +62,11 @@ internal static class Restart
             // Those that had started get their places before the others.
             if (run.Times.HasStarted)
             {
-                job.Roster.Add(run, run.Key);
+                job.AdmissionQueue.Add(run, run.Key);
             }
         });
         var unstarted = runs.Select(each => each.Run).Where(run => !run.Times.HasStarted);
-        job.Scheduler.InStretches(unstarted, run => job.Roster.Add(run, run.Key));
+        job.Scheduler.InChunks(unstarted, run => job.AdmissionQueue.Add(run, run.Key));
         return runs;
     }
 
@@ -82,7 +82,7 @@ internal static class Restart
         Resuming.GoOn(run, stored, window);
 
         // Now, and not when its successor is accepted: it could make a call before that.
-        if (job.Roster.TryTakeAsReplaced(run))
+        if (job.AdmissionQueue.TryTakeAsReplaced(run))
         {
             run.Cancel();
         }

@@ -11,7 +11,7 @@ internal static class Retrying
         public Run<TInput, TResult>? FindRetry(string id, long newestWhenAsked)
         {
             job.ThrowIfStopping();
-            return job.Directory.Find(id) is { Origin.Attempt: > 1 } run && (!run.IsStopped || run.Sequence > newestWhenAsked)
+            return job.Directory.Find(id) is { Metadata.Attempt: > 1 } run && (!run.IsStopped || run.Sequence > newestWhenAsked)
                 ? run
                 : null;
         }
@@ -40,12 +40,12 @@ internal static class Retrying
             var name = new RunName(job.Name, final.JobId);
             ThrowIfRefused(name, final.State, ended.Retry, allowDuplicate);
             string? claim = isForBackEnd ? null : final.Key;
-            if (job.Roster.NewestWith(claim) is { } holder)
+            if (job.AdmissionQueue.NewestWith(claim) is { } holder)
             {
                 throw new JobKeyInUseException(final.Key!, holder.Id);
             }
 
-            job.Roster.ThrowIfFull(claim);
+            job.AdmissionQueue.ThrowIfFull(claim);
 
             // An owed cancel may have been sent since the record was written.
             Run<TInput, TResult>? before = job.Directory.Find(final.JobId);
@@ -61,7 +61,7 @@ internal static class Retrying
             RunProgress<TResult> progress = attaches
                 ? new(final with { Polls = 0 }, RemoteWork.Created, ended.PartialFlaw)
                 : new(new() { Ticket = ended.RetryTicket }, RemoteWork.NotCreated, partialFlaw: null);
-            var times = new Timetable(ended.Origin.Timeout) { IsNextCallPage = attaches && ended.IsPaging };
+            var times = new RunTimes(ended.Metadata.Timeout) { IsNextCallPage = attaches && ended.IsPaging };
             var run = new Run<TInput, TResult>(job, ended.Input, progress, times)
             {
                 Key = final.Key,
@@ -70,16 +70,16 @@ internal static class Retrying
                 IsKept = !isForBackEnd,
                 AcceptedAt = final.AcceptedAt,
                 History = CallLog.For(job.Scheduler, job.Settings.CallHistory, ended.Calls),
-                Origin = ended.Origin with
+                Metadata = ended.Metadata with
                 {
                     Attempt = Counts.Next(final.Attempt),
-                    CallId = attaches ? ended.Origin.CallId : Guid.CreateVersion7().ToString(),
+                    CallId = attaches ? ended.Metadata.CallId : Guid.CreateVersion7().ToString(),
                     Place = before?.Place,
                 },
             };
             job.Directory.Add(run, inPlaceOf: before);
             run.GiveId(final.JobId);
-            job.Roster.Add(run, claim);
+            job.AdmissionQueue.Add(run, claim);
             return run;
         }
     }

@@ -3,9 +3,9 @@ namespace Polling;
 /// <summary>
 /// Finds and lists one job's runs, and forgets finished ones by age and number. The scheduler's lock guards it.
 /// </summary>
-internal sealed class RunDirectory<TInput, TResult>(RunHost<TInput, TResult> job) : Sleeper
+internal sealed class RunDirectory<TInput, TResult>(RunHost<TInput, TResult> job) : Schedulable
 {
-    private readonly Lineup<Run<TInput, TResult>> _all = new(job.Scheduler);
+    private readonly SequencedList<Run<TInput, TResult>> _all = new(job.Scheduler);
     private Dictionary<string, Run<TInput, TResult>>? _byId;
     private Dictionary<string, Run<TInput, TResult>>? _newestByKey;
     private FinishedRuns<TInput, TResult>? _finished;
@@ -76,7 +76,7 @@ internal sealed class RunDirectory<TInput, TResult>(RunHost<TInput, TResult> job
         {
             bool matches = query.Allows(run.State)
                 && run.Tenant == (query.Tenant ?? run.Tenant)
-                && run.Origin.Tags.HasAll(tags);
+                && run.Metadata.Tags.HasAll(tags);
             if (matches && IsListed(run))
             {
                 found.Add(new(run.Place, run.Snapshot()));
@@ -141,7 +141,7 @@ internal sealed class RunDirectory<TInput, TResult>(RunHost<TInput, TResult> job
 
     private void Sweep()
     {
-        for (int swept = 0; swept < Stretches.Length && _finished!.NextToExpire is { } first; swept++)
+        for (int swept = 0; swept < LockChunks.Length && _finished!.NextToExpire is { } first; swept++)
         {
             if (UnlessExpired(first) is not null && _finished.Count <= job.Settings.MaxFinishedJobs)
             {

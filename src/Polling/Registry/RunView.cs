@@ -1,7 +1,7 @@
 namespace Polling;
 
 /// <summary>All that is known of a run at one moment, whether it is in memory or in a store.</summary>
-internal sealed record RunView<TInput, TResult>(TInput Input, JobUpdate<TResult> Update, RunOrigin Origin, RetryEffect Retry)
+internal sealed record RunView<TInput, TResult>(TInput Input, JobUpdate<TResult> Update, RunMetadata Metadata, RetryEffect Retry)
 {
     public DateTimeOffset? Deadline { get; init; }
 
@@ -10,7 +10,7 @@ internal sealed record RunView<TInput, TResult>(TInput Input, JobUpdate<TResult>
     /// <inheritdoc cref="RunProgress{TResult}.PartialFlaw"/>
     public string? PartialFlaw { get; init; }
 
-    /// <inheritdoc cref="Timetable.IsNextCallPage"/>
+    /// <inheritdoc cref="RunTimes.IsNextCallPage"/>
     public bool IsPaging { get; init; }
 
     /// <summary>The ticket that a retry starts with.</summary>
@@ -22,7 +22,7 @@ internal sealed record RunView<TInput, TResult>(TInput Input, JobUpdate<TResult>
         JobUpdate<TResult> update = run.Snapshot();
         RemoteWork work = run.Progress.HasLostCreate ? RemoteWork.InDoubt : run.Progress.Work;
         RetryEffect retry = RetryRules.EffectOf(update, work, run.Ending is { WasWorkCanceled: true });
-        return new(run.Input, update, run.Origin, retry)
+        return new(run.Input, update, run.Metadata, retry)
         {
             Deadline = run.Deadline == Ticks.Never ? null : run.Scheduler.DateOf(run.Deadline),
             Calls = run.History?.ToArray() ?? [],
@@ -37,7 +37,7 @@ internal sealed record RunView<TInput, TResult>(TInput Input, JobUpdate<TResult>
     {
         RemoteWork work = checkpoint.HasLostCreate ? RemoteWork.InDoubt : Resuming.WorkOf(checkpoint);
         RetryEffect retry = RetryRules.EffectOf(update, work, checkpoint.WorkWasCanceled);
-        return new(input, update, Resuming.OriginOf(checkpoint), retry)
+        return new(input, update, Resuming.MetadataOf(checkpoint), retry)
         {
             Deadline = checkpoint is { StartedAt: { } start, Timeout: { Ticks: > 0 } timeout } ? Ticks.Add(start, timeout.Ticks) : null,
             Calls = checkpoint.Calls ?? [],

@@ -20,7 +20,7 @@ internal static class StoredStart
         bool discard,
         CancellationToken cancellationToken)
     {
-        var notes = new RecordNotes(inputJson, new ResumePoint(run.Progress.Ticket, ValueJson: null), discard);
+        var notes = new RecordExtras(inputJson, new ResumePoint(run.Progress.Ticket, ValueJson: null), discard);
         return job.Save(run, notes, writer, cancellationToken);
     }
 
@@ -37,7 +37,7 @@ internal static class StoredStart
             Flaw = run.Progress.PartialFlaw,
             IsInChain = ended.Checkpoint.InChain && run.Progress.Ticket.Length > 0,
         };
-        return job.Save(run, new RecordNotes(ended.Record.Input, point, discard: false), writer, cancellationToken);
+        return job.Save(run, new RecordExtras(ended.Record.Input, point, discard: false), writer, cancellationToken);
     }
 
     public static JobStoreException NotSaved(string jobName, Exception error) =>
@@ -46,7 +46,7 @@ internal static class StoredStart
     private static RunJournal<TInput, TResult> Save<TInput, TResult>(
         this Registration<TInput, TResult> job,
         Run<TInput, TResult> run,
-        RecordNotes notes,
+        RecordExtras notes,
         IRecordWriter writer,
         CancellationToken cancellationToken)
     {

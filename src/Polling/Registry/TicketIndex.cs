@@ -1,7 +1,7 @@
 namespace Polling;
 
 /// <summary>Finds one job's runs by their <see cref="TicketName"/>. It is made when somebody first asks.</summary>
-internal sealed class TicketIndex<TInput, TResult>(Scheduler scheduler, Lineup<Run<TInput, TResult>> all)
+internal sealed class TicketIndex<TInput, TResult>(Scheduler scheduler, SequencedList<Run<TInput, TResult>> all)
 {
     private readonly MultiMap<string, Run<TInput, TResult>> _byName = new();
     private readonly Dictionary<Run<TInput, TResult>, (string Ticket, string Name)> _entries = [];
@@ -73,7 +73,7 @@ internal sealed class TicketIndex<TInput, TResult>(Scheduler scheduler, Lineup<R
             }
         }
 
-        scheduler.InStretches(running, run => run.Hint());
+        scheduler.InChunks(running, run => run.Hint());
         return true;
     }
 

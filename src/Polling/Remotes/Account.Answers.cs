@@ -27,10 +27,10 @@ internal sealed partial class Account
     private void OnGoodAnswer(RemoteHealth health, Caller caller, in CallReport call)
     {
         _streak = null;
-        _remote.AllTenants?.OnGoodAnswer(call.Pass, Now);
-        if (health.OnGoodAnswer(call, caller.Trouble, Now))
+        _remote.AllTenants?.OnGoodAnswer(call.Permit, Now);
+        if (health.OnGoodAnswer(call, caller.RecentErrors, Now))
         {
-            caller.Trouble = null;
+            caller.RecentErrors = null;
             UpdateState();
         }
     }
@@ -38,7 +38,7 @@ internal sealed partial class Account
     private Excuse OnError(RemoteHealth health, Caller caller, in CallReport call)
     {
         bool knewCap = _openWork.Learned is not null;
-        Trouble trouble = caller.Trouble ?? Trouble.None;
+        RecentErrors trouble = caller.RecentErrors ?? RecentErrors.None;
         Excuse excuse = Excuse.RemoteFull;
         if (health.OnError(call, ref trouble, Now) is { } streak)
         {
@@ -46,7 +46,7 @@ internal sealed partial class Account
             excuse = health.IsRemotesFault(call, streak, doOtherTenantsFail, Now) ? Excuse.RemoteInTrouble : Excuse.None;
         }
 
-        caller.Trouble = trouble;
+        caller.RecentErrors = trouble;
         UpdateState();
         if (_openWork.Learned is not null && !knewCap)
         {
@@ -64,7 +64,7 @@ internal sealed partial class Account
             return false;
         }
 
-        ErrorStreak streak = all.Availability.Judge(_streak, call.Pass.At);
+        ErrorStreak streak = all.Availability.Judge(_streak, call.Permit.At);
         _streak = streak;
 
         // Each tenant may have its own credentials, so their refusal is no reason to hold another's creates.

@@ -126,12 +126,12 @@ internal sealed partial class Account
     private CreateQueue? QueueOfAll(Lanes kind) => _remote.AllTenants?.QueueOf(isRepeat: kind == Lanes.RepeatedCreate);
 
     /// <summary>Notes a create that is let through, and marks its pass.</summary>
-    private Pass StartCreate(Caller run, Lanes lane, Pass pass)
+    private Permit StartCreate(Caller run, Lanes lane, Permit permit)
     {
         bool isRepeat = lane == Lanes.RepeatedCreate;
         bool doOthersWait = _remote.Waiting > (run.Lane == Lanes.None ? 0 : 1);
         bool wasHeldBefore = isRepeat && Guard?.HasRefusedCredentials == true;
-        pass = pass with
+        permit = permit with
         {
             IsProbe = IsInDoubt,
             IsHeld = Hold == Hold.Outage || (IsInDoubt && (doOthersWait || wasHeldBefore)),
@@ -139,13 +139,13 @@ internal sealed partial class Account
             IsTrial = (lane & Lanes.Starts) != 0 && _openWork.OnStart(Now),
         };
         SetOccupancy(run, Occupancy.Reserved);
-        if (pass.IsProbe)
+        if (permit.IsProbe)
         {
-            Guard!.OnProbeStarted(pass);
-            GuardOfAll?.OnProbeStarted(pass);
+            Guard!.OnProbeStarted(permit);
+            GuardOfAll?.OnProbeStarted(permit);
         }
 
-        return pass;
+        return permit;
     }
 
     private void EndProbe()

@@ -4,7 +4,7 @@ namespace Polling;
 /// What shares one quota and one health at a remote: all its runs, or one tenant's. It lets the calls through that wait
 /// at its jobs' gates, and is booked for the next one's time. The scheduler's lock guards it.
 /// </summary>
-internal sealed partial class Account : Sleeper, INumbered
+internal sealed partial class Account : Schedulable, INumbered
 {
     private readonly Remote _remote;
 
@@ -72,7 +72,7 @@ internal sealed partial class Account : Sleeper, INumbered
         Lanes.None => hasStarted ? WaitReason.Delay : WaitReason.Throttling,
         var lane when (lane & Lanes.Starts) != 0 && IsFull => WaitReason.Throttling,
         var lane when (lane & Lanes.Creates) != 0 && CreatesHeldSince != Ticks.Never => WaitReason.Outage,
-        _ => Hold == Hold.Lockout || State == RemoteState.Slowed ? WaitReason.Throttling : WaitReason.CallLimit,
+        _ => Hold == Hold.QuotaExhaustion || State == RemoteState.Slowed ? WaitReason.Throttling : WaitReason.CallLimit,
     };
 
     public void OnGateOpened() => _openGates++;
@@ -87,7 +87,7 @@ internal sealed partial class Account : Sleeper, INumbered
     {
         _remote.Waiting++;
         _waiting++;
-        _untroubled += caller.Trouble is null ? 1 : 0;
+        _untroubled += caller.RecentErrors is null ? 1 : 0;
         _withTenant += caller.Tenant is null ? 0 : 1;
         if (isFirst)
         {
@@ -104,7 +104,7 @@ internal sealed partial class Account : Sleeper, INumbered
     {
         _remote.Waiting--;
         _waiting--;
-        _untroubled -= caller.Trouble is null ? 1 : 0;
+        _untroubled -= caller.RecentErrors is null ? 1 : 0;
         _withTenant -= caller.Tenant is null ? 0 : 1;
         if (isLast)
         {
@@ -119,7 +119,7 @@ internal sealed partial class Account : Sleeper, INumbered
     }
 
     /// <summary>Takes a slot for a call that the limits allow.</summary>
-    public Pass Take(Caller caller, Lanes lane, bool hadToWait)
+    public Permit Take(Caller caller, Lanes lane, bool hadToWait)
     {
         long now = Now;
         if (State == RemoteState.Healthy && now > StaleAt)
@@ -127,27 +127,27 @@ internal sealed partial class Account : Sleeper, INumbered
             Forget();
         }
 
-        var pass = new Pass(++_passes, now);
+        var permit = new Permit(++_passes, now);
         _limits.Take(now, hadToWait);
-        _health?.OnPass(pass, Hold, _untroubled > 0, hadToWait);
+        _health?.OnPass(permit, Hold, _untroubled > 0, hadToWait);
         _lastCallAt = now;
-        return (lane & Lanes.Creates) == 0 ? pass : StartCreate(caller, lane, pass);
+        return (lane & Lanes.Creates) == 0 ? permit : StartCreate(caller, lane, permit);
     }
 
     /// <inheritdoc cref="RemoteHealth.OnProbeWasted"/>
     public void OnProbeWasted() => _health?.OnProbeWasted(Now);
 
     /// <summary>A call has sent nothing, so its turn goes to the next.</summary>
-    public void GiveBack(Pass pass)
+    public void GiveBack(Permit permit)
     {
-        SetRate?.GiveBack(pass.At, Now);
+        SetRate?.GiveBack(permit.At, Now);
         _health?.OnTurnUnused(Now);
     }
 
-    public void Release(Pass pass)
+    public void Release(Permit permit)
     {
         _limits.Release();
-        if (pass.IsProbe)
+        if (permit.IsProbe)
         {
             EndProbe();
         }
@@ -192,9 +192,9 @@ internal sealed partial class Account : Sleeper, INumbered
             isFromBack = true;
         }
 
-        (Caller caller, Pass pass) = TakeGateWith(lane).LetThrough(lane, isFromBack);
+        (Caller caller, Permit permit) = TakeGateWith(lane).LetThrough(lane, isFromBack);
         PlanNext();
-        return caller.Proceed(pass);
+        return caller.Proceed(permit);
     }
 
     private Lanes WaitingLanes()

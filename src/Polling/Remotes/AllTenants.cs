@@ -28,11 +28,11 @@ internal sealed class AllTenants
     /// <summary>The accounts whose creates it holds back.</summary>
     public CreateQueue QueueOf(bool isRepeat) => isRepeat ? _repeats : _risky;
 
-    public void OnGoodAnswer(Pass pass, long now)
+    public void OnGoodAnswer(Permit permit, long now)
     {
         _firstFailing = null;
         _isSpread = false;
-        Availability.OnGoodAnswer(pass, isFresh: false, now);
+        Availability.OnGoodAnswer(permit, isFresh: false, now);
         PlanNext();
     }
 

@@ -37,18 +37,18 @@ internal sealed class CallGate(JobGates job, Account account)
     public IEnumerable<Caller> CallersIn(Lanes lanes) => QueuesOf(lanes).SelectMany(queue => queue.Callers);
 
     /// <summary>Lets a caller through if nobody is ahead and the limits allow it. Otherwise it joins a lane.</summary>
-    public bool TryEnter(Caller caller, Lanes lane, out Pass pass)
+    public bool TryEnter(Caller caller, Lanes lane, out Permit permit)
     {
         if (account.IsOpenTo(lane) && (lane == Lanes.Cancel || job.IsOpenTo(this)))
         {
-            pass = TakeSlots(caller, lane, hadToWait: false);
+            permit = TakeSlots(caller, lane, hadToWait: false);
             return true;
         }
 
-        bool isSetApart = caller.Trouble is { } trouble && (trouble.Throttles == 1 || account.Hold != Hold.None);
+        bool isSetApart = caller.RecentErrors is { } trouble && (trouble.Throttles == 1 || account.Hold != Hold.None);
         Join(caller, isSetApart && (lane & Lanes.UsualPolls) != 0 ? Lanes.TroubledPoll : lane);
         account.PlanNext();
-        pass = default;
+        permit = default;
         return false;
     }
 
@@ -61,7 +61,7 @@ internal sealed class CallGate(JobGates job, Account account)
         account.PlanNext();
     }
 
-    public void LeaveLine(Caller caller)
+    public void LeaveQueue(Caller caller)
     {
         if (caller.Lane != Lanes.None)
         {
@@ -73,42 +73,42 @@ internal sealed class CallGate(JobGates job, Account account)
     /// <summary>For the account: lets the next caller of a lane through.</summary>
     /// <param name="lane">One of <see cref="Ready"/>.</param>
     /// <param name="newest">Whether to take it from the back.</param>
-    public (Caller Caller, Pass Pass) LetThrough(Lanes lane, bool newest)
+    public (Caller Caller, Permit Permit) LetThrough(Lanes lane, bool newest)
     {
         Caller caller = QueueOf(lane).Take(newest);
-        Pass pass = TakeSlots(caller, lane, hadToWait: true);
+        Permit permit = TakeSlots(caller, lane, hadToWait: true);
         Remove(caller);
-        return (caller, pass);
+        return (caller, permit);
     }
 
     /// <summary>
     /// Whether a call may still start that was let through earlier, and has been held back since by a write.
     /// </summary>
-    public bool TryKeepTurn(Pass pass, long now)
+    public bool TryKeepTurn(Permit permit, long now)
     {
-        if (now == pass.At || (job.Rate is null && account.SetRate is null))
+        if (now == permit.At || (job.Rate is null && account.SetRate is null))
         {
             return true;
         }
 
-        if (!CallRate.CanPutOff(pass.At, now))
+        if (!CallRate.CanPutOff(permit.At, now))
         {
             return false;
         }
 
-        job.Rate?.PutOff(pass.At, now);
-        account.SetRate?.PutOff(pass.At, now);
+        job.Rate?.PutOff(permit.At, now);
+        account.SetRate?.PutOff(permit.At, now);
         return true;
     }
 
     /// <summary>Gives back the slots of a create or a poll.</summary>
-    public void Release(Pass pass)
+    public void Release(Permit permit)
     {
         job.Release();
-        account.Release(pass);
+        account.Release(permit);
     }
 
-    private Pass TakeSlots(Caller caller, Lanes lane, bool hadToWait)
+    private Permit TakeSlots(Caller caller, Lanes lane, bool hadToWait)
     {
         if (lane != Lanes.Cancel)
         {

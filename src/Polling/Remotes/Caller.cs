@@ -1,7 +1,7 @@
 namespace Polling;
 
 /// <summary>A sleeper whose calls go through a <see cref="CallGate"/>: a run, or a remote cancel.</summary>
-internal abstract class Caller : Sleeper
+internal abstract class Caller : Schedulable
 {
     /// <summary>The lane that it stands in, if any. Only the gate sets it.</summary>
     internal Lanes Lane;
@@ -17,8 +17,8 @@ internal abstract class Caller : Sleeper
     public abstract string? Tenant { get; }
 
     /// <summary>Null unless its last call went badly. Only the gate sets it, and not while it stands in line.</summary>
-    internal abstract Trouble? Trouble { get; set; }
+    internal abstract RecentErrors? RecentErrors { get; set; }
 
     /// <summary>Its turn has come, and it holds a slot that it must release.</summary>
-    internal abstract Call? Proceed(Pass pass);
+    internal abstract Call? Proceed(Permit permit);
 }

@@ -7,7 +7,7 @@ namespace Polling;
 /// <param name="scheduler">The remote's scheduler.</param>
 /// <param name="availability">That of the whole remote.</param>
 /// <param name="isRepeat">Whether the creates are those of <see cref="Lanes.RepeatedCreate"/>.</param>
-internal sealed class CreateQueue(Scheduler scheduler, Availability availability, bool isRepeat) : Sleeper
+internal sealed class CreateQueue(Scheduler scheduler, Availability availability, bool isRepeat) : Schedulable
 {
     private readonly LinkedList<Account> _accounts = new();
     private readonly Dictionary<Account, LinkedListNode<Account>> _places = [];

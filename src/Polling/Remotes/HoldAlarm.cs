@@ -7,7 +7,7 @@ namespace Polling;
 /// <remarks>Few runs ever wait that long, and a booking for each would make a burst of starts cost more memory.</remarks>
 /// <param name="remote">The account's remote.</param>
 /// <param name="gates">The account's gates that have callers.</param>
-internal sealed class HoldAlarm(Remote remote, List<CallGate> gates) : Sleeper
+internal sealed class HoldAlarm(Remote remote, List<CallGate> gates) : Schedulable
 {
     public void Set()
     {

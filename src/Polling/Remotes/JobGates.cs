@@ -4,11 +4,11 @@ namespace Polling;
 /// One job's way to its remote: its own limits, and a gate to each account. The scheduler's lock guards it.
 /// </summary>
 /// <remarks>Where tenants have their own accounts, their gates take turns at the job's limits.</remarks>
-internal sealed class JobGates : Sleeper
+internal sealed class JobGates : Schedulable
 {
     private CallLimits _limits;
     private Dictionary<string, (CallGate Gate, int Users)>? _byTenant;
-    private GateLine? _line;
+    private GateQueue? _line;
 
     public JobGates(Remote remote, in JobSettings settings)
     {

@@ -70,6 +70,6 @@ internal sealed partial class Remote : ISharedRemote
             AllTenants?.Follow(grant.AllTenants, Scheduler.Now);
         }
 
-        Scheduler.InStretches(grant.Accounts, each => (each.Tenant is { } tenant ? _byTenant?.GetValueOrDefault(tenant) : Shared)?.KeepTo(each));
+        Scheduler.InChunks(grant.Accounts, each => (each.Tenant is { } tenant ? _byTenant?.GetValueOrDefault(tenant) : Shared)?.KeepTo(each));
     }
 }

@@ -57,7 +57,7 @@ internal sealed partial class Remote
 
     private readonly IRemoteTelemetry _telemetry;
     private Dictionary<string, Account>? _byTenant;
-    private Lineup<Account>? _tenants;
+    private SequencedList<Account>? _tenants;
     private CallCounts _calls;
     private long _opened;
     private int _slowed;

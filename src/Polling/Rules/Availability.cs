@@ -4,7 +4,7 @@ namespace Polling;
 /// What calls have shown of whether a remote is up: for one account, or over all its tenants. A pure policy on ticks.
 /// </summary>
 /// <remarks>
-/// It feeds the three rules for errors: <see cref="Blame"/>, <see cref="CircuitBreaker"/> and <see cref="CreateBreaker"/>.
+/// It feeds the three rules for errors: <see cref="FaultAttribution"/>, <see cref="CircuitBreaker"/> and <see cref="CreateBreaker"/>.
 /// In a cluster, it also reports what it has seen, and follows what it is told.
 /// </remarks>
 internal sealed class Availability
@@ -12,7 +12,7 @@ internal sealed class Availability
     /// <summary>An outage is forgotten after so long without a call.</summary>
     public const long StaleAfter = 5 * TimeSpan.TicksPerMinute;
 
-    private Blame _blame;
+    private FaultAttribution _blame;
 
     // What the cluster has yet to hear. The list is null before the first report, and so in a single process.
     private CallTally _unreported;
@@ -50,29 +50,29 @@ internal sealed class Availability
     /// <summary>Creates stay probes until a good answer, since nothing has shown that the remote is back.</summary>
     public void ForgetOutage() => Breaker = new();
 
-    public void OnProbeStarted(Pass pass)
+    public void OnProbeStarted(Permit permit)
     {
         Creates.OnProbeStarted();
-        if (TakesTurns(pass.IsRepeat))
+        if (TakesTurns(permit.IsRepeat))
         {
-            _createTurnAt = pass.At + CreateBreaker.WaitBesidePolls;
+            _createTurnAt = permit.At + CreateBreaker.WaitBesidePolls;
         }
     }
 
-    /// <param name="pass">The call.</param>
+    /// <param name="permit">The call.</param>
     /// <param name="isFresh">See <see cref="BrownOut"/>.</param>
     /// <param name="now">The time of the answer.</param>
-    public void OnGoodAnswer(Pass pass, bool isFresh, long now)
+    public void OnGoodAnswer(Permit permit, bool isFresh, long now)
     {
         _blame.Add(CallTally.OneGood);
         _unreported += CallTally.OneGood;
         _unreportedRuns?.Clear();
         _hasUnreportedPoll = _hasUnreportedLoss = false;
         Breaker.OnGoodAnswer(now);
-        Creates.OnGoodAnswer(isFresh, pass.IsProbe);
+        Creates.OnGoodAnswer(isFresh, permit.IsProbe);
     }
 
-    /// <inheritdoc cref="Blame.OnError"/>
+    /// <inheritdoc cref="FaultAttribution.OnError"/>
     public ErrorStreak Judge(ErrorStreak? before, long madeAt)
     {
         ErrorStreak streak = _blame.OnError(before, madeAt);
@@ -92,7 +92,7 @@ internal sealed class Availability
     public void OnFailure(in CallReport call, in ErrorStreak streak, bool isFresh, long now)
     {
         // A call that has hung since the last outage says nothing about now.
-        if (streak.Fault != Fault.Own && call.Pass.At >= Breaker.ClosedAt)
+        if (streak.Fault != Fault.Own && call.Permit.At >= Breaker.ClosedAt)
         {
             HasRefusedCredentials = call.Denial == Denial.Credentials;
             Creates.OnError(isFresh, now);
@@ -108,10 +108,10 @@ internal sealed class Availability
         _hasUnreportedLoss |= call.IsLost;
 
         // A first attempt starts its run's time, which an outage may outlast.
-        bool hasCost = call.IsLost || (Breaker.IsOpen && !call.Pass.IsRepeat);
-        if (call.Pass.IsProbe && hasCost && Creates.IsInDoubt)
+        bool hasCost = call.IsLost || (Breaker.IsOpen && !call.Permit.IsRepeat);
+        if (call.Permit.IsProbe && hasCost && Creates.IsInDoubt)
         {
-            Creates.OnProbeFailed(call.Pass.At, call.IsLost);
+            Creates.OnProbeFailed(call.Permit.At, call.IsLost);
         }
     }
 

@@ -86,7 +86,7 @@ internal struct CallOrder
     public Lanes Next(Lanes waiting, in OrderFacts facts) => facts.Hold switch
     {
         Hold.Outage => ProbeOfOutage(waiting),
-        Hold.Lockout => ProbeOfLockout(waiting),
+        Hold.QuotaExhaustion => ProbeOfLockout(waiting),
         _ => Usual(waiting, facts),
     };
 

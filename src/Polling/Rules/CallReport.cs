@@ -29,7 +29,7 @@ internal enum Excuse : byte
 /// <summary>A call's passage through the gate.</summary>
 /// <param name="Number">Its place among the calls to its account, from 1.</param>
 /// <param name="At">When it was let through.</param>
-internal readonly record struct Pass(long Number, long At)
+internal readonly record struct Permit(long Number, long At)
 {
     /// <summary>Whether it is a create that goes alone, by the rules of <see cref="CreateBreaker"/>.</summary>
     public bool IsProbe { get; init; }
@@ -45,9 +45,9 @@ internal readonly record struct Pass(long Number, long At)
 }
 
 /// <summary>How one run's calls have gone since its last good answer.</summary>
-internal sealed record Trouble
+internal sealed record RecentErrors
 {
-    public static Trouble None { get; } = new();
+    public static RecentErrors None { get; } = new();
 
     /// <summary>Its errors, but for the creates that a full remote has refused.</summary>
     public ErrorStreak? Streak { get; init; }
@@ -58,7 +58,7 @@ internal sealed record Trouble
     /// <summary>The calls that were throttled, perhaps for their rate.</summary>
     public int Throttles { get; init; }
 
-    /// <summary>The <see cref="Pass.Number"/> of the last of them, or 0.</summary>
+    /// <summary>The <see cref="Permit.Number"/> of the last of them, or 0.</summary>
     public long LastThrottled { get; init; }
 
     /// <summary>That of its last create that was throttled while other runs had work open, or 0.</summary>
@@ -71,10 +71,10 @@ internal sealed record Trouble
 /// <summary>A call that has ended, for <see cref="RemoteHealth"/>.</summary>
 /// <param name="Run">Tells its run from others.</param>
 /// <param name="Type">Which call it was.</param>
-/// <param name="Pass">When it was made.</param>
+/// <param name="Permit">When it was made.</param>
 /// <param name="Signal">What came of it.</param>
 /// <param name="RetryAfter">The wait that it named, or 0.</param>
-internal readonly record struct CallReport(long Run, CallType Type, Pass Pass, Signal Signal, long RetryAfter = 0)
+internal readonly record struct CallReport(long Run, CallType Type, Permit Permit, Signal Signal, long RetryAfter = 0)
 {
     public Denial Denial { get; init; }
 

@@ -5,7 +5,7 @@ namespace Polling;
 /// <summary>What one process's calls have shown of an outage since its last report.</summary>
 internal record OutageReport
 {
-    /// <summary>Its calls, for the <see cref="Blame"/> of the other processes.</summary>
+    /// <summary>Its calls, for the <see cref="FaultAttribution"/> of the other processes.</summary>
     public CallTally Tally { get; init; }
 
     public bool HadGoodAnswer { get; init; }

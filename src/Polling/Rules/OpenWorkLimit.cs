@@ -101,8 +101,8 @@ internal sealed class OpenWorkLimit(int setLimit)
             return;
         }
 
-        _lastAcceptedCreate = Math.Max(_lastAcceptedCreate, call.Pass.Number);
-        if (call.Pass.IsTrial && Learned is not null)
+        _lastAcceptedCreate = Math.Max(_lastAcceptedCreate, call.Permit.Number);
+        if (call.Permit.IsTrial && Learned is not null)
         {
             _isGrowing = true;
             _wait = Math.Max(_wait / 4, ShortestWait);
@@ -127,7 +127,7 @@ internal sealed class OpenWorkLimit(int setLimit)
     /// Whether the remote may be full, so that the run has not started; and whether that is so sure that the refusal says
     /// nothing about the rate of calls.
     /// </returns>
-    public (bool MayBeFull, bool IsSure) OnRefused(in CallReport call, ref Trouble trouble, long now)
+    public (bool MayBeFull, bool IsSure) OnRefused(in CallReport call, ref RecentErrors trouble, long now)
     {
         if (Open + OpenElsewhere == 0)
         {
@@ -136,7 +136,7 @@ internal sealed class OpenWorkLimit(int setLimit)
 
         bool isNewRun = trouble.LastRefused == 0;
         bool wasPassedOver = (Learned is null || _isGrowing) && !isNewRun && trouble.LastRefused < _lastAcceptedCreate;
-        trouble = trouble with { LastRefused = call.Pass.Number, PassedOver = trouble.PassedOver + (wasPassedOver ? 1 : 0) };
+        trouble = trouble with { LastRefused = call.Permit.Number, PassedOver = trouble.PassedOver + (wasPassedOver ? 1 : 0) };
         if (wasPassedOver && trouble.PassedOver > MostPassedOver)
         {
             return default;
@@ -148,7 +148,7 @@ internal sealed class OpenWorkLimit(int setLimit)
             _isPollAcceptedSinceRefusal = false;
         }
 
-        bool isSure = call.Pass.IsTrial || _refusalsBetweenPolls >= RefusalsToBelieve;
+        bool isSure = call.Permit.IsTrial || _refusalsBetweenPolls >= RefusalsToBelieve;
         if (isSure)
         {
             _isGrowing = false;

@@ -13,7 +13,7 @@ internal enum Hold : byte
 {
     None,
     Outage,
-    Lockout,
+    QuotaExhaustion,
 }
 
 /// <summary>
@@ -26,7 +26,7 @@ internal sealed class RemoteHealth(long maxOutage, OpenWorkLimit openWork)
     /// <summary>A lockout that outlasts a minute's window is as good as an outage.</summary>
     private const long LongLockout = 70 * TimeSpan.TicksPerSecond;
 
-    private RateLearner _learner = new();
+    private AdaptiveRateLimiter _learner = new();
     private long _pacedAt = long.MinValue;
     private long _pollThrottledAt = long.MinValue;
 
@@ -41,14 +41,14 @@ internal sealed class RemoteHealth(long maxOutage, OpenWorkLimit openWork)
     /// <summary>The rate that has been learned from this process's own calls.</summary>
     public double? OwnRate => _learner.Rate;
 
-    public Hold Hold => Breaker.IsOpen && maxOutage > 0 ? Hold.Outage : _learner.Lockout is null ? Hold.None : Hold.Lockout;
+    public Hold Hold => Breaker.IsOpen && maxOutage > 0 ? Hold.Outage : _learner.QuotaExhaustion is null ? Hold.None : Hold.QuotaExhaustion;
 
     private double? KnownRate => _learner.Rate ?? _slowedTo;
 
     private CircuitBreaker Breaker => Availability.Breaker;
 
     public RemoteState StateAt(long now) =>
-        Breaker.IsOpen || now - _learner.Lockout?.Since > LongLockout ? RemoteState.Down
+        Breaker.IsOpen || now - _learner.QuotaExhaustion?.Since > LongLockout ? RemoteState.Down
         : KnownRate is null ? RemoteState.Healthy
         : RemoteState.Slowed;
 
@@ -66,30 +66,30 @@ internal sealed class RemoteHealth(long maxOutage, OpenWorkLimit openWork)
     {
         _ when _isCalm => long.MinValue,
         Hold.Outage => Breaker.NextProbeAt,
-        Hold.Lockout => _learner.Lockout!.NextProbeAt(hasUntroubled),
+        Hold.QuotaExhaustion => _learner.QuotaExhaustion!.NextProbeAt(hasUntroubled),
         _ => RateAt(now) is { } rate ? _pacedAt + Ticks.SpacingOf(rate) : long.MinValue,
     };
 
-    /// <param name="pass">The call.</param>
+    /// <param name="permit">The call.</param>
     /// <param name="hold">The hold that is in force, in which case the call is a probe.</param>
     /// <param name="hasUntroubled">Whether a run that is in no trouble wanted to call.</param>
     /// <param name="hadToWait">Whether it stood in line.</param>
-    public void OnPass(Pass pass, Hold hold, bool hasUntroubled, bool hadToWait)
+    public void OnPass(Permit permit, Hold hold, bool hasUntroubled, bool hadToWait)
     {
         if (hold == Hold.Outage)
         {
-            Breaker.OnProbe(pass.At);
+            Breaker.OnProbe(permit.At);
         }
-        else if (hold == Hold.Lockout)
+        else if (hold == Hold.QuotaExhaustion)
         {
-            _learner.Lockout!.OnProbe(pass.At, hasUntroubled);
+            _learner.QuotaExhaustion!.OnProbe(permit.At, hasUntroubled);
         }
 
         // Real timers ring late. Without making up for that, a high rate could not be reached.
         _pacedAt = hadToWait && hold == Hold.None && !_isCalm
-            ? Math.Clamp(NextCallAt(pass.At, hold, hasUntroubled), pass.At - Ticks.TimerSlack, pass.At)
-            : pass.At;
-        _learner.OnPass(pass, hadToWait);
+            ? Math.Clamp(NextCallAt(permit.At, hold, hasUntroubled), permit.At - Ticks.TimerSlack, permit.At)
+            : permit.At;
+        _learner.OnPass(permit, hadToWait);
     }
 
     /// <summary>Takes over what a cluster knows.</summary>
@@ -113,7 +113,7 @@ internal sealed class RemoteHealth(long maxOutage, OpenWorkLimit openWork)
     public void OnProbeWasted(long now)
     {
         Breaker.OnProbeWasted(now);
-        _learner.Lockout?.OnProbeWasted(now);
+        _learner.QuotaExhaustion?.OnProbeWasted(now);
     }
 
     /// <summary>A call has sent nothing, so the next need not keep its distance.</summary>
@@ -123,17 +123,17 @@ internal sealed class RemoteHealth(long maxOutage, OpenWorkLimit openWork)
     /// <param name="trouble">That of its run before the call, if it had any.</param>
     /// <param name="now">The time of the answer.</param>
     /// <returns>Whether the state may have changed.</returns>
-    public bool OnGoodAnswer(in CallReport call, Trouble? trouble, long now)
+    public bool OnGoodAnswer(in CallReport call, RecentErrors? trouble, long now)
     {
-        Availability.OnGoodAnswer(call.Pass, isFresh: trouble?.Streak is null, now);
+        Availability.OnGoodAnswer(call.Permit, isFresh: trouble?.Streak is null, now);
         openWork.OnAccepted(call);
         if (_isCalm && trouble is null)
         {
-            _learner.Count(call.Pass, Trouble.None);
+            _learner.Count(call.Permit, RecentErrors.None);
             return false;
         }
 
-        _learner.OnAccepted(call.Pass, trouble ?? Trouble.None, now);
+        _learner.OnAccepted(call.Permit, trouble ?? RecentErrors.None, now);
         _isCalm = RateAt(now) is null;
         return true;
     }
@@ -142,7 +142,7 @@ internal sealed class RemoteHealth(long maxOutage, OpenWorkLimit openWork)
     /// <param name="trouble">That of its run. It is brought up to date.</param>
     /// <param name="now">The time of the answer.</param>
     /// <returns>The run's errors; null if this is none, but a create that a full remote has refused.</returns>
-    public ErrorStreak? OnError(in CallReport call, ref Trouble trouble, long now)
+    public ErrorStreak? OnError(in CallReport call, ref RecentErrors trouble, long now)
     {
         _isCalm = false;
         bool isThrottled = call.Signal == Signal.Throttled;
@@ -152,7 +152,7 @@ internal sealed class RemoteHealth(long maxOutage, OpenWorkLimit openWork)
             return null;
         }
 
-        ErrorStreak streak = Availability.Judge(trouble.Streak, call.Pass.At);
+        ErrorStreak streak = Availability.Judge(trouble.Streak, call.Permit.At);
         if (!isThrottled)
         {
             Availability.OnFailure(call, streak, isFresh: trouble.Streak is null, now);
@@ -169,14 +169,14 @@ internal sealed class RemoteHealth(long maxOutage, OpenWorkLimit openWork)
     public bool IsRemotesFault(in CallReport call, in ErrorStreak streak, bool doOtherTenantsFail, long now)
     {
         bool isSlowed = call.Signal == Signal.Throttled && KnownRate is not null;
-        bool isInOutage = Breaker.IsOpen || call.Pass.At < Breaker.ClosedAt;
+        bool isInOutage = Breaker.IsOpen || call.Permit.At < Breaker.ClosedAt;
         bool doOthersFail = streak.Fault == Fault.Remote || (doOtherTenantsFail && streak.Fault != Fault.Own);
         bool hasPatience = call.HasNoDeadline ? now - streak.Since < maxOutage : maxOutage > 0;
         return isSlowed || ((isInOutage || doOthersFail) && hasPatience);
     }
 
     /// <summary>Learns from a throttled call: about the open work, the rate, or both while it is unclear which.</summary>
-    private bool IsRefusedAsFull(in CallReport call, ref Trouble trouble, long now)
+    private bool IsRefusedAsFull(in CallReport call, ref RecentErrors trouble, long now)
     {
         Availability.Creates.OnSignOfLife();
         bool knewCap = openWork.Learned is not null;
@@ -194,7 +194,7 @@ internal sealed class RemoteHealth(long maxOutage, OpenWorkLimit openWork)
         if (!isSure)
         {
             _learner.OnThrottled(call, trouble, now);
-            trouble = trouble with { Throttles = Counts.Next(trouble.Throttles), LastThrottled = call.Pass.Number };
+            trouble = trouble with { Throttles = Counts.Next(trouble.Throttles), LastThrottled = call.Permit.Number };
         }
         else if (!knewCap && now > _pollThrottledAt + TimeSpan.TicksPerMinute)
         {

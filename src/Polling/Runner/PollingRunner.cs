@@ -10,7 +10,7 @@ public sealed class PollingRunner : IAsyncDisposable
     private readonly Dictionary<string, IStoppableJob> _jobs = new(StringComparer.OrdinalIgnoreCase);
     private readonly Scheduler _scheduler;
     private readonly RunnerTelemetry _telemetry;
-    private readonly RemoteBook _remotes;
+    private readonly RemoteRegistry _remotes;
     private readonly JobAdmin _admin;
     private readonly Persistence? _persistence;
     private readonly RunnerStore? _store;
@@ -49,7 +49,7 @@ public sealed class PollingRunner : IAsyncDisposable
     {
         _scheduler = new Scheduler(clock);
         _telemetry = telemetry;
-        _remotes = new RemoteBook(_scheduler, telemetry);
+        _remotes = new RemoteRegistry(_scheduler, telemetry);
         _admin = new JobAdmin(telemetry.Logger);
         _persistence = storeOptions is null ? null : new Persistence(storeOptions, clock, telemetry.Logger);
         _store = store is null ? null : new RunnerStore(store, _persistence!, clock);

@@ -36,7 +36,7 @@ internal sealed class BatchCall<TInput, TResult> : Call
         _members = Array.ConvertAll(polls, poll => (poll.Run, Math.Max(0, poll.Lateness)));
         _spans = new Activity?[polls.Length];
         _gate = polls[0].Run.Gate;
-        _report = new(polls[0].Run.Sequence, CallType.Batch, polls[0].Pass, Signal.None);
+        _report = new(polls[0].Run.Sequence, CallType.Batch, polls[0].Permit, Signal.None);
         _waiting = polls.Length;
         Array.ForEach(polls, poll => poll.Join(this));
         host.Scheduler.Limit(this, Ticks.Add(host.Scheduler.Now, host.Settings.CallTimeout));
@@ -67,7 +67,7 @@ internal sealed class BatchCall<TInput, TResult> : Call
         }
 
         _host.Scheduler.WithdrawLimit(this);
-        _gate.Release(_report.Pass);
+        _gate.Release(_report.Permit);
         if (TryMove(Stage.InFlight, Stage.GivenUp))
         {
             Clock.Cancel(_cancellation);
@@ -106,7 +106,7 @@ internal sealed class BatchCall<TInput, TResult> : Call
     {
         if (_failure.Error is null)
         {
-            _host.Batches!.OnAnswer(_host.Scheduler.Now - _report.Pass.At, _leavesRunsOut);
+            _host.Batches!.OnAnswer(_host.Scheduler.Now - _report.Permit.At, _leavesRunsOut);
         }
 
         ReportToAccount();
@@ -189,10 +189,10 @@ internal sealed class BatchCall<TInput, TResult> : Call
         }
 
         // One that has been throttled has the most to tell, but one that fails by its own fault must not speak for others.
-        Run<TInput, TResult> speaker = runs.MinBy(run => (run.Trouble?.Streak?.Fault == Fault.Own, run.Trouble is null))!;
+        Run<TInput, TResult> speaker = runs.MinBy(run => (run.RecentErrors?.Streak?.Fault == Fault.Own, run.RecentErrors is null))!;
         bool isAdaptive = _host.Gates.Remote.Settings.Adaptive;
         Excuse excuse = _gate.Account.Report(speaker, _report with { HasNoDeadline = speaker.Deadline == Ticks.Never });
         Excuse = isAdaptive && BatchRules.AreSeveralThrottled(_report.Signal, runs.Length) ? Excuse.RemoteInTrouble : excuse;
-        Array.ForEach(runs, run => run.Trouble = speaker.Trouble);
+        Array.ForEach(runs, run => run.RecentErrors = speaker.RecentErrors);
     }
 }

@@ -1,7 +1,7 @@
 namespace Polling;
 
 /// <summary>A run's place among those that may be polled together. The scheduler's lock guards it.</summary>
-internal sealed class BatchSeat<TInput, TResult>(Run<TInput, TResult> run)
+internal sealed class BatchMember<TInput, TResult>(Run<TInput, TResult> run)
 {
     public Run<TInput, TResult> Run => run;
 
@@ -24,10 +24,10 @@ internal readonly record struct BatchKey(string? Tenant, int Stage, int Limit);
 /// <summary>Runs that may be polled together, in the order that their windows open. The scheduler's lock guards it.</summary>
 internal sealed class BatchPool<TInput, TResult>(BatchKey key)
 {
-    private static readonly Comparer<BatchSeat<TInput, TResult>> ByWindow = Comparer<BatchSeat<TInput, TResult>>.Create(
+    private static readonly Comparer<BatchMember<TInput, TResult>> ByWindow = Comparer<BatchMember<TInput, TResult>>.Create(
         static (one, other) => (one.Window.From, one.Run.Sequence).CompareTo((other.Window.From, other.Run.Sequence)));
 
-    private readonly SortedSet<BatchSeat<TInput, TResult>> _seats = new(ByWindow);
+    private readonly SortedSet<BatchMember<TInput, TResult>> _seats = new(ByWindow);
 
     // Kept, so that only the first of the runs that wait for a batch looks through the others.
     private long _nextBatchAt = long.MinValue;
@@ -36,12 +36,12 @@ internal sealed class BatchPool<TInput, TResult>(BatchKey key)
 
     public bool IsEmpty => _seats.Count == 0;
 
-    public void Add(BatchSeat<TInput, TResult> seat) => _seats.Add(seat);
+    public void Add(BatchMember<TInput, TResult> seat) => _seats.Add(seat);
 
-    public void Remove(BatchSeat<TInput, TResult> seat) => _seats.Remove(seat);
+    public void Remove(BatchMember<TInput, TResult> seat) => _seats.Remove(seat);
 
     /// <summary>When a run that is due should call: once the runs that can join it in its window have done so.</summary>
-    public long CallTimeOf(BatchSeat<TInput, TResult> seat, int size, long now)
+    public long CallTimeOf(BatchMember<TInput, TResult> seat, int size, long now)
     {
         long until = seat.Window.Until;
         if (until > now && _nextBatchAt < now)

@@ -26,7 +26,7 @@ internal sealed class Batches<TInput, TResult>(RunHost<TInput, TResult> host, Fu
             return;
         }
 
-        BatchSeat<TInput, TResult> seat = run.Seat ??= new(run);
+        BatchMember<TInput, TResult> seat = run.BatchMember ??= new(run);
         var key = new BatchKey(run.Tenant, run.Progress.Stage?.Index ?? 0, seat.Limit);
         seat.Window = BatchRules.WindowOf(Now, run.Times.NextCallAt, notBefore, run.Deadline);
         seat.Pool = _pools.GetValueOrDefault(key) ?? (_pools[key] = new(key));
@@ -35,7 +35,7 @@ internal sealed class Batches<TInput, TResult>(RunHost<TInput, TResult> host, Fu
 
     public void Remove(Run<TInput, TResult> run)
     {
-        if (run.Seat is not { Pool: { } pool } seat)
+        if (run.BatchMember is not { Pool: { } pool } seat)
         {
             return;
         }
@@ -50,12 +50,12 @@ internal sealed class Batches<TInput, TResult>(RunHost<TInput, TResult> host, Fu
 
     /// <inheritdoc cref="BatchPool{TInput, TResult}.CallTimeOf"/>
     public long CallTimeOf(Run<TInput, TResult> run) =>
-        run.Seat is { Pool: { } pool } seat ? pool.CallTimeOf(seat, SizeFor(seat), Now) : Now;
+        run.BatchMember is { Pool: { } pool } seat ? pool.CallTimeOf(seat, SizeFor(seat), Now) : Now;
 
     /// <summary>The call to make for a run's poll: that poll itself, or a batch that has it.</summary>
     public Call Gather(Run<TInput, TResult> first, JobCall<TInput, TResult> poll)
     {
-        if (first.Seat is not { Pool: { } pool } seat)
+        if (first.BatchMember is not { Pool: { } pool } seat)
         {
             return poll;
         }
@@ -73,7 +73,7 @@ internal sealed class Batches<TInput, TResult>(RunHost<TInput, TResult> host, Fu
         }
 
         others.ForEach(Remove);
-        return new BatchCall<TInput, TResult>(host, [poll, .. others.Select(run => run.PollAlong(poll.Pass))]);
+        return new BatchCall<TInput, TResult>(host, [poll, .. others.Select(run => run.PollAlong(poll.Permit))]);
     }
 
     /// <summary>A batch call has answered.</summary>
@@ -85,7 +85,7 @@ internal sealed class Batches<TInput, TResult>(RunHost<TInput, TResult> host, Fu
 
     private static bool MaySharePoll(Run<TInput, TResult> run)
     {
-        if (run.Progress.Work != RemoteWork.Created || run.Times.IsNextCallPage || run.Seat is { Limit: 1 })
+        if (run.Progress.Work != RemoteWork.Created || run.Times.IsNextCallPage || run.BatchMember is { Limit: 1 })
         {
             return false;
         }
@@ -99,6 +99,6 @@ internal sealed class Batches<TInput, TResult>(RunHost<TInput, TResult> host, Fu
     private bool MayGoAlong(Run<TInput, TResult> run) =>
         BatchRules.HasTimeForBatch(run.Deadline - Now, _latency, _leavesRunsOut);
 
-    private int SizeFor(BatchSeat<TInput, TResult> seat) =>
+    private int SizeFor(BatchMember<TInput, TResult> seat) =>
         Math.Clamp(seat.Run.Progress.Stage?.MaxBatchSize ?? maxSize() ?? 1, 1, seat.Limit);
 }

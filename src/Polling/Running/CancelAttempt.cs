@@ -26,7 +26,7 @@ internal sealed class CancelAttempt<TInput, TResult>(
     private volatile CancelResult? _result;
 
     /// <summary>It never fails: the <see cref="Result"/> says how it went.</summary>
-    public SideWork Work => new("remote cancel", RunAsync, Report: _ => { }, trace);
+    public BackgroundWork Work => new("remote cancel", RunAsync, Report: _ => { }, trace);
 
     /// <summary>To be read once the work has ended or been given up on.</summary>
     public CancelResult Result => _result ?? new(new TimeoutException(TooLate), Diagnosis.NoReply);

@@ -23,7 +23,7 @@ internal interface IRunJournal<TResult>
     long RetryDelay { get; }
 
     /// <summary>Set once the end is saved, if the record is still pending.</summary>
-    IEndReceipt? Receipt { get; }
+    IPendingEnd? PendingEnd { get; }
 
     /// <summary>Serializes a good answer. It is called outside the lock, while nothing else moves the run.</summary>
     /// <param name="outcome">The answer. It gets a chain's new ticket, if one is made.</param>
@@ -54,7 +54,7 @@ internal interface IRunJournal<TResult>
 }
 
 /// <summary>Notes in an ended run's record what has been seen to since. It is called outside the lock.</summary>
-internal interface IEndReceipt
+internal interface IPendingEnd
 {
     Task NoteHandlersRanAsync(CancellationToken cancellationToken);
 

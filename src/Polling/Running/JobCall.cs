@@ -35,7 +35,7 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
 
     public bool HasStarted => _hasStarted;
 
-    public Pass Pass { get; private set; }
+    public Permit Permit { get; private set; }
 
     public long Limit { get; private set; }
 
@@ -53,7 +53,7 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
     private string Name => IsCreate ? "create" : "poll";
 
     /// <summary>The run's next call. Under the lock.</summary>
-    public static JobCall<TInput, TResult> For(Run<TInput, TResult> run, Pass pass)
+    public static JobCall<TInput, TResult> For(Run<TInput, TResult> run, Permit permit)
     {
         if (!run.Host.SpareCalls.TryPop(out JobCall<TInput, TResult>? call))
         {
@@ -61,7 +61,7 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
         }
 
         call._run = run;
-        call.Pass = pass;
+        call.Permit = permit;
         call._context = run.Context();
         call.Lateness = run.Scheduler.Now - run.Times.NextCallAt;
         call.AnsweredAt = null;
@@ -80,7 +80,7 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
     /// </summary>
     public static JobCall<TInput, TResult> StandingInFor(JobCall<TInput, TResult> timedOut)
     {
-        JobCall<TInput, TResult> call = For(timedOut._run, timedOut.Pass);
+        JobCall<TInput, TResult> call = For(timedOut._run, timedOut.Permit);
         call._isStandIn = true;
         return call;
     }
@@ -123,7 +123,7 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
         host.Scheduler.WithdrawLimit(this);
         if (Batch is null)
         {
-            _run.Gate.Release(Pass);
+            _run.Gate.Release(Permit);
         }
         else
         {
@@ -275,7 +275,7 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
 
     private void Judge(Exception error) => _answer = _givenUp
         ? Answer<TResult>.Fail(ExceptionTree.Showable(error))
-        : ErrorRules.Judge(error, IsCreate, Pass.IsHeld, host.Job, _context, host.Settings);
+        : ErrorRules.Judge(error, IsCreate, Permit.IsHeld, host.Job, _context, host.Settings);
 
     private bool IsRepeatable() => ErrorRules.IsCreateRepeatable(host.Job, _context, host.Settings);
 

@@ -29,9 +29,9 @@ internal sealed class LateCreates<TInput, TResult>(Run<TInput, TResult> run)
 
         // A run that has replaced or retried this one may be given the same work. With no ticket, that depends on the input alone.
         string ticket = answer.Outcome.Ticket ?? "";
-        if (run.Host.HeirOf(run) is { } heir && heir != run && (ticket.Length > 0 || heir.HasInput(run.Input)))
+        if (run.Host.SuccessorOf(run) is { } successor && successor != run && (ticket.Length > 0 || successor.HasInput(run.Input)))
         {
-            heir.ExpectLateCreates().Inherit(new(run, ticket, answer.IsRepeatable && heir.HasInput(run.Input)));
+            successor.ExpectLateCreates().Inherit(new(run, ticket, answer.IsRepeatable && successor.HasInput(run.Input)));
         }
         else
         {

@@ -5,7 +5,7 @@ namespace Polling;
 /// After a transient error it stays owed, and outlives its run. The scheduler's lock guards it.
 /// It is booked for the earliest of its next attempt, the end of its run's wait and the end of the debt.
 /// </remarks>
-internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
+internal sealed class RemoteCancel<TInput, TResult> : Caller, IBackgroundTask
 {
     private const long LongestWait = 30 * TimeSpan.TicksPerSecond;
 
@@ -13,7 +13,7 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
     private readonly PollContext<TInput> _context;
     private readonly CallGate _gate;
     private Action? _onOutcome;
-    private IEndReceipt? _receipt;
+    private IPendingEnd? _pendingEnd;
     private Run<TInput, TResult>? _creator;
     private long _outcomeBy = Ticks.Never;
     private long _nextAttemptAt = Ticks.Never;
@@ -32,7 +32,7 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
         _context = context;
         _gate = host.Gates.Open(context.Tenant);
         _giveUpAt = Ticks.Add(Scheduler.Now - owedFor, host.Gates.Remote.Settings.MaxOutage);
-        Sequence = host.SideCalls.NextSequence();
+        Sequence = host.BackgroundCalls.NextSequence();
     }
 
     public long Sequence { get; }
@@ -52,7 +52,7 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
 
     public override string? Tenant => _context.Tenant;
 
-    internal override Trouble? Trouble { get; set; }
+    internal override RecentErrors? RecentErrors { get; set; }
 
     private Scheduler Scheduler => _host.Scheduler;
 
@@ -63,7 +63,7 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
     /// </param>
     public void Begin(Action? onOutcome = null)
     {
-        _host.SideCalls.Add(this);
+        _host.BackgroundCalls.Add(this);
         _onOutcome = onOutcome;
         _outcomeBy = onOutcome is null ? Ticks.Never : _host.CancelLimit;
         _giveUpAt = Math.Min(_giveUpAt, _host.ShutdownLimit);
@@ -72,19 +72,19 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
     }
 
     /// <summary>Goes on with the debt of an earlier process, if that has not lapsed.</summary>
-    public void TakeUp(IEndReceipt receipt)
+    public void TakeUp(IPendingEnd pendingEnd)
     {
-        _host.SideCalls.Add(this);
+        _host.BackgroundCalls.Add(this);
         GuardNewerRuns();
-        _receipt = receipt;
+        _pendingEnd = pendingEnd;
         _nextAttemptAt = Scheduler.Now;
         Book();
     }
 
     /// <summary>The run's end has been saved with this debt. The record is told when that is settled.</summary>
-    public void KeepIn(IEndReceipt receipt)
+    public void KeepIn(IPendingEnd pendingEnd)
     {
-        _receipt = receipt;
+        _pendingEnd = pendingEnd;
         NoteIfSettled();
     }
 
@@ -127,11 +127,11 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
         return null;
     }
 
-    internal override Call? Proceed(Pass pass)
+    internal override Call? Proceed(Permit permit)
     {
         IsInFlight = true;
         var attempt = new CancelAttempt<TInput, TResult>(_host, _context, Trace);
-        _host.SideCalls.Start(attempt.Work, _host.CancelLimit, () => OnAttempt(attempt.Result, pass));
+        _host.BackgroundCalls.Start(attempt.Work, _host.CancelLimit, () => OnAttempt(attempt.Result, permit));
         Book();
         return null;
     }
@@ -148,9 +148,9 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
     {
         bool mustWait = _creator is { IsStopped: false, Progress.Work: not RemoteWork.Created };
         _nextAttemptAt = mustWait ? Scheduler.Now + TimeSpan.TicksPerSecond : Ticks.Never;
-        if (!mustWait && _gate.TryEnter(this, Lanes.Cancel, out Pass pass))
+        if (!mustWait && _gate.TryEnter(this, Lanes.Cancel, out Permit permit))
         {
-            Proceed(pass);
+            Proceed(permit);
         }
         else
         {
@@ -158,11 +158,11 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
         }
     }
 
-    private void OnAttempt(CancelResult result, Pass pass)
+    private void OnAttempt(CancelResult result, Permit permit)
     {
-        TellAccount(result, pass);
+        TellAccount(result, permit);
         IsInFlight = false;
-        _gate.Account.Release(pass);
+        _gate.Account.Release(permit);
         if (result.Error is null)
         {
             End(result.WasNoCancel ? RemoteCancelState.None : RemoteCancelState.Sent);
@@ -187,22 +187,22 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
         }
     }
 
-    private void TellAccount(CancelResult result, Pass pass)
+    private void TellAccount(CancelResult result, Permit permit)
     {
         if (result.WasNoCancel)
         {
-            _gate.Account.GiveBack(pass);
+            _gate.Account.GiveBack(permit);
         }
 
         // One that returns at once may have had nothing to do, and so is no sign of the remote's health.
-        if (result is { Error: null, WasInstant: true } && Trouble is null)
+        if (result is { Error: null, WasInstant: true } && RecentErrors is null)
         {
             _gate.Account.OnProbeWasted();
             return;
         }
 
         _gate.Account.Report(
-            this, new(-Sequence, CallType.Cancel, pass, result.Signal, result.RetryAfter) { Denial = result.Diagnosis.Denial });
+            this, new(-Sequence, CallType.Cancel, permit, result.Signal, result.RetryAfter) { Denial = result.Diagnosis.Denial });
     }
 
     /// <summary>Does whatever is due.</summary>
@@ -265,12 +265,12 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
         State = state;
         _isOver = true;
         Scheduler.Withdraw(this);
-        _gate.LeaveLine(this);
+        _gate.LeaveQueue(this);
         _host.Gates.Close(_gate);
         _host.OwedCancels.Remove(this);
         TellRun();
         NoteIfSettled();
-        _host.SideCalls.Remove(this);
+        _host.BackgroundCalls.Remove(this);
     }
 
     private void TellRun()
@@ -282,13 +282,13 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, ISideTask
 
     private void NoteIfSettled()
     {
-        if (State != RemoteCancelState.Pending && _receipt is { } receipt)
+        if (State != RemoteCancelState.Pending && _pendingEnd is { } pendingEnd)
         {
             // If this write fails, the next process sends the cancel again.
-            _receipt = null;
-            var note = new SideWork(
-                "note of a cancel", token => new(receipt.NoteCancelSettledAsync(HasCanceledWork, token)), _ => { });
-            _host.SideCalls.Start(note, _host.ShutdownLimit);
+            _pendingEnd = null;
+            var note = new BackgroundWork(
+                "note of a cancel", token => new(pendingEnd.NoteCancelSettledAsync(HasCanceledWork, token)), _ => { });
+            _host.BackgroundCalls.Start(note, _host.ShutdownLimit);
         }
     }
 }

@@ -8,7 +8,7 @@ internal sealed partial class Run<TInput, TResult>
         { Work: RemoteWork.Created } => Times.IsNextCallPage && Progress.CurrentError is null ? Lanes.Page : Lanes.Poll,
         _ when !Times.HasStarted => Progress.CurrentError is null ? Lanes.FirstCreate : Lanes.RefusedCreate,
         { Work: RemoteWork.InDoubt } => Lanes.RepeatedCreate,
-        _ => Trouble is { HasFailed: true } ? Lanes.RepeatedCreate : Lanes.LaterCreate,
+        _ => RecentErrors is { HasFailed: true } ? Lanes.RepeatedCreate : Lanes.LaterCreate,
     };
 
     /// <summary>When a create that stands in line will have been held for <c>MaxOutage</c>, at the earliest.</summary>
@@ -53,31 +53,31 @@ internal sealed partial class Run<TInput, TResult>
         }
         else if (Phase is Phase.AtGate or Phase.FirstCallAtGate)
         {
-            OnLongInLine();
+            OnLongInQueue();
         }
         else if (Host.Batches?.CallTimeOf(this) is { } later && later > Scheduler.Now)
         {
             Book(later);
         }
-        else if (Gate.TryEnter(this, NextLane, out Pass pass))
+        else if (Gate.TryEnter(this, NextLane, out Permit permit))
         {
-            return Proceed(pass);
+            return Proceed(permit);
         }
         else
         {
-            StandInLine();
+            QueueAtGate();
         }
 
         return null;
     }
 
     /// <summary>The gate has let it through. It holds a slot there until <see cref="EndCall"/>.</summary>
-    internal override Call? Proceed(Pass pass)
+    internal override Call? Proceed(Permit permit)
     {
         if (Host.IsStopping)
         {
             // A shutdown goes through the runs in stretches, and has not come to this one yet.
-            Gate.Release(pass);
+            Gate.Release(permit);
             OnShutdown();
             return null;
         }
@@ -85,13 +85,13 @@ internal sealed partial class Run<TInput, TResult>
         Scheduler.Withdraw(this);
         if (Scheduler.Now >= Deadline && !TryGrantLastPoll())
         {
-            Gate.Release(pass);
+            Gate.Release(permit);
             TimeOut();
             return null;
         }
 
         OwnTimes.OnCall(Scheduler.Now, Host.Settings);
-        _call = JobCall<TInput, TResult>.For(this, pass);
+        _call = JobCall<TInput, TResult>.For(this, permit);
         if (_call.IsCreate)
         {
             return BeginCreate();
@@ -101,19 +101,19 @@ internal sealed partial class Run<TInput, TResult>
         return Host.Batches?.Gather(this, _call) ?? _call;
     }
 
-    private void StandInLine()
+    private void QueueAtGate()
     {
-        Fire(Trigger.StandInLine);
+        Fire(Trigger.QueueAtGate);
 
         // One that has not started is woken by its account's HoldAlarm.
         Scheduler.WakeAt(this, Times.HasStarted ? Math.Min(CallOrder.UrgentAt(Scheduler.Now, Deadline), HoldLimit) : Ticks.Never);
-        if (Audience is { IsWatched: true } && WaitReason != WaitReason.CallLimit)
+        if (Observer is { IsWatched: true } && WaitReason != WaitReason.CallLimit)
         {
             PublishProgress();
         }
     }
 
-    private void OnLongInLine()
+    private void OnLongInQueue()
     {
         if (Scheduler.Now >= HoldLimit)
         {
@@ -137,7 +137,7 @@ internal sealed partial class Run<TInput, TResult>
         Signal signal = answer is { EndsInDoubt: true, Signal: Signal.Throttled } ? Signal.Failed : answer.Signal;
         return Gate.Account.Report(
             this,
-            new(Sequence, call.Type, call.Pass, signal, answer.RetryAfter)
+            new(Sequence, call.Type, call.Permit, signal, answer.RetryAfter)
             {
                 Denial = answer.Denial,
                 IsLost = answer.EndsInDoubt,
@@ -150,18 +150,18 @@ internal sealed partial class Run<TInput, TResult>
     {
         if (Phase == Phase.CreateInFlight)
         {
-            Gate.Account.Report(this, new(Sequence, CallType.Create, _call!.Pass, Signal.Failed) { IsLost = true });
+            Gate.Account.Report(this, new(Sequence, CallType.Create, _call!.Permit, Signal.Failed) { IsLost = true });
         }
     }
 
     /// <summary>A run that a full remote has turned away has not started, so its time stops and its place is free.</summary>
-    private void PauseIfRefused(Excuse excuse, Pass pass, in Answer<TResult> answer)
+    private void PauseIfRefused(Excuse excuse, Permit permit, in Answer<TResult> answer)
     {
         // With no deadline running, a wait of weeks would hold the run for weeks, and a create that is in doubt
         // could outlast its idempotency key.
         if (excuse == Excuse.RemoteFull && Progress.Work == RemoteWork.NotCreated && answer.RetryAfter < Deadline - Scheduler.Now)
         {
-            OwnTimes.Pause(elapsed: Times.ElapsedAt(pass.At));
+            OwnTimes.Pause(elapsed: Times.ElapsedAt(permit.At));
             UpdateOccupancy();
         }
     }

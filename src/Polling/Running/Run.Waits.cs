@@ -85,7 +85,7 @@ internal sealed partial class Run<TInput, TResult>
         {
             SuspendOrCancel();
         }
-        else if (Audience is { IsWatched: true })
+        else if (Observer is { IsWatched: true })
         {
             PublishProgress();
         }
@@ -114,7 +114,7 @@ internal sealed partial class Run<TInput, TResult>
     {
         bool awaitsRoom = !Times.HasStarted && Gate.Account.IsFull;
         bool hasLostTurn = answer is { RetryAfter: > 0, GeneratedWait: null }
-            && Trouble is { Throttles: 1 }
+            && RecentErrors is { Throttles: 1 }
             && Gate.Account.State == RemoteState.Slowed;
         if (awaitsRoom || hasLostTurn)
         {
@@ -145,6 +145,6 @@ internal sealed partial class Run<TInput, TResult>
     {
         // Whoever reads the update may advance the clock at once.
         Scheduler.Arm();
-        Audience!.Publish(Snapshot());
+        Observer!.Publish(Snapshot());
     }
 }

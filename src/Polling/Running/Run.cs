@@ -5,7 +5,7 @@ namespace Polling;
 /// <see cref="RunEnding{TInput, TResult}"/> takes over. All of them run under the scheduler's lock.
 /// </summary>
 internal sealed partial class Run<TInput, TResult>(
-    RunHost<TInput, TResult> host, TInput input, in RunProgress<TResult> progress, in Timetable times)
+    RunHost<TInput, TResult> host, TInput input, in RunProgress<TResult> progress, in RunTimes times)
     : RunState<TInput, TResult>(host, input, progress, times)
 {
     private RunOwner<TResult> _owner;
@@ -20,7 +20,7 @@ internal sealed partial class Run<TInput, TResult>(
 
     public void Attach(IRunJournal<TResult> journal) => Journal = journal;
 
-    public void Attach(IRunAudience<TResult> audience) => Audience = audience;
+    public void Attach(IRunObserver<TResult> observer) => Observer = observer;
 
     /// <summary>
     /// For the caller of <c>RunAsync</c>. If its token has just been canceled, the run is stopped in here.
@@ -112,7 +112,7 @@ internal sealed partial class Run<TInput, TResult>(
         if (TryGrantLastPoll())
         {
             // Its connection is unlikely to have outlived the sleep.
-            History?.Add(_call!.Type, _call.Pass.At, CallOutcome.Abandoned);
+            History?.Add(_call!.Type, _call.Permit.At, CallOutcome.Abandoned);
             GiveUpCall();
             EndCall();
             AskAgain();
@@ -151,7 +151,7 @@ internal sealed partial class Run<TInput, TResult>(
 
         Excuse excuse = call.Batch?.Excuse ?? ReportToAccount(call, answer);
         EndCall();
-        History?.Add(call.Type, call.Pass.At, CallLog.OutcomeOf(answer), Errors.Summarize(answer.Error));
+        History?.Add(call.Type, call.Permit.At, CallLog.OutcomeOf(answer), Errors.Summarize(answer.Error));
         bool isOnLastPoll = Times.IsOnLastPoll;
         bool isLate = (call.AnsweredAt ?? Scheduler.Now) >= Deadline;
         bool hasSlept = isLate && TryGrantLastPoll();
@@ -163,7 +163,7 @@ internal sealed partial class Run<TInput, TResult>(
             IsNudged: Times.IsNudged || hasSlept,
             IsExcused: excuse == Excuse.RemoteFull || (excuse == Excuse.RemoteInTrouble && !Host.Settings.HasOwnErrorLimit));
         Decision decision = AnswerRules.Decide(standing, answer, Host.Settings.MaxConsecutiveErrors);
-        if (Seat is { } seat)
+        if (BatchMember is { } seat)
         {
             bool followsError = Progress.CurrentError is not null;
             BatchStep next = BatchRules.After(answer, decision.Step, call.Batch?.Size ?? 1, seat.Limit, followsError);
@@ -179,7 +179,7 @@ internal sealed partial class Run<TInput, TResult>(
         switch (decision.Step)
         {
             case Step.Wait or Step.CallAtOnce:
-                PauseIfRefused(excuse, call.Pass, answer);
+                PauseIfRefused(excuse, call.Permit, answer);
                 Wait(answer, decision.Step);
                 break;
             case Step.Succeed:
@@ -195,12 +195,12 @@ internal sealed partial class Run<TInput, TResult>(
     }
 
     /// <summary>Another run's turn has come, and this one's poll goes in the same call.</summary>
-    public JobCall<TInput, TResult> PollAlong(Pass pass)
+    public JobCall<TInput, TResult> PollAlong(Permit permit)
     {
         Scheduler.Withdraw(this);
-        Gate.LeaveLine(this);
+        Gate.LeaveQueue(this);
         OwnTimes.OnCall(Scheduler.Now, Host.Settings);
-        _call = JobCall<TInput, TResult>.For(this, pass);
+        _call = JobCall<TInput, TResult>.For(this, permit);
         SendPoll();
         return _call;
     }
@@ -211,7 +211,7 @@ internal sealed partial class Run<TInput, TResult>(
     public void LetWaitersGo(JobUpdate<TResult> final)
     {
         Tell(final);
-        Audience = null;
+        Observer = null;
     }
 
     /// <summary>For its ending, which has reached the final phase.</summary>
@@ -274,7 +274,7 @@ internal sealed partial class Run<TInput, TResult>(
             }
 
             bool maySend = error is null && Scheduler.Now < Deadline && !Host.IsStopping && !Host.Gates.Remote.IsPaused;
-            if (maySend && Gate.TryKeepTurn(_call.Pass, Scheduler.Now))
+            if (maySend && Gate.TryKeepTurn(_call.Permit, Scheduler.Now))
             {
                 Scheduler.Launch(SendCreate());
                 return;
@@ -368,13 +368,13 @@ internal sealed partial class Run<TInput, TResult>(
     private RunEnding<TInput, TResult> BeginEnding()
     {
         Scheduler.Withdraw(this);
-        Gate.LeaveLine(this);
+        Gate.LeaveQueue(this);
         Host.Batches?.Remove(this);
         if (_call is not null)
         {
             if (Phase != Phase.SavingIntent)
             {
-                History?.Add(_call.Type, _call.Pass.At, CallOutcome.Abandoned);
+                History?.Add(_call.Type, _call.Permit.At, CallOutcome.Abandoned);
             }
 
             if (GiveUpCall())
@@ -409,7 +409,7 @@ internal sealed partial class Run<TInput, TResult>(
 
     private void Tell(JobUpdate<TResult> final)
     {
-        Audience?.Publish(final);
+        Observer?.Publish(final);
         _owner.Complete(Scheduler.Clock, final.Value, final.Error);
     }
 }

@@ -12,7 +12,7 @@ internal readonly record struct StopCause(bool IsDeadline, CancellationToken Tok
 internal sealed class RunEnding<TInput, TResult>(Run<TInput, TResult> run, Phase phase)
 {
     private Trigger _lastStep;
-    private StorePatience? _patience;
+    private SaveTimeout? _patience;
     private RemoteCancel<TInput, TResult>? _cancel;
     private bool _wasWorkCanceled;
 
@@ -34,7 +34,7 @@ internal sealed class RunEnding<TInput, TResult>(Run<TInput, TResult> run, Phase
 
     private bool HasEnded => Phase.ToState().IsFinal();
 
-    private StorePatience Patience => _patience ??= new(run.Scheduler, run.Host.Settings.CancelTimeout);
+    private SaveTimeout Patience => _patience ??= new(run.Scheduler, run.Host.Settings.CancelTimeout);
 
     public void Stop(StopCause cause, bool cancelRemote)
     {
@@ -222,9 +222,9 @@ internal sealed class RunEnding<TInput, TResult>(Run<TInput, TResult> run, Phase
         EndedAt = run.Scheduler.Now;
         _patience?.Close();
         _patience = null;
-        if (Final!.RemoteCancel == RemoteCancelState.Pending && run.Journal?.Receipt is { } receipt)
+        if (Final!.RemoteCancel == RemoteCancelState.Pending && run.Journal?.PendingEnd is { } pendingEnd)
         {
-            _cancel!.KeepIn(receipt);
+            _cancel!.KeepIn(pendingEnd);
         }
 
         // One that is owed may yet be sent, which a retry must know.

@@ -25,7 +25,7 @@ internal abstract class RunHost<TInput, TResult>
         Scheduler = remote.Scheduler;
         Telemetry = telemetry;
         Gates = new(remote, settings);
-        SideCalls = new(name, Scheduler, settings.CancelTimeout, OnSideCallsEnded);
+        BackgroundCalls = new(name, Scheduler, settings.CancelTimeout, OnBackgroundCallsEnded);
         OwedCancels = new(this);
     }
 
@@ -44,7 +44,7 @@ internal abstract class RunHost<TInput, TResult>
 
     public OwedCancels<TInput, TResult> OwedCancels { get; }
 
-    public SideCalls SideCalls { get; }
+    public BackgroundCalls BackgroundCalls { get; }
 
     /// <summary>Set before the first run, for a job that may poll in batches.</summary>
     public Batches<TInput, TResult>? Batches { get; set; }
@@ -77,7 +77,7 @@ internal abstract class RunHost<TInput, TResult>
     public abstract Obstacle ObstacleOf(Run<TInput, TResult> run);
 
     /// <summary>The newest live run that has the same key or id as this one, which may have ended.</summary>
-    public abstract Run<TInput, TResult>? HeirOf(Run<TInput, TResult> run);
+    public abstract Run<TInput, TResult>? SuccessorOf(Run<TInput, TResult> run);
 
     /// <summary>The remote side's name for the work. A ticket may hold more than that.</summary>
     public abstract string WorkNamedBy(string ticket);
@@ -91,5 +91,5 @@ internal abstract class RunHost<TInput, TResult>
     /// <param name="final">Its last update, or null if nobody is there to read it.</param>
     public abstract void OnRunEnded(Run<TInput, TResult> run, JobUpdate<TResult>? final);
 
-    protected abstract void OnSideCallsEnded();
+    protected abstract void OnBackgroundCallsEnded();
 }

@@ -11,12 +11,12 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
 {
     private readonly long _acceptedAt;
     private RunProgress<TResult> _progress;
-    private Timetable _times;
+    private RunTimes _times;
     private Details? _details;
     private Phase _phase = Phase.AwaitingAcceptance;
 
     protected RunState(
-        RunHost<TInput, TResult> host, TInput input, in RunProgress<TResult> progress, in Timetable times)
+        RunHost<TInput, TResult> host, TInput input, in RunProgress<TResult> progress, in RunTimes times)
     {
         Host = host;
         Input = input;
@@ -32,7 +32,7 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
     public long Sequence { get; }
 
     /// <summary>Where it stands in its job's list.</summary>
-    public long Place => Origin.Place ?? Sequence;
+    public long Place => Metadata.Place ?? Sequence;
 
     public required DateTimeOffset AcceptedAt
     {
@@ -40,10 +40,10 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
         init => _acceptedAt = value.UtcTicks;
     }
 
-    public RunOrigin Origin
+    public RunMetadata Metadata
     {
-        get => _details?.Origin ?? RunOrigin.Usual;
-        init => DetailsFor(value != RunOrigin.Usual)?.Origin = value;
+        get => _details?.Metadata ?? RunMetadata.Usual;
+        init => DetailsFor(value != RunMetadata.Usual)?.Metadata = value;
     }
 
     public CallLog? History
@@ -61,7 +61,7 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
 
     public ref readonly RunProgress<TResult> Progress => ref _progress;
 
-    public ref readonly Timetable Times => ref _times;
+    public ref readonly RunTimes Times => ref _times;
 
     /// <summary>Made on first use, from any thread: most runs of <c>RunAsync</c> never need one.</summary>
     public string Id => _details?.Id ?? GiveId(Guid.CreateVersion7().ToString());
@@ -109,10 +109,10 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
         protected set => DetailsFor(value is not null)?.Journal = value;
     }
 
-    public IRunAudience<TResult>? Audience
+    public IRunObserver<TResult>? Observer
     {
-        get => _details?.Audience;
-        protected set => DetailsFor(value is not null)?.Audience = value;
+        get => _details?.Observer;
+        protected set => DetailsFor(value is not null)?.Observer = value;
     }
 
     /// <summary>Set once the run is stopped or its end is decided, unless only its own caller looks.</summary>
@@ -130,10 +130,10 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
     }
 
     /// <summary>Set once it has waited for a poll that it may share with other runs.</summary>
-    public BatchSeat<TInput, TResult>? Seat
+    public BatchMember<TInput, TResult>? BatchMember
     {
-        get => _details?.Seat;
-        set => DetailsFor(value is not null)?.Seat = value;
+        get => _details?.BatchMember;
+        set => DetailsFor(value is not null)?.BatchMember = value;
     }
 
     /// <summary>Whether its start has succeeded, so that it may be listed.</summary>
@@ -160,15 +160,15 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
         _ => WaitReason.None,
     };
 
-    internal override Trouble? Trouble
+    internal override RecentErrors? RecentErrors
     {
-        get => _details?.Trouble;
-        set => DetailsFor(value is not null)?.Trouble = value;
+        get => _details?.RecentErrors;
+        set => DetailsFor(value is not null)?.RecentErrors = value;
     }
 
     long INumbered.Sequence => Place;
 
-    string IRunFacts.CallId => Origin.CallId ?? Id;
+    string IRunFacts.CallId => Metadata.CallId ?? Id;
 
     bool IRunFacts.IsCreateInDoubt => _progress.Work == RemoteWork.InDoubt;
 
@@ -178,7 +178,7 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
 
     protected ref RunProgress<TResult> OwnProgress => ref _progress;
 
-    protected ref Timetable OwnTimes => ref _times;
+    protected ref RunTimes OwnTimes => ref _times;
 
     /// <summary>Whether it has no id, handle, record or trace, so that nobody but its caller can see it.</summary>
     protected bool IsAnonymous => _details is null;
@@ -210,7 +210,7 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
         try
         {
             // Native AOT may hide any field.
-            return EqualityComparer<TInput>.Default.Equals(Input, other) || (RuntimeFeature.IsDynamicCodeSupported && Sameness.AreSame(Input, other));
+            return EqualityComparer<TInput>.Default.Equals(Input, other) || (RuntimeFeature.IsDynamicCodeSupported && StructuralEquality.AreSame(Input, other));
         }
         catch (Exception)
         {
@@ -239,10 +239,10 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
         JobId = Id,
         Key = Key,
         Tenant = Tenant,
-        Tags = Origin.Tags,
+        Tags = Metadata.Tags,
         AcceptedAt = AcceptedAt,
         FinishedAt = state.IsFinished() ? Scheduler.DateOf(Scheduler.Now) : null,
-        Attempt = Origin.Attempt,
+        Attempt = Metadata.Attempt,
         State = state,
         Polls = _progress.Polls,
         Percent = _progress.Percent,
@@ -302,13 +302,13 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
 
         public string? Tenant { get; set; }
 
-        public RunOrigin? Origin { get; set; }
+        public RunMetadata? Metadata { get; set; }
 
         public CallLog? History { get; set; }
 
         public CallGate? Gate { get; set; }
 
-        public Trouble? Trouble { get; set; }
+        public RecentErrors? RecentErrors { get; set; }
 
         public bool IsKept { get; set; }
 
@@ -316,12 +316,12 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
 
         public IRunJournal<TResult>? Journal { get; set; }
 
-        public IRunAudience<TResult>? Audience { get; set; }
+        public IRunObserver<TResult>? Observer { get; set; }
 
         public RunEnding<TInput, TResult>? Ending { get; set; }
 
         public LateCreates<TInput, TResult>? LateCreates { get; set; }
 
-        public BatchSeat<TInput, TResult>? Seat { get; set; }
+        public BatchMember<TInput, TResult>? BatchMember { get; set; }
     }
 }

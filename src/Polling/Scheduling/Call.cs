@@ -1,7 +1,7 @@
 namespace Polling;
 
 /// <summary>User code in flight, with a time limit at which the scheduler wakes it.</summary>
-internal abstract class Call : Sleeper
+internal abstract class Call : Schedulable
 {
     /// <summary>Whether no harm is done if it, or its answer, waits for a moment in the <see cref="Backlog"/>.</summary>
     internal bool MayWait { get; private protected set; }

@@ -9,7 +9,7 @@ internal sealed partial class Scheduler : IThreadPoolWorkItem
     private const int AnswersPerLock = 4 * CallsPerRound;
     private const long StuckAfter = TimeSpan.TicksPerMillisecond;
 
-    private Crew _crew;
+    private WorkerCountPolicy _workerCount;
     private int _workerQueued;
     private long _lastRoundAt;
 
@@ -93,7 +93,7 @@ internal sealed partial class Scheduler : IThreadPoolWorkItem
 
                 if (turn > 0)
                 {
-                    _crew.OnCall(Now - calledAt, answered);
+                    _workerCount.OnCall(Now - calledAt, answered);
                 }
 
                 calledAt = Now;
@@ -122,15 +122,15 @@ internal sealed partial class Scheduler : IThreadPoolWorkItem
     private Call? ChooseNext(int worker, bool isLastTurn, out bool isRound)
     {
         bool isBacklogInOrder = _backlog is null || (TryDeliverBacklog() && !IsBacklogStuck);
-        bool goesOn = isBacklogInOrder && !isLastTurn && (!IsOnRealTime || _crew.TryGoOn(worker, Now));
+        bool goesOn = isBacklogInOrder && !isLastTurn && (!IsOnRealTime || _workerCount.TryGoOn(worker, Now));
         Call? call = goesOn ? WakeUntilCall() : null;
 
-        bool startsRound = IsOnRealTime && _crew.WantsRounds && TryGatherRound(ref call);
+        bool startsRound = IsOnRealTime && _workerCount.WantsRounds && TryGatherRound(ref call);
         _backlog?.IsCollecting = startsRound;
         isRound = _backlog is { HasCalls: true };
         if (call is null || isRound)
         {
-            _crew.Leave(worker);
+            _workerCount.Leave(worker);
         }
 
         return call;
@@ -180,7 +180,7 @@ internal sealed partial class Scheduler : IThreadPoolWorkItem
 
         if (moved > 0)
         {
-            _crew.OnRoundStarted();
+            _workerCount.OnRoundStarted();
             _lastRoundAt = Now;
         }
 
@@ -204,11 +204,11 @@ internal sealed partial class Scheduler : IThreadPoolWorkItem
             call = null;
         }
 
-        if (!Crew.SuitsRounds(made, answered, Clock.Now - startedAt))
+        if (!WorkerCountPolicy.SuitsRounds(made, answered, Clock.Now - startedAt))
         {
             using (Enter())
             {
-                _crew.OnRoundUnsuited();
+                _workerCount.OnRoundUnsuited();
             }
         }
     }

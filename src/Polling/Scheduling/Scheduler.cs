@@ -1,3 +1,5 @@
+using System.Diagnostics;
+
 namespace Polling;
 
 /// <summary>One lock, one timer and the workers, for all the runs of a runner.</summary>
@@ -10,10 +12,10 @@ internal sealed partial class Scheduler : IDisposable
 {
     private readonly Lock _lock = new();
     private readonly Alarm _alarm;
-    private readonly Agenda _waits = new();
+    private readonly TimerQueue _waits = new();
 
     // Apart from the waits, because most limits are withdrawn at once, which is cheap only in a short agenda.
-    private readonly Agenda _limits = new();
+    private readonly TimerQueue _limits = new();
     private List<(Action<object> Work, object State)>? _afterLock;
     private List<(Action<object> Work, object State)>? _putOff;
     private int _puttingOffThread;
@@ -83,6 +85,10 @@ internal sealed partial class Scheduler : IDisposable
         return new Scope(this);
     }
 
+    /// <summary>Checks, in a debug build, that this thread holds the lock.</summary>
+    [Conditional("DEBUG")]
+    public void AssertLockHeld() => Debug.Assert(_lock.IsHeldByCurrentThread, "The scheduler's lock is not held.");
+
     /// <summary>
     /// For a thread that is about to take the lock again. The lock is not fair, so it would starve those who wait.
     /// </summary>
@@ -96,9 +102,9 @@ internal sealed partial class Scheduler : IDisposable
         }
     }
 
-    public void WakeAt(Sleeper sleeper, long due) => _waits.Add(sleeper, due, Now);
+    public void WakeAt(Schedulable sleeper, long due) => _waits.Add(sleeper, due, Now);
 
-    public void Withdraw(Sleeper sleeper) => _waits.Remove(sleeper);
+    public void Withdraw(Schedulable sleeper) => _waits.Remove(sleeper);
 
     public void Limit(Call call, long due) => _limits.Add(call, due, Now);
 
@@ -136,9 +142,9 @@ internal sealed partial class Scheduler : IDisposable
     public void Arm()
     {
         long next = _backlog is null or { IsIdle: true } ? NextDue : Now;
-        if (next <= Now && _crew.HasLeader(Now))
+        if (next <= Now && _workerCount.HasLeader(Now))
         {
-            _alarm.Set(Now + Crew.CheckAfter);
+            _alarm.Set(Now + WorkerCountPolicy.CheckAfter);
         }
         else if (next <= Now)
         {

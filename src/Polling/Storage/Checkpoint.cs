@@ -44,10 +44,10 @@ internal sealed record Checkpoint
     /// <summary>The attempts before this one.</summary>
     public int Retries { get; init; }
 
-    /// <inheritdoc cref="RunOrigin.CallId"/>
+    /// <inheritdoc cref="RunMetadata.CallId"/>
     public string? CallId { get; init; }
 
-    /// <inheritdoc cref="RunOrigin.Timeout"/>
+    /// <inheritdoc cref="RunMetadata.Timeout"/>
     public TimeSpan? OwnTimeout { get; init; }
 
     /// <inheritdoc cref="RunEnding{TInput, TResult}.WasWorkCanceled"/>
@@ -85,7 +85,7 @@ internal sealed record Checkpoint
 
     public bool NeedsCreate { get; init; }
 
-    /// <inheritdoc cref="Timetable.IsNextCallPage"/>
+    /// <inheritdoc cref="RunTimes.IsNextCallPage"/>
     public bool IsPaging { get; init; }
 
     /// <summary>Then <see cref="NotBefore"/> is an error's, and holds for webhooks too.</summary>

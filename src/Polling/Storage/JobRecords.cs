@@ -15,14 +15,14 @@ internal sealed class JobRecords<TInput, TResult> : IRecordWriter
     {
         _storage = storage;
         _store = store;
-        Turns = new(storage.Persistence);
-        Notes = new(this, Turns, storage.Persistence.Clock);
-        Cleaner = new(storage, store, Turns);
+        Locks = new(storage.Persistence);
+        Notes = new(this, Locks, storage.Persistence.Clock);
+        Cleaner = new(storage, store, Locks);
     }
 
-    public IdTurns Turns { get; }
+    public IdLocks Locks { get; }
 
-    public NoteWriters Notes { get; }
+    public EndedRunWriters Notes { get; }
 
     public RecordCleaner<TInput, TResult> Cleaner { get; }
 

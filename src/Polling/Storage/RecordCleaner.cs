@@ -1,7 +1,7 @@
 namespace Polling;
 
 /// <summary>Removes one job's records when they are past their time. Until it does, readers hide them.</summary>
-internal sealed class RecordCleaner<TInput, TResult>(JobStorage<TInput, TResult> storage, IJobStore store, IdTurns turns) : Sleeper
+internal sealed class RecordCleaner<TInput, TResult>(JobStorage<TInput, TResult> storage, IJobStore store, IdLocks locks) : Schedulable
 {
     private const int PageSize = 500;
 
@@ -31,9 +31,9 @@ internal sealed class RecordCleaner<TInput, TResult>(JobStorage<TInput, TResult>
     {
         long interval = Math.Clamp(ShorterPeriod / 4, TimeSpan.TicksPerMinute, 15 * TimeSpan.TicksPerMinute);
         Host.Scheduler.WakeAt(this, Host.Scheduler.Now + interval);
-        var removal = new SideWork(
+        var removal = new BackgroundWork(
             "removal of old records", CleanAsync, error => Log.CleanUpFailed(storage.Persistence.Logger, Host.Name, error));
-        Host.SideCalls.Start(removal, Ticks.Never);
+        Host.BackgroundCalls.Start(removal, Ticks.Never);
         return null;
     }
 
@@ -77,7 +77,7 @@ internal sealed class RecordCleaner<TInput, TResult>(JobStorage<TInput, TResult>
     private async Task DeleteAsync(string id, CancellationToken cancellationToken)
     {
         // It is read again, since a new run may have taken the id.
-        using Turn turn = await turns.TakeAsync(id, cancellationToken).ConfigureAwait(IsTracked);
+        using IdLock idLock = await locks.TakeAsync(id, cancellationToken).ConfigureAwait(IsTracked);
         if (IsDoneWith(await store.FindAsync(Host.Name, id, cancellationToken).ConfigureAwait(IsTracked)))
         {
             await store.DeleteAsync(Host.Name, id, cancellationToken).ConfigureAwait(IsTracked);

@@ -14,7 +14,7 @@ internal sealed record ResumePoint(string Ticket, string? ValueJson) : AnswerDra
     /// <summary>Whether the ticket is that of a job which is a chain, and so is for no other job.</summary>
     public bool IsInChain { get; init; }
 
-    public PagePace Pace { get; init; }
+    public PageSavePolicy Pace { get; init; }
 
     /// <summary>Whether pages have come since this point.</summary>
     public bool IsBehind => Pace.Unsaved > 0;
@@ -50,7 +50,7 @@ internal sealed record ResumePoint(string Ticket, string? ValueJson) : AnswerDra
             stage is not null && (IsInChain || (storage.TryFindChain(out IChainLayout? chain) && chain is not null));
         if (!outcome.HasValue && !hasStagePartial && !IsBehind)
         {
-            PagePace pace = isPage ? Pace : default;
+            PageSavePolicy pace = isPage ? Pace : default;
             bool isSame = ticket == Ticket && isInChain == IsInChain && pace == Pace;
             return isSame ? this : this with { Ticket = ticket, IsInChain = isInChain, Pace = pace };
         }

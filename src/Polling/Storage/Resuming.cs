@@ -15,7 +15,7 @@ internal static class Resuming
         : checkpoint.CreateInDoubt ? RemoteWork.InDoubt
         : RemoteWork.NotCreated;
 
-    public static RunOrigin OriginOf(Checkpoint checkpoint) => new()
+    public static RunMetadata MetadataOf(Checkpoint checkpoint) => new()
     {
         Tags = TagSet.Of(checkpoint.Tags),
         Timeout = checkpoint.OwnTimeout,
@@ -41,14 +41,14 @@ internal static class Resuming
             Trace = RunTrace.WithoutParent(),
             IsKept = isKept,
             AcceptedAt = update.AcceptedAt == default ? host.Scheduler.DateOf(host.Scheduler.Now) : update.AcceptedAt,
-            Origin = OriginOf(checkpoint),
+            Metadata = MetadataOf(checkpoint),
             History = CallLog.For(host.Scheduler, host.Settings.CallHistory, checkpoint.Calls),
         };
         run.GiveId(record.Id);
         run.OnRestored();
 
         long held = HeldFor(checkpoint, host.Scheduler);
-        var notes = new RecordNotes(record.Input, ResumePoint.Of(record, checkpoint), checkpoint.Discard)
+        var notes = new RecordExtras(record.Input, ResumePoint.Of(record, checkpoint), checkpoint.Discard)
         {
             StartedAt = checkpoint.StartedAt,
             NotBefore = held > 0 ? Ticks.Add(host.Scheduler.Now, held) : long.MinValue,
@@ -99,11 +99,11 @@ internal static class Resuming
         return new(host, context, owedFor) { IsStored = true };
     }
 
-    private static Timetable TimesOf<TInput, TResult>(Checkpoint checkpoint, RunHost<TInput, TResult> host)
+    private static RunTimes TimesOf<TInput, TResult>(Checkpoint checkpoint, RunHost<TInput, TResult> host)
     {
         if (checkpoint.StartedAt is not { } startedAt)
         {
-            var times = new Timetable(checkpoint.Timeout) { IsNextCallPage = checkpoint.IsPaging };
+            var times = new RunTimes(checkpoint.Timeout) { IsNextCallPage = checkpoint.IsPaging };
             if (checkpoint.Elapsed > TimeSpan.Zero)
             {
                 times.Pause(checkpoint.Elapsed.Ticks);

@@ -1,28 +1,28 @@
 namespace Polling;
 
 /// <summary>
-/// Decides when one run's record is written. <see cref="WriteLine"/> makes the writes. The scheduler's lock guards it.
+/// Decides when one run's record is written. <see cref="WriteQueue"/> makes the writes. The scheduler's lock guards it.
 /// </summary>
 /// <remarks>
 /// It writes at the start, before a create, before a remote cancel and at the end. After an answer it writes only if
 /// something that resuming needs has changed, so a plain poll costs no write.
 /// </remarks>
-internal sealed class RunJournal<TInput, TResult> : WriteLine, IRunJournal<TResult>
+internal sealed class RunJournal<TInput, TResult> : WriteQueue, IRunJournal<TResult>
 {
     // A server that names a short wait in every answer must not cost a write for each.
     private const long LongestStandingWait = 60 * TimeSpan.TicksPerSecond;
 
     private readonly Run<TInput, TResult> _run;
     private readonly JobStorage<TInput, TResult> _storage;
-    private RecordNotes _notes;
+    private RecordExtras _notes;
     private Essentials _saved;
-    private Fallback? _fallback;
+    private LastAcceptedPoint? _fallback;
     private int _savedPolls;
     private bool _isShuttingDown;
 
     /// <summary>Attaches itself to the run.</summary>
     public RunJournal(
-        Run<TInput, TResult> run, JobStorage<TInput, TResult> storage, IRecordWriter writer, RecordNotes notes)
+        Run<TInput, TResult> run, JobStorage<TInput, TResult> storage, IRecordWriter writer, RecordExtras notes)
         : base(run.Scheduler, storage.Persistence, writer)
     {
         _run = run;
@@ -46,7 +46,7 @@ internal sealed class RunJournal<TInput, TResult> : WriteLine, IRunJournal<TResu
 
     public bool HasSavedEnd { get; private set; }
 
-    public IEndReceipt? Receipt { get; private set; }
+    public IPendingEnd? PendingEnd { get; private set; }
 
     protected override bool HasRunEnded => _run.State.IsFinal();
 
@@ -196,8 +196,8 @@ internal sealed class RunJournal<TInput, TResult> : WriteLine, IRunJournal<TResu
         if (record.FinishedAt is not null && !HasSavedEnd)
         {
             HasSavedEnd = true;
-            Receipt = record.IsPending
-                ? new EndReceipt(record, checkpoint, _run.Host.HasHandlers, _storage.Persistence, Writer)
+            PendingEnd = record.IsPending
+                ? new PendingEnd(record, checkpoint, _run.Host.HasHandlers, _storage.Persistence, Writer)
                 : null;
         }
     }

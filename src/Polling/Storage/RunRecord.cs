@@ -1,7 +1,7 @@
 namespace Polling;
 
 /// <summary>What a run's record has that the run itself does not know.</summary>
-internal struct RecordNotes(string inputJson, ResumePoint point, bool discard)
+internal struct RecordExtras(string inputJson, ResumePoint point, bool discard)
 {
     public readonly string InputJson => inputJson;
 
@@ -30,7 +30,7 @@ internal static class RunRecord
         run is { State: JobState.Creating, IsStopped: false } ? RemoteWork.InDoubt : run.Progress.Work;
 
     public static (JobRecord Record, Checkpoint Checkpoint) Describe<TInput, TResult>(
-        Run<TInput, TResult> run, ref RecordNotes notes)
+        Run<TInput, TResult> run, ref RecordExtras notes)
     {
         JobUpdate<TResult>? final = run.Ending?.Final;
         JobUpdate<TResult> update =
@@ -68,8 +68,8 @@ internal static class RunRecord
             Discard = notes.Discard,
             CancelIsOwed = isCancelOwed,
             WorkWasCanceled = run.Ending is { WasWorkCanceled: true },
-            CallId = run.Origin.CallId,
-            OwnTimeout = run.Origin.Timeout,
+            CallId = run.Metadata.CallId,
+            OwnTimeout = run.Metadata.Timeout,
             Calls = run.History?.ToArray(),
             WaitReason = WaitReason.None,
             NotBefore = notes.NotBefore > now ? Ticks.Add(wallNow, notes.NotBefore - now) : null,

@@ -75,7 +75,7 @@ internal sealed class CopyCheck(JsonSerializerOptions options)
     /// <summary>A value that a converter writes as a whole: a number, a text, a date.</summary>
     private void CompareConverted(object value, object copy, JsonTypeInfo declared, string member)
     {
-        if (Sameness.AreSame(value, copy))
+        if (StructuralEquality.AreSame(value, copy))
         {
             return;
         }
@@ -120,14 +120,14 @@ internal sealed class CopyCheck(JsonSerializerOptions options)
             {
                 Compare(part, copied, options.GetTypeInfo(property.PropertyType), name);
             }
-            else if (!Sameness.AreSame(part, copied))
+            else if (!StructuralEquality.AreSame(part, copied))
             {
                 bool isReadBack = TypeLayout.IsReadBack(property);
                 Add(isReadBack ? LossKind.Doubtful : LossKind.Changed, $"{name} {(isReadBack ? "is changed by its converter" : NotReadBack)}");
             }
 
             // A property that is worked out from the time differs even from itself.
-            if (_losses.Count > before && !Sameness.AreSame(part, property.Get(value)))
+            if (_losses.Count > before && !StructuralEquality.AreSame(part, property.Get(value)))
             {
                 _losses.RemoveRange(before, _losses.Count - before);
             }
@@ -147,11 +147,11 @@ internal sealed class CopyCheck(JsonSerializerOptions options)
 
             object? part = field.GetValue(value);
             object? copied = isInCopy ? field.GetValue(copy) : null;
-            if (isInCopy && Sameness.SurelyDiffer(part, copied))
+            if (isInCopy && StructuralEquality.SurelyDiffer(part, copied))
             {
                 Add(loss.Kind, loss.Description);
             }
-            else if (!Sameness.AreSame(part, copied))
+            else if (!StructuralEquality.AreSame(part, copied))
             {
                 Add(loss.Kind == LossKind.Unwritten ? LossKind.UnwrittenInside : LossKind.Doubtful, loss.Description);
             }

@@ -47,6 +47,6 @@ internal static class PartsHash
         JsonArray items => items.Take(MaxItems),
         JsonValue leaf => [leaf.ToString()],
         ICollection items => items.Cast<object?>().Take(MaxItems).Prepend(items.Count),
-        _ => Sameness.DataFieldsOf(part).Select(field => field.GetValue(part)),
+        _ => StructuralEquality.DataFieldsOf(part).Select(field => field.GetValue(part)),
     };
 }

@@ -250,8 +250,8 @@ public sealed class SharingTests : RemoteTest
             .Sample((whole, demands, turn) =>
             {
                 IEnumerable<int> all = Enumerable.Range(0, demands.Length);
-                Assert.Equal(whole, all.Sum(index => Allotment.OfSlots(whole, demands, index, turn)));
-                Assert.Equal(whole, all.Sum(index => Allotment.OfRate(whole, demands, index)), precision: 6);
+                Assert.Equal(whole, all.Sum(index => FairShare.OfSlots(whole, demands, index, turn)));
+                Assert.Equal(whole, all.Sum(index => FairShare.OfRate(whole, demands, index)), precision: 6);
             });
 
     private static IEnumerable<int> CallsOfEach(ScriptedJob<string, string> job, int size) =>

@@ -26,7 +26,7 @@ public sealed class CallOrderTests
         Assert.Equal([Lanes.Poll], Picks(Both | Lanes.TroubledPoll | Lanes.Cancel, 9, Hold.Outage).Distinct());
         Assert.Equal([Lanes.FirstCreate], Picks(Lanes.TroubledPoll | Lanes.FirstCreate, 9, Hold.Outage).Distinct());
         Assert.Equal([Lanes.TroubledPoll], Picks(Lanes.TroubledPoll | Lanes.RepeatedCreate, 9, Hold.Outage).Distinct());
-        Assert.Equal([Lanes.FirstCreate], Picks(Lanes.TroubledPoll | Lanes.FirstCreate, 9, Hold.Lockout).Distinct());
+        Assert.Equal([Lanes.FirstCreate], Picks(Lanes.TroubledPoll | Lanes.FirstCreate, 9, Hold.QuotaExhaustion).Distinct());
     }
 
     private static Lanes[] Picks(Lanes waiting, int count, Hold hold = Hold.None)

@@ -4,7 +4,7 @@ namespace Polling.Tests;
 public sealed class RemoteHealthTests
 {
     private readonly RemoteHealth _health = new(maxOutage: Sec(600).Ticks, new(int.MaxValue));
-    private readonly Dictionary<int, Trouble?> _troubles = [];
+    private readonly Dictionary<int, RecentErrors?> _troubles = [];
     private long _now = Sec(1000).Ticks;
     private long _calls;
     private int _lastNewRun = 1000;
@@ -77,11 +77,11 @@ public sealed class RemoteHealthTests
     public void After_an_outage_the_rate_doubles_each_second_and_calls_that_hung_are_excused()
     {
         Calls(10, Signal.Failed);
-        Pass[] hung = [.. Enumerable.Range(0, 20).Select(_ => Pass())];
+        Permit[] hung = [.. Enumerable.Range(0, 20).Select(_ => Permit())];
         WaitForTurn();
         Calls(1, Signal.Good);
 
-        Assert.All(hung, pass => Assert.True(Answer(++_lastNewRun, pass, Signal.Failed)));
+        Assert.All(hung, permit => Assert.True(Answer(++_lastNewRun, permit, Signal.Failed)));
         Assert.Equal(RemoteState.Healthy, State);
         Assert.Equal([4, 8, 1024, null], ((double[])[0, 1, 8, 10]).Select(after => _health.RateAt(_now + Sec(after).Ticks)));
     }
@@ -152,27 +152,27 @@ public sealed class RemoteHealthTests
         int throttled = 0;
         for (; _now < windowEnds; throttled++)
         {
-            Answer(throttled, Pass(), Signal.Throttled, retryAfter: windowEnds - _now);
+            Answer(throttled, Permit(), Signal.Throttled, retryAfter: windowEnds - _now);
             WaitForTurn();
         }
 
-        Assert.Equal((windowEnds, Hold.Lockout), (_now, Hold));
+        Assert.Equal((windowEnds, Hold.QuotaExhaustion), (_now, Hold));
         Assert.InRange(throttled, 10, 20);
         Call(0, Signal.Good);
         Assert.InRange(Rate!.Value, 8.9, 9.1);
     }
 
-    private Pass Pass(bool hadToWait = false)
+    private Permit Permit(bool hadToWait = false)
     {
-        var pass = new Pass(++_calls, _now);
-        _health.OnPass(pass, Hold, hasUntroubled: true, hadToWait);
-        return pass;
+        var permit = new Permit(++_calls, _now);
+        _health.OnPass(permit, Hold, hasUntroubled: true, hadToWait);
+        return permit;
     }
 
-    private bool Answer(int run, Pass pass, Signal signal, long retryAfter = 0)
+    private bool Answer(int run, Permit permit, Signal signal, long retryAfter = 0)
     {
-        Trouble? trouble = _troubles.GetValueOrDefault(run);
-        var call = new CallReport(run, CallType.Poll, pass, signal, retryAfter) { HasNoDeadline = true };
+        RecentErrors? trouble = _troubles.GetValueOrDefault(run);
+        var call = new CallReport(run, CallType.Poll, permit, signal, retryAfter) { HasNoDeadline = true };
         if (signal == Signal.Good)
         {
             _health.OnGoodAnswer(call, trouble, _now);
@@ -184,13 +184,13 @@ public sealed class RemoteHealthTests
             return false;
         }
 
-        trouble ??= Trouble.None;
+        trouble ??= RecentErrors.None;
         ErrorStreak streak = _health.OnError(call, ref trouble, _now)!.Value;
         _troubles[run] = trouble;
         return _health.IsRemotesFault(call, streak, doOtherTenantsFail: false, _now);
     }
 
-    private bool Call(int run, Signal signal) => Answer(run, Pass(), signal);
+    private bool Call(int run, Signal signal) => Answer(run, Permit(), signal);
 
     /// <summary>Each is of a run that has not called before.</summary>
     private void Calls(int count, Signal signal) => Enumerable.Range(0, count).ToList().ForEach(_ => Call(++_lastNewRun, signal));
@@ -210,7 +210,7 @@ public sealed class RemoteHealthTests
     {
         for (long end = _now + Sec(seconds).Ticks; _now < end && Rate is not null; WaitForTurn())
         {
-            Answer(++_lastNewRun, Pass(hadToWait: true), Signal.Good);
+            Answer(++_lastNewRun, Permit(hadToWait: true), Signal.Good);
         }
     }
 }

@@ -9,7 +9,7 @@ namespace Polling.Tests;
 /// </summary>
 public sealed class StretchTests
 {
-    private const int Many = 3 * Stretches.Length;
+    private const int Many = 3 * LockChunks.Length;
 
     private static readonly PollingOptions Slow = new() { InitialDelay = TimeSpan.FromMinutes(10), MaxDelay = TimeSpan.FromMinutes(10) };
 

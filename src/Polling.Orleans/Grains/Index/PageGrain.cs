@@ -28,7 +28,7 @@ internal sealed class PageGrain : Grain, IPageGrain, IRemindable
     private readonly StateCell<PageData> _state;
     private readonly TimeProvider _clock;
     private readonly ClusterLimits _limits;
-    private readonly Turns _commits = new();
+    private readonly AsyncLock _commits = new();
 
     // The changes that wait for the next write, by position, with null for a removal.
     private Dictionary<long, Entry?> _changes = [];

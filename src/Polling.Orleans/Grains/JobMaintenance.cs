@@ -1,0 +1,181 @@
+namespace Polling.Orleans;
+
+/// <summary>A job grain's reminder and entry in the index, and the removal of all that the job leaves behind. It runs on that grain.</summary>
+internal sealed class JobMaintenance(Grain grain, StateCell<JobData> state, SiloJobs jobs, ClusterCalls calls, ClusterLimits limits, TimeProvider clock)
+{
+    /// <summary>The caller of <c>RunAsync</c> removes its job itself. This is for one that has died, or is waiting for a silo to be replaced.</summary>
+    private static readonly TimeSpan KeepOwnedFor = TimeSpan.FromMinutes(10);
+
+    /// <summary>A start whose reply was lost is repeated for two minutes, and must find its job instead of making it again.</summary>
+    private static readonly TimeSpan KeepUnknownFor = TimeSpan.FromMinutes(3);
+
+    private readonly AsyncLock _filings = new();
+    private IGrainReminder? _reminder;
+
+    /// <summary>The place of an attempt that is about to be saved, and the token of the attempt before.</summary>
+    private (Slot Slot, Guid? Before)? _ahead;
+
+    /// <summary>Whether the index is known to have <see cref="Filed"/>.</summary>
+    private bool _isFiled;
+
+    /// <summary>Whether a caller has asked for news of the job, and so has had the reply to its start.</summary>
+    public bool IsKnown { get; set; }
+
+    /// <summary>Whether the caller of <c>RunAsync</c> has had its result.</summary>
+    public bool IsUnwanted { get; set; }
+
+    /// <summary>Its entry, as it was last sent to the index.</summary>
+    public Entry? Filed { get; private set; }
+
+    /// <summary>Whether it has finished, and is past the time for which it can be found.</summary>
+    public bool IsHidden => state.Value is { Record.FinishedAt: not null } data && KeptUntil(data) <= clock.GetUtcNow();
+
+    /// <summary>Whether this silo lacks the job, and so cannot tell how long its finished run is to be kept.</summary>
+    public bool IsRetentionUnknown => state.Value is { Record.FinishedAt: not null, IsOwned: false } data && jobs.Find(data.Record.JobName) is null;
+
+    private string Address => grain.GetPrimaryKeyString();
+
+    /// <summary>The entry of a running run was written before its record.</summary>
+    public void OnLoaded()
+    {
+        Filed = state.Value is { } data ? EntryOf(data) : null;
+        _isFiled = Filed is { Final: null };
+    }
+
+    public async Task RemindAsync() =>
+        _reminder = await grain.RegisterOrUpdateReminder(StoredState.Name, limits.ReminderPeriod, limits.ReminderPeriod);
+
+    public Entry EntryOf(JobData data)
+    {
+        RecordLabels labels = data.Record.ReadLabels();
+        bool isFinished = data.Record.FinishedAt is not null;
+        return new(data.Slot?.Position ?? 0, Address)
+        {
+            Tenant = labels.Tenant,
+            Tags = labels.Tags.Count == 0 ? null : labels.Tags.ToDictionary(),
+            Final = isFinished ? data.Record.State : null,
+            KeptUntil = isFinished ? KeptUntil(data) : default,
+            Ticket = labels.Ticket is null ? null : Addresses.ShortHash(labels.Ticket),
+        };
+    }
+
+    /// <summary>Lists an attempt before it is saved. A retry keeps its run's place.</summary>
+    public Task<Slot> FileAheadAsync(string jobName, Entry entry) => _filings.TakeAsync(async () =>
+    {
+        IsKnown = false;
+        Slot slot = state.Value?.Slot ?? await calls.Index.TakeSlotAsync(jobName, entry);
+        _ahead = (slot, state.Value?.Token);
+        await PutAsync(slot, entry);
+        return slot;
+    });
+
+    /// <summary>Brings the index up to date with the record, unless it is known to be.</summary>
+    public Task FileAsync() => _filings.TakeAsync(async () =>
+    {
+        // A running run's entry never changes, and reading its labels is not free.
+        if (state.Value is not { } data || IsRetentionUnknown || _ahead?.Before == data.Token || (_isFiled && data is { Slot: not null, Record.FinishedAt: null }))
+        {
+            return;
+        }
+
+        Entry entry = EntryOf(data);
+        Slot slot = data.Slot ?? await calls.Index.TakeSlotAsync(data.Record.JobName, entry);
+        if (!_isFiled || data.Slot is null || (Filed!.Final, Filed.KeptUntil) != (entry.Final, entry.KeptUntil))
+        {
+            await PutAsync(slot, entry);
+        }
+
+        if (data.Slot is null)
+        {
+            await state.UpdateAsync(newest => newest is null ? null : newest with { Slot = slot });
+        }
+    });
+
+    /// <summary>An attempt has been refused, and is known not to have been saved. The reminder goes last, to see to what fails here.</summary>
+    public async Task WithdrawAsync(string jobName, string key)
+    {
+        Slot? slot = _ahead?.Slot;
+        (_ahead, _isFiled) = (null, false);
+        if (state.Value is null)
+        {
+            await (key.Length == 0 ? Task.CompletedTask : calls.Key(jobName, key).Release(Address));
+            await (slot is null ? Task.CompletedTask : calls.Index.RemoveAsync(slot));
+        }
+
+        await (state.Value is { Record.IsPending: true } ? FileAsync() : WrapUpAsync());
+    }
+
+    /// <summary>The job has nothing more to do, or does not exist. From now on its page sees to its removal, so it needs no reminder.</summary>
+    public async Task WrapUpAsync()
+    {
+        if (IsUnwanted && state.Value is { IsOwned: true })
+        {
+            await RemoveAsync();
+            return;
+        }
+
+        if (IsRetentionUnknown)
+        {
+            grain.DeactivateOnIdle();
+            return;
+        }
+
+        await FileAsync();
+        await StopRemindingAsync();
+    }
+
+    /// <returns>Whether it has been removed, all but its entry.</returns>
+    public async Task<bool> ReviewAsync()
+    {
+        JobData data = state.Value!;
+        TimeSpan leastAge = data.IsOwned ? KeepOwnedFor : IsKnown ? TimeSpan.Zero : KeepUnknownFor;
+        if (!IsHidden)
+        {
+            _isFiled = false;
+            await FileAsync();
+        }
+        else if (!data.Record.IsPending && clock.GetUtcNow() - data.Record.FinishedAt >= leastAge)
+        {
+            await ClearAsync();
+        }
+
+        return state.Value is null;
+    }
+
+    public async Task RemoveAsync()
+    {
+        // After any filing that is under way, which would bring the entry back.
+        await _filings.TakeAsync(async () =>
+        {
+            JobData data = state.Value!;
+            await ClearAsync();
+            if (data.Slot is { } slot)
+            {
+                // An entry that stays is in no list, but is counted until it expires.
+                await calls.TryAsync(() => calls.Index.RemoveAsync(slot));
+            }
+        });
+        await StopRemindingAsync();
+    }
+
+    private async Task PutAsync(Slot slot, Entry entry)
+    {
+        (Filed, _isFiled) = (entry with { Position = slot.Position }, false);
+        await calls.Index.PutAsync(slot, Filed);
+        _isFiled = true;
+    }
+
+    /// <summary>A silo that does not know the job keeps it.</summary>
+    private DateTimeOffset KeptUntil(JobData data) => Ticks.Add(
+        data.Record.FinishedAt!.Value, data.IsOwned ? 0 : jobs.Find(data.Record.JobName)?.KeptFor(data.Record.State) ?? Ticks.Never);
+
+    private async Task ClearAsync()
+    {
+        JobRecord record = state.Value!.Record;
+        await (record.Key is null ? Task.CompletedTask : calls.Key(record.JobName, record.Key).Release(Address));
+        await state.WriteAsync(null);
+        (Filed, _ahead, _isFiled) = (null, null, false);
+    }
+
+    private Task StopRemindingAsync() => grain.StopRemindingAsync(Interlocked.Exchange(ref _reminder, null));
+}

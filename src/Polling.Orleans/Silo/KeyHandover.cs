@@ -1,0 +1,29 @@
+namespace Polling.Orleans;
+
+/// <summary>Holds a run with a key back until every older job with that key has ended. It is done again after a crash, so a replacement is never half made.</summary>
+internal static class KeyHandover
+{
+    public static async Task AwaitAsync(ClusterCalls calls, string jobName, string key, string address, IBackEndRun run)
+    {
+        string[] holders = await calls.PersistAsync(() => calls.Key(jobName, key).GetHolders(address), _ => true, () => run.Ended.IsCompleted).ConfigureAwait(false);
+        if (!holders.Contains(address))
+        {
+            // Between its claim and its first write it was taken for dead, and the key went to another.
+            run.Cancel();
+            return;
+        }
+
+        await Task.WhenAll(holders.TakeWhile(holder => holder != address).Select(CancelAsync)).ConfigureAwait(false);
+        run.ReleaseKey();
+
+        // By its token, since a repeat may come when this run has ended too and the holder has been retried.
+        async Task CancelAsync(string holder)
+        {
+            Reply found = await calls.PersistAsync(() => calls.Job(holder).Look(jobName, withDetail: false), _ => true, () => run.Ended.IsCompleted).ConfigureAwait(false);
+            if (found.IsRunningWith(key))
+            {
+                await calls.PersistAsync(() => calls.Job(holder).Cancel(found.Attempt.Token), reply => reply.IsOver, () => false).ConfigureAwait(false);
+            }
+        }
+    }
+}

@@ -1,0 +1,58 @@
+using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.Logging;
+using Orleans.Services;
+
+namespace Polling.Orleans;
+
+/// <summary>Answers for one silo's running runs, whose states and tickets change without a write and so are in no index.</summary>
+[Alias("polling.desk")]
+internal interface ISiloDesk : IGrainService
+{
+    [Alias("count")]
+    Task<Dictionary<JobState, long>> Count(string jobName);
+
+    [Alias("list")]
+    Task<Entry[]> List(string jobName, JobState state, EntryQuery query);
+
+    [Alias("idsWithTicket")]
+    Task<string[]> GetIdsWithTicket(string jobName, string ticketName);
+
+    /// <returns>Whether a running run here has the ticket. If none has, it is remembered.</returns>
+    [Alias("hint")]
+    Task<bool> Hint(string jobName, string ticket);
+
+    /// <summary>Waits for runs to end here.</summary>
+    /// <param name="jobName">The job.</param>
+    /// <param name="after">The <see cref="Ends.Last"/> of the reply before, or null at first.</param>
+    /// <param name="since">For the first call: from when on.</param>
+    [Alias("nextEnds")]
+    Task<Ends> GetNextEnds(string jobName, long? after, DateTimeOffset since);
+
+    /// <summary>Returns once the silo has had a grant that it asked for after this call.</summary>
+    [Alias("refreshRemotes")]
+    Task<bool> RefreshRemotes();
+}
+
+/// <remarks>It has one thread, so what may take long goes to the pool.</remarks>
+internal sealed class SiloQueryService(GrainId id, Silo silo, ILoggerFactory loggers, IServiceProvider services) : GrainService(id, silo, loggers), ISiloDesk
+{
+    private SiloJobs Jobs => services.GetRequiredService<SiloJobs>();
+
+    public Task<Dictionary<JobState, long>> Count(string jobName) =>
+        Task.Run(() => Jobs.Find(jobName)?.Count().Where(count => !count.Key.IsFinal()).ToDictionary() ?? []);
+
+    public Task<Entry[]> List(string jobName, JobState state, EntryQuery query) => Task.Run(() => query.FirstOf(
+        from grain in Jobs.Grains
+        let listing = grain.Listing
+        where listing is (var name, var entry, var run) && name == jobName && query.Matches(entry) && run.State == state
+        select listing.Value.Entry));
+
+    public Task<string[]> GetIdsWithTicket(string jobName, string ticketName) => Task.Run(() => Jobs.Find(jobName)?.IdsWithTicket(ticketName) ?? []);
+
+    public Task<bool> Hint(string jobName, string ticket) => Task.Run(() => Jobs.Find(jobName)?.HintByTicket(ticket) == true);
+
+    public Task<Ends> GetNextEnds(string jobName, long? after, DateTimeOffset since) =>
+        Task.Run(() => Jobs.EndsOf(jobName).NextAsync(after, since, services.GetRequiredService<ClusterLimits>()));
+
+    public Task<bool> RefreshRemotes() => services.GetRequiredService<RemoteExchange>().ExchangeSoonAsync();
+}

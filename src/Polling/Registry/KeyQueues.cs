@@ -1,0 +1,90 @@
+namespace Polling;
+
+/// <summary>The live runs at each key, oldest first. The scheduler's lock guards it.</summary>
+/// <remarks>Only the oldest may be active, and all but the newest are on their way out.</remarks>
+internal sealed class KeyQueues<TInput, TResult>
+{
+    private readonly Dictionary<string, LinkedList<Claim>> _lines = new(StringComparer.Ordinal);
+    private readonly Dictionary<Run<TInput, TResult>, LinkedListNode<Claim>> _places = [];
+
+    public Run<TInput, TResult>? NewestWith(string key) => _lines.GetValueOrDefault(key)?.Last!.Value.Run;
+
+    public bool Has(Run<TInput, TResult> run) => _places.ContainsKey(run);
+
+    public bool IsWaiting(Run<TInput, TResult> run) => _places.GetValueOrDefault(run) is { Value.IsWaiting: true };
+
+    /// <returns>Whether the run must wait. One that started before a restart does not.</returns>
+    public bool Add(Run<TInput, TResult> run, string key)
+    {
+        if (!_lines.TryGetValue(key, out LinkedList<Claim>? line))
+        {
+            _lines[key] = line = new();
+        }
+
+        var claim = new Claim(run, key) { IsWaiting = line.Count > 0 && !run.Times.HasStarted };
+        _places[run] = line.AddLast(claim);
+        return claim.IsWaiting;
+    }
+
+    /// <returns>The run whose wait for the key is over now, if any.</returns>
+    public Run<TInput, TResult>? Remove(Run<TInput, TResult> run)
+    {
+        if (!_places.Remove(run, out LinkedListNode<Claim>? place))
+        {
+            return null;
+        }
+
+        LinkedList<Claim> line = place.List!;
+        line.Remove(place);
+        if (line.First is not { Value: var next })
+        {
+            _lines.Remove(place.Value.Key);
+            return null;
+        }
+
+        bool wasWaiting = next.IsWaiting;
+        next.IsWaiting = false;
+        return wasWaiting ? next.Run : null;
+    }
+
+    /// <summary>
+    /// The older runs at a run's key that no other has replaced yet, oldest first. From now on they count as replaced.
+    /// </summary>
+    public Stack<Run<TInput, TResult>> TakeReplacedBy(Run<TInput, TResult> run)
+    {
+        Stack<Run<TInput, TResult>> replaced = new();
+        for (var place = _places[run].Previous; place is { Value.IsReplaced: false }; place = place.Previous)
+        {
+            if (place.Value.Run.Sequence < run.Sequence)
+            {
+                place.Value.IsReplaced = true;
+                replaced.Push(place.Value.Run);
+            }
+        }
+
+        return replaced;
+    }
+
+    /// <summary>
+    /// For a resume, which has all its runs in line before it accepts any: takes a run as replaced if a newer one
+    /// follows it.
+    /// </summary>
+    public bool TryTakeAsReplaced(Run<TInput, TResult> run)
+    {
+        // Those that had started stand first, so the line is two rising rows: one of these two is newer, if any is.
+        return _places.GetValueOrDefault(run) is { Next: { } next, List.Last: { } last } place
+            && (place.Value.IsReplaced = Math.Max(next.Value.Run.Sequence, last.Value.Run.Sequence) > run.Sequence);
+    }
+
+    private sealed class Claim(Run<TInput, TResult> run, string key)
+    {
+        public Run<TInput, TResult> Run => run;
+
+        public string Key => key;
+
+        public bool IsWaiting { get; set; }
+
+        /// <summary>Whether a newer run has canceled this one, and all those before it.</summary>
+        public bool IsReplaced { get; set; }
+    }
+}

@@ -1,0 +1,53 @@
+namespace Polling;
+
+/// <summary>
+/// A spell in which a remote throttles every call, as when a window's quota is spent, and the times of its probes.
+/// </summary>
+/// <remarks>
+/// It may instead be that only runs which are always throttled have called. So a run that has not been throttled has
+/// a schedule of its own, which only such runs' probes lengthen.
+/// </remarks>
+/// <param name="since">When it was noticed.</param>
+/// <param name="firstCall">The <see cref="Permit.Number"/> of its first call.</param>
+/// <param name="noticedByCall">That of the call by which it was noticed.</param>
+internal sealed class QuotaExhaustion(long since, long firstCall, long noticedByCall)
+{
+    private const long FirstInterval = 250 * TimeSpan.TicksPerMillisecond;
+    private const long LongestInterval = 30 * TimeSpan.TicksPerSecond;
+
+    private long _lastProbeAt = since;
+    private long _namedEnd = Ticks.Never;
+    private long _interval = FirstInterval;
+    private long _intervalOfUntroubled = FirstInterval;
+
+    public long Since { get; } = since;
+
+    public long FirstCall => firstCall;
+
+    /// <summary>Whether a good answer to this call ends it. One to an earlier call was merely slow.</summary>
+    public bool IsEndedBy(Permit permit) => permit.Number > noticedByCall;
+
+    public long NextProbeAt(bool byUntroubledRun)
+    {
+        long planned = _lastProbeAt + (byUntroubledRun ? _intervalOfUntroubled : _interval);
+        return Math.Max(Math.Min(planned, _namedEnd), _lastProbeAt + FirstInterval);
+    }
+
+    public void OnProbe(long now, bool byUntroubledRun)
+    {
+        // With no word on when it ends, a long interval would waste the start of the next window.
+        double growth = _namedEnd == Ticks.Never ? 1.3 : 2;
+        _lastProbeAt = now;
+        _namedEnd = Ticks.Never;
+        _interval = Longer(_interval);
+        _intervalOfUntroubled = byUntroubledRun ? Longer(_intervalOfUntroubled) : _intervalOfUntroubled;
+
+        long Longer(long interval) => Math.Min((long)(interval * growth), LongestInterval);
+    }
+
+    /// <summary>For a probe that said nothing about the remote: the next may go at once.</summary>
+    public void OnProbeWasted(long now) => _lastProbeAt = now - LongestInterval;
+
+    /// <summary>One run's wait does not bind the others, but the next probe comes no later.</summary>
+    public void OnWaitNamed(long now, long retryAfter) => _namedEnd = Ticks.Add(now, retryAfter);
+}

@@ -1,0 +1,122 @@
+namespace Polling;
+
+/// <summary>A run's times: its start, its deadline and its next call. Instants and durations are in ticks.</summary>
+internal struct RunTimes
+{
+    private const long LongestLastPoll = 100 * TimeSpan.TicksPerSecond;
+
+    private Extras? _extras;
+
+    /// <param name="ownTimeout">The run's own timeout, if it has one.</param>
+    /// <param name="startedAt">When its create started, if that was before a restart.</param>
+    /// <param name="waits">The waits that it has had.</param>
+    public RunTimes(TimeSpan? ownTimeout, long startedAt = Ticks.Never, int waits = 0)
+    {
+        _extras = ownTimeout is { } timeout ? new() { Timeout = Ticks.From(timeout) } : null;
+        StartedAt = startedAt;
+        Waits = waits;
+    }
+
+    public long StartedAt { readonly get; private set; }
+
+    public long NextCallAt { readonly get; set; }
+
+    public int Waits { readonly get; private set; }
+
+    /// <summary>Whether somebody has asked, during a call, that no wait follow it.</summary>
+    public bool IsNudged { readonly get; set; }
+
+    /// <summary>Whether the next call fetches more of a result that is ready.</summary>
+    public bool IsNextCallPage { readonly get; set; }
+
+    /// <summary>Whether its time is running.</summary>
+    public readonly bool HasStarted => StartedAt != Ticks.Never;
+
+    public readonly bool HasOwnTimeout => _extras?.Timeout is not null;
+
+    /// <summary>Whether the run was resumed or woke up past its deadline, and is granted one more poll.</summary>
+    public readonly bool IsOnLastPoll => _extras?.LastPollDeadline is not null;
+
+    public readonly Pace? Pace => _extras?.Pace;
+
+    private Hints Hints => (_extras ??= new()).Hints ??= new();
+
+    /// <summary>When a hint wants the next poll; never if there is none.</summary>
+    public readonly long HintedPollAt(long now) => _extras?.Hints?.NextPollAt(now) ?? Ticks.Never;
+
+    public readonly long Timeout(in JobSettings settings) => _extras?.Timeout ?? settings.Timeout;
+
+    public readonly long Deadline(in JobSettings settings) =>
+        _extras?.LastPollDeadline ?? Ticks.Add(StartedAt, Timeout(settings));
+
+    public readonly long ElapsedAt(long now) => HasStarted ? now - StartedAt : _extras?.PausedAfter ?? 0;
+
+    public void GrantLastPoll() => (_extras ??= new()).LastPollDeadline = Ticks.Never;
+
+    /// <summary>Stops its time until its next call.</summary>
+    /// <param name="elapsed">What it has used so far.</param>
+    public void Pause(long elapsed)
+    {
+        (_extras ??= new()).PausedAfter = elapsed;
+        StartedAt = Ticks.Never;
+    }
+
+    public void AddHint() => Hints.Add();
+
+    /// <summary>The first call starts the run's time, and a last poll its own.</summary>
+    public void OnCall(long now, in JobSettings settings)
+    {
+        StartedAt = now - ElapsedAt(now);
+        _extras?.Hints?.OnCall(now);
+        if (_extras is { LastPollDeadline: Ticks.Never })
+        {
+            _extras.LastPollDeadline = now + Math.Min(settings.CallTimeout, LongestLastPoll);
+        }
+    }
+
+    public void OnGoodAnswer(long now, long retryAfter)
+    {
+        _extras?.Hints?.OnGoodAnswer(now, retryAfter);
+        if (_extras?.PausedAfter is not null)
+        {
+            // The waits for room at the remote must not delay the first polls.
+            _extras.PausedAfter = null;
+            Waits = 0;
+        }
+    }
+
+    public void OnError(long now, long retryAfter) => Hints.OnError(now, retryAfter);
+
+    public void OnWait(Pace? pace)
+    {
+        Waits = Counts.Next(Waits);
+        if (pace is not null)
+        {
+            (_extras ??= new()).Pace = pace;
+        }
+    }
+
+    /// <summary>A chain's next stage is new work, with a pace of its own.</summary>
+    public void OnNextStage()
+    {
+        Waits = 0;
+        _extras?.Pace = null;
+        _extras?.Hints?.Clear();
+    }
+
+    /// <summary>What few runs need.</summary>
+    private sealed class Extras
+    {
+        public long? Timeout { get; init; }
+
+        /// <summary>Never, until that poll starts.</summary>
+        public long? LastPollDeadline { get; set; }
+
+        /// <summary>Set from a <see cref="Pause"/> until the next good answer.</summary>
+        public long? PausedAfter { get; set; }
+
+        public Pace? Pace { get; set; }
+
+        public Hints? Hints { get; set; }
+    }
+}

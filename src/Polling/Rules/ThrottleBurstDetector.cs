@@ -1,0 +1,96 @@
+namespace Polling;
+
+/// <summary>How much of the latest traffic was throttled.</summary>
+internal enum ThrottleBurst : byte
+{
+    None,
+
+    /// <summary>Over about 2%.</summary>
+    Light,
+
+    /// <summary>Over about 30%, or far more than the remote refuses at any rate.</summary>
+    Heavy,
+
+    /// <summary>All of it.</summary>
+    Total,
+}
+
+/// <summary>
+/// Tells a wave of throttling from a stray 429. Each throttled call adds 1 to a score, and each accepted one takes a
+/// little off.
+/// </summary>
+internal struct ThrottleBurstDetector
+{
+    public const int RunsToSlowDown = 5;
+    private const int LightScore = 3;
+    private const int HeavyScore = 5;
+    private const int TotalInARow = 10;
+    private const double LightDecay = 0.02;
+    private const double HeavyDecay = 0.4;
+
+    private double _light;
+    private double _heavy;
+    private int _inARow;
+    private Background? _background;
+
+    /// <summary>The <see cref="Permit.Number"/> of the first of the calls that were throttled in a row.</summary>
+    public long FirstInARow { readonly get; private set; }
+
+    /// <summary>Whether enough runs are throttled at once to slow a remote that was not.</summary>
+    public readonly bool AreSeveralThrottled =>
+        _background is null ? _light > RunsToSlowDown - 1 : Current != ThrottleBurst.None;
+
+    public readonly ThrottleBurst Current =>
+        _inARow >= (_background?.TotalInARow ?? TotalInARow) ? ThrottleBurst.Total
+        : _heavy >= (_background?.Score ?? HeavyScore) ? ThrottleBurst.Heavy
+        : _light >= LightScore && _background is null ? ThrottleBurst.Light
+        : ThrottleBurst.None;
+
+    /// <summary>Counts anew, and from now on takes this share of throttled calls as normal; 0 for none.</summary>
+    public void Restart(double backgroundShare) =>
+        this = new() { _background = backgroundShare > 0 ? Background.Of(backgroundShare) : null };
+
+    /// <param name="call">The call's number.</param>
+    /// <param name="isAnswered">Whether it was under way when the last wave was met, and so belongs to that.</param>
+    public void OnThrottled(long call, bool isAnswered)
+    {
+        FirstInARow = _inARow++ == 0 ? call : FirstInARow;
+        if (!isAnswered)
+        {
+            _light++;
+            _heavy++;
+        }
+    }
+
+    /// <param name="clearsOne">Whether it takes back a whole throttle, because that run has got through.</param>
+    public void OnAccepted(bool clearsOne)
+    {
+        _inARow = 0;
+        if (_light + _heavy > 0)
+        {
+            _light = Math.Max(0, _light - (clearsOne ? 1 : LightDecay));
+            _heavy = Math.Max(0, _heavy - (_background?.Decay ?? HeavyDecay));
+        }
+    }
+
+    /// <summary>The wave has been acted on.</summary>
+    public void OnMet() => _light = _heavy = 0;
+
+    /// <summary>
+    /// The limits at which a share of calls that are refused at random is hardly ever taken for a wave.
+    /// </summary>
+    private sealed record Background(double Score, double Decay, int TotalInARow)
+    {
+        /// <summary>The odds against that are e to this power.</summary>
+        private const double Certainty = 10;
+
+        // A cumulative sum of log-likelihoods, between that share and one where 40% of the other calls are refused too.
+        public static Background Of(double share)
+        {
+            share = Math.Clamp(1.2 * share, 0.05, 0.8);
+            double perThrottle = Math.Log((share + (0.4 * (1 - share))) / share);
+            int inARow = (int)Math.Ceiling(Certainty / -Math.Log(share));
+            return new(Certainty / perThrottle, -Math.Log(0.6) / perThrottle, Math.Max(ThrottleBurstDetector.TotalInARow, inARow));
+        }
+    }
+}

@@ -1,0 +1,45 @@
+namespace Polling;
+
+/// <summary>
+/// Does long work under the scheduler's lock a stretch at a time, so that it holds up no poll and no reader.
+/// </summary>
+internal static class LockChunks
+{
+    /// <summary>The most runs that one stretch deals with.</summary>
+    public const int Length = 128;
+
+    /// <param name="scheduler">The scheduler, whose lock the caller does not hold.</param>
+    /// <param name="stretch">Runs under the lock, and says whether there is more.</param>
+    public static void InChunks(this Scheduler scheduler, Func<bool> stretch)
+    {
+        while (true)
+        {
+            using (scheduler.Enter())
+            {
+                if (!stretch())
+                {
+                    return;
+                }
+            }
+
+            scheduler.LetAnotherIn();
+        }
+    }
+
+    /// <param name="scheduler">The scheduler, whose lock the caller does not hold.</param>
+    /// <param name="items">The items.</param>
+    /// <param name="step">Runs under the lock for each.</param>
+    public static void InChunks<T>(this Scheduler scheduler, IEnumerable<T> items, Action<T> step)
+    {
+        using IEnumerator<T[]> chunks = items.Chunk(Length).GetEnumerator();
+        while (chunks.MoveNext())
+        {
+            using (scheduler.Enter())
+            {
+                Array.ForEach(chunks.Current, step);
+            }
+
+            scheduler.LetAnotherIn();
+        }
+    }
+}

@@ -1,0 +1,16 @@
+namespace Polling;
+
+/// <summary>A place on an <see cref="TimerQueue"/>: by instant, and then in the order of booking.</summary>
+internal readonly record struct Slot(long Due, long Booking) : IComparable<Slot>
+{
+    public static Slot None => new(Ticks.Never, 0);
+
+    public int CompareTo(Slot other) =>
+        Due < other.Due || (Due == other.Due && Booking < other.Booking) ? -1 : Booking == other.Booking ? 0 : 1;
+}
+
+internal readonly record struct TimerEntry(Schedulable Schedulable, Slot Slot)
+{
+    /// <summary>Whether its sleeper has been removed since, or booked again.</summary>
+    public bool IsStale => Schedulable.Booking != Slot.Booking;
+}

@@ -1,0 +1,184 @@
+namespace Polling;
+
+/// <summary>Something that the scheduler wakes at an instant.</summary>
+internal abstract class Schedulable
+{
+    /// <summary>The number of its entry on an agenda, or 0 when it has none.</summary>
+    internal long Booking;
+
+    /// <summary>Runs under the scheduler's lock.</summary>
+    /// <returns>A call for the worker to make once it has left the lock.</returns>
+    internal abstract Call? Wake();
+}
+
+/// <summary>
+/// Sleepers in order of their instants; those with the same instant in the order that they were added.
+/// </summary>
+/// <remarks>
+/// Entries that arrive in order, as fixed intervals and call limits do, go through a plain queue; only the others pay
+/// for the heap. When there are many of those, they stay in a <see cref="TimerBuckets"/> until their time is near.
+/// Removing a sleeper leaves its entry behind, stale, until that reaches the front or stale entries outnumber the others.
+/// </remarks>
+internal sealed class TimerQueue
+{
+    private const int Slack = 64;
+    private const int IdleCapacity = 4096;
+    private const int ManyEntries = 2048;
+
+    private Queue<TimerEntry> _inOrder = new();
+    private PriorityQueue<Held, Slot> _heap = new();
+    private TimerBuckets? _later;
+    private long _lastInOrder;
+    private long _bookings;
+    private int _count;
+
+    // The first live entry, kept because it is asked for far more often than it changes.
+    private Slot _first = Slot.None;
+    private bool _isFirstInHeap;
+
+    public long NextDue => _first.Due;
+
+    /// <summary>Books a sleeper, in place of any booking that it has.</summary>
+    public void Add(Schedulable sleeper, long due, long now)
+    {
+        Remove(sleeper);
+        if (due == Ticks.Never)
+        {
+            return;
+        }
+
+        var slot = new Slot(due, sleeper.Booking = ++_bookings);
+        bool isOutOfOrder = due < _lastInOrder && _inOrder.Count > 0;
+        if (isOutOfOrder && _count >= ManyEntries && TimerBuckets.StartOfPage(due, now) is var start && start > Math.Max(now, _first.Due))
+        {
+            (_later ??= new()).Add(start, new(sleeper, slot));
+        }
+        else if (isOutOfOrder)
+        {
+            _heap.Enqueue(new(sleeper), slot);
+        }
+        else
+        {
+            _inOrder.Enqueue(new(sleeper, slot));
+            _lastInOrder = due;
+        }
+
+        _count++;
+        if (due < _first.Due)
+        {
+            (_first, _isFirstInHeap) = (slot, isOutOfOrder);
+        }
+    }
+
+    public void Remove(Schedulable sleeper)
+    {
+        long booking = sleeper.Booking;
+        if (booking == 0)
+        {
+            return;
+        }
+
+        sleeper.Booking = 0;
+        _count--;
+        if (booking == _first.Booking)
+        {
+            FindFirst();
+        }
+
+        if (_inOrder.Count + _heap.Count + (_later?.Count ?? 0) > (2 * _count) + Slack)
+        {
+            Compact();
+        }
+    }
+
+    /// <summary>Takes the sleeper that is due at <see cref="NextDue"/>.</summary>
+    public Schedulable Take()
+    {
+        Schedulable sleeper = _isFirstInHeap ? _heap.Dequeue().Schedulable : _inOrder.Dequeue().Schedulable;
+        sleeper.Booking = 0;
+        _count--;
+        FindFirst();
+        return sleeper;
+    }
+
+    private void FindFirst()
+    {
+        FindFirstOfSorted();
+        if (_later is not null)
+        {
+            SortPagesUpToFirst();
+        }
+    }
+
+    private void SortPagesUpToFirst()
+    {
+        while (_later is { Count: > 0 } && _later.NextStart <= _first.Due)
+        {
+            SortNextPage();
+            FindFirstOfSorted();
+        }
+
+        if (_count == 0)
+        {
+            _later = null;
+        }
+    }
+
+    private void SortNextPage() => _later!.TearOff(static (heap, entry) => heap.Enqueue(new(entry.Schedulable), entry.Slot), _heap);
+
+    private void FindFirstOfSorted()
+    {
+        TimerEntry queued;
+        while (_inOrder.TryPeek(out queued) && queued.IsStale)
+        {
+            _inOrder.Dequeue();
+        }
+
+        Slot heaped;
+        while (_heap.TryPeek(out Held held, out heaped) && held.Schedulable.Booking != heaped.Booking)
+        {
+            _heap.Dequeue();
+        }
+
+        // A burst must not leave both arrays at its size.
+        if (_heap.Count == 0 && _heap.Capacity > IdleCapacity)
+        {
+            _heap = new();
+        }
+
+        if (_inOrder.Count == 0 && _inOrder.Capacity > IdleCapacity)
+        {
+            _inOrder = new();
+        }
+
+        _first = _inOrder.Count > 0 ? queued.Slot : Slot.None;
+        _isFirstInHeap = _heap.Count > 0 && heaped.CompareTo(_first) < 0;
+        _first = _isFirstInHeap ? heaped : _first;
+    }
+
+    private void Compact()
+    {
+        while (_later is { Count: > 0 })
+        {
+            SortNextPage();
+        }
+
+        for (int left = _inOrder.Count; left > 0; left--)
+        {
+            if (_inOrder.Dequeue() is { IsStale: false } entry)
+            {
+                _inOrder.Enqueue(entry);
+            }
+        }
+
+        if (_heap.Count > _count + (Slack / 2) - _inOrder.Count)
+        {
+            _heap = new(_heap.UnorderedItems.Where(static entry => entry.Element.Schedulable.Booking == entry.Priority.Booking));
+        }
+    }
+
+    /// <summary>
+    /// A struct around the reference, so that the heap's code is compiled for it and the comparisons are inlined.
+    /// </summary>
+    private readonly record struct Held(Schedulable Schedulable);
+}

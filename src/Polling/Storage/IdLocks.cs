@@ -1,0 +1,73 @@
+namespace Polling;
+
+/// <summary>Lets one caller at a time change the record of an id that no live run has.</summary>
+/// <remarks>
+/// A start with that id, a retry, a deletion and a note on an ended run each read or assume what the store has,
+/// and then write. None of them may come between another's two steps.
+/// </remarks>
+internal sealed class IdLocks(Persistence persistence)
+{
+    private readonly Dictionary<string, LinkedList<TaskCompletionSource<bool>>> _lines = new(StringComparer.Ordinal);
+
+    /// <exception cref="TimeoutException">The turn did not come within <see cref="StoreOptions.WriteTimeout"/>.</exception>
+    public async ValueTask<IdLock> TakeAsync(string id, CancellationToken cancellationToken)
+    {
+        TaskCompletionSource<bool> called = persistence.Clock.NewPromise<bool>();
+        IdLock idLock;
+        lock (_lines)
+        {
+            LinkedList<TaskCompletionSource<bool>> line = _lines.GetValueOrDefault(id) ?? (_lines[id] = new());
+            LinkedListNode<TaskCompletionSource<bool>> place = line.AddLast(called);
+            idLock = new(() => Leave(id, place));
+            if (line.Count == 1)
+            {
+                return idLock;
+            }
+        }
+
+        try
+        {
+            await persistence.WithinWriteTimeoutAsync(token => persistence.Clock.Wait(called.Task, token), cancellationToken)
+                .ConfigureAwait(false);
+            return idLock;
+        }
+        catch (Exception)
+        {
+            idLock.Dispose();
+            throw;
+        }
+    }
+
+    private void Leave(string id, LinkedListNode<TaskCompletionSource<bool>> place)
+    {
+        lock (_lines)
+        {
+            LinkedList<TaskCompletionSource<bool>> line = place.List!;
+            line.Remove(place);
+            if (line.First is { } next)
+            {
+                persistence.Clock.Complete(static called => called.TrySetResult(true), next.Value);
+            }
+            else
+            {
+                _lines.RemoveAndShrink(id);
+            }
+        }
+    }
+}
+
+/// <summary>One caller's turn at an id. Disposing ends it.</summary>
+internal sealed class IdLock(Action leave) : IDisposable
+{
+    private Task _lastWrite = Task.CompletedTask;
+
+    /// <summary>Makes it last until a write has returned, which its caller may have given up on.</summary>
+    public Task Covering(Task write) => _lastWrite = write;
+
+    public void Dispose()
+    {
+        _lastWrite.Forget();
+        _lastWrite.ContinueWith(
+            _ => leave(), CancellationToken.None, TaskContinuationOptions.ExecuteSynchronously, TaskScheduler.Default);
+    }
+}
