@@ -27,7 +27,7 @@ public static class OrleansPollingBuilderExtensions
             .AddSingleton(Create<ClusterCalls>)
             .AddSingleton(Create<ClusterLimits>)
             .AddSingleton(Create<Peers>)
-            .AddSingleton(Create<RemoteExchange>)
+            .AddSingleton<RemoteExchange>(Create<GrainExchange>)
             .AddSingleton<ILifecycleParticipant<ISiloLifecycle>, SiloReadiness>()
             .AddGrainService<SiloQueryService>()
             .AddHostedService<ClusterService>();

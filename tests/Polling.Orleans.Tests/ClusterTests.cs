@@ -291,7 +291,7 @@ public sealed class ClusterTests : ClusterTest
         IsDone = true;
         async Task TickAsync(int silo)
         {
-            await ((ISharedSchedule<Report>)Client(silo)).TickAsync(new("tick"), "schedule", Sec(60), default);
+            await ((JobClient<Report, Report>)Client(silo)).TickAsync(new("tick"), "schedule", Sec(60), default);
             JobHandle<Report> newest = (await Client(silo).FindByKeyAsync("schedule"))!;
             await newest.UntilAsync(update => update.State is JobState.Waiting or JobState.Succeeded);
             await Clock.AdvanceAsync(Sec(30));

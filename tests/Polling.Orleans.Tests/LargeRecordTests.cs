@@ -158,7 +158,7 @@ public sealed class LargeRecordTests : ClusterTest
     public async Task A_reader_that_comes_late_gets_only_as_many_updates_as_fit_a_reply()
     {
         var news = System.Threading.Channels.Channel.CreateUnbounded<RunSnapshot>();
-        static RunSnapshot Page(int number) => RunSnapshot.Of(new JobUpdate<string> { State = JobState.Waiting, HasValue = true }, $"{number}{TooLarge}");
+        static RunSnapshot Page(int number) => RunSnapshot.Of(new JobUpdate<string> { State = JobState.Waiting, HasValue = true }, RunMetadata.None, $"{number}{TooLarge}");
         var log = new UpdateLog(Page(0), longest: 3 * TooLarge.Length);
         Enumerable.Range(1, 9).ToList().ForEach(number => news.Writer.TryWrite(Page(number)));
         news.Writer.Complete();

@@ -41,7 +41,7 @@ internal sealed class CallersRuns<TInput, TResult>(IJobClient<TInput, TResult> c
         {
             try
             {
-                return json.AreSame(input, await client.GetInputAsync(storedId, cancellationToken));
+                return SameInput.Is(input, await client.GetInputAsync(storedId, cancellationToken), json.Write);
             }
             catch (Exception error) when (error is JobNotFoundException or NotSupportedException)
             {

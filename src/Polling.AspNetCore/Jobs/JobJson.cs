@@ -34,20 +34,7 @@ internal sealed class JobJson<TInput, TResult>
         IndentSize = _options.IndentSize,
     };
 
-    /// <summary>It is false if they cannot be written.</summary>
-    public bool AreSame(TInput one, TInput other)
-    {
-        try
-        {
-            return JsonElement.DeepEquals(
-                JsonSerializer.SerializeToElement(one, Input), JsonSerializer.SerializeToElement(other, Input));
-        }
-        catch (Exception)
-        {
-            // An input need only be readable, and its converter may throw anything.
-            return false;
-        }
-    }
+    public string Write(TInput input) => JsonSerializer.Serialize(input, Input);
 
     private Type? IfKnown<T>() => _options.TypeInfoResolver?.GetTypeInfo(typeof(T), _options) is null ? null : typeof(T);
 

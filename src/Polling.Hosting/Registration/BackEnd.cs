@@ -19,5 +19,5 @@ internal abstract record SpreadingBackEnd(string Description, StoreOptions Optio
     /// <exception cref="InvalidOperationException">The host lacks something that it needs.</exception>
     public abstract void Check(IServiceProvider services);
 
-    public abstract IBackEnd Open(IServiceProvider services);
+    public abstract ICluster Open(IServiceProvider services);
 }

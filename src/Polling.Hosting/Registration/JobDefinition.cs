@@ -49,9 +49,8 @@ internal sealed class JobDefinition<TInput, TResult>(
         var job = new ScopedJob<TInput, TResult>(scopes, factory);
         FinishedHandler<TInput, TResult>? onFinished =
             Handlers.Count == 0 ? null : (input, final, token) => NotifyAsync(host, scopes, input, final, token);
-        return host.BackEnd is SpreadingBackEnd backEnd
-            ? host.Runner.RegisterForBackEnd(Name, job, options, onFinished, backEnd.Open(services))
-            : host.Runner.Register(Name, job, options, onFinished);
+        ICluster? cluster = (host.BackEnd as SpreadingBackEnd)?.Open(services);
+        return host.Runner.Register(Name, job, options, onFinished, cluster);
     }
 
     public override IEnumerable<Task> RunSchedules(JobHost host, CancellationToken stopping) =>

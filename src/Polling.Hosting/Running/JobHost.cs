@@ -36,7 +36,8 @@ internal sealed class JobHost : IAsyncDisposable, IDisposable
 
     public ILogger Logger { get; }
 
-    public IJobClient<TInput, TResult> ClientOf<TInput, TResult>(JobDefinition<TInput, TResult> job) => (IJobClient<TInput, TResult>)_clients[job];
+    public JobClient<TInput, TResult> ClientOf<TInput, TResult>(JobDefinition<TInput, TResult> job) =>
+        (JobClient<TInput, TResult>)_clients[job];
 
     public PollingOptions OptionsOf(JobDefinition job) => _options[job];
 

@@ -9,14 +9,14 @@ internal sealed class Schedule<TInput, TResult>(string jobName, int number, Time
     private static readonly TimeSpan ReadAgainAfter = TimeSpan.FromMinutes(1);
 
     // The key is what keeps runs from overlapping, also with one that was resumed or that another replica started.
-    private readonly StartOptions _start = new() { Key = string.Create(CultureInfo.InvariantCulture, $"polling-schedule-{number}") };
+    private readonly string _key = string.Create(CultureInfo.InvariantCulture, $"polling-schedule-{number}");
 
-    public async Task RunAsync(IJobClient<TInput, TResult> client, JobHost host, CancellationToken stopping)
+    public async Task RunAsync(JobClient<TInput, TResult> client, JobHost host, CancellationToken stopping)
     {
         Clock clock = host.Clock;
 
         // A cluster has no store here, and remembers its ticks by itself.
-        ScheduleMemory? memory = outlastsRestarts ? host.Runner.MemoryOfSchedule(jobName, _start.Key!) : null;
+        ScheduleMemory? memory = outlastsRestarts ? host.Runner.MemoryOfSchedule(jobName, _key) : null;
         long due = memory is null ? clock.Now : await FirstDueAsync(memory, host, stopping).ConfigureAwait(false);
         while (!stopping.IsCancellationRequested)
         {
@@ -62,14 +62,12 @@ internal sealed class Schedule<TInput, TResult>(string jobName, int number, Time
         return Ticks.Never;
     }
 
-    private async Task TickAsync(IJobClient<TInput, TResult> client, ScheduleMemory? memory, JobHost host, CancellationToken stopping)
+    private async Task TickAsync(JobClient<TInput, TResult> client, ScheduleMemory? memory, JobHost host, CancellationToken stopping)
     {
         try
         {
             DateTimeOffset now = host.Clock.Provider.GetUtcNow();
-            await (client is ISharedSchedule<TInput> shared
-                ? shared.TickAsync(input, _start.Key!, interval, stopping)
-                : client.StartAsync(input, _start, stopping).AsTask()).ConfigureAwait(false);
+            await client.TickAsync(input, _key, interval, stopping).ConfigureAwait(false);
 
             // After the start: a crash in between leaves a run for the next tick to join, where the other order would lose one.
             await (memory?.WriteAsync(now) ?? Task.CompletedTask).ConfigureAwait(false);

@@ -40,20 +40,6 @@ internal sealed partial class ClusterCalls(IGrainFactory grains, ILogger<Cluster
     public Task<Reply> FindAsync(string jobName, string address, CancellationToken cancellationToken) =>
         AskAsync(() => Job(address).Find(jobName), $"A run of job '{jobName}' cannot be looked up", cancellationToken);
 
-    /// <summary>Asks for the run with an id, at the one or two addresses that it can have.</summary>
-    public async Task<Reply> AskRunAsync(string jobName, string id, Func<IJobGrain, Task<Reply>> call, CancellationToken cancellationToken)
-    {
-        ArgumentNullException.ThrowIfNull(id);
-        cancellationToken.ThrowIfCancellationRequested();
-        Reply reply = Addresses.MayBeMade(id) ? await AtAsync(id).ConfigureAwait(false) : Reply.NotFound;
-        reply = reply.Kind == ReplyKind.NotFound ? await AtAsync(Addresses.Of(jobName, id)).ConfigureAwait(false) : reply;
-
-        // Half of a surrogate pair hashes like the character that replaces it.
-        return reply.Attempt.Id == id ? reply : Reply.NotFound;
-
-        Task<Reply> AtAsync(string address) => AskAsync(() => call(Job(address)), $"A run of job '{jobName}' cannot be looked up", cancellationToken);
-    }
-
     /// <summary>Sees that a job whose activation is ending gets a new one, and so need not wait for its reminder.</summary>
     public async Task WakeAsync(string address, string jobName, Task after)
     {

@@ -3,7 +3,7 @@ using System.Threading.Channels;
 namespace Polling.Orleans;
 
 /// <summary>One reader of <c>WatchResults</c>. It fetches the ends from every silo, one long call to each at a time.</summary>
-internal sealed class ResultPump<TInput, TResult>(IBackEndJob<TInput, TResult> job, Peers peers, ClusterCalls calls)
+internal sealed class ResultPump<TInput, TResult>(ClusterJob<TInput, TResult> job, Peers peers, ClusterCalls calls)
 {
     private const int Capacity = 10_000;
 
@@ -46,7 +46,7 @@ internal sealed class ResultPump<TInput, TResult>(IBackEndJob<TInput, TResult> j
             {
                 Ends ends = await calls.PersistAsync(
                     () => peers.ServiceOf(silo).GetNextEnds(job.Name, after, _since), _ => true, () => _hasEnded || peers.IsDead(silo)).ConfigureAwait(false);
-                if (ends.HasMissed || !ends.Finals.All(end => _feed.TryWrite(end.Final.Read(job, end.Id))))
+                if (ends.HasMissed || !ends.Finals.All(end => _feed.TryWrite(job.Storage.Codec.ReadUpdate(end.Final.ToRecord(job.Name, end.Id)))))
                 {
                     throw new InvalidOperationException(
                         $"A reader of the results of job '{job.Name}' fell too far behind, and has missed some. Read faster, or use an OnFinished handler.");

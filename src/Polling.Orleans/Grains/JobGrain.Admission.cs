@@ -37,21 +37,29 @@ internal sealed partial class JobGrain
             return Leave(_trouble!);
         }
 
+        Checkpoint metadata = request.ReadMetadata();
+        if (metadata.IsFromNewerRelease)
+        {
+            _trouble = "The start has an option that this silo's version of Polling does not know.";
+            return Leave(_trouble);
+        }
+
+        string id = request.OwnId ?? Address;
+        var start = new StartSettings(id, request.Key, request.IfRunning, request.Ticket)
+        {
+            Metadata = metadata.CopyMetadata(),
+        };
         if (exists)
         {
-            return IsSameStart(job, request) ? Serve(run => run.Peek()) : new(ReplyKind.IdInUse);
+            return job.IsSameStart(request.Input, start, Record!) ? Serve(run => run.Peek()) : new(ReplyKind.IdInUse);
         }
 
         // One that has expired gives up its id.
         await RemoveAsync();
-        var start = new StartSettings(request.Key, default, request.Ticket, request.Timeout, request.Tenant)
-        {
-            Tags = request.Tags is null ? null : TagSet.Of(request.Tags),
-        };
         var claim = new KeyClaim(request.Key ?? "", request.IfRunning, request.Interval, IsAddressReused: request.OwnId is not null);
-        var attempt = new Attempt(this, request.OwnId ?? Address, request.Token, request.IsOwned);
+        var attempt = new Attempt(this, job.Name, id, request.Token, request.IsOwned);
         var entry = new Entry(Position: 0, Address) { Tenant = request.Tenant, Tags = request.Tags };
-        return await AdmitAsync(job, attempt, claim, entry, () => job.StartAsync(attempt.Id, request.Input, start, attempt));
+        return await AdmitAsync(job, attempt, claim, entry, () => job.StartAsync(request.Input, start, attempt));
     });
 
     public Task<Reply> Retry(RetryRequest request) => _lock.TakeAsync(async () => AnswerToRepeat(request.Token) ?? await RetryInTurnAsync(request));
@@ -61,7 +69,7 @@ internal sealed partial class JobGrain
         // With another token, it is a retry's that came between, or this is the repeat of a deletion whose reply was lost.
         if (Data is not { } data || data.Token != token)
         {
-            return Data is { Record.FinishedAt: null } && Run?.Engine.Current.IsRetry == true ? RefuseToDelete() : Reply.NotFound;
+            return Data is { Record.FinishedAt: null } && Run is { IsRetry: true } ? RefuseToDelete() : Reply.NotFound;
         }
 
         if (data.Record.FinishedAt is null)
@@ -100,19 +108,6 @@ internal sealed partial class JobGrain
     /// <summary>For a request whose reply was lost. Its attempt may even have been deleted or retried since.</summary>
     private Reply? AnswerToRepeat(Guid token) => Data?.Token == token ? Serve(run => run.First) : EarlierEnd(token);
 
-    private bool IsSameStart(IBackEndJob job, StartRequest request)
-    {
-        try
-        {
-            return Record!.ReadLabels().Tenant == request.Tenant && job.AreSameInput(Record.Input, request.Input);
-        }
-        catch (Exception)
-        {
-            // A record that cannot be read keeps its id.
-            return false;
-        }
-    }
-
     private async Task<Reply> RetryInTurnAsync(RetryRequest request)
     {
         (Guid token, Guid seen, bool allowDuplicate) = request;
@@ -122,7 +117,7 @@ internal sealed partial class JobGrain
         }
 
         // The attempt that another retry has made may have ended already.
-        if (data.Token != seen || (Run is { State: < JobState.Canceling } run && run.Engine.Current.IsRetry))
+        if (data.Token != seen || Run is { IsRetry: true, State: < JobState.Canceling })
         {
             return Serve(each => each.Peek());
         }
@@ -147,9 +142,9 @@ internal sealed partial class JobGrain
         }
 
         // Its end has been saved, and the runner is about to see it off.
-        IBackEndRun? before = Run?.Engine;
+        IOwnedRun? before = Run?.Engine;
         await (before?.Ended ?? Task.CompletedTask);
-        var attempt = new Attempt(this, data.Record.Id, token, isOwned: false);
+        var attempt = new Attempt(this, job.Name, data.Record.Id, token, isOwned: false);
         var claim = new KeyClaim(data.Record.Key ?? "", IfRunning.Fail, Interval: null, IsAddressReused: true);
         Entry entry = _maintenance.EntryOf(data) with { Final = null, KeptUntil = default, Ticket = null };
         return await AdmitAsync(job, attempt, claim, entry, () => job.RetryAsync(Record!, allowDuplicate, before, attempt));
@@ -160,7 +155,7 @@ internal sealed partial class JobGrain
     /// <param name="claim">Its claim, with an empty key if it has none.</param>
     /// <param name="entry">How it is to be listed.</param>
     /// <param name="begin">Hands it to the runner, and waits for its first write.</param>
-    private async Task<Reply> AdmitAsync(IBackEndJob job, Attempt attempt, KeyClaim claim, Entry entry, Func<Task> begin)
+    private async Task<Reply> AdmitAsync(IClusterJob job, Attempt attempt, KeyClaim claim, Entry entry, Func<Task> begin)
     {
         try
         {

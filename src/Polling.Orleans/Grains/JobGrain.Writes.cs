@@ -99,14 +99,12 @@ internal sealed partial class JobGrain
     }
 
     /// <summary>One attempt's home.</summary>
-    private sealed class Attempt(JobGrain grain, string id, Guid token, bool isOwned) : IRunHome
+    private sealed class Attempt(JobGrain grain, string jobName, string id, Guid token, bool isOwned) : IRunHome
     {
         private Action? _abandonOwedCancel;
 
         public Attempt(JobGrain grain, JobData saved)
-            : this(grain, saved.Record.Id, saved.Token, saved.IsOwned) => IsSaved = true;
-
-        public string Id => id;
+            : this(grain, saved.Record.JobName, saved.Record.Id, saved.Token, saved.IsOwned) => IsSaved = true;
 
         public Guid Token => token;
 
@@ -119,8 +117,8 @@ internal sealed partial class JobGrain
 
         public SiloRun? Run { get; private set; }
 
-        public void Receive(IBackEndRun run) =>
-            Run = new SiloRun(run, grain._limits.LongestBatch, final => grain._jobs.EndsOf(run.JobName).Add(id, final));
+        public void Receive(IOwnedRun run) =>
+            Run = new SiloRun(run, grain._limits.LongestBatch, final => grain._jobs.EndsOf(jobName).Add(id, final));
 
         public void ReceiveOwedCancel(Action abandon) => _abandonOwedCancel = abandon;
 

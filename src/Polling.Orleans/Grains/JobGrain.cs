@@ -46,7 +46,7 @@ internal sealed partial class JobGrain : Grain, IJobGrain, IRemindable
     }
 
     /// <summary>From any thread: the run that this silo has for it, if any, with what it is listed by.</summary>
-    public (string JobName, Entry Entry, IBackEndRun Run)? Listing =>
+    public (string JobName, Entry Entry, IOwnedRun Run)? Listing =>
         (Record, _maintenance.Filed, Run) is ({ } record, { } entry, { } run) ? (record.JobName, entry, run.Engine) : null;
 
     private string Address => this.GetPrimaryKeyString();
@@ -140,7 +140,7 @@ internal sealed partial class JobGrain : Grain, IJobGrain, IRemindable
         {
             // Nothing can run it, and left alone it would hold its key for good.
             string why = $"Job '{record.JobName}' ({record.Id}) was canceled, but not its remote work. {_trouble}";
-            await SaveAsync(_newest!, RunSnapshot.Canceled(record, _host.Clock.Provider.GetUtcNow(), why));
+            await SaveAsync(_newest!, RecordEdits.Cancel(record, _host.Clock.Provider.GetUtcNow(), why));
             (_trouble, _isUnreadable) = (null, false);
         }
 
@@ -249,9 +249,9 @@ internal sealed partial class JobGrain : Grain, IJobGrain, IRemindable
 
     private Task OnGrain(Func<Task> work) => Task.Factory.StartNew(work, CancellationToken.None, TaskCreationOptions.None, _scheduler).Unwrap();
 
-    private IBackEndJob? Adopt(string jobName)
+    private IClusterJob? Adopt(string jobName)
     {
-        IBackEndJob? job = _jobs.Find(jobName);
+        IClusterJob? job = _jobs.Find(jobName);
         _trouble = job is null ? $"Job '{jobName}' is not registered on silo {_membership.SiloAddress}. Register every job on every silo."
             : job.IsStopping ? "Its silo is shutting down."
             : null;
@@ -273,7 +273,8 @@ internal sealed partial class JobGrain : Grain, IJobGrain, IRemindable
     {
         if (Data is { Record.IsPending: true } data && Adopt(data.Record.JobName) is { } job)
         {
-            _trouble = job.Resume(data.Record, _newest = new Attempt(this, data));
+            _newest = new Attempt(this, data);
+            _trouble = job.Resume([(data.Record, _newest)]).Skipped.SingleOrDefault()?.Reason;
             _isUnreadable = _trouble is not null;
             Follow();
         }

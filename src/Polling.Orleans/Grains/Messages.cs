@@ -42,6 +42,30 @@ internal sealed record StartRequest([property: Id(0)] string JobName, [property:
     /// <summary>It is only to meet a run that is there.</summary>
     [Id(12)]
     public bool MustExist { get; init; }
+
+    /// <summary>
+    /// The run's <see cref="RunMetadata"/>, as a checkpoint's text, so that a new fact needs no field here.
+    /// Release 0.2.0 neither sends nor reads it, and has the tenant, the tags and the timeout in their own fields.
+    /// </summary>
+    [Id(13)]
+    public string? Metadata { get; init; }
+
+    public static StartRequest Of(string jobName, string input, StartSettings start) => new(jobName, input)
+    {
+        OwnId = start.Id,
+        Key = start.Key,
+        IfRunning = start.IfRunning,
+        Ticket = start.Ticket,
+        IsOwned = start.IsOwned,
+        Interval = start.Interval,
+        Metadata = new Checkpoint(start.Metadata).Format(),
+        Timeout = start.Metadata.OwnTimeout,
+        Tenant = start.Metadata.Tenant,
+        Tags = start.Metadata.Tags?.ToDictionary(),
+    };
+
+    public Checkpoint ReadMetadata() =>
+        Metadata is null ? new() { OwnTimeout = Timeout, Tenant = Tenant, Tags = Tags } : Checkpoint.Parse(Metadata);
 }
 
 /// <param name="Token">As in <see cref="StartRequest.Token"/>.</param>
@@ -62,13 +86,20 @@ internal sealed record Update([property: Id(0)] string? Key, [property: Id(1)] J
 
     public static Update Of(JobRecord record) => new(record.Key, record.State, record.Checkpoint, record.Value) { FinishedAt = record.FinishedAt };
 
-    public static Update Of(RunSnapshot news) => new(news.Key, news.State, news.FormatCheckpoint(), news.Value);
+    public static Update Of(RunSnapshot run) => new(run.Key, run.State, run.Checkpoint.Format(), run.Value);
 
-    public JobUpdate<TResult> Read<TInput, TResult>(IBackEndJob<TInput, TResult> job, string id)
+    /// <summary>The record has no input.</summary>
+    public JobRecord ToRecord(string jobName, string id) => new()
     {
-        JobUpdate<TResult> update = job.ReadUpdate(id, Key, State, Value, Checkpoint);
-        return update.FinishedAt is null && FinishedAt is not null ? update with { FinishedAt = FinishedAt } : update;
-    }
+        JobName = jobName,
+        Id = id,
+        Key = Key,
+        State = State,
+        FinishedAt = FinishedAt,
+        Input = "",
+        Value = Value,
+        Checkpoint = Checkpoint,
+    };
 }
 
 /// <summary>What a run's view needs beside its newest update.</summary>

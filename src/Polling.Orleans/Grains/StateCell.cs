@@ -7,7 +7,7 @@ namespace Polling.Orleans;
 /// <param name="grain">The grain.</param>
 /// <param name="roomNeeded">The bytes that a value must leave for a later one.</param>
 internal sealed class StateCell<T>(IPersistentState<StoredState> state, Grain grain, Func<T, int>? roomNeeded = null)
-    where T : class
+    where T : StoredObject
 {
     /// <summary>So many failures of a write, with a smaller one succeeding between each two, are no chance.</summary>
     private const int FailuresAsProof = 4;
@@ -42,6 +42,7 @@ internal sealed class StateCell<T>(IPersistentState<StoredState> state, Grain gr
             return;
         }
 
+        value?.UnknownFields ??= Value?.UnknownFields;
         StoredState? next = value is null ? null : StoredState.Of(StateJson.Write(value), roomNeeded?.Invoke(value) ?? 0);
         await StoreOrProveRefusedAsync(next);
         Value = value;

@@ -83,7 +83,7 @@ internal sealed class StoredState
 
 /// <param name="Record">The run's record.</param>
 /// <param name="IsOwned">See <see cref="StartRequest.IsOwned"/>.</param>
-internal sealed record JobData(JobRecord Record, bool IsOwned)
+internal sealed record JobData(JobRecord Record, bool IsOwned) : StoredObject
 {
     /// <summary>That of the request which began this attempt. It is empty for a run that release 0.1.0 started.</summary>
     public Guid Token { get; init; }
@@ -103,21 +103,25 @@ internal sealed record JobData(JobRecord Record, bool IsOwned)
 
 /// <param name="Holders">The addresses of the jobs that have claimed the key and may not have ended, and the newest even if it has; oldest first.</param>
 /// <param name="ScheduledAt">When a schedule last started a run.</param>
-internal sealed record KeyData(string[] Holders, DateTimeOffset? ScheduledAt);
+internal sealed record KeyData(string[] Holders, DateTimeOffset? ScheduledAt) : StoredObject;
 
 /// <param name="Expiries">When to remove each job.</param>
-internal sealed record JanitorData(Dictionary<string, DateTimeOffset> Expiries);
+internal sealed record JanitorData(Dictionary<string, DateTimeOffset> Expiries) : StoredObject;
 
 /// <param name="Entries">By position.</param>
-internal sealed record PageData(Entry[] Entries);
+internal sealed record PageData(Entry[] Entries) : StoredObject;
 
 /// <param name="Starts">The lowest position under each child, by the child's number.</param>
-internal sealed record BranchData(SortedDictionary<long, long> Starts);
+internal sealed record BranchData(SortedDictionary<long, long> Starts) : StoredObject;
 
 /// <param name="Paused">The names of the remotes that are paused.</param>
-internal sealed record RemotesData(string[] Paused);
+internal sealed record RemotesData(string[] Paused) : StoredObject;
 
-[JsonSourceGenerationOptions(PropertyNamingPolicy = JsonKnownNamingPolicy.CamelCase, DefaultIgnoreCondition = JsonIgnoreCondition.WhenWritingDefault, UseStringEnumConverter = true)]
+[JsonSourceGenerationOptions(
+    PropertyNamingPolicy = JsonKnownNamingPolicy.CamelCase,
+    DefaultIgnoreCondition = JsonIgnoreCondition.WhenWritingDefault,
+    UseStringEnumConverter = true,
+    Converters = [typeof(OpenEnumConverter<JobState>)])]
 [JsonSerializable(typeof(JobData))]
 [JsonSerializable(typeof(KeyData))]
 [JsonSerializable(typeof(JanitorData))]

@@ -8,7 +8,7 @@ namespace Polling.Orleans;
 /// <summary>Has grains keep each run's record and hand it to a silo's runner, and gives users clients that call those grains.</summary>
 internal sealed record ClusterBackEnd(StoreOptions Options) : SpreadingBackEnd("an Orleans cluster", Options)
 {
-    public override IBackEnd Open(IServiceProvider services) => new Seam(services, Clock ?? services.GetService<TimeProvider>() ?? TimeProvider.System);
+    public override ICluster Open(IServiceProvider services) => new OrleansCluster(services, Clock ?? services.GetService<TimeProvider>() ?? TimeProvider.System);
 
     public override void Check(IServiceProvider services)
     {
@@ -26,12 +26,15 @@ internal sealed record ClusterBackEnd(StoreOptions Options) : SpreadingBackEnd("
         }
     }
 
-    private sealed class Seam(IServiceProvider services, TimeProvider clock) : IBackEnd
+    private sealed class OrleansCluster(IServiceProvider services, TimeProvider clock) : ICluster
     {
-        public IManagedClient<TInput, TResult> Adopt<TInput, TResult>(IBackEndJob<TInput, TResult> job)
+        // A silo has no lease that could run out. It learns of a lost run when a write finds another ETag.
+        public bool IsInDoubt => false;
+
+        public IBackEnd<TInput, TResult> Open<TInput, TResult>(ClusterJob<TInput, TResult> job)
         {
             Get<SiloJobs>().Add(job);
-            return new ClusterClient<TInput, TResult>(job, Get<ClusterCalls>(), Get<Peers>(), Get<ClusterLimits>(), clock);
+            return new GrainBackEnd<TInput, TResult>(job, Get<ClusterCalls>(), Get<Peers>(), Get<ClusterLimits>(), clock);
         }
 
         public IRemoteCluster Share(ISharedRemote remote)

@@ -3,7 +3,7 @@ namespace Polling.Orleans;
 /// <summary>Holds a run with a key back until every older job with that key has ended. It is done again after a crash, so a replacement is never half made.</summary>
 internal static class KeyHandover
 {
-    public static async Task AwaitAsync(ClusterCalls calls, string jobName, string key, string address, IBackEndRun run)
+    public static async Task AwaitAsync(ClusterCalls calls, string jobName, string key, string address, IOwnedRun run)
     {
         string[] holders = await calls.PersistAsync(() => calls.Key(jobName, key).GetHolders(address), _ => true, () => run.Ended.IsCompleted).ConfigureAwait(false);
         if (!holders.Contains(address))

@@ -5,15 +5,15 @@ namespace Polling.Orleans;
 /// <summary>The jobs that this silo knows, and the grains whose runs it has.</summary>
 internal sealed class SiloJobs
 {
-    private readonly ConcurrentDictionary<string, IBackEndJob> _jobs = new(StringComparer.Ordinal);
+    private readonly ConcurrentDictionary<string, IClusterJob> _jobs = new(StringComparer.Ordinal);
     private readonly ConcurrentDictionary<string, JobGrain> _grains = new(StringComparer.Ordinal);
     private readonly ConcurrentDictionary<string, EndLog> _ends = new(StringComparer.Ordinal);
 
     public ICollection<JobGrain> Grains => _grains.Values;
 
-    public void Add(IBackEndJob job) => _jobs[job.Name] = job;
+    public void Add(IClusterJob job) => _jobs[job.Name] = job;
 
-    public IBackEndJob? Find(string name) => _jobs.GetValueOrDefault(name);
+    public IClusterJob? Find(string name) => _jobs.GetValueOrDefault(name);
 
     public EndLog EndsOf(string jobName) => _ends.GetOrAdd(jobName, static _ => new());
 

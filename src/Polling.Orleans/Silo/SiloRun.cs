@@ -9,17 +9,19 @@ internal sealed class SiloRun
     /// <param name="run">The run.</param>
     /// <param name="longestBatch">See <see cref="ClusterLimits.LongestBatch"/>.</param>
     /// <param name="onEnd">Gets its last update, unless it was suspended.</param>
-    public SiloRun(IBackEndRun run, long longestBatch, Action<RunSnapshot> onEnd)
+    public SiloRun(IOwnedRun run, long longestBatch, Action<RunSnapshot> onEnd)
     {
         Engine = run;
-        run.News.TryRead(out _first!);
+        run.Updates.TryRead(out _first!);
         _log = new UpdateLog(_first, longestBatch);
-        _log.FillAsync(run.News, onEnd).Loudly();
+        _log.FillAsync(run.Updates, onEnd).Loudly();
     }
 
-    public IBackEndRun Engine { get; }
+    public IOwnedRun Engine { get; }
 
     public JobState State => Engine.State;
+
+    public bool IsRetry => _first.Checkpoint.Retries > 0;
 
     /// <summary>The run as it was accepted, so that its starter can follow it from there.</summary>
     public Reply First => Encode(_log.Start, [_first]);

@@ -53,7 +53,7 @@ internal sealed class UpdateLog(RunSnapshot first, long longest)
         lock (_recent)
         {
             _followedAt = TimeProvider.System.GetTimestamp();
-            news = after.Epoch != _epoch || (everyUpdate ? _last : _lastChange) > after.Index || _recent[^1].IsFinal ? Task.CompletedTask
+            news = after.Epoch != _epoch || (everyUpdate ? _last : _lastChange) > after.Index || _recent[^1].State.IsFinal() ? Task.CompletedTask
                 : everyUpdate ? (_anyUpdate ??= new(TaskCreationOptions.RunContinuationsAsynchronously)).Task
                 : (_anyChange ??= new(TaskCreationOptions.RunContinuationsAsynchronously)).Task;
         }
@@ -61,7 +61,7 @@ internal sealed class UpdateLog(RunSnapshot first, long longest)
         await news.WaitAsync(patience, TimeProvider.System).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         lock (_recent)
         {
-            long unseen = after.Epoch == _epoch ? Math.Max(_last - after.Index, _recent[^1].IsFinal ? 1 : 0) : 1;
+            long unseen = after.Epoch == _epoch ? Math.Max(_last - after.Index, _recent[^1].State.IsFinal() ? 1 : 0) : 1;
             return (new(_epoch, _last), [.. _recent.TakeLast((int)Math.Min(unseen, everyUpdate ? Capacity : 1))]);
         }
     }

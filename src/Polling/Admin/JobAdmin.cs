@@ -24,7 +24,7 @@ internal sealed class JobAdmin(ILogger logger) : IJobAdmin
         if (search.Text is { Length: > 0 } text)
         {
             var found = await Task.WhenAll(jobs.Select(job => job.FindAsync(text, cancellationToken))).ConfigureAwait(false);
-            var matching = found.SelectMany(runs => runs).Where(run => query.Matches(run.Update));
+            var matching = found.SelectMany(runs => runs).Where(run => query.Matcher.Matches(run.Update));
             return new([.. InOrder(matching, run => run.Update.AcceptedAt.UtcTicks)], Next: null);
         }
 

@@ -24,7 +24,7 @@ internal interface IManagedJob
     ValueTask<bool> DeleteAsync(string id, CancellationToken cancellationToken);
 }
 
-internal sealed class ManagedJob<TInput, TResult>(IManagedClient<TInput, TResult> client) : IManagedJob
+internal sealed class ManagedJob<TInput, TResult>(JobClient<TInput, TResult> client) : IManagedJob
 {
     public ValueTask<IReadOnlyDictionary<JobState, long>> CountAsync(CancellationToken cancellationToken) =>
         client.CountAsync(cancellationToken);

@@ -1,8 +1,9 @@
 namespace Polling;
 
-/// <summary>An exception, as far as it can be kept. It is stored in a checkpoint, so this shape must stay readable.</summary>
+/// <summary>An exception, as far as a checkpoint keeps it. This shape must stay readable.</summary>
 internal sealed record StoredError(
     string Type, string Message, FailureReason? Reason = null, string? Code = null, StoredError? Inner = null)
+    : StoredObject
 {
     public string? RemoteMessage { get; init; }
 

@@ -42,7 +42,8 @@ internal static class OneCallRuns
         string? ticket,
         IProgress<JobUpdate<TResult>>? progress,
         CancellationToken cancellationToken) =>
-        LocalClient<TInput, TResult>.RunAsync(job, input, ticket, progress, RunTrace.CaptureWholeContext(), cancellationToken);
+        MemoryBackEnd<TInput, TResult>.RunAsync(
+            job, input, ticket, progress, RunTrace.CaptureWholeContext(), cancellationToken);
 }
 
 internal static class SharedSchedulers

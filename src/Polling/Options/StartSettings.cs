@@ -4,7 +4,7 @@ using System.Text;
 namespace Polling;
 
 /// <summary>A validated copy of <see cref="StartOptions"/>.</summary>
-internal readonly record struct StartSettings(string? Key, IfRunning IfRunning, string? Ticket, TimeSpan? Timeout, string? Tenant)
+internal readonly record struct StartSettings(string? Id, string? Key, IfRunning IfRunning, string? Ticket)
 {
     /// <summary>Of an id, a tenant, and a tag's name or value.</summary>
     public const int LongestText = 256;
@@ -15,26 +15,30 @@ internal readonly record struct StartSettings(string? Key, IfRunning IfRunning, 
     private const string LibraryTagPrefix = "polling.";
     private const int MostLibraryTags = 4;
 
-    public string? Id { get; init; }
+    /// <summary>Whether it is from <c>RunAsync</c>, so that nothing is kept once its caller has the result.</summary>
+    public bool IsOwned { get; init; }
 
-    /// <summary>Null for none.</summary>
-    public TagSet? Tags { get; init; }
+    /// <summary>For a tick of <c>RunEvery</c>, which every replica has: the least time between two runs.</summary>
+    public TimeSpan? Interval { get; init; }
+
+    public RunMetadata Metadata
+    {
+        get => field ?? RunMetadata.None;
+        init;
+    }
 
     /// <exception cref="ArgumentException">An option is invalid.</exception>
     public static StartSettings From(StartOptions? options) => options switch
     {
         null => default,
-        { Key: "" } => throw new ArgumentException("StartOptions.Key is empty. Leave it null for a job without a key.", nameof(options)),
+        { Key: "" } => throw new ArgumentException(
+            "StartOptions.Key is empty. Leave it null for a job without a key.", nameof(options)),
         _ when FindProblemInTexts(options) is { } problem => throw new ArgumentException(problem, nameof(options)),
-        _ when !Enum.IsDefined(options.IfRunning) =>
-            throw new ArgumentOutOfRangeException(nameof(options), $"StartOptions.IfRunning is {options.IfRunning}, but must be Join, Replace or Fail."),
-        { Timeout: { } timeout } when Ticks.From(timeout) <= 0 =>
-            throw new ArgumentOutOfRangeException(nameof(options), $"StartOptions.Timeout is {timeout}, but must be positive or Timeout.InfiniteTimeSpan."),
-        _ => new(options.Key, options.IfRunning, options.Ticket, options.Timeout, options.Tenant)
-        {
-            Id = options.Id,
-            Tags = options.HasTags ? TagSet.Of(options.Tags) : null,
-        },
+        _ when !Enum.IsDefined(options.IfRunning) => throw new ArgumentOutOfRangeException(
+            nameof(options), $"StartOptions.IfRunning is {options.IfRunning}, but must be Join, Replace or Fail."),
+        { Timeout: { } timeout } when Ticks.From(timeout) <= 0 => throw new ArgumentOutOfRangeException(
+            nameof(options), $"StartOptions.Timeout is {timeout}, but must be positive or Timeout.InfiniteTimeSpan."),
+        _ => new(options.Id, options.Key, options.IfRunning, options.Ticket) { Metadata = RunMetadata.Of(options) },
     };
 
     private static string? FindProblemInTexts(StartOptions options) =>
@@ -58,7 +62,9 @@ internal readonly record struct StartSettings(string? Key, IfRunning IfRunning, 
             : FindProblemInText(tag.Value, $"The tag '{tag.Key}' in StartOptions.Tags"));
 
     private static string? FindProblemInName(string? name, string what, string advice) =>
-        name is null ? null : string.IsNullOrWhiteSpace(name) ? $"{what} is empty.{advice}" : FindProblemInText(name, what);
+        name is null ? null
+        : string.IsNullOrWhiteSpace(name) ? $"{what} is empty.{advice}"
+        : FindProblemInText(name, what);
 
     private static string? FindProblemInText(string text, string what) =>
         text.Length > LongestText ? $"{what} has {text.Length} characters, but may have {LongestText} at most."

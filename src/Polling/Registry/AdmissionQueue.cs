@@ -40,13 +40,16 @@ internal sealed class AdmissionQueue<TInput, TResult>(RunHost<TInput, TResult> j
         }
     }
 
-    /// <param name="run">
-    /// The run. If it started before a restart, it is active even past a lower limit: its deadline is running.
-    /// </param>
-    /// <param name="claim">The key at which it stands in line, if any.</param>
-    public void Add(Run<TInput, TResult> run, string? claim)
+    /// <summary>A run that started before a restart is active even past a lower limit: its deadline is running.</summary>
+    public void Add(Run<TInput, TResult> run)
     {
-        if (claim is not null && (_keys ??= new()).Add(run, claim))
+        // A cluster keeps the keys itself. The run keeps its room here while it waits for Release.
+        if (run.Key is not null && job.IsClustered)
+        {
+            (_held ??= []).Add(run);
+        }
+
+        if (run.Key is not null && !job.IsClustered && (_keys ??= new()).Add(run, run.Key))
         {
             Queued++;
         }
@@ -59,11 +62,7 @@ internal sealed class AdmissionQueue<TInput, TResult>(RunHost<TInput, TResult> j
         Count++;
     }
 
-    /// <summary>
-    /// Keeps a run from starting until somebody else says that its key is free. It keeps its room meanwhile.
-    /// </summary>
-    public void Hold(Run<TInput, TResult> run) => (_held ??= []).Add(run);
-
+    /// <summary>The cluster says that every older run with this one's key has ended.</summary>
     public void Release(Run<TInput, TResult> run)
     {
         _held?.Remove(run);

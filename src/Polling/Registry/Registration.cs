@@ -62,38 +62,24 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
 
     private bool IsIdle => AdmissionQueue.Count == 0 && BackgroundCalls.IsEmpty;
 
-    /// <summary>The running job that a start gets in place of a new one, if any.</summary>
-    /// <exception cref="JobKeyInUseException">There is one, and the start is to fail then.</exception>
-    public Run<TInput, TResult>? FindToJoin(in StartSettings start)
-    {
-        ThrowIfStopping();
-        Run<TInput, TResult>? running = start.IfRunning == IfRunning.Replace ? null : AdmissionQueue.NewestWith(start.Key);
-        if (running is null or { State: JobState.Canceling })
-        {
-            return null;
-        }
-
-        return start.IfRunning == IfRunning.Join ? running : throw new JobKeyInUseException(start.Key!, running.Id);
-    }
+    /// <summary>Whether a start with the id of an earlier run is a repeat of that run's start. It runs user code.</summary>
+    public bool IsSameStart(TInput input, RunMetadata metadata, TInput earlierInput, RunMetadata earlier) =>
+        metadata.Tenant == earlier.Tenant
+        && SameInput.Is(input, earlierInput, Storage is { Codec: var codec } ? codec.WriteInput : null);
 
     /// <summary>Makes a run and gives it its place. It does nothing until it is accepted.</summary>
-    /// <param name="input">Its input.</param>
-    /// <param name="start">Its options.</param>
-    /// <param name="claim">The key at which it stands in line here, if any.</param>
-    /// <param name="trace">Its trace.</param>
-    /// <param name="isKept">Whether it can be found here after its end.</param>
-    public Run<TInput, TResult> Add(TInput input, in StartSettings start, string? claim, IRunTrace? trace, bool isKept)
+    public Run<TInput, TResult> Add(TInput input, in StartSettings start, IRunTrace? trace)
     {
+        Scheduler.AssertLockHeld();
         ThrowIfStopping();
-        AdmissionQueue.ThrowIfFull(claim);
-        var run = new Run<TInput, TResult>(this, input, new(start.Ticket), new(start.Timeout))
+        AdmissionQueue.ThrowIfFull(start.Key);
+        var run = new Run<TInput, TResult>(this, input, new(start.Ticket), new(start.Metadata.OwnTimeout))
         {
             Key = start.Key,
-            ForTenant = start.Tenant,
             Trace = trace,
-            IsKept = isKept,
+            IsKept = !start.IsOwned && !IsClustered,
             AcceptedAt = Scheduler.Clock.Provider.GetUtcNow(),
-            Metadata = RunMetadata.Of(start),
+            Metadata = start.Metadata,
             History = CallLog.For(Scheduler, Settings.CallHistory),
         };
         Directory.Add(run);
@@ -102,7 +88,7 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
             run.GiveId(id);
         }
 
-        AdmissionQueue.Add(run, claim);
+        AdmissionQueue.Add(run);
         return run;
     }
 
@@ -122,7 +108,7 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
     /// Sees to what is left of a run that ended in an earlier process: its remote cancel, its handlers, or both.
     /// </summary>
     /// <returns>The cancel, if it is owed.</returns>
-    public RemoteCancel<TInput, TResult>? TakeUpEnded(StoredRun<TInput, TResult> ended, IRecordWriter writer)
+    public RemoteCancel<TInput, TResult>? ResumeEnded(StoredRun<TInput, TResult> ended, IRecordWriter writer)
     {
         (JobRecord record, Checkpoint checkpoint, TInput input, JobUpdate<TResult> final) = ended;
         var pendingEnd = new PendingEnd(record, checkpoint, hasHandlers: true, Storage!.Persistence, writer);

@@ -68,16 +68,13 @@ internal sealed class RunDirectory<TInput, TResult>(RunHost<TInput, TResult> job
     public Run<TInput, TResult>? FindByKey(string key) => UnlessExpired(_newestByKey?.GetValueOrDefault(key));
 
     /// <summary>One more than a page, if there are that many. It takes the lock itself, in stretches.</summary>
-    public List<Listed<TResult>> List(JobQuery query)
+    public IReadOnlyList<Listed<TResult>> List(JobQuery query)
     {
-        TagSet tags = query.CopyTags();
+        RunMatcher matcher = query.Matcher;
         List<Listed<TResult>> found = [];
         _all.Visit(query.Position, query.NewestFirst, run =>
         {
-            bool matches = query.Allows(run.State)
-                && run.Tenant == (query.Tenant ?? run.Tenant)
-                && run.Metadata.Tags.HasAll(tags);
-            if (matches && IsListed(run))
+            if (matcher.Matches(run.State, run.Tenant, run.Metadata.Tags) && IsListed(run))
             {
                 found.Add(new(run.Place, run.Snapshot()));
             }
@@ -88,7 +85,7 @@ internal sealed class RunDirectory<TInput, TResult>(RunHost<TInput, TResult> job
     }
 
     /// <summary>It has every state. It takes the lock itself, in stretches.</summary>
-    public Dictionary<JobState, long> Count()
+    public IReadOnlyDictionary<JobState, long> Count()
     {
         JobState[] states = Enum.GetValues<JobState>();
         long[] counts = new long[states.Length];

@@ -58,8 +58,14 @@ internal sealed class TicketIndex<TInput, TResult>(Scheduler scheduler, Sequence
 
     /// <summary>Hints at each running run with a ticket, or else remembers it. It takes the lock itself.</summary>
     /// <returns>Whether there was such a run.</returns>
-    public bool Hint(string name)
+    public bool Hint(string ticket)
     {
+        if (ticket.Length == 0)
+        {
+            return false;
+        }
+
+        string name = TicketName.Of(ticket);
         int hash = EarlyTickets.HashOf(name);
         Run<TInput, TResult>[] running;
         Fill();

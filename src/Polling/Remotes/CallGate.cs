@@ -8,6 +8,7 @@ namespace Polling;
 internal sealed class CallGate(JobGates job, Account account)
 {
     private FairQueue?[]? _lanes;
+    private RunMetadata? _metadata;
 
     public JobGates Job => job;
 
@@ -33,6 +34,9 @@ internal sealed class CallGate(JobGates job, Account account)
         int others = CountIn(~(held | Lanes.Cancel));
         return cancels + (int)Math.Min(others, Math.Min(job.Limits.Slots, Math.Ceiling(job.Limits.Rate ?? others)));
     }
+
+    /// <summary>Lets a tenant's runs share one object while their metadata is equal, which saves memory.</summary>
+    public RunMetadata Deduplicate(RunMetadata metadata) => metadata == _metadata ? _metadata : _metadata = metadata;
 
     public IEnumerable<Caller> CallersIn(Lanes lanes) => QueuesOf(lanes).SelectMany(queue => queue.Callers);
 

@@ -21,6 +21,9 @@ internal struct Answer<TResult>
     public Denial Denial;
     public Exception? Error;
 
+    /// <summary>For the run's history, if it keeps one: the error's message without the ticket.</summary>
+    public string? ErrorSummary;
+
     /// <summary>Set if the call was a create that failed, and may have started work all the same.</summary>
     public CreateDoubt? Doubt;
 

@@ -14,6 +14,9 @@ internal static class RetryRules
             not (JobState.Failed or JobState.TimedOut or JobState.Canceled) => RetryEffect.NotPossible,
             _ when reason is FailureReason.RemoteFailed or FailureReason.RemoteCanceled => RetryEffect.CreatesAnew,
             _ when reason == FailureReason.CreateUncertain || work == RemoteWork.InDoubt => RetryEffect.MayDuplicate,
+
+            // A newer release knows what this reason says of the work.
+            _ when !Enum.IsDefined(reason.GetValueOrDefault()) => RetryEffect.MayDuplicate,
             _ when wasWorkCanceled => RetryEffect.CreatesAnew,
 
             // A create may have given a ticket, and the run have failed on what came with it.

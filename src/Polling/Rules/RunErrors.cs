@@ -38,8 +38,6 @@ internal readonly struct RunErrors<TResult>(RunName subject, RunProgress<TResult
         $"failed, because its remote has been down for MaxOutage, {Wording.Duration(maxOutage)}. Its create was held, so it is safe to retry.",
         progress.CurrentError);
 
-    public string? Summarize(Exception? error) => error is null ? null : WithoutTicket(Wording.MessageOf(error));
-
     private string WithoutTicket(string text) => TicketName.Hide(secret, text);
 
     private static string Quote(Exception error) => Wording.Sentence(Wording.MessageOf(error));

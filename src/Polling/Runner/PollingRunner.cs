@@ -146,42 +146,28 @@ public sealed class PollingRunner : IAsyncDisposable
     /// <summary>Shuts down, as <see cref="StopAsync"/> does.</summary>
     public ValueTask DisposeAsync() => new(StopAsync());
 
-    internal IJobClient<TInput, TResult> Register<TInput, TResult>(
-        string name, IPollingJob<TInput, TResult> job, PollingOptions? options, FinishedHandler<TInput, TResult>? onFinished)
+    /// <summary>Registers a job with its handlers. Its runs go to the cluster, the store or memory, in that order.</summary>
+    internal JobClient<TInput, TResult> Register<TInput, TResult>(
+        string name,
+        IPollingJob<TInput, TResult> job,
+        PollingOptions? options,
+        FinishedHandler<TInput, TResult>? onFinished,
+        ICluster? cluster = null)
     {
-        Registration<TInput, TResult> registration = Add(name, job, options, _store?.Persistence, onFinished);
-        IManagedClient<TInput, TResult> client =
-            _store is null ? new LocalClient<TInput, TResult>(registration) : ConnectToStore(registration, _store);
+        Persistence? persistence = cluster is null ? _store?.Persistence : _persistence;
+        Registration<TInput, TResult> registration = Add(name, job, options, persistence, onFinished);
+        IBackEnd<TInput, TResult> backEnd =
+            cluster is not null ? cluster.Open(new ClusterJob<TInput, TResult>(registration, cluster))
+            : _store is not null ? new StoreBackEnd<TInput, TResult>(registration, _store)
+            : new MemoryBackEnd<TInput, TResult>(registration);
+        var client = new JobClient<TInput, TResult>(registration, backEnd);
         _admin.Add(name, registration.Gates.Remote, new ManagedJob<TInput, TResult>(client));
-        return client;
-    }
-
-    internal IJobClient<TInput, TResult> RegisterForBackEnd<TInput, TResult>(
-        string name, IPollingJob<TInput, TResult> job, PollingOptions? options, FinishedHandler<TInput, TResult>? onFinished, IBackEnd backEnd)
-    {
-        Registration<TInput, TResult> registration = Add(name, job, options, _persistence, onFinished);
-        Remote remote = registration.Gates.Remote;
-        if (remote.Cluster is null)
-        {
-            remote.Join(backEnd.Share(remote));
-        }
-
-        IManagedClient<TInput, TResult> client = backEnd.Adopt(new BackEndJob<TInput, TResult>(registration, registration.Storage!));
-        _admin.Add(name, remote, new ManagedJob<TInput, TResult>(client));
         return client;
     }
 
     /// <summary>Null if there is no store.</summary>
     internal ScheduleMemory? MemoryOfSchedule(string jobName, string key) =>
-        _store is null ? null : new(_store, _scheduler.Clock, jobName, key);
-
-    private static StoredClient<TInput, TResult> ConnectToStore<TInput, TResult>(Registration<TInput, TResult> job, RunnerStore store)
-    {
-        var records = new JobRecords<TInput, TResult>(job.Storage!, store.Store);
-        job.Stopping += records.Cleaner.Stop;
-        store.Register(job.Name, pending => Restart.Resume(job, records, pending));
-        return new(job, records, store);
-    }
+        _store is null ? null : new(_store, jobName, key);
 
     /// <summary>Null for a job that polls each run alone. A hosted job knows its size only after its first call.</summary>
     private static Func<int?>? BatchSizeOf<TInput, TResult>(IPollingJob<TInput, TResult> job, string name) =>

@@ -7,4 +7,8 @@ internal interface IRunObserver<TResult>
     bool IsWatched { get; }
 
     void Publish(JobUpdate<TResult> update);
+
+    /// <summary>A create has answered after the run had ended here.</summary>
+    /// <returns>Whether the run's new owner will get the ticket, so that this process must leave the work alone.</returns>
+    bool TryPassOnLateTicket(string ticket) => false;
 }

@@ -331,6 +331,11 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
             _answer = _answer.AsLost(ExceptionTree.Showable(error), IsCreate);
         }
 
+        if (_answer.Error is { } failure && _run.History is not null)
+        {
+            _answer.ErrorSummary = TicketName.Hide(TicketName.Of(_run.WorkName), Wording.MessageOf(failure));
+        }
+
         return true;
     }
 }

@@ -22,13 +22,14 @@ internal sealed class LateCreates<TInput, TResult>(Run<TInput, TResult> run)
     /// <summary>A call of the run's has answered after it was given up on.</summary>
     public void OnLateAnswer(bool isCreate, in Answer<TResult> answer)
     {
-        if (!isCreate || !answer.IsPending)
+        string ticket = answer.Outcome.Ticket ?? "";
+        if (!isCreate || !answer.IsPending || run.Observer?.TryPassOnLateTicket(ticket) == true)
         {
             return;
         }
 
-        // A run that has replaced or retried this one may be given the same work. With no ticket, that depends on the input alone.
-        string ticket = answer.Outcome.Ticket ?? "";
+        // A run that has replaced or retried this one may be given the same work.
+        // With no ticket, that depends on the input alone.
         if (run.Host.SuccessorOf(run) is { } successor && successor != run && (ticket.Length > 0 || successor.HasInput(run.Input)))
         {
             successor.ExpectLateCreates().Inherit(new(run, ticket, answer.IsRepeatable && successor.HasInput(run.Input)));
@@ -39,6 +40,9 @@ internal sealed class LateCreates<TInput, TResult>(Run<TInput, TResult> run)
             CancelOrphans();
         }
     }
+
+    /// <summary>A create of the run's has answered in a process that had lost the run by then.</summary>
+    public void OnLateTicket(string ticket) => Inherit(new(run, ticket, IsRepeatable: false));
 
     /// <summary>
     /// Cancels each piece of work that the run did not go on with, once, as soon as that can be told.

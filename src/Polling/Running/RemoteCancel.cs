@@ -98,8 +98,11 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, IBackgroundTask
     /// <summary>Leaves the debt to the process that has its record now, and that may retry the run.</summary>
     public void HandOver()
     {
-        _isHandedOver = true;
-        GoOn();
+        using (Scheduler.Enter())
+        {
+            _isHandedOver = true;
+            GoOn();
+        }
     }
 
     /// <summary>That run may be about to get this very work.</summary>
@@ -129,6 +132,15 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, IBackgroundTask
 
     internal override Call? Proceed(Permit permit)
     {
+        if (_host.IsOwnershipInDoubt)
+        {
+            _gate.Account.GiveBack(permit);
+            _gate.Account.Release(permit);
+            _nextAttemptAt = Scheduler.Now + RunHost<TInput, TResult>.OwnershipCheckInterval;
+            Book();
+            return null;
+        }
+
         IsInFlight = true;
         var attempt = new CancelAttempt<TInput, TResult>(_host, _context, Trace);
         _host.BackgroundCalls.Start(attempt.Work, _host.CancelLimit, () => OnAttempt(attempt.Result, permit));

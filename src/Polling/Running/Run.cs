@@ -151,7 +151,7 @@ internal sealed partial class Run<TInput, TResult>(
 
         Excuse excuse = call.Batch?.Excuse ?? ReportToAccount(call, answer);
         EndCall();
-        History?.Add(call.Type, call.Permit.At, CallLog.OutcomeOf(answer), Errors.Summarize(answer.Error));
+        History?.Add(call.Type, call.Permit.At, CallLog.OutcomeOf(answer), answer.ErrorSummary);
         bool isOnLastPoll = Times.IsOnLastPoll;
         bool isLate = (call.AnsweredAt ?? Scheduler.Now) >= Deadline;
         bool hasSlept = isLate && TryGrantLastPoll();
@@ -253,12 +253,19 @@ internal sealed partial class Run<TInput, TResult>(
     private JobCall<TInput, TResult>? BeginCreate()
     {
         Fire(Trigger.Create);
-        if (Journal is null or { HasIntent: true })
+        if (Host.IsOwnershipInDoubt)
+        {
+            PutCreateOff(RunHost<TInput, TResult>.OwnershipCheckInterval);
+        }
+        else if (Journal is { HasIntent: false })
+        {
+            SaveIntent(Journal);
+        }
+        else
         {
             return SendCreate();
         }
 
-        SaveIntent(Journal);
         return null;
     }
 
@@ -273,23 +280,29 @@ internal sealed partial class Run<TInput, TResult>(
                 return;
             }
 
-            bool maySend = error is null && Scheduler.Now < Deadline && !Host.IsStopping && !Host.Gates.Remote.IsPaused;
-            if (maySend && Gate.TryKeepTurn(_call.Permit, Scheduler.Now))
-            {
-                Scheduler.Launch(SendCreate());
-                return;
-            }
-
-            // The slot goes back, so that a store which is slow or down does not stop the polls of other runs.
-            EndCall();
-            Fire(Trigger.Wait);
+            bool isHeld = Host.IsStopping || Host.IsOwnershipInDoubt || Host.Gates.Remote.IsPaused;
             if (error is not null)
             {
                 OwnProgress.OnError(error);
+                PutCreateOff(journal.RetryDelay);
             }
-
-            SleepUntil(Scheduler.Now + (error is null ? 0 : journal.RetryDelay));
+            else if (!isHeld && Scheduler.Now < Deadline && Gate.TryKeepTurn(_call.Permit, Scheduler.Now))
+            {
+                Scheduler.Launch(SendCreate());
+            }
+            else
+            {
+                PutCreateOff(delay: 0);
+            }
         });
+    }
+
+    /// <summary>Gives the permit back, so that a create which has to wait does not stop other runs' polls.</summary>
+    private void PutCreateOff(long delay)
+    {
+        EndCall();
+        Fire(Trigger.Wait);
+        SleepUntil(Scheduler.Now + delay);
     }
 
     private JobCall<TInput, TResult> SendCreate()

@@ -185,7 +185,20 @@ internal sealed class RunEnding<TInput, TResult>(Run<TInput, TResult> run, Phase
     {
         if (Final is { State: JobState.Canceled or JobState.TimedOut } unsaved && !Patience.IsWaiting)
         {
-            Patience.AtTheLatest(() => run.LetWaitersGo(unsaved));
+            Patience.AtTheLatest(() => PublishUnsaved(unsaved));
+        }
+    }
+
+    private void PublishUnsaved(JobUpdate<TResult> unsaved)
+    {
+        if (run.Host.IsOwnershipInDoubt)
+        {
+            // The run's new owner, if it has one, knows nothing of this end.
+            Patience.After(RunHost<TInput, TResult>.OwnershipCheckInterval, () => PublishUnsaved(unsaved));
+        }
+        else
+        {
+            run.LetWaitersGo(unsaved);
         }
     }
 

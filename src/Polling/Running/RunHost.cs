@@ -13,6 +13,9 @@ internal enum Obstacle : byte
 /// </summary>
 internal abstract class RunHost<TInput, TResult>
 {
+    /// <summary>How long a step that <see cref="IsOwnershipInDoubt"/> has put off waits before it asks again.</summary>
+    public const long OwnershipCheckInterval = TimeSpan.TicksPerSecond / 2;
+
     public readonly JobSettings Settings;
 
     protected RunHost(
@@ -48,6 +51,14 @@ internal abstract class RunHost<TInput, TResult>
 
     /// <summary>Set before the first run, for a job that may poll in batches.</summary>
     public Batches<TInput, TResult>? Batches { get; set; }
+
+    /// <summary>Set before the first run, for a job whose runs are spread over a cluster.</summary>
+    public IOwnership? Ownership { get; set; }
+
+    /// <summary>A cluster keeps the keys and the finished runs, so this process does not.</summary>
+    public bool IsClustered => Ownership is not null;
+
+    public bool IsOwnershipInDoubt => Ownership is { IsInDoubt: true };
 
     /// <summary>Calls that have answered, for reuse.</summary>
     public Stack<JobCall<TInput, TResult>> SpareCalls { get; } = new();

@@ -31,8 +31,12 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
 
     public long Sequence { get; }
 
-    /// <summary>Where it stands in its job's list.</summary>
-    public long Place => Metadata.Place ?? Sequence;
+    /// <summary>Where it stands in its job's list. A retry takes over the place of the attempt before.</summary>
+    public long Place
+    {
+        get => _details is { Place: > 0 } details ? details.Place : Sequence;
+        init => DetailsFor(value > 0)?.Place = value;
+    }
 
     public required DateTimeOffset AcceptedAt
     {
@@ -40,10 +44,19 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
         init => _acceptedAt = value.UtcTicks;
     }
 
+    /// <summary>Setting it also opens the tenant's gate, until the run's end.</summary>
     public RunMetadata Metadata
     {
-        get => _details?.Metadata ?? RunMetadata.Usual;
-        init => DetailsFor(value != RunMetadata.Usual)?.Metadata = value;
+        get => _details?.Metadata ?? RunMetadata.None;
+        init
+        {
+            CallGate? gate = value.Tenant is null ? null : Host.Gates.Open(value.Tenant);
+            if (value != RunMetadata.None)
+            {
+                (_details ??= new()).Gate = gate;
+                _details.Metadata = gate?.Deduplicate(value) ?? value;
+            }
+        }
     }
 
     public CallLog? History
@@ -74,17 +87,7 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
         init => DetailsFor(value is not null)?.Key = value;
     }
 
-    public override string? Tenant => _details?.Tenant;
-
-    /// <summary>Sets the <see cref="Tenant"/>, and opens that tenant's gate until the run's end.</summary>
-    public string? ForTenant
-    {
-        init
-        {
-            DetailsFor(value is not null)?.Tenant = value;
-            DetailsFor(value is not null)?.Gate = Host.Gates.Open(value);
-        }
-    }
+    public override string? Tenant => Metadata.Tenant;
 
     /// <summary>Where its calls wait.</summary>
     public CallGate Gate => _details?.Gate ?? Host.Gates.Shared;
@@ -238,11 +241,9 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
     {
         JobId = Id,
         Key = Key,
-        Tenant = Tenant,
-        Tags = Metadata.Tags,
+        Metadata = Metadata,
         AcceptedAt = AcceptedAt,
         FinishedAt = state.IsFinished() ? Scheduler.DateOf(Scheduler.Now) : null,
-        Attempt = Metadata.Attempt,
         State = state,
         Polls = _progress.Polls,
         Percent = _progress.Percent,
@@ -300,7 +301,7 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
 
         public string? Key { get; set; }
 
-        public string? Tenant { get; set; }
+        public long Place { get; set; }
 
         public RunMetadata? Metadata { get; set; }
 

@@ -23,9 +23,14 @@ internal sealed class SaveTimeout(Scheduler scheduler, long cancelTimeout) : Sch
         }
         else
         {
-            _next = next;
-            scheduler.WakeAt(this, Ticks.Add(scheduler.Now, cancelTimeout));
+            After(cancelTimeout, next);
         }
+    }
+
+    public void After(long delay, Action next)
+    {
+        _next = next;
+        scheduler.WakeAt(this, Ticks.Add(scheduler.Now, delay));
     }
 
     /// <summary>Does it now, unless that has happened.</summary>

@@ -10,7 +10,7 @@ internal static class CancelRecords
     private const string NamePrefix = "polling-cancel:";
 
     public static bool OwesCancel(JobRecord record) =>
-        record.IsPending && Checkpoint.TryParseHead(record.Checkpoint) is { CancelIsOwed: true };
+        record.IsPending && Checkpoint.TryParse(record.Checkpoint) is { CancelIsOwed: true };
 
     /// <param name="record">A record that owes a cancel.</param>
     /// <param name="id">The id of the copy.</param>

@@ -6,7 +6,12 @@ namespace Polling;
 /// <summary>
 /// What the runner keeps of a run beside its input and value. It is stored, so this shape must stay readable.
 /// </summary>
-internal sealed record Checkpoint
+/// <remarks>
+/// Old and new releases share records during a deploy. A field or enum value that only describes the run needs no new
+/// version, since older code keeps it and writes it back. A fact that the run's owner must obey raises the
+/// <see cref="Version"/> of those records that have it, and older code then shows them but does not run them.
+/// </remarks>
+internal sealed record Checkpoint : RunMetadata
 {
     /// <summary>
     /// Begins the last property, if there is one of this name: the large input of a chain's stage, cut out of the
@@ -16,6 +21,15 @@ internal sealed record Checkpoint
 
     private const int CurrentVersion = 1;
     private const int LongestWholeTicket = 2000;
+
+    public Checkpoint()
+    {
+    }
+
+    public Checkpoint(RunMetadata metadata)
+        : base(metadata)
+    {
+    }
 
     [JsonRequired]
     public int Version { get; init; } = CurrentVersion;
@@ -31,28 +45,16 @@ internal sealed record Checkpoint
     /// <inheritdoc cref="ResumePoint.IsInChain"/>
     public bool InChain { get; init; }
 
-    public string? Tenant { get; init; }
-
-    public IReadOnlyDictionary<string, string>? Tags { get; init; }
-
     /// <summary>Release 0.1.0 did not keep it.</summary>
     public DateTimeOffset? AcceptedAt { get; init; }
 
     /// <summary>The record's own is the time of the write, which comes later if the store was down.</summary>
     public DateTimeOffset? FinishedAt { get; init; }
 
-    /// <summary>The attempts before this one.</summary>
-    public int Retries { get; init; }
-
-    /// <inheritdoc cref="RunMetadata.CallId"/>
-    public string? CallId { get; init; }
-
-    /// <inheritdoc cref="RunMetadata.Timeout"/>
-    public TimeSpan? OwnTimeout { get; init; }
-
     /// <inheritdoc cref="RunEnding{TInput, TResult}.WasWorkCanceled"/>
     public bool WorkWasCanceled { get; init; }
 
+    [JsonConverter(typeof(StoredCallsConverter))]
     public IReadOnlyList<CallRecord>? Calls { get; init; }
 
     public WaitReason WaitReason { get; init; }
@@ -111,16 +113,22 @@ internal sealed record Checkpoint
     /// </summary>
     public TimeSpan StandingWait { get; init; }
 
+    /// <summary>Whether the run has a fact that this release could not obey.</summary>
+    [JsonIgnore]
+    public bool IsFromNewerRelease => Version != CurrentVersion;
+
     public static Checkpoint Parse(string json) => Parse(json, stageInput: null);
 
-    /// <summary>Reads all but a stage's large input, which need not be there. It gives null if the text is damaged.</summary>
-    public static Checkpoint? TryParseHead(string json)
+    /// <summary>Gives null if the text is damaged.</summary>
+    /// <param name="json">The stored text.</param>
+    /// <param name="withStageInput">Whether to read a stage's large input, which otherwise need not be there.</param>
+    public static Checkpoint? TryParse(string json, bool withStageInput = false)
     {
         try
         {
-            return Parse(json, stageInput: "null");
+            return Parse(json, withStageInput ? null : "null");
         }
-        catch (Exception error) when (error is JsonException or InvalidDataException or ArgumentException)
+        catch (Exception error) when (error is JsonException or ArgumentException)
         {
             return null;
         }
@@ -130,14 +138,11 @@ internal sealed record Checkpoint
     public static bool MayHaveTenantOrTags(string json) =>
         json.Contains("\"tenant\"", StringComparison.Ordinal) || json.Contains("\"tags\"", StringComparison.Ordinal);
 
-    public static Checkpoint Of<TResult>(JobUpdate<TResult> update) => new()
+    public static Checkpoint Of<TResult>(JobUpdate<TResult> update, RunMetadata metadata) => new(metadata)
     {
         Ticket = update.Ticket.Length == 0 ? null : update.Ticket,
-        Tenant = update.Tenant,
-        Tags = update.Tags.Count == 0 ? null : update.Tags,
         AcceptedAt = update.AcceptedAt,
         FinishedAt = update.FinishedAt,
-        Retries = update.Attempt - 1,
         WaitReason = update.WaitReason,
         RemoteCancel = update.RemoteCancel,
         Polls = update.Polls,
@@ -176,16 +181,7 @@ internal sealed record Checkpoint
     }
 
     private static Checkpoint ParseWhole(string json) =>
-        JsonSerializer.Deserialize(json, CheckpointJson.Default.Checkpoint) is { Version: CurrentVersion } checkpoint
-            ? checkpoint
-            : throw new InvalidDataException("It was saved by a newer version of Polling.");
+        JsonSerializer.Deserialize(json, CheckpointJson.Default.Checkpoint) ?? throw new JsonException();
 
     private string FormatWhole() => JsonSerializer.Serialize(this, CheckpointJson.Default.Checkpoint);
 }
-
-[JsonSourceGenerationOptions(
-    PropertyNamingPolicy = JsonKnownNamingPolicy.CamelCase,
-    DefaultIgnoreCondition = JsonIgnoreCondition.WhenWritingDefault,
-    UseStringEnumConverter = true)]
-[JsonSerializable(typeof(Checkpoint))]
-internal sealed partial class CheckpointJson : JsonSerializerContext;

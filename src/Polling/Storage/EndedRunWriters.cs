@@ -9,9 +9,8 @@ internal sealed class EndedRunWriters(IRecordWriter records, IdLocks locks, Cloc
 
     public IRecordWriter Open(string id) => _open[id] = new(this);
 
-    /// <summary>For whoever has the id's turn.</summary>
-    /// <returns>What silences the notes of the run that has the id now. Call it once that record is gone.</returns>
-    public Action PrepareToSilence(string id)
+    /// <returns>What drops the later writes of the run that has the id now. Call it once that record is gone.</returns>
+    public Action PrepareToClose(string id)
     {
         Writer? writer = _open.GetValueOrDefault(id);
         return () => Close(id, writer);
@@ -62,10 +61,5 @@ internal sealed class EndedRunWriters(IRecordWriter records, IdLocks locks, Cloc
 
         public ValueTask WriteAsync(JobRecord record, bool discard, CancellationToken cancellationToken) =>
             all.WriteAsync(this, record, discard, cancellationToken);
-
-        // It writes no start.
-        public void TakeBack(JobRecord record)
-        {
-        }
     }
 }

@@ -36,13 +36,13 @@ public sealed record JobRecord
     /// <summary>Reads what it can be searched by from its <see cref="Checkpoint"/>. A damaged record has no labels.</summary>
     public RecordLabels ReadLabels()
     {
-        if (Polling.Checkpoint.TryParseHead(Checkpoint) is not { } head)
+        if (Polling.Checkpoint.TryParse(Checkpoint) is not { } head)
         {
             return new(Tenant: null, TagSet.Empty, Ticket: null);
         }
 
         string ticket = FinishedAt is null || head.NeedsCreate ? "" : TicketName.Of(head.Ticket ?? "");
-        return new(head.Tenant, TagSet.Of(head.Tags), ticket.Length == 0 ? null : ticket);
+        return new(head.Tenant, head.Tags ?? TagSet.Empty, ticket.Length == 0 ? null : ticket);
     }
 
     /// <summary>The name, id and state. It leaves out the JSON, which can hold secrets.</summary>

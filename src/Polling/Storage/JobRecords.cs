@@ -2,27 +2,28 @@ using System.Collections.Concurrent;
 
 namespace Polling;
 
-/// <summary>One job's records in a store: writes them, and reads finished ones.</summary>
+/// <summary>One job's records in a store: writes them, and says which of them count.</summary>
 internal sealed class JobRecords<TInput, TResult> : IRecordWriter
 {
     private readonly JobStorage<TInput, TResult> _storage;
     private readonly IJobStore _store;
 
-    // The records from before retries that failed. Such a retry's write may have landed, and its undo have failed too.
-    private readonly ConcurrentDictionary<string, JobRecord> _beforeFailedRetries = new(StringComparer.Ordinal);
+    // The records from before the retries that have not been accepted. If a retry fails, its write may have landed
+    // all the same, and its undo may fail too.
+    private readonly ConcurrentDictionary<string, JobRecord> _beforeRetries = new(StringComparer.Ordinal);
 
     public JobRecords(JobStorage<TInput, TResult> storage, IJobStore store)
     {
         _storage = storage;
         _store = store;
         Locks = new(storage.Persistence);
-        Notes = new(this, Locks, storage.Persistence.Clock);
+        EndedRuns = new(this, Locks, storage.Persistence.Clock);
         Cleaner = new(storage, store, Locks);
     }
 
     public IdLocks Locks { get; }
 
-    public EndedRunWriters Notes { get; }
+    public EndedRunWriters EndedRuns { get; }
 
     public RecordCleaner<TInput, TResult> Cleaner { get; }
 
@@ -31,43 +32,21 @@ internal sealed class JobRecords<TInput, TResult> : IRecordWriter
             ? _store.DeleteAsync(record.JobName, record.Id, cancellationToken)
             : _store.SaveAsync(record, cancellationToken);
 
-    public IRecordWriter ForNotes(string id) => Notes.Open(id);
+    public IRecordWriter ForNotes(string id) => EndedRuns.Open(id);
 
     public void TakeBack(JobRecord record) => _storage.Persistence.Clock.Post(() =>
         _storage.Persistence.TryWriteAsync(this, record with { IsPending = false }, discard: true, default));
 
-    public void OnRetryFailed(JobRecord before) => _beforeFailedRetries[before.Id] = before;
+    public void OnRetryBegun(JobRecord before) => _beforeRetries[before.Id] = before;
 
     /// <summary>The store has what it should for this id.</summary>
-    public void OnSettled(string id) => _beforeFailedRetries.TryRemove(id, out _);
+    public void OnSettled(string id) => _beforeRetries.TryRemove(id, out _);
 
     /// <summary>A record, or the one before it if it is of a retry that was never accepted.</summary>
-    public JobRecord? AsItShouldBe(JobRecord? record) =>
-        record is { State: JobState.Queued } ? _beforeFailedRetries.GetValueOrDefault(record.Id, record) : record;
+    public JobRecord? WithoutUnacceptedRetry(JobRecord? record) =>
+        record is { State: JobState.Queued } ? _beforeRetries.GetValueOrDefault(record.Id, record) : record;
 
-    /// <summary>The last update of a stored run, unless it is unreadable or should be gone by now.</summary>
-    public JobUpdate<TResult>? Read(JobRecord? record) => Read(AsItShouldBe(record), _storage.Codec.ReadUpdate);
-
-    /// <summary>The same with its input and checkpoint.</summary>
-    public StoredRun<TInput, TResult>? ReadWhole(JobRecord? record) => Read(AsItShouldBe(record), _storage.ReadWhole);
-
-    private T? Read<T>(JobRecord? record, Func<JobRecord, Checkpoint, T> read)
-        where T : class
-    {
-        if (record is null || Cleaner.IsExpired(record))
-        {
-            return null;
-        }
-
-        try
-        {
-            var checkpoint = Checkpoint.Parse(record.Checkpoint);
-            return checkpoint.Discard && record.State.IsFinal() ? null : read(record, checkpoint);
-        }
-        catch (Exception error)
-        {
-            Log.RecordUnreadable(_storage.Persistence.Logger, record.JobName, record.Id, error);
-            return null;
-        }
-    }
+    /// <summary>The record as callers are to see it, or null if it has expired.</summary>
+    public JobRecord? Visible(JobRecord? record) =>
+        WithoutUnacceptedRetry(record) is { } accepted && !Cleaner.IsExpired(accepted) ? accepted : null;
 }

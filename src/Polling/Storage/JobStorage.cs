@@ -1,10 +1,11 @@
-using Microsoft.Extensions.Logging;
-
 namespace Polling;
 
 /// <summary>A record that has been read.</summary>
 internal sealed record StoredRun<TInput, TResult>(
-    JobRecord Record, Checkpoint Checkpoint, TInput Input, JobUpdate<TResult> Update);
+    JobRecord Record, Checkpoint Checkpoint, TInput Input, JobUpdate<TResult> Update)
+{
+    public RunView<TInput, TResult> View => RunView<TInput, TResult>.Of(Input, Update, Checkpoint);
+}
 
 /// <summary>What one job needs to write its runs and read them back, wherever their records are kept.</summary>
 internal sealed class JobStorage<TInput, TResult>(
@@ -41,7 +42,7 @@ internal sealed class JobStorage<TInput, TResult>(
         try
         {
             var checkpoint = Checkpoint.Parse(record.Checkpoint);
-            return !record.State.IsFinal() && FindObjection(checkpoint) is { } objection
+            return FindObjection(checkpoint, record.State.IsFinal() ? null : checkpoint.Ticket) is { } objection
                 ? throw new InvalidDataException(objection)
                 : ReadWhole(record, checkpoint);
         }
@@ -57,18 +58,45 @@ internal sealed class JobStorage<TInput, TResult>(
     public StoredRun<TInput, TResult> ReadWhole(JobRecord record, Checkpoint checkpoint) =>
         new(record, checkpoint, Codec.ReadInput(record.Input), Codec.ReadUpdate(record, checkpoint));
 
-    public void LogResumed(int count, LogLevel level)
+    /// <inheritdoc cref="TryRead"/>
+    public JobUpdate<TResult>? TryReadUpdate(JobRecord? record) => TryRead(record, codec.ReadUpdate);
+
+    /// <inheritdoc cref="TryRead"/>
+    public StoredRun<TInput, TResult>? TryReadWhole(JobRecord? record) => TryRead(record, ReadWhole);
+
+    /// <summary>
+    /// Reads a record for a caller, which runs user code. Gives null if that fails, which is logged, and for the
+    /// finished run of a <c>RunAsync</c>, which only its own caller may see.
+    /// </summary>
+    public T? TryRead<T>(JobRecord? record, Func<JobRecord, Checkpoint, T> read)
+        where T : class
     {
-        if (count > 0)
+        if (record is null)
         {
-            Log.Resumed(persistence.Logger, level, host.Name, count);
+            return null;
+        }
+
+        try
+        {
+            var checkpoint = Checkpoint.Parse(record.Checkpoint);
+            return checkpoint.Discard && record.State.IsFinal() ? null : read(record, checkpoint);
+        }
+        catch (Exception error)
+        {
+            Log.RecordUnreadable(persistence.Logger, host.Name, record.Id, error);
+            return null;
         }
     }
 
-    /// <summary>Says why a run cannot go on from a checkpoint's ticket, if the job's chain has changed. It runs user code.</summary>
-    public string? FindObjection(Checkpoint checkpoint)
+    /// <summary>Says why this code cannot go on from a checkpoint and a ticket, if it cannot. It runs user code.</summary>
+    public string? FindObjection(Checkpoint checkpoint, string? ticket)
     {
-        if (checkpoint.Ticket is not { Length: > 0 } ticket || !TryFindChain(out IChainLayout? chain))
+        if (checkpoint.IsFromNewerRelease)
+        {
+            return "It was saved by a newer version of Polling.";
+        }
+
+        if (string.IsNullOrEmpty(ticket) || !TryFindChain(out IChainLayout? chain))
         {
             return null;
         }

@@ -16,7 +16,9 @@ internal interface IRecordWriter
     /// <summary>
     /// Under the lock. The caller of this start was told that it had failed, but its write may have landed late.
     /// </summary>
-    void TakeBack(JobRecord record);
+    void TakeBack(JobRecord record)
+    {
+    }
 
     /// <summary>The writer for what is noted in a run's record after its end.</summary>
     IRecordWriter ForNotes(string id) => this;

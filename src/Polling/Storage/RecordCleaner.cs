@@ -15,12 +15,14 @@ internal sealed class RecordCleaner<TInput, TResult>(JobStorage<TInput, TResult>
 
     public bool IsExpired(JobRecord record) => record.FinishedAt <= Ago(record.State.KeptFor(Host.Settings));
 
-    /// <summary>Under the lock.</summary>
     public void Start()
     {
-        if (ShorterPeriod != Ticks.Never && !Host.IsStopping)
+        using (Host.Scheduler.Enter())
         {
-            Host.Scheduler.WakeAt(this, Host.Scheduler.Now);
+            if (ShorterPeriod != Ticks.Never && !Host.IsStopping)
+            {
+                Host.Scheduler.WakeAt(this, Host.Scheduler.Now);
+            }
         }
     }
 
@@ -63,7 +65,7 @@ internal sealed class RecordCleaner<TInput, TResult>(JobStorage<TInput, TResult>
                 .ConfigureAwait(IsTracked);
 
             // Records stand in the order of their acceptance, so none after a young one can have ended long ago.
-            if (page.Count == 0 || Checkpoint.TryParseHead(page[^1].Checkpoint)?.AcceptedAt > Ago(ShorterPeriod))
+            if (page.Count == 0 || Checkpoint.TryParse(page[^1].Checkpoint)?.AcceptedAt > Ago(ShorterPeriod))
             {
                 return;
             }

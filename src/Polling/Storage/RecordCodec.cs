@@ -43,28 +43,25 @@ internal sealed class RecordCodec<TInput, TResult>
 
     public TInput ReadInput(string json) => JsonPayload.Read<TInput>(json, _options.Json);
 
-    public JobUpdate<TResult> ReadUpdate(JobRecord record, Checkpoint checkpoint) =>
-        ReadUpdate(record.Id, record.Key, record.State, record.Value, checkpoint with { FinishedAt = checkpoint.FinishedAt ?? record.FinishedAt });
+    public JobUpdate<TResult> ReadUpdate(JobRecord record) => ReadUpdate(record, Checkpoint.Parse(record.Checkpoint));
 
-    public JobUpdate<TResult> ReadUpdate(string id, string? key, JobState state, string? value, Checkpoint checkpoint) => new()
+    public JobUpdate<TResult> ReadUpdate(JobRecord record, Checkpoint checkpoint) => new()
     {
-        JobId = id,
-        Key = key,
-        Tenant = checkpoint.Tenant,
-        Tags = TagSet.Of(checkpoint.Tags),
-        AcceptedAt = checkpoint.AcceptedAt ?? checkpoint.StartedAt ?? checkpoint.FinishedAt ?? default,
-        FinishedAt = checkpoint.FinishedAt,
-        Attempt = checkpoint.Retries + 1,
+        JobId = record.Id,
+        Key = record.Key,
+        Metadata = checkpoint,
+        AcceptedAt = checkpoint.AcceptedAt ?? checkpoint.StartedAt ?? record.FinishedAt ?? default,
+        FinishedAt = checkpoint.FinishedAt ?? record.FinishedAt,
         WaitReason = checkpoint.WaitReason,
         RemoteCancel = checkpoint.RemoteCancel,
-        State = Enum.IsDefined(state) ? state : throw new InvalidDataException("Its state is unknown."),
+        State = Enum.IsDefined(record.State) ? record.State : throw new InvalidDataException("Its state is unknown."),
         Polls = checkpoint.Polls,
         Percent = checkpoint.Percent,
         Message = checkpoint.Message,
         Ticket = checkpoint.Ticket ?? "",
-        HasValue = value is not null,
-        Value = value is null ? default : JsonPayload.Read<TResult>(value, _options.Json),
-        Error = ReadError(id, state, checkpoint),
+        HasValue = record.Value is not null,
+        Value = record.Value is null ? default : JsonPayload.Read<TResult>(record.Value, _options.Json),
+        Error = ReadError(record.Id, record.State, checkpoint),
         Elapsed = checkpoint.Elapsed,
         NextPollAt = checkpoint.NextPollAt,
     };

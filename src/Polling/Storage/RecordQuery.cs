@@ -34,11 +34,10 @@ public sealed record RecordQuery
     public bool Matches(JobRecord record)
     {
         ArgumentNullException.ThrowIfNull(record);
-        return record.JobName == JobName
-            && record.State == (FinalState ?? record.State)
-            && (!HasLabels || Matches(record.ReadLabels()));
-    }
 
-    private bool Matches(RecordLabels labels) =>
-        labels.Tenant == (Tenant ?? labels.Tenant) && labels.Ticket == (Ticket ?? labels.Ticket) && labels.Tags.HasAll(Tags);
+        // Reading the labels parses the checkpoint.
+        RecordLabels? labels = HasLabels ? record.ReadLabels() : null;
+        var matcher = new RunMatcher(FinalState, RunningOnly: false, Tenant, Tags, Ticket);
+        return record.JobName == JobName && matcher.Matches(record.State, labels?.Tenant, labels?.Tags, labels?.Ticket);
+    }
 }

@@ -15,21 +15,12 @@ internal static class Resuming
         : checkpoint.CreateInDoubt ? RemoteWork.InDoubt
         : RemoteWork.NotCreated;
 
-    public static RunMetadata MetadataOf(Checkpoint checkpoint) => new()
-    {
-        Tags = TagSet.Of(checkpoint.Tags),
-        Timeout = checkpoint.OwnTimeout,
-        Attempt = checkpoint.Retries + 1,
-        CallId = checkpoint.CallId,
-    };
-
     /// <summary>Makes the run and its journal. It does nothing until <see cref="GoOn"/>.</summary>
     /// <param name="stored">The record of a run that has not ended.</param>
     /// <param name="storage">Its job's storage.</param>
     /// <param name="writer">Where its writes go.</param>
-    /// <param name="isKept">Whether the runner keeps it after its end.</param>
     public static RunJournal<TInput, TResult> Restore<TInput, TResult>(
-        StoredRun<TInput, TResult> stored, JobStorage<TInput, TResult> storage, IRecordWriter writer, bool isKept)
+        StoredRun<TInput, TResult> stored, JobStorage<TInput, TResult> storage, IRecordWriter writer)
     {
         (JobRecord record, Checkpoint checkpoint, TInput input, JobUpdate<TResult> update) = stored;
         RunHost<TInput, TResult> host = storage.Host;
@@ -37,11 +28,10 @@ internal static class Resuming
         var run = new Run<TInput, TResult>(host, input, progress, TimesOf(checkpoint, host))
         {
             Key = record.Key,
-            ForTenant = checkpoint.Tenant,
             Trace = RunTrace.WithoutParent(),
-            IsKept = isKept,
+            IsKept = !checkpoint.Discard && !host.IsClustered,
             AcceptedAt = update.AcceptedAt == default ? host.Scheduler.DateOf(host.Scheduler.Now) : update.AcceptedAt,
-            Metadata = MetadataOf(checkpoint),
+            Metadata = checkpoint.CopyMetadata(),
             History = CallLog.For(host.Scheduler, host.Settings.CallHistory, checkpoint.Calls),
         };
         run.GiveId(record.Id);

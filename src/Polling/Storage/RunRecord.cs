@@ -18,6 +18,21 @@ internal struct RecordExtras(string inputJson, ResumePoint point, bool discard)
 
     /// <inheritdoc cref="Checkpoint.StandingWait"/>
     public long StandingWait { readonly get; set; }
+
+    public static RecordExtras OfStart(string inputJson, string? ticket, bool discard = false) =>
+        new(inputJson, new ResumePoint(ticket ?? "", ValueJson: null), discard);
+
+    /// <summary>A retry has the input of the attempt before, and perhaps its partial result.</summary>
+    public static RecordExtras OfRetry<TInput, TResult>(
+        in RunProgress<TResult> progress, StoredRun<TInput, TResult> ended)
+    {
+        var point = new ResumePoint(progress.Ticket, progress.HasValue ? ended.Record.Value : null)
+        {
+            Flaw = progress.PartialFlaw,
+            IsInChain = ended.Checkpoint.InChain && progress.Ticket.Length > 0,
+        };
+        return new(ended.Record.Input, point, discard: false);
+    }
 }
 
 /// <summary>
@@ -52,7 +67,7 @@ internal static class RunRecord
             Checkpoint = "",
         };
         bool isTimeoutFixed = run.Times.HasStarted || run.Times.HasOwnTimeout;
-        Checkpoint checkpoint = Checkpoint.Of(update) with
+        Checkpoint checkpoint = Checkpoint.Of(update, run.Metadata) with
         {
             Ticket = notes.Point.Ticket.Length == 0 ? null : notes.Point.Ticket,
             PartialFlaw = notes.Point.Flaw,
@@ -68,8 +83,6 @@ internal static class RunRecord
             Discard = notes.Discard,
             CancelIsOwed = isCancelOwed,
             WorkWasCanceled = run.Ending is { WasWorkCanceled: true },
-            CallId = run.Metadata.CallId,
-            OwnTimeout = run.Metadata.Timeout,
             Calls = run.History?.ToArray(),
             WaitReason = WaitReason.None,
             NotBefore = notes.NotBefore > now ? Ticks.Add(wallNow, notes.NotBefore - now) : null,

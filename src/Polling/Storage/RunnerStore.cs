@@ -69,6 +69,15 @@ internal sealed class RunnerStore(IJobStore store, Persistence persistence, Cloc
         return clock.Wait(answer.Task, CancellationToken.None);
     }
 
+    /// <summary>Makes a write that no run's journal makes, within <see cref="StoreOptions.WriteTimeout"/>.</summary>
+    public Task<bool> WriteAsync(Func<IJobStore, CancellationToken, Task> write, CancellationToken cancellationToken) =>
+        AskAsync(async _ =>
+        {
+            await persistence.WithinWriteTimeoutAsync(token => write(store, token), cancellationToken)
+                .ConfigureAwait(clock.IsTracked);
+            return true;
+        });
+
     private async Task LoadAsync(TaskCompletionSource<ResumeReport> resumed)
     {
         (ResumeReport? Report, Exception? Error) result = default;

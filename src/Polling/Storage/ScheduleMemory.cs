@@ -4,7 +4,7 @@ namespace Polling;
 /// The time of a schedule's last tick, as a record of its own, since that tick's run may be removed long before the
 /// next. Its name has a colon, which no hosted job's has, so nothing lists or removes it.
 /// </summary>
-internal sealed class ScheduleMemory(RunnerStore storage, Clock clock, string jobName, string key)
+internal sealed class ScheduleMemory(RunnerStore storage, string jobName, string key)
 {
     private readonly string _name = $"polling-schedule:{jobName}";
 
@@ -12,7 +12,7 @@ internal sealed class ScheduleMemory(RunnerStore storage, Clock clock, string jo
         (await storage.AskAsync(store => store.FindAsync(_name, key, cancellationToken))
             .ConfigureAwait(false))?.FinishedAt;
 
-    public Task WriteAsync(DateTimeOffset tick) => storage.AskAsync(async store =>
+    public Task WriteAsync(DateTimeOffset tick)
     {
         var record = new JobRecord
         {
@@ -23,9 +23,6 @@ internal sealed class ScheduleMemory(RunnerStore storage, Clock clock, string jo
             Input = "null",
             Checkpoint = new Checkpoint().Format(),
         };
-        await storage.Persistence
-            .WithinWriteTimeoutAsync(token => store.SaveAsync(record, token).AsTask(), CancellationToken.None)
-            .ConfigureAwait(clock.IsTracked);
-        return true;
-    });
+        return storage.WriteAsync((store, token) => store.SaveAsync(record, token).AsTask(), CancellationToken.None);
+    }
 }

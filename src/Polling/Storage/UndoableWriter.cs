@@ -13,9 +13,6 @@ internal sealed class UndoableWriter(IRecordWriter records, Persistence persiste
     private volatile bool _isAccepted;
     private bool _isUndoing;
 
-    /// <summary>Whether the store has been given the first write.</summary>
-    public bool HasWritten => _first is not null;
-
     public ValueTask WriteAsync(JobRecord record, bool discard, CancellationToken cancellationToken) =>
         _first is null && !_isAccepted
             ? WriteFirstAsync(record, discard, cancellationToken)
@@ -36,7 +33,7 @@ internal sealed class UndoableWriter(IRecordWriter records, Persistence persiste
     /// <summary>Puts back what the store had, since the first write may have landed whatever it said.</summary>
     public Task UndoAsync()
     {
-        if (!HasWritten)
+        if (_first is null)
         {
             return Task.CompletedTask;
         }

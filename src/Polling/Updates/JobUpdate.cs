@@ -81,6 +81,17 @@ public sealed record JobUpdate<TResult>
     [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingDefault)]
     public RemoteCancelState RemoteCancel { get; init; }
 
+    /// <summary>Sets what users read of the run's metadata.</summary>
+    internal RunMetadata Metadata
+    {
+        init
+        {
+            Tenant = value.Tenant;
+            Tags = value.Tags ?? TagSet.Empty;
+            Attempt = value.Retries + 1;
+        }
+    }
+
     /// <summary>The id, state, percent and message. It leaves out the ticket and the value, which can be secrets.</summary>
     public override string ToString() => Wording.Status($"{JobId} {State}", Percent, Message);
 

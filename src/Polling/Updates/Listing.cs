@@ -45,12 +45,7 @@ public sealed record JobQuery
         : long.TryParse(After, NumberStyles.None, CultureInfo.InvariantCulture, out long position) && position < long.MaxValue ? position
         : throw new ArgumentException("JobQuery.After is not the Next of a page.");
 
-    internal TagSet CopyTags() => TagSet.Of(_tags);
-
-    internal bool Matches<TResult>(JobUpdate<TResult> update) =>
-        Allows(update.State) && update.Tenant == (Tenant ?? update.Tenant) && update.Tags.HasAll(_tags);
-
-    internal bool Allows(JobState state) => state == (State ?? state) && !(RunningOnly && state.IsFinal());
+    internal RunMatcher Matcher => new(State, RunningOnly, Tenant, TagSet.Of(_tags));
 
     /// <summary>The cursor for the next page, or null if there is none.</summary>
     /// <param name="found">The entries after this query's cursor, in order; more than a page if there are that many.</param>

@@ -1,7 +1,7 @@
 namespace Polling.Tests;
 
 /// <summary>Runners on one virtual clock that share a remote as silos do, with the reports passed by hand.</summary>
-internal sealed class SimulatedCluster : IBackEnd, IRemoteCluster, IAsyncDisposable
+internal sealed class SimulatedCluster : ICluster, IRemoteCluster, IAsyncDisposable
 {
     private readonly VirtualClock _clock;
     private readonly List<PollingRunner> _runners = [];
@@ -27,7 +27,7 @@ internal sealed class SimulatedCluster : IBackEnd, IRemoteCluster, IAsyncDisposa
             runner.ConfigureRemote("vendor", remotes[i]);
 
             // The first job only makes the remote a shared one, so that the runs of the second need no storage.
-            runner.RegisterForBackEnd("shared", job, options, onFinished: null, this);
+            runner.Register("shared", job, options, onFinished: null, this);
             _clients.Add(runner.Register("job", job, options));
             _runners.Add(runner);
             int index = i;
@@ -65,9 +65,11 @@ internal sealed class SimulatedCluster : IBackEnd, IRemoteCluster, IAsyncDisposa
         await Task.WhenAll(_runners.Select(runner => runner.StopAsync(new CancellationToken(canceled: true))));
     }
 
-    IManagedClient<TInput, TResult> IBackEnd.Adopt<TInput, TResult>(IBackEndJob<TInput, TResult> job) => null!;
+    bool IOwnership.IsInDoubt => false;
 
-    IRemoteCluster IBackEnd.Share(ISharedRemote remote)
+    IBackEnd<TInput, TResult> ICluster.Open<TInput, TResult>(ClusterJob<TInput, TResult> job) => null!;
+
+    IRemoteCluster ICluster.Share(ISharedRemote remote)
     {
         _remotes.Add(remote);
         return this;

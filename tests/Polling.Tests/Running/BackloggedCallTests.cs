@@ -17,7 +17,7 @@ public sealed class BackloggedCallTests : IDisposable
         var registration = new Registration<string, string>("job", job, JobSettings.From(null, "job"), remote, RunnerTelemetry.Shared);
         using (_scheduler.Enter())
         {
-            _run = registration.Add("x", new StartSettings { Ticket = "t" }, claim: null, trace: null, isKept: true);
+            _run = registration.Add("x", new StartSettings { Ticket = "t" }, trace: null);
             registration.Accept(_run);
             _poll = _run.Wake()!;
         }

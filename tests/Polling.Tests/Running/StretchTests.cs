@@ -106,7 +106,7 @@ public sealed class StretchTests
         VirtualClock clock = NewClock();
         var remote = new Remote("job", RemoteSettings.None, new Scheduler(new Clock(clock)), RunnerTelemetry.Shared);
         var job = new Registration<string, string>("job", Job(_ => { }), JobSettings.From(null, "job"), remote, RunnerTelemetry.Shared);
-        JobHandle<string> handle = await new LocalClient<string, string>(job).StartAsync("x");
+        JobHandle<string> handle = await new JobClient<string, string>(job, new MemoryBackEnd<string, string>(job)).StartAsync("x");
         await clock.AdvanceAsync(TimeSpan.Zero);
         using (job.Scheduler.Enter())
         {

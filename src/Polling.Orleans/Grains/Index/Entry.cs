@@ -1,3 +1,6 @@
+using System.Text.Json;
+using System.Text.Json.Serialization;
+
 namespace Polling.Orleans;
 
 // Orleans's storage has no queries, so each job has an index of its runs. It has four lanes, so that no grain sees every start.
@@ -32,6 +35,12 @@ internal sealed record Entry([property: Id(0)] long Position, [property: Id(1)] 
     [Id(6)]
     public string? Ticket { get; init; }
 
+    /// <inheritdoc cref="StoredObject.UnknownFields"/>
+    /// <remarks>It is declared here because a base type would change what Orleans sends.</remarks>
+    [JsonExtensionData]
+    [field: NonSerialized]
+    public Dictionary<string, JsonElement>? UnknownFields { get; set; }
+
     public bool HasExpired(DateTimeOffset now) => Final is not null && KeptUntil <= now;
 }
 
@@ -64,10 +73,8 @@ internal sealed record EntryQuery([property: Id(0)] int Limit, [property: Id(1)]
     public bool Matches(Entry entry) =>
         (After == 0 || (NewestFirst ? entry.Position < After : entry.Position > After))
         && !entry.HasExpired(Now)
-        && entry.Final == (RunningOnly ? null : Final ?? entry.Final)
-        && entry.Tenant == (Tenant ?? entry.Tenant)
-        && entry.Ticket == (Ticket ?? entry.Ticket)
-        && Tags.All(tag => entry.Tags?.GetValueOrDefault(tag.Key) == tag.Value);
+        && new RunMatcher(Final, RunningOnly, Tenant, Tags, Ticket)
+            .Matches(entry.Final ?? JobState.Waiting, entry.Tenant, entry.Tags, entry.Ticket);
 
     /// <summary>The first of some entries that match, in this query's order.</summary>
     public Entry[] FirstOf(IEnumerable<Entry> entries) =>

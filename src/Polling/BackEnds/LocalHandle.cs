@@ -1,9 +1,11 @@
+using System.Diagnostics.CodeAnalysis;
 using System.Threading.Channels;
 
 namespace Polling;
 
 /// <summary>The handle of a run in this process, shared by everyone who holds it.</summary>
-internal sealed class LocalHandle<TInput, TResult>(Run<TInput, TResult> run) : JobHandle<TResult>, IRunObserver<TResult>
+internal sealed class LocalHandle<TInput, TResult>(Run<TInput, TResult> run)
+    : JobHandle<TResult>, IRunObserver<TResult>, IFoundRun<TInput, TResult>
 {
     private readonly TaskCompletionSource<JobUpdate<TResult>> _completion =
         run.Scheduler.Clock.NewPromise<JobUpdate<TResult>>();
@@ -31,9 +33,35 @@ internal sealed class LocalHandle<TInput, TResult>(Run<TInput, TResult> run) : J
 
     internal override Clock Clock => run.Scheduler.Clock;
 
-    /// <summary>Under the scheduler's lock. A resumed run may finish before anyone asks for its handle.</summary>
-    public static LocalHandle<TInput, TResult> AttachTo(Run<TInput, TResult> run)
+    public string? Key => run.Key;
+
+    public JobState State
     {
+        get
+        {
+            using (run.Scheduler.Enter())
+            {
+                return run.State;
+            }
+        }
+    }
+
+    public bool IsFinished => State.IsFinished();
+
+    public int Retries => run.Metadata.Retries;
+
+    public Task<Exception?>? FirstWrite { get; } = run.IsAccepted ? null : run.Journal!.Acceptance;
+
+    /// <summary>Makes the run's handle on first use. A resumed run may have finished by then.</summary>
+    [return: NotNullIfNotNull(nameof(run))]
+    public static LocalHandle<TInput, TResult>? Of(Run<TInput, TResult>? run)
+    {
+        run?.Scheduler.AssertLockHeld();
+        if (run is not { Observer: null })
+        {
+            return (LocalHandle<TInput, TResult>?)run?.Observer;
+        }
+
         var handle = new LocalHandle<TInput, TResult>(run);
         if (run.State.IsFinal())
         {
@@ -42,6 +70,16 @@ internal sealed class LocalHandle<TInput, TResult>(Run<TInput, TResult> run) : J
 
         run.Attach(handle);
         return handle;
+    }
+
+    public JobHandle<TResult> OpenHandle() => this;
+
+    public RunView<TInput, TResult> ReadView()
+    {
+        using (run.Scheduler.Enter())
+        {
+            return RunView<TInput, TResult>.Of(run);
+        }
     }
 
     public override ChannelReader<JobUpdate<TResult>> Watch(
@@ -91,9 +129,9 @@ internal sealed class LocalHandle<TInput, TResult>(Run<TInput, TResult> run) : J
         return default;
     }
 
-    /// <summary>Under the scheduler's lock.</summary>
     public void Publish(JobUpdate<TResult> update)
     {
+        run.Scheduler.AssertLockHeld();
         if (update.IsFinal)
         {
             _final = update;

@@ -1,44 +1,38 @@
+using System.Diagnostics;
 using System.Threading.Channels;
 
-namespace Polling.Orleans;
+namespace Polling;
 
-/// <summary>Asks a run's grain for news of one attempt, one long call at a time, and goes on asking wherever the grain moves.</summary>
+/// <summary>Fetches the updates of one attempt of a run, one long call at a time, for the attempt's handle.</summary>
 internal sealed class Follower<TInput, TResult>
 {
     private readonly Lock _lock = new();
-    private readonly TaskCompletionSource<JobUpdate<TResult>> _completion = new(TaskCreationOptions.RunContinuationsAsynchronously);
-    private readonly IBackEndJob<TInput, TResult> _job;
-    private readonly ClusterCalls _calls;
-    private readonly AttemptName _attempt;
+    private readonly ClusterRun<TInput, TResult> _run;
+    private readonly TaskCompletionSource<JobUpdate<TResult>> _completion =
+        new(TaskCreationOptions.RunContinuationsAsynchronously);
+
     private Watchers<JobUpdate<TResult>> _watchers;
     private TaskCompletionSource? _firstWatcher;
     private volatile JobUpdate<TResult> _current;
     private volatile bool _isAwaited;
-    private Cursor _cursor;
+    private object? _cursor;
 
-    public Follower(IBackEndJob<TInput, TResult> job, ClusterCalls calls, Reply first)
+    public Follower(ClusterRun<TInput, TResult> run, JobUpdate<TResult> first)
     {
-        (_job, _calls, _attempt, _cursor) = (job, calls, first.Attempt, first.Cursor);
-        _current = Decode(first.Updates[^1]);
-        if (_current.IsFinal)
+        _run = run;
+        _current = first;
+        if (first.IsFinal)
         {
-            _completion.SetResult(_current);
+            _completion.SetResult(first);
         }
     }
 
-    public string Id => _attempt.Id;
-
     public JobUpdate<TResult> Current => _current;
 
-    /// <summary>Whether the handle has failed because this silo cannot follow the job, which may be running still.</summary>
+    /// <summary>Whether the handle has failed because it cannot read an update. The run may still be running.</summary>
     public bool HasLostTrack { get; private set; }
 
-    private IJobGrain Grain => _calls.Job(_attempt.Address);
-
-    public Task CancelAsync() => _calls.PersistAsync(() => Grain.Cancel(_attempt.Token), reply => reply.IsOver, () => false);
-
-    public Task PollNowAsync(CancellationToken cancellationToken) =>
-        _calls.AskAsync(() => Grain.PollNow(_attempt.Token), $"Job {Id} cannot be nudged", cancellationToken);
+    private RunName Name => new(_run.Record.JobName, _run.Id);
 
     public Task<JobUpdate<TResult>> Await()
     {
@@ -81,12 +75,13 @@ internal sealed class Follower<TInput, TResult>
         }
         catch (OperationCanceledException)
         {
-            End(JobState.Suspended, new OperationCanceledException($"Job '{_job.Name}' ({Id}) goes on in the cluster, but this silo is shutting down."));
+            string why = $"{Name} goes on in the cluster, but this process is shutting down.";
+            End(JobState.Suspended, new OperationCanceledException(why));
         }
         catch (Exception error)
         {
             HasLostTrack = true;
-            Fail($"has an update that this silo cannot read: {Wording.MessageOf(error)}", error);
+            Fail($"has an update that this process cannot read: {Wording.MessageOf(error)}", error);
         }
     }
 
@@ -102,36 +97,41 @@ internal sealed class Follower<TInput, TResult>
 
         // A call that waits only for a change is dropped as soon as somebody wants every update.
         bool IsOutdated() => !everyUpdate && firstWatcher.IsCompleted;
-        Cursor cursor = _cursor;
-        Task<Reply> asked = _calls.PersistAsync(() => Grain.Next(_attempt.Token, cursor, everyUpdate), reply => reply.Kind != ReplyKind.Moved, () => IsOutdated() || isUnwanted());
-        await (everyUpdate ? Task.WhenAny(asked) : (Task)Task.WhenAny(asked, firstWatcher)).ConfigureAwait(false);
+        Task<FetchedUpdates?> fetching = _run.FetchAsync(_cursor, everyUpdate, () => IsOutdated() || isUnwanted());
+        await Task.WhenAny(fetching, everyUpdate ? fetching : firstWatcher).ConfigureAwait(false);
         if (IsOutdated())
         {
             return;
         }
 
-        Reply reply = await asked.ConfigureAwait(false);
-        if (reply.Kind == ReplyKind.NotFound)
+        if (await fetching.ConfigureAwait(false) is not { } fetched)
         {
-            Fail("ended, and was removed or retried before this silo could read its result. If it expired, raise KeepFinishedFor.", null);
+            Fail(
+                "ended, and was removed or retried before this process could read its result. "
+                + "If it expired, raise KeepFinishedFor.",
+                cause: null);
             return;
         }
 
-        JobUpdate<TResult>[] updates = [.. reply.Updates.Select(Decode)];
+        JobUpdate<TResult>[] updates = [.. fetched.Updates.Select(_run.Storage.Codec.ReadUpdate)];
         lock (_lock)
         {
             if (!IsOutdated())
             {
-                _cursor = reply.Cursor;
+                _cursor = fetched.Cursor;
                 Array.ForEach(updates, Publish);
             }
         }
     }
 
-    private JobUpdate<TResult> Decode(Update update) => update.Read(_job, Id);
-
-    private void Fail(string what, Exception? cause) =>
-        End(JobState.Failed, new JobFailedException($"Job '{_job.Name}' ({Id}) {what}", FailureReason.CallFailed, cause) { JobId = Id, Ticket = _current.Ticket, Polls = _current.Polls });
+    private void Fail(string what, Exception? cause) => End(
+        JobState.Failed,
+        new JobFailedException($"{Name} {what}", FailureReason.CallFailed, cause)
+        {
+            JobId = _run.Id,
+            Ticket = _current.Ticket,
+            Polls = _current.Polls,
+        });
 
     private void End(JobState state, Exception error)
     {
@@ -143,6 +143,7 @@ internal sealed class Follower<TInput, TResult>
 
     private void Publish(JobUpdate<TResult> update)
     {
+        Debug.Assert(_lock.IsHeldByCurrentThread);
         _current = update;
         if (update.IsFinal)
         {

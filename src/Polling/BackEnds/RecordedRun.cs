@@ -1,0 +1,26 @@
+namespace Polling;
+
+/// <summary>A run of which this process has only the record.</summary>
+internal class RecordedRun<TInput, TResult>(JobStorage<TInput, TResult> storage, JobRecord record)
+    : IFoundRun<TInput, TResult>
+{
+    public JobStorage<TInput, TResult> Storage => storage;
+
+    public JobRecord Record => record;
+
+    public string Id => record.Id;
+
+    public string? Key => record.Key;
+
+    public JobState State => record.State;
+
+    public bool IsFinished => record.FinishedAt is not null || State.IsFinished();
+
+    public int Retries => Checkpoint.TryParse(record.Checkpoint)?.Retries ?? 0;
+
+    public virtual JobHandle<TResult>? OpenHandle() => storage.TryReadUpdate(record) is { IsFinal: true } final
+        ? new FinishedHandle<TResult>(final, storage.Persistence.Clock)
+        : null;
+
+    public virtual RunView<TInput, TResult>? ReadView() => storage.TryReadWhole(record)?.View;
+}

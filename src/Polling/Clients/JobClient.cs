@@ -1,0 +1,207 @@
+using System.Threading.Channels;
+
+namespace Polling;
+
+/// <summary>
+/// The client of one job, wherever its runs are kept. It holds the rules for ids, keys, retries and lists.
+/// </summary>
+internal sealed class JobClient<TInput, TResult>(Registration<TInput, TResult> job, IBackEnd<TInput, TResult> backEnd)
+    : IJobClient<TInput, TResult>
+{
+    public string JobName => job.Name;
+
+    public ValueTask<JobHandle<TResult>> StartAsync(
+        TInput input, StartOptions? options = null, CancellationToken cancellationToken = default) =>
+        ThrowNowIfInMemory(StartCoreAsync(input, options, cancellationToken));
+
+    /// <summary>Starts a schedule's run, unless its last is still running or another replica has had this tick.</summary>
+    public async Task TickAsync(TInput input, string key, TimeSpan? interval, CancellationToken cancellationToken) =>
+        await StartOrJoinAsync(input, new() { Key = key, Interval = interval }, cancellationToken)
+            .ConfigureAwait(false);
+
+    public Task<TResult> RunAsync(TInput input, CancellationToken cancellationToken = default) =>
+        backEnd.RunAsync(input, progress: null, cancellationToken);
+
+    public Task<TResult> RunAsync(
+        TInput input, IProgress<JobUpdate<TResult>> progress, CancellationToken cancellationToken = default)
+    {
+        ArgumentNullException.ThrowIfNull(progress);
+        return backEnd.RunAsync(input, progress, cancellationToken);
+    }
+
+    public ValueTask<JobHandle<TResult>?> FindAsync(string id, CancellationToken cancellationToken = default)
+    {
+        ArgumentNullException.ThrowIfNull(id);
+        return OpenAsync(backEnd.FindAsync(id, FindPurpose.Follow, cancellationToken));
+    }
+
+    public ValueTask<JobHandle<TResult>?> FindByKeyAsync(string key, CancellationToken cancellationToken = default)
+    {
+        ArgumentNullException.ThrowIfNull(key);
+        return OpenAsync(backEnd.FindByKeyAsync(key, cancellationToken));
+    }
+
+    public ValueTask<JobHandle<TResult>?> FindByTicketAsync(
+        string ticket, CancellationToken cancellationToken = default)
+    {
+        ArgumentNullException.ThrowIfNull(ticket);
+        return OpenAsync(backEnd.FindByTicketAsync(TicketName.Of(ticket), cancellationToken));
+    }
+
+    public ValueTask<bool> PollNowByTicketAsync(string ticket, CancellationToken cancellationToken = default)
+    {
+        ArgumentNullException.ThrowIfNull(ticket);
+        return backEnd.HintAsync(ticket, cancellationToken);
+    }
+
+    public async ValueTask<JobPage<TResult>> ListAsync(
+        JobQuery? query = null, CancellationToken cancellationToken = default)
+    {
+        query ??= new();
+        return JobPage<TResult>.Of(await ListEntriesAsync(query, cancellationToken).ConfigureAwait(false), query);
+    }
+
+    /// <returns>One more than a page, if there are that many.</returns>
+    public async Task<Listed<TResult>[]> ListEntriesAsync(JobQuery query, CancellationToken cancellationToken)
+    {
+        if (query.RunningOnly && query.State?.IsFinal() == true)
+        {
+            return [];
+        }
+
+        // A run may have changed, or its id have gone to another, since the back end's index named it.
+        RunMatcher matcher = query.Matcher;
+        var candidates = await backEnd.ListAsync(query, cancellationToken).ConfigureAwait(false);
+        return [.. candidates.Select(entry => matcher.Matches(entry.Update) ? entry : entry with { Update = null })];
+    }
+
+    /// <returns>A count for every state.</returns>
+    public async ValueTask<IReadOnlyDictionary<JobState, long>> CountAsync(CancellationToken cancellationToken)
+    {
+        var counts = await backEnd.CountAsync(cancellationToken).ConfigureAwait(false);
+        return Enum.GetValues<JobState>().ToDictionary(state => state, counts.GetValueOrDefault);
+    }
+
+    public async ValueTask<RunView<TInput, TResult>?> ViewAsync(string id, CancellationToken cancellationToken)
+    {
+        ArgumentNullException.ThrowIfNull(id);
+        return (await backEnd.FindAsync(id, FindPurpose.Inspect, cancellationToken).ConfigureAwait(false))?.ReadView();
+    }
+
+    public async ValueTask<TInput> GetInputAsync(string id, CancellationToken cancellationToken = default) =>
+        (await ViewAsync(id, cancellationToken).ConfigureAwait(false) ?? throw NotFound(id)).Input;
+
+    public ValueTask<JobHandle<TResult>> RetryAsync(
+        string id, bool allowDuplicate = false, CancellationToken cancellationToken = default) =>
+        ThrowNowIfInMemory(RetryCoreAsync(id, allowDuplicate, cancellationToken));
+
+    public ValueTask<bool> DeleteAsync(string id, CancellationToken cancellationToken = default) =>
+        ThrowNowIfInMemory(DeleteCoreAsync(id, cancellationToken));
+
+    public ChannelReader<JobUpdate<TResult>> WatchResults(CancellationToken cancellationToken = default) =>
+        backEnd.WatchResults(cancellationToken);
+
+    private static async ValueTask<JobHandle<TResult>?> OpenAsync(ValueTask<IFoundRun<TInput, TResult>?> finding) =>
+        (await finding.ConfigureAwait(false))?.OpenHandle();
+
+    private async ValueTask<JobHandle<TResult>> StartCoreAsync(
+        TInput input, StartOptions? options, CancellationToken cancellationToken)
+    {
+        var start = StartSettings.From(options);
+        (AddOutcome outcome, var run) = await StartOrJoinAsync(input, start, cancellationToken).ConfigureAwait(false);
+
+        // A run that cannot be read holds its id and key all the same.
+        return run!.OpenHandle() ?? throw (outcome == AddOutcome.KeyTaken
+            ? new JobKeyInUseException(start.Key!, run.Id)
+            : new JobIdInUseException(job.Name, run.Id));
+    }
+
+    private async ValueTask<AddResult<TInput, TResult>> StartOrJoinAsync(
+        TInput input, StartSettings start, CancellationToken cancellationToken)
+    {
+        while (true)
+        {
+            ThrowIfCannotStart(cancellationToken);
+            var result = await backEnd.AddAsync(input, start, cancellationToken).ConfigureAwait(false);
+            switch (result.Outcome)
+            {
+                case AddOutcome.Added or AddOutcome.TickSkipped:
+                    return result;
+                case AddOutcome.IdTaken when !IsSameStart(input, start, result.Run?.ReadView()):
+                    throw new JobIdInUseException(job.Name, start.Id!);
+                case AddOutcome.KeyTaken when start.IfRunning == IfRunning.Fail:
+                    throw new JobKeyInUseException(start.Key!, result.Run!.Id);
+            }
+
+            if (await IsAcceptedAsync(result.Run!, cancellationToken).ConfigureAwait(false))
+            {
+                return result;
+            }
+        }
+    }
+
+    private async ValueTask<JobHandle<TResult>> RetryCoreAsync(
+        string id, bool allowDuplicate, CancellationToken cancellationToken)
+    {
+        ArgumentNullException.ThrowIfNull(id);
+        while (true)
+        {
+            ThrowIfCannotStart(cancellationToken);
+            var run = await backEnd.FindAsync(id, FindPurpose.Change, cancellationToken).ConfigureAwait(false)
+                ?? throw NotFound(id);
+
+            // A second retry gets the attempt of the first, for as long as that is running.
+            bool isRunningRetry = run is { Retries: > 0, State: < JobState.Canceling };
+            if (!await IsAcceptedAsync(run, cancellationToken).ConfigureAwait(false))
+            {
+                continue;
+            }
+
+            if (!isRunningRetry)
+            {
+                Retrying.ThrowIfUnfinished(new(job.Name, id), run.IsFinished, "retried");
+                var result = await backEnd.AddRetryAsync(run, allowDuplicate, cancellationToken).ConfigureAwait(false);
+                run = result.Outcome == AddOutcome.KeyTaken
+                    ? throw new JobKeyInUseException(run.Key!, result.Run!.Id)
+                    : result.Run;
+            }
+
+            return run?.OpenHandle() ?? throw NotFound(id);
+        }
+    }
+
+    private async ValueTask<bool> DeleteCoreAsync(string id, CancellationToken cancellationToken)
+    {
+        ArgumentNullException.ThrowIfNull(id);
+        while (await backEnd.FindAsync(id, FindPurpose.Change, cancellationToken).ConfigureAwait(false) is { } run)
+        {
+            if (await IsAcceptedAsync(run, cancellationToken).ConfigureAwait(false))
+            {
+                Retrying.ThrowIfUnfinished(new(job.Name, id), run.IsFinished, "deleted");
+                return await backEnd.RemoveAsync(run, cancellationToken).ConfigureAwait(false);
+            }
+        }
+
+        return false;
+    }
+
+    private bool IsSameStart(TInput input, in StartSettings start, RunView<TInput, TResult>? earlier) =>
+        earlier is not null && job.IsSameStart(input, start.Metadata, earlier.Input, earlier.Metadata);
+
+    /// <summary>A run can be found while its first write is under way. If that fails, the run never was.</summary>
+    private async ValueTask<bool> IsAcceptedAsync(IFoundRun<TInput, TResult> run, CancellationToken cancellationToken) =>
+        run.FirstWrite is not { } write
+        || await job.Scheduler.Clock.Wait(write, cancellationToken).ConfigureAwait(false) is null;
+
+    private void ThrowIfCannotStart(CancellationToken cancellationToken)
+    {
+        cancellationToken.ThrowIfCancellationRequested();
+        job.ThrowIfStopping();
+    }
+
+    private JobNotFoundException NotFound(string id) => new(job.Name, id);
+
+    /// <summary>In memory there is nothing to wait for, so a caller that does not await still sees a refusal.</summary>
+    private ValueTask<T> ThrowNowIfInMemory<T>(ValueTask<T> call) =>
+        call.IsFaulted && !job.IsStored ? new(call.Result) : call;
+}

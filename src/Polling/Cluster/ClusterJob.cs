@@ -1,0 +1,114 @@
+namespace Polling;
+
+/// <summary>The engine's side of <see cref="IClusterJob"/>.</summary>
+internal sealed class ClusterJob<TInput, TResult> : IClusterJob
+{
+    private readonly Registration<TInput, TResult> _job;
+
+    public ClusterJob(Registration<TInput, TResult> job, ICluster cluster)
+    {
+        _job = job;
+        job.Ownership = cluster;
+        if (job.Gates.Remote is { Cluster: null } remote)
+        {
+            remote.Join(cluster.Share(remote));
+        }
+    }
+
+    public string Name => _job.Name;
+
+    public bool IsStopping => _job.IsStopping;
+
+    /// <summary>Writes the job's inputs, and reads its records.</summary>
+    public JobStorage<TInput, TResult> Storage => _job.Storage!;
+
+    public int MaxQueuedJobs => _job.Settings.MaxQueuedJobs;
+
+    public void ThrowIfStopping() => _job.ThrowIfStopping();
+
+    public long KeptFor(JobState final) => final.KeptFor(_job.Settings);
+
+    public IReadOnlyDictionary<JobState, long> Count() => _job.Directory.Count();
+
+    public string[] IdsWithTicket(string name) => [.. _job.Directory.Tickets.RunsWith(name).Select(run => run.Id)];
+
+    public bool HintByTicket(string ticket) => _job.Directory.Tickets.Hint(ticket);
+
+    public bool IsSameStart(string inputJson, StartSettings start, JobRecord earlier)
+    {
+        try
+        {
+            TInput input = Storage.Codec.ReadInput(inputJson);
+            TInput earlierInput = Storage.Codec.ReadInput(earlier.Input);
+            return _job.IsSameStart(input, start.Metadata, earlierInput, Checkpoint.Parse(earlier.Checkpoint));
+        }
+        catch (Exception)
+        {
+            return false;
+        }
+    }
+
+    public Task StartAsync(string inputJson, StartSettings start, IRunHome home)
+    {
+        TInput input = Storage.Codec.ReadInput(inputJson);
+        RunTrace? trace = RunTrace.Capture();
+        using (_job.Scheduler.Enter())
+        {
+            return SaveAsync(_job.Add(input, start, trace), RecordExtras.OfStart(inputJson, start.Ticket), home);
+        }
+    }
+
+    public void CheckRetry(JobRecord record, bool allowDuplicate) => _job.PlanRetry(ReadEnded(record), allowDuplicate);
+
+    public Task RetryAsync(JobRecord record, bool allowDuplicate, IOwnedRun? before, IRunHome home)
+    {
+        StoredRun<TInput, TResult> ended = ReadEnded(record);
+        RetryPlan<TInput, TResult> plan = _job.PlanRetry(ended, allowDuplicate);
+        using (_job.Scheduler.Enter())
+        {
+            // Its owed cancel may have been sent since the record was written.
+            Run<TInput, TResult> run =
+                _job.AddRetry(before is { WasWorkCanceled: true } ? plan with { Attaches = false } : plan);
+            return SaveAsync(run, RecordExtras.OfRetry(run.Progress, ended), home);
+        }
+    }
+
+    public ResumeReport Resume(IEnumerable<(JobRecord Record, IRunHome Home)> pending) => _job.Resume(
+    [
+        .. pending.Select(each => new PendingRun<TInput, TResult>(each.Record, new HomeWriter(each.Home))
+        {
+            OnResumed = journal => each.Home.Receive(new OwnedRun<TInput, TResult>(_job, journal, each.Home)),
+            OnCancelResumed = cancel => each.Home.ReceiveOwedCancel(cancel.HandOver),
+        }),
+    ]);
+
+    private Task SaveAsync(Run<TInput, TResult> run, RecordExtras extras, IRunHome home)
+    {
+        RunJournal<TInput, TResult> journal = _job.Save(run, extras, new HomeWriter(home), CancellationToken.None);
+        home.Receive(new OwnedRun<TInput, TResult>(_job, journal, home));
+        return _job.AwaitFirstWriteAsync(journal.Acceptance, CancellationToken.None);
+    }
+
+    private StoredRun<TInput, TResult> ReadEnded(JobRecord record)
+    {
+        var name = new RunName(Name, record.Id);
+        Retrying.ThrowIfUnfinished(name, record.State.IsFinished(), "retried");
+        try
+        {
+            return Storage.ReadWhole(record, Checkpoint.Parse(record.Checkpoint));
+        }
+        catch (Exception error)
+        {
+            throw new InvalidOperationException(
+                $"{name} cannot be retried. Its record cannot be read: {error.Message}", error);
+        }
+    }
+
+    private sealed class HomeWriter(IRunHome home) : IRecordWriter
+    {
+        public bool MayRefuse => true;
+
+        public ValueTask WriteAsync(JobRecord record, bool discard, CancellationToken cancellationToken) =>
+            new(home.SaveAsync(record));
+    }
+}

@@ -1,0 +1,109 @@
+using System.Threading.Channels;
+
+namespace Polling;
+
+/// <summary>The engine's side of <see cref="IOwnedRun"/>. It is its run's only observer.</summary>
+internal sealed class OwnedRun<TInput, TResult> : IOwnedRun, IRunObserver<TResult>
+{
+    private readonly Registration<TInput, TResult> _job;
+    private readonly Run<TInput, TResult> _run;
+    private readonly IRunHome _home;
+    private readonly Feed<RunSnapshot> _updates;
+    private readonly TaskCompletionSource<bool> _ended;
+
+    // The final snapshot takes the journal's place, so that a finished run holds no other JSON.
+    private RunJournal<TInput, TResult>? _journal;
+    private RunSnapshot? _final;
+
+    public OwnedRun(Registration<TInput, TResult> job, RunJournal<TInput, TResult> journal, IRunHome home)
+    {
+        // Otherwise an update could be missed.
+        job.Scheduler.AssertLockHeld();
+        _job = job;
+        _run = journal.Run;
+        _home = home;
+        _journal = journal;
+        _updates = new(job.Scheduler.Clock, JobHandle<TResult>.DefaultCapacity);
+        _ended = job.Scheduler.Clock.NewPromise<bool>();
+        _run.Attach(this);
+        Publish(_run.Snapshot());
+    }
+
+    public RunSnapshot Current => Read(() => _final ?? SnapshotOf(_run.Snapshot()));
+
+    public JobState State => Read(() => _final?.State ?? _run.State);
+
+    public bool WasWorkCanceled => Read(() => _run.Ending is { WasWorkCanceled: true });
+
+    public ChannelReader<RunSnapshot> Updates => _updates;
+
+    public Task Ended => _ended.Task;
+
+    bool IRunObserver<TResult>.IsWatched => true;
+
+    public string? FormatCalls() =>
+        Read(() => _run.History?.ToArray()) is { } calls ? new Checkpoint { Calls = calls }.Format() : null;
+
+    public void Cancel() => UnlessEnded(() => _run.Cancel());
+
+    public void PollNow() => UnlessEnded(_run.PollNow);
+
+    public void ReleaseKey() => UnlessEnded(() => _job.AdmissionQueue.Release(_run));
+
+    public void Suspend() => UnlessEnded(_run.OnShutdown);
+
+    public void OnLateTicket(string ticket)
+    {
+        using (_job.Scheduler.Enter())
+        {
+            _run.ExpectLateCreates().OnLateTicket(ticket);
+        }
+    }
+
+    public void Abandon()
+    {
+        using (_job.Scheduler.Enter())
+        {
+            UnlessEnded(_run.Abandon);
+            _run.Ending?.HandOverCancel();
+        }
+    }
+
+    public void Publish(JobUpdate<TResult> update)
+    {
+        RunSnapshot snapshot = SnapshotOf(update);
+        _updates.Overwrite(snapshot);
+        if (update.IsFinal)
+        {
+            _final = snapshot;
+            _journal = null;
+            _updates.End();
+            _job.Scheduler.Clock.Complete(static ended => ended.TrySetResult(true), _ended);
+        }
+    }
+
+    public bool TryPassOnLateTicket(string ticket) =>
+        _run.State == JobState.Suspended && _home.TryPassOnLateTicket(ticket);
+
+    private RunSnapshot SnapshotOf(JobUpdate<TResult> update) =>
+        RunSnapshot.Of(update, _run.Metadata, _journal!.ValueJson);
+
+    private T Read<T>(Func<T> read)
+    {
+        using (_job.Scheduler.Enter())
+        {
+            return read();
+        }
+    }
+
+    private void UnlessEnded(Action act)
+    {
+        using (_job.Scheduler.Enter())
+        {
+            if (!_run.State.IsFinal())
+            {
+                act();
+            }
+        }
+    }
+}

@@ -1,0 +1,112 @@
+using Microsoft.Extensions.Logging;
+
+namespace Polling;
+
+/// <summary>A pending record that a back end hands to this process's engine.</summary>
+/// <param name="Record">The record.</param>
+/// <param name="Writer">Where its writes go.</param>
+internal sealed record PendingRun<TInput, TResult>(JobRecord Record, IRecordWriter Writer)
+{
+    /// <summary>Gets the run under the lock, before its first write or call.</summary>
+    public Action<RunJournal<TInput, TResult>>? OnResumed { get; init; }
+
+    /// <summary>The same for the remote cancel of a run that has ended already.</summary>
+    public Action<RemoteCancel<TInput, TResult>>? OnCancelResumed { get; init; }
+}
+
+/// <summary>
+/// Takes up pending records, after a restart or from another process. It keeps the order of the queue and of each key.
+/// </summary>
+/// <remarks>
+/// It takes the lock in chunks. No start with a key can come between them: a store's client waits for the resume, and
+/// a cluster keeps the keys itself. A shutdown can, but only once every run has its place.
+/// </remarks>
+internal static class BulkResume
+{
+    /// <param name="job">The job, which has storage.</param>
+    /// <param name="pending">The records, oldest first.</param>
+    public static ResumeReport Resume<TInput, TResult>(
+        this Registration<TInput, TResult> job, IReadOnlyList<PendingRun<TInput, TResult>> pending)
+    {
+        JobStorage<TInput, TResult> storage = job.Storage!;
+        List<SkippedJob> skipped = [];
+        List<(PendingRun<TInput, TResult> Pending, StoredRun<TInput, TResult> Stored)> readable = [];
+        foreach (PendingRun<TInput, TResult> each in pending)
+        {
+            if (storage.ReadPending(each.Record, skipped) is { } stored)
+            {
+                readable.Add((each, stored));
+            }
+        }
+
+        long window = Resuming.SpreadWindow(job.Settings, readable.Count);
+        List<(Run<TInput, TResult> Run, Action Accept)> restored = [];
+
+        // No user code runs in here, so it cannot hold a shutdown up for long.
+        lock (job.Scheduler.ResumeLock)
+        {
+            if (job.IsStopping)
+            {
+                return new(0, skipped);
+            }
+
+            // The runs that had started get their places before the others.
+            job.Scheduler.InChunks(readable, each => Restore(each.Pending, each.Stored));
+            var unstarted = restored.Select(each => each.Run).Where(run => !run.Times.HasStarted);
+            job.Scheduler.InChunks(unstarted, job.AdmissionQueue.Add);
+        }
+
+        job.Scheduler.InChunks(restored, each => each.Accept());
+        if (readable.Count > 0)
+        {
+            // A cluster's runs come back a few at a time, which is no news.
+            LogLevel level = job.IsClustered ? LogLevel.Debug : LogLevel.Information;
+            Log.Resumed(storage.Persistence.Logger, level, job.Name, readable.Count);
+        }
+
+        return new(readable.Count, skipped);
+
+        void Restore(PendingRun<TInput, TResult> source, StoredRun<TInput, TResult> stored)
+        {
+            if (stored.Update.IsFinal)
+            {
+                if (job.ResumeEnded(stored, source.Writer) is { } cancel)
+                {
+                    source.OnCancelResumed?.Invoke(cancel);
+                }
+
+                return;
+            }
+
+            RunJournal<TInput, TResult> journal = Resuming.Restore(stored, storage, source.Writer);
+            job.Directory.Add(journal.Run);
+            restored.Add((journal.Run, () => Accept(source, stored, journal)));
+            if (journal.Run.Times.HasStarted)
+            {
+                job.AdmissionQueue.Add(journal.Run);
+            }
+        }
+
+        void Accept(
+            PendingRun<TInput, TResult> source, StoredRun<TInput, TResult> stored, RunJournal<TInput, TResult> journal)
+        {
+            Run<TInput, TResult> run = journal.Run;
+            if (run.IsStopped)
+            {
+                // A shutdown has come to it first.
+                return;
+            }
+
+            Resuming.GoOn(run, stored, window);
+
+            // Now, and not when its successor is accepted: it could make a call before that.
+            if (job.AdmissionQueue.TryTakeAsReplaced(run))
+            {
+                run.Cancel();
+            }
+
+            job.Accept(run);
+            source.OnResumed?.Invoke(journal);
+        }
+    }
+}
