@@ -91,21 +91,21 @@ internal sealed class EventStream<TResult>(
     private async Task<Event?> SendUpdatesAsync(
         HttpResponse response, ChannelReader<JobUpdate<TResult>> updates, CancellationToken end)
     {
-        using var beats = new PeriodicTimer(heartbeat, clock);
-        Task<bool> beat = beats.WaitForNextTickAsync(CancellationToken.None).AsTask();
-        Task<bool> news = updates.WaitToReadAsync(CancellationToken.None).AsTask();
+        using var timer = new PeriodicTimer(heartbeat, clock);
+        Task<bool> tick = timer.WaitForNextTickAsync(CancellationToken.None).AsTask();
+        Task<bool> hasUpdate = updates.WaitToReadAsync(CancellationToken.None).AsTask();
         byte[] last = [];
         while (true)
         {
-            if (await Task.WhenAny(news, beat) == beat)
+            if (await Task.WhenAny(hasUpdate, tick) == tick)
             {
-                beat = beats.WaitForNextTickAsync(CancellationToken.None).AsTask();
+                tick = timer.WaitForNextTickAsync(CancellationToken.None).AsTask();
                 await response.Body.WriteAsync(EventStream.Heartbeat, end);
                 await response.Body.FlushAsync(end);
                 continue;
             }
 
-            if (!await news || !updates.TryRead(out JobUpdate<TResult>? update))
+            if (!await hasUpdate || !updates.TryRead(out JobUpdate<TResult>? update))
             {
                 return null;
             }
@@ -116,7 +116,7 @@ internal sealed class EventStream<TResult>(
                 return next;
             }
 
-            news = updates.WaitToReadAsync(CancellationToken.None).AsTask();
+            hasUpdate = updates.WaitToReadAsync(CancellationToken.None).AsTask();
             if (!next.Line.SequenceEqual(last))
             {
                 await SendAsync(response, next, end);

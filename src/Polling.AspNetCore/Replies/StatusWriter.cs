@@ -11,7 +11,7 @@ namespace Polling.AspNetCore;
 /// </remarks>
 internal sealed class StatusWriter<TInput, TResult>(JobJson<TInput, TResult> types, JobEndpointOptions<TInput> options)
 {
-    private const int SendListFrom = 64 * 1024;
+    private const int ListChunkBytes = 64 * 1024;
 
     public IResult ToReply(Caller caller, JobUpdate<TResult> update, int httpStatus) =>
         ReplyOf(httpStatus, json => Write(json, caller, update));
@@ -73,7 +73,7 @@ internal sealed class StatusWriter<TInput, TResult>(JobJson<TInput, TResult> typ
         {
             Write(json, caller, update);
             json.Flush();
-            if (buffer.WrittenCount >= SendListFrom)
+            if (buffer.WrittenCount >= ListChunkBytes)
             {
                 yield return buffer.WrittenMemory;
                 buffer.ResetWrittenCount();

@@ -34,7 +34,7 @@ internal static class JobRoutes
 {
     private const string Json = "application/json";
 
-    private static readonly int[] Ends = [Status200OK, Status409Conflict, Status422UnprocessableEntity];
+    private static readonly int[] FinalStatuses = [Status200OK, Status409Conflict, Status422UnprocessableEntity];
     private static readonly int[] CommonRefusals = [Status401Unauthorized, Status403Forbidden, Status503ServiceUnavailable];
 
     public static void Map(RouteGroupBuilder group, IJobApi api, Schemas schemas)
@@ -47,61 +47,61 @@ internal static class JobRoutes
                 api.ListAsync(http, after, maxpagesize))
             .WithNameSuffix("_list")
             .WithSummary("Lists the caller's operations, newest first.")
-            .Answers(Status200OK, schemas.List)
-            .Refuses(schemas, Status400BadRequest);
+            .WithResponse(Status200OK, schemas.List)
+            .WithProblems(schemas, Status400BadRequest);
 
         group.MapGet("{operationId}", (HttpContext http, string operationId, [FromHeader(Name = Headers.Prefer)] string? prefer) =>
                 api.GetStatusAsync(http, operationId, prefer))
             .WithNameSuffix("_status")
             .WithSummary("Gives an operation's status.")
-            .Answers(Status200OK, schemas.Status)
+            .WithResponse(Status200OK, schemas.Status)
             .WithResponseHeaders([Status200OK], HeaderNames.RetryAfter, Headers.PreferenceApplied)
-            .Refuses(schemas, Status404NotFound);
+            .WithProblems(schemas, Status404NotFound);
 
         group.MapGet("{operationId}/result", (
                 HttpContext http, string operationId, [FromHeader(Name = Headers.Prefer)] string? prefer) =>
                 api.GetResultAsync(http, operationId, prefer))
             .WithNameSuffix("_result")
             .WithSummary("Gives an operation's result, once it has one.")
-            .Answers(Status200OK, schemas.Result)
-            .Answers(Status202Accepted, schemas.Status)
-            .Refuses(schemas, Status404NotFound, Status409Conflict, Status422UnprocessableEntity)
+            .WithResponse(Status200OK, schemas.Result)
+            .WithResponse(Status202Accepted, schemas.Status)
+            .WithProblems(schemas, Status404NotFound, Status409Conflict, Status422UnprocessableEntity)
             .WithResponseHeaders([Status202Accepted], HeaderNames.RetryAfter)
-            .WithResponseHeaders([Status202Accepted, .. Ends], Headers.PreferenceApplied);
+            .WithResponseHeaders([Status202Accepted, .. FinalStatuses], Headers.PreferenceApplied);
 
         group.MapGet("{operationId}/events", (
                 HttpContext http, string operationId, [FromHeader(Name = Headers.LastEventId)] string? lastEventId) =>
                 api.GetEventsAsync(http, operationId, lastEventId))
             .WithNameSuffix("_events")
             .WithSummary("Streams an operation's status as server-sent events, to the final one.")
-            .Answers(Status200OK, schemas.Status, EventStream.MediaType)
-            .Answers(Status204NoContent, type: null)
-            .Refuses(schemas, Status404NotFound)
+            .WithResponse(Status200OK, schemas.Status, EventStream.MediaType)
+            .WithResponse(Status204NoContent, type: null)
+            .WithProblems(schemas, Status404NotFound)
             .Finally(ExemptFromDefaultTimeout);
 
         group.MapPost("{operationId}:cancel", (HttpContext http, string operationId) => api.CancelAsync(http, operationId))
             .WithNameSuffix("_cancel")
             .WithSummary("Cancels an operation.")
-            .Answers(Status200OK, schemas.Status)
-            .Refuses(schemas, Status404NotFound);
+            .WithResponse(Status200OK, schemas.Status)
+            .WithProblems(schemas, Status404NotFound);
     }
 
     private static void MapStart(RouteGroupBuilder group, IJobApi api, Schemas schemas)
     {
-        string[] ofRun = [Headers.OperationId, Headers.PreferenceApplied];
+        string[] runHeaders = [Headers.OperationId, Headers.PreferenceApplied];
         int[] refusals =
             [Status400BadRequest, Status412PreconditionFailed, Status413PayloadTooLarge, Status415UnsupportedMediaType];
         group.MapPost("", (HttpContext http, [AsParameters] StartHeaders headers) => api.StartAsync(http, headers))
             .WithSummary("Starts an operation.")
             .WithMetadata(new AcceptsMetadata([Json], schemas.Input))
-            .Answers(Status202Accepted, schemas.Status)
-            .Answers(Status200OK, schemas.Result)
-            .Refuses(schemas, [.. refusals, Status409Conflict, Status422UnprocessableEntity])
+            .WithResponse(Status202Accepted, schemas.Status)
+            .WithResponse(Status200OK, schemas.Result)
+            .WithProblems(schemas, [.. refusals, Status409Conflict, Status422UnprocessableEntity])
             .WithResponseHeaders(
-                [Status202Accepted], [Headers.OperationLocation, HeaderNames.Location, HeaderNames.RetryAfter, .. ofRun])
-            .WithResponseHeaders(Ends, [HeaderNames.ContentLocation, .. ofRun])
+                [Status202Accepted], [Headers.OperationLocation, HeaderNames.Location, HeaderNames.RetryAfter, .. runHeaders])
+            .WithResponseHeaders(FinalStatuses, [HeaderNames.ContentLocation, .. runHeaders])
             .WithResponseHeaders(
-                [Status202Accepted, .. Ends, .. refusals, Status503ServiceUnavailable], Headers.RepeatabilityResult);
+                [Status202Accepted, .. FinalStatuses, .. refusals, Status503ServiceUnavailable], Headers.RepeatabilityResult);
 
         // Routing would answer any other content type with a bare 415, though it may be JSON too.
         group.MapPost("", (HttpContext http, [AsParameters] StartHeaders headers) => api.StartAsync(http, headers))
@@ -133,14 +133,14 @@ internal static class JobRoutes
         }
     }
 
-    private static RouteHandlerBuilder Answers(this RouteHandlerBuilder route, int status, Type? type, string mediaType = Json) =>
+    private static RouteHandlerBuilder WithResponse(this RouteHandlerBuilder route, int status, Type? type, string mediaType = Json) =>
         route.WithMetadata(new ProducesResponseTypeMetadata(status, type ?? typeof(void), type is null ? null : [mediaType]));
 
-    private static RouteHandlerBuilder Refuses(this RouteHandlerBuilder route, Schemas schemas, params int[] statuses)
+    private static RouteHandlerBuilder WithProblems(this RouteHandlerBuilder route, Schemas schemas, params int[] statuses)
     {
         foreach (int status in statuses.Concat(CommonRefusals).Order())
         {
-            route.Answers(status, schemas.Problem, Problem.MediaType);
+            route.WithResponse(status, schemas.Problem, Problem.MediaType);
         }
 
         return route

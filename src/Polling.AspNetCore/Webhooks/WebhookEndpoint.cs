@@ -13,7 +13,7 @@ internal sealed class WebhookEndpoint(string jobName, WebhookCheck check, Func<W
     private readonly IJobAdmin _admin = services.GetRequiredService<IJobAdmin>();
     private readonly Faults _faults = new(jobName, services);
 
-    public async Task<IResult> TakeAsync(HttpContext http, CancellationToken aborted)
+    public async Task<IResult> ReceiveAsync(HttpContext http, CancellationToken aborted)
     {
         http.ForbidCaching();
         try
@@ -39,7 +39,7 @@ internal sealed class WebhookEndpoint(string jobName, WebhookCheck check, Func<W
     }
 
     /// <summary>What a function throws when a payload or a header is not as it expects.</summary>
-    private static bool IsOfPayload(Exception error) =>
+    private static bool IsPayloadError(Exception error) =>
         error is JsonException or KeyNotFoundException or InvalidOperationException or FormatException or InvalidDataException
             or IndexOutOfRangeException or ArgumentException or NullReferenceException or InvalidCastException or IOException;
 
@@ -71,7 +71,7 @@ internal sealed class WebhookEndpoint(string jobName, WebhookCheck check, Func<W
         {
             return await check.FindObjectionAsync(webhook);
         }
-        catch (Exception error) when (IsOfPayload(error))
+        catch (Exception error) when (IsPayloadError(error))
         {
             return $"The app's own check threw a {error.GetType().Name}.";
         }
@@ -83,7 +83,7 @@ internal sealed class WebhookEndpoint(string jobName, WebhookCheck check, Func<W
         {
             return readTicket(webhook);
         }
-        catch (Exception error) when (IsOfPayload(error))
+        catch (Exception error) when (IsPayloadError(error))
         {
             // Only its type is logged, since its message could quote the payload.
             if (IsMalformed(webhook, error))

@@ -36,7 +36,7 @@ public static class WebhookEndpointRouteBuilderExtensions
         var webhook = new WebhookEndpoint(JobNames.Find(endpoints.ServiceProvider, jobName), check, readTicket, endpoints.ServiceProvider);
 
         // With the token, so that it is not taken for a RequestDelegate, which OpenAPI leaves out.
-        return endpoints.MapPost(pattern, (HttpContext http, CancellationToken aborted) => webhook.TakeAsync(http, aborted))
+        return endpoints.MapPost(pattern, (HttpContext http, CancellationToken aborted) => webhook.ReceiveAsync(http, aborted))
             .WithGuards()
             .WithSummary("Takes a vendor's webhook.")
             .Produces(StatusCodes.Status204NoContent)

@@ -6,8 +6,8 @@ namespace Polling.Dashboard;
 /// <summary>Answers the forms. Each posts to the page that it is on, and names its command by a field.</summary>
 internal sealed class Commands(IJobAdmin admin, DashboardOptions options, RunCounts counts, ILogger logger)
 {
-    private readonly Planner _planner = new(admin);
-    private readonly Performer _performer = new(admin, options, logger);
+    private readonly ActionPlanner _planner = new(admin);
+    private readonly ActionExecutor _executor = new(admin, options, logger);
 
     public async Task<Page> AnswerAsync(HttpContext http, IFormCollection form)
     {
@@ -31,14 +31,14 @@ internal sealed class Commands(IJobAdmin admin, DashboardOptions options, RunCou
         }
 
         var action = RunAction.Named(form["do"]);
-        RunRef[] runs = ReadRuns(form, Planner.MostRuns);
-        Setback[] setbacks = await _performer.PerformAsync(action, runs, form["duplicates"] == "allow", Operator.Of(http));
+        RunRef[] runs = ReadRuns(form, ActionPlanner.MostRuns);
+        ActionProblem[] problems = await _executor.ExecuteAsync(action, runs, form["duplicates"] == "allow", Operator.Of(http));
         counts.Forget();
 
-        int done = runs.Length - setbacks.Count(setback => !setback.IsDone);
+        int done = runs.Length - problems.Count(problem => !problem.IsDone);
         string heading = done == runs.Length ? $"{Words.Runs(done)} {action.Done}" : $"{Words.Number(done)} of {Words.Runs(runs.Length)} {action.Done}";
         bool isPageGone = action == RunAction.Delete && done > 0 && http.Request.Query.ContainsKey("id");
-        return new OutcomePage(heading, isPageGone ? new RunFilter().Url : back) { Setbacks = setbacks, IsPageGone = isPageGone };
+        return new OutcomePage(heading, isPageGone ? new RunFilter().Url : back) { Problems = problems, IsPageGone = isPageGone };
     }
 
     private RunRef[] ReadRuns(IFormCollection form, int most) =>

@@ -11,27 +11,27 @@ internal sealed class CallRates
     private const int SamplesKept = 150;
 
     private readonly Lock _lock = new();
-    private readonly Dictionary<string, Track> _byRemote = [];
+    private readonly Dictionary<string, History> _byRemote = [];
 
     public void Add(RemoteStatus remote, DateTimeOffset now, TimeSpan sinceLast)
     {
         lock (_lock)
         {
-            if (!_byRemote.TryGetValue(remote.Name, out Track? track))
+            if (!_byRemote.TryGetValue(remote.Name, out History? history))
             {
                 _byRemote[remote.Name] = new(remote);
                 return;
             }
 
-            track.Samples.Enqueue(new(now, Rate(each => each.AnsweredCalls), Rate(each => each.ThrottledCalls), Rate(each => each.FailedCalls)));
-            track.Last = remote;
-            if (track.Samples.Count > SamplesKept)
+            history.Samples.Enqueue(new(now, Rate(each => each.AnsweredCalls), Rate(each => each.ThrottledCalls), Rate(each => each.FailedCalls)));
+            history.Last = remote;
+            if (history.Samples.Count > SamplesKept)
             {
-                track.Samples.Dequeue();
+                history.Samples.Dequeue();
             }
 
             // A cluster's totals fall when it loses a silo.
-            double Rate(Func<RemoteStatus, long> total) => Math.Max(0, total(remote) - total(track.Last)) / sinceLast.TotalSeconds;
+            double Rate(Func<RemoteStatus, long> total) => Math.Max(0, total(remote) - total(history.Last)) / sinceLast.TotalSeconds;
         }
     }
 
@@ -44,7 +44,7 @@ internal sealed class CallRates
         }
     }
 
-    private sealed class Track(RemoteStatus first)
+    private sealed class History(RemoteStatus first)
     {
         public RemoteStatus Last { get; set; } = first;
 

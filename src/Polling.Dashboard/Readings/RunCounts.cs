@@ -7,13 +7,13 @@ namespace Polling.Dashboard;
 internal sealed class RunCounts(IJobAdmin admin, IServiceProvider services)
 {
     /// <summary>So a job is being counted for a twentieth of the time.</summary>
-    private const int RestPerWork = 19;
+    private const int CacheTimeFactor = 19;
 
     /// <summary>The limit for a count, and for how long one is kept.</summary>
     private static readonly TimeSpan Longest = TimeSpan.FromMinutes(1);
 
     /// <summary>How long a page waits for one. The count goes on, for the next page.</summary>
-    private static readonly TimeSpan Patience = TimeSpan.FromSeconds(5);
+    private static readonly TimeSpan PageTimeout = TimeSpan.FromSeconds(5);
 
     private readonly TimeProvider _clock = services.GetService<TimeProvider>() ?? TimeProvider.System;
     private readonly ConcurrentDictionary<string, Lazy<Task<Reading>>> _byJob = new();
@@ -21,14 +21,14 @@ internal sealed class RunCounts(IJobAdmin admin, IServiceProvider services)
     public async Task<IReadOnlyDictionary<JobState, long>> GetAsync(string job, CancellationToken cancellationToken)
     {
         Lazy<Task<Reading>> Fresh(string name) => new(() => CountAsync(name));
-        Lazy<Task<Reading>> shared = _byJob.AddOrUpdate(job, Fresh, (name, last) => IsSpent(last) ? Fresh(name) : last);
-        return (await shared.Value.WaitAsync(Patience, _clock, cancellationToken)).Counts;
+        Lazy<Task<Reading>> shared = _byJob.AddOrUpdate(job, Fresh, (name, last) => IsStale(last) ? Fresh(name) : last);
+        return (await shared.Value.WaitAsync(PageTimeout, _clock, cancellationToken)).Counts;
     }
 
     /// <summary>Somebody has changed the runs, and expects to see that.</summary>
     public void Forget() => _byJob.Clear();
 
-    private bool IsSpent(Lazy<Task<Reading>> last) =>
+    private bool IsStale(Lazy<Task<Reading>> last) =>
         last is { IsValueCreated: true, Value: { IsCompleted: true } count }
         && (!count.IsCompletedSuccessfully || count.Result.KeptUntil <= _clock.GetTimestamp());
 
@@ -38,8 +38,8 @@ internal sealed class RunCounts(IJobAdmin admin, IServiceProvider services)
         using var limit = new CancellationTokenSource(Longest, _clock);
         IReadOnlyDictionary<JobState, long> counts = await admin.CountAsync(job, limit.Token).AsTask().WaitAsync(limit.Token);
         long end = _clock.GetTimestamp();
-        long longestRest = (long)Longest.TotalSeconds * _clock.TimestampFrequency;
-        return new(counts, end + Math.Min(RestPerWork * (end - start), longestRest));
+        long longestCacheTime = (long)Longest.TotalSeconds * _clock.TimestampFrequency;
+        return new(counts, end + Math.Min(CacheTimeFactor * (end - start), longestCacheTime));
     }
 
     private sealed record Reading(IReadOnlyDictionary<JobState, long> Counts, long KeptUntil);

@@ -21,7 +21,7 @@ internal sealed class ValueText(JsonSerializerOptions hostOptions)
         }
 
         byte[] room = new byte[MostBytes];
-        using var json = new HeadStream(room);
+        using var json = new BoundedStream(room);
         try
         {
             await JsonSerializer.SerializeAsync(json, value, _options.GetTypeInfo(value.GetType()));
@@ -39,7 +39,7 @@ internal sealed class ValueText(JsonSerializerOptions hostOptions)
     }
 
     /// <summary>Stops the serializer when it is full.</summary>
-    private sealed class HeadStream(byte[] room) : MemoryStream(room)
+    private sealed class BoundedStream(byte[] room) : MemoryStream(room)
     {
         public override ValueTask WriteAsync(ReadOnlyMemory<byte> buffer, CancellationToken cancellationToken = default)
         {

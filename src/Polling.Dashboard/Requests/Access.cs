@@ -38,8 +38,8 @@ internal static class Access
 
         // A tunnel or a proxy on this machine connects from loopback, whoever it speaks for.
         IHeaderDictionary headers = http.Request.Headers;
-        string[] spokenFor = [.. headers.GetCommaSeparatedValues("X-Forwarded-For"), .. headers.GetCommaSeparatedValues("X-Real-IP")];
-        return isFromHere && isToHere && spokenFor.All(IsLoopback) && !headers.ContainsKey("Forwarded");
+        string[] forwardedFor = [.. headers.GetCommaSeparatedValues("X-Forwarded-For"), .. headers.GetCommaSeparatedValues("X-Real-IP")];
+        return isFromHere && isToHere && forwardedFor.All(IsLoopback) && !headers.ContainsKey("Forwarded");
     }
 
     private static bool IsLoopback(string address) => IPEndPoint.TryParse(address, out IPEndPoint? parsed) && IsLoopback(parsed.Address);

@@ -62,8 +62,8 @@ internal sealed class DashboardEndpoint
             page = Explain(error, http);
         }
 
-        var visit = new Visit(_options, Clock.GetUtcNow(), isReadOnly, Operator.SignedInAs(http.User));
-        await PageWriter.WriteAsync(http, page, visit, _loggers);
+        var context = new PageContext(_options, Clock.GetUtcNow(), isReadOnly, Operator.SignedInAs(http.User));
+        await PageWriter.WriteAsync(http, page, context, _loggers);
     }
 
     private static async Task<IFormCollection> ReadFormAsync(HttpRequest request)

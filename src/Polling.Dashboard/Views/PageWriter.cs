@@ -9,10 +9,10 @@ namespace Polling.Dashboard;
 /// <summary>Renders a page's Razor components once, as plain HTML. The host needs nothing of Blazor.</summary>
 internal static class PageWriter
 {
-    public static async Task WriteAsync(HttpContext http, Page page, Visit visit, ILoggerFactory loggers)
+    public static async Task WriteAsync(HttpContext http, Page page, PageContext context, ILoggerFactory loggers)
     {
         await using var renderer = new HtmlRenderer(new NoServices(), loggers);
-        var parameters = ParameterView.FromDictionary(new Dictionary<string, object?> { [Root.Content] = Layout.Render(page, visit) });
+        var parameters = ParameterView.FromDictionary(new Dictionary<string, object?> { [Root.Content] = Layout.Render(page, context) });
         string html = await renderer.Dispatcher.InvokeAsync(async () => (await renderer.RenderComponentAsync<Root>(parameters)).ToHtmlString());
         await Results.Text($"<!DOCTYPE html>\n{html}", "text/html; charset=utf-8", statusCode: page.Status).ExecuteAsync(http);
     }

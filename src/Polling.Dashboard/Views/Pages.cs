@@ -10,7 +10,7 @@ internal abstract record Page(string Heading, int Status = StatusCodes.Status200
 }
 
 /// <summary>What is the same for every page of one request.</summary>
-internal sealed record Visit(DashboardOptions Options, DateTimeOffset Now, bool IsReadOnly, string? User);
+internal sealed record PageContext(DashboardOptions Options, DateTimeOffset Now, bool IsReadOnly, string? User);
 
 internal sealed record OverviewPage(IReadOnlyList<JobCounts> Jobs, IReadOnlyList<ShownRemote> Remotes) : Page("Overview");
 
@@ -37,7 +37,7 @@ internal sealed record ConfirmPage(Plan Plan, string Back)
 
 internal sealed record OutcomePage(string Heading, string Back) : Page(Heading)
 {
-    public IReadOnlyList<Setback> Setbacks { get; init; } = [];
+    public IReadOnlyList<ActionProblem> Problems { get; init; } = [];
 
     /// <summary>Whether the action has deleted the run whose page it came from.</summary>
     public bool IsPageGone { get; init; }

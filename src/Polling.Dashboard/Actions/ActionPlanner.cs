@@ -17,11 +17,11 @@ internal sealed record Plan(RunAction Action, IReadOnlyList<RunRef> Runs)
 }
 
 /// <summary>Finds the runs that an action applies to, and changes nothing.</summary>
-internal sealed class Planner(IJobAdmin admin)
+internal sealed class ActionPlanner(IJobAdmin admin)
 {
     public const int MostRuns = 10_000;
 
-    private const int MostToAskAbout = 200;
+    private const int MostRetriesToCheck = 200;
     private const int RunsPerSearch = 2_000;
 
     public async Task<Plan> ForSelectedAsync(RunAction action, IReadOnlyList<RunRef> selected, CancellationToken cancellationToken)
@@ -47,12 +47,12 @@ internal sealed class Planner(IJobAdmin admin)
             }
         }
 
-        bool canAsk = action == RunAction.Retry && runs.Count <= MostToAskAbout;
+        bool checksRetries = action == RunAction.Retry && runs.Count <= MostRetriesToCheck;
         return new(action, [.. runs.Distinct().Take(MostRuns)])
         {
             Filter = filter,
             HasMore = runs.Count > MostRuns,
-            Retries = canAsk ? [.. (await GetAllAsync(runs, cancellationToken)).Select(run => run.Retry)] : null,
+            Retries = checksRetries ? [.. (await GetAllAsync(runs, cancellationToken)).Select(run => run.Retry)] : null,
         };
     }
 

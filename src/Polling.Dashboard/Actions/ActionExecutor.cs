@@ -3,32 +3,32 @@ using Microsoft.Extensions.Logging;
 namespace Polling.Dashboard;
 
 /// <summary>A run that an action was not done to, or not in full, and why.</summary>
-internal sealed record Setback(RunRef Run, string Reason, bool IsDone = false);
+internal sealed record ActionProblem(RunRef Run, string Reason, bool IsDone = false);
 
 /// <summary>Does an action to runs, and logs each one. What was confirmed goes on if the browser leaves.</summary>
-internal sealed class Performer(IJobAdmin admin, DashboardOptions options, ILogger logger)
+internal sealed class ActionExecutor(IJobAdmin admin, DashboardOptions options, ILogger logger)
 {
     private const int RunsAtOnce = 64;
     private const string Gone = "It is gone, or has been retried since.";
 
-    public async Task<Setback[]> PerformAsync(RunAction action, RunRef[] runs, bool allowDuplicate, string user)
+    public async Task<ActionProblem[]> ExecuteAsync(RunAction action, RunRef[] runs, bool allowDuplicate, string user)
     {
         // A cancel can wait seconds for its remote, so none waits for another.
-        var parallel = new ParallelOptions { MaxDegreeOfParallelism = action == RunAction.Cancel ? Planner.MostRuns : RunsAtOnce };
-        var setbacks = new Setback?[runs.Length];
+        var parallel = new ParallelOptions { MaxDegreeOfParallelism = action == RunAction.Cancel ? ActionPlanner.MostRuns : RunsAtOnce };
+        var problems = new ActionProblem?[runs.Length];
         await Parallel.ForAsync(0, runs.Length, parallel, async (index, _) =>
         {
             RunRef run = runs[index];
-            setbacks[index] = await TryAsync(action, run, allowDuplicate);
+            problems[index] = await TryAsync(action, run, allowDuplicate);
             string id = run.Id.ReplaceLineEndings(" ");
             string verb = action == RunAction.Retry && allowDuplicate ? "retry, even as a duplicate," : action.Name;
-            string outcome = setbacks[index]?.Reason.ReplaceLineEndings(" ") ?? "Done.";
+            string outcome = problems[index]?.Reason.ReplaceLineEndings(" ") ?? "Done.";
             Log.RunActedOn(logger, user, verb, run.Job, id, outcome);
         });
-        return [.. setbacks.OfType<Setback>().OrderBy(setback => setback.IsDone)];
+        return [.. problems.OfType<ActionProblem>().OrderBy(problem => problem.IsDone)];
     }
 
-    private async Task<Setback?> TryAsync(RunAction action, RunRef run, bool allowDuplicate)
+    private async Task<ActionProblem?> TryAsync(RunAction action, RunRef run, bool allowDuplicate)
     {
         RunDetail? found = null;
         try
@@ -55,7 +55,7 @@ internal sealed class Performer(IJobAdmin admin, DashboardOptions options, ILogg
         }
     }
 
-    private async Task<Setback?> CancelAsync(RunRef run)
+    private async Task<ActionProblem?> CancelAsync(RunRef run)
     {
         if (!await admin.CancelAsync(run.Job, run.Id))
         {
@@ -72,12 +72,12 @@ internal sealed class Performer(IJobAdmin admin, DashboardOptions options, ILogg
         };
     }
 
-    private async Task<Setback?> PollNowAsync(RunRef run, WaitReason reason) =>
+    private async Task<ActionProblem?> PollNowAsync(RunRef run, WaitReason reason) =>
         !await admin.PollNowAsync(run.Job, run.Id) ? new(run, Gone)
-        : Reasons.InBrief(reason) is { } holdUp ? new(run, $"It polls as soon as it may. {holdUp}.", IsDone: true)
+        : Reasons.InBrief(reason) is { } waitReason ? new(run, $"It polls as soon as it may. {waitReason}.", IsDone: true)
         : null;
 
-    private async Task<Setback?> RetryAsync(RunRef run, RetryEffect effect, bool allowDuplicate)
+    private async Task<ActionProblem?> RetryAsync(RunRef run, RetryEffect effect, bool allowDuplicate)
     {
         if (effect == RetryEffect.MayDuplicate && !allowDuplicate)
         {
