@@ -16,7 +16,8 @@ internal sealed class JobApi<TInput, TResult> : IJobApi
     private readonly CallerReader<TInput> _callers;
     private readonly CallersRuns<TInput, TResult> _runs;
     private readonly RunStarter<TInput, TResult> _starter;
-    private readonly RunLister<TInput, TResult> _lister;
+    private readonly IJobClient<TInput, TResult> _client;
+    private readonly PageTokens _pageTokens;
     private readonly StatusWriter<TInput, TResult> _statuses;
     private readonly Faults _faults;
     private readonly TimeProvider _clock;
@@ -36,7 +37,8 @@ internal sealed class JobApi<TInput, TResult> : IJobApi
         _callers = new(options, mapping, _faults);
         _runs = new(client, json, _faults);
         _starter = new(_runs, json, options, services.GetRequiredKeyedService<PollingOptions>(mapping.JobName), _clock);
-        _lister = new(client, new PageTokens(mapping.JobName, services), _faults);
+        _client = client;
+        _pageTokens = new(mapping.JobName, services);
         _statuses = new(json, options);
     }
 
@@ -105,7 +107,8 @@ internal sealed class JobApi<TInput, TResult> : IJobApi
             return Problem.InvalidRequest("maxpagesize must be a positive number.");
         }
 
-        JobPage<TResult> page = await _lister.ListAsync(caller, after, Math.Min(size, LargestPageSize), http.RequestAborted);
+        var lister = new RunLister<TInput, TResult>(_client, _faults, caller, http.RequestAborted);
+        JobPage<TResult> page = await lister.ListAsync(_pageTokens, after, Math.Min(size, LargestPageSize));
         return _statuses.ToListReply(caller, page.Jobs, page.Next is null ? null : Links.ToPage(http.Request, page.Next));
     });
 

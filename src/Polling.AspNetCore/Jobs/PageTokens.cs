@@ -25,7 +25,7 @@ internal sealed class PageTokens(string jobName, IServiceProvider services)
     public string Write(PageEnd end)
     {
         string? position = OrNull(() => _protector.Protect(end.Position!));
-        return FormattableString.Invariant($"{end.LastAcceptedAt.UtcTicks}.{position}.{end.LastId}");
+        return $"{end.LastAcceptedAt.UtcTicks}.{position}.{end.LastId}";
     }
 
     /// <exception cref="ProblemException">It is no such token.</exception>

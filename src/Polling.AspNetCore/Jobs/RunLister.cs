@@ -5,102 +5,102 @@ namespace Polling.AspNetCore;
 /// A query can ask only for the owner and the tenant, since a run may have no issuer or route on record.
 /// So the owner's runs under other issuers and routes are read, and left out.
 /// </remarks>
-internal sealed class RunLister<TInput, TResult>(IJobClient<TInput, TResult> client, PageTokens tokens, Faults faults)
+internal sealed class RunLister<TInput, TResult>(
+    IJobClient<TInput, TResult> client, Faults faults, Caller caller, CancellationToken cancellationToken)
 {
     private const int LargestBatch = 100;
 
+    // The ids of runs that earlier pages had. They are needed only when a token's position cannot be decrypted.
+    private readonly HashSet<string> _shown = [];
+
     /// <exception cref="ProblemException">The token is invalid, or the runs cannot be read.</exception>
-    public async Task<JobPage<TResult>> ListAsync(Caller caller, string? token, int pageSize, CancellationToken cancellationToken)
+    public async Task<JobPage<TResult>> ListAsync(PageTokens tokens, string? token, int pageSize)
     {
-        var reader = new Reader(client, faults, caller, cancellationToken);
-        string? position = token is null ? null : await reader.ResumeAsync(tokens.Read(token));
+        string? position = token is null ? null : await ResumeAsync(tokens.Read(token));
         List<JobUpdate<TResult>> found = [];
         do
         {
-            // No more than fit, so that the position is exactly past the last run that is shown.
-            JobPage<TResult> batch = await reader.ReadAsync(position, pageSize - found.Count);
+            // Read no more runs than fit, so that the position is exactly past the last run that is shown.
+            JobPage<TResult> batch = await ReadAsync(position, pageSize - found.Count);
             found.AddRange(batch.Jobs);
-            position = await reader.SkipOthersAsync(batch.Next);
+            position = await SkipOthersAsync(batch.Next);
+            if (position is null)
+            {
+                return new(found, Next: null);
+            }
         }
-        while (position is not null && found.Count < pageSize);
+        while (found.Count < pageSize);
 
-        PageEnd? end = position is null ? null : new(caller.ShownIdOf(found[^1].JobId), found[^1].AcceptedAt, position);
-        return new(found, end is null ? null : tokens.Write(end));
+        return new(found, tokens.Write(new(caller.ShownIdOf(found[^1].JobId), found[^1].AcceptedAt, position)));
     }
 
-    private sealed class Reader(
-        IJobClient<TInput, TResult> client, Faults faults, Caller caller, CancellationToken cancellationToken)
+    /// <summary>Reads so many runs, and gives those that are the caller's and were on no earlier page.</summary>
+    private async Task<JobPage<TResult>> ReadAsync(string? position, int count)
     {
-        private readonly HashSet<string> _shown = [];
-
-        /// <summary>Reads so many runs, and gives those that are the caller's and were on no earlier page.</summary>
-        public async Task<JobPage<TResult>> ReadAsync(string? position, int count)
+        var query = new JobQuery
         {
-            var query = new JobQuery
-            {
-                Tenant = caller.Tenant,
-                Tags = { [JobEndpoints.OwnerTag] = caller.Owner },
-                NewestFirst = true,
-                PageSize = count,
-                After = position,
-            };
-            JobPage<TResult> page = await faults.AskAsync(() => client.ListAsync(query, cancellationToken), cancellationToken);
-            return page with { Jobs = [.. page.Jobs.Where(run => caller.Owns(run) && !_shown.Contains(run.JobId))] };
-        }
+            Tenant = caller.Tenant,
+            Tags = { [JobEndpoints.OwnerTag] = caller.Owner },
+            NewestFirst = true,
+            PageSize = count,
+            After = position,
+        };
+        JobPage<TResult> page = await faults.AskAsync(() => client.ListAsync(query, cancellationToken), cancellationToken);
+        return page with { Jobs = [.. page.Jobs.Where(run => caller.Owns(run) && !_shown.Contains(run.JobId))] };
+    }
 
-        /// <returns>A position shortly before the caller's next run, or null if there is none.</returns>
-        public async Task<string?> SkipOthersAsync(string? position)
+    /// <returns>A position shortly before the caller's next run, or null if there is none.</returns>
+    private async Task<string?> SkipOthersAsync(string? position)
+    {
+        for (int count = 1; position is not null; count = Math.Min(count * 4, LargestBatch))
         {
-            for (int count = 1; position is not null; count = Math.Min(count * 4, LargestBatch))
+            JobPage<TResult> batch = await ReadAsync(position, count);
+            if (batch.Jobs.Count > 0)
             {
-                JobPage<TResult> batch = await ReadAsync(position, count);
-                if (batch.Jobs.Count > 0)
-                {
-                    break;
-                }
-
-                position = batch.Next;
+                break;
             }
 
+            position = batch.Next;
+        }
+
+        return position;
+    }
+
+    /// <summary>Without a position, it looks from the top for the page's last run, or else for that one's time.</summary>
+    private async Task<string?> ResumeAsync(PageEnd end)
+    {
+        if (end.Position is not null)
+        {
+            return end.Position;
+        }
+
+        (JobUpdate<TResult>? last, string? position) = await SeekAsync(run => caller.ShownIdOf(run.JobId) == end.LastId);
+        if (last is not null)
+        {
+            _shown.Add(last.JobId);
             return position;
         }
 
-        /// <summary>Without a position, it looks from the top for the page's last run, or else for that one's time.</summary>
-        public async Task<string?> ResumeAsync(PageEnd end)
+        _shown.Clear();
+        return (await SeekAsync(run => run.AcceptedAt <= end.LastAcceptedAt)).Position;
+    }
+
+    /// <summary>Counts the runs before the wanted one as shown.</summary>
+    /// <returns>That run, if there is one, and the position of the last batch that was read.</returns>
+    private async Task<(JobUpdate<TResult>? Run, string? Position)> SeekAsync(Func<JobUpdate<TResult>, bool> isWanted)
+    {
+        string? position = null;
+        while (true)
         {
-            if (end.Position is not null)
+            JobPage<TResult> batch = await ReadAsync(position, LargestBatch);
+            _shown.UnionWith(batch.Jobs.TakeWhile(run => !isWanted(run)).Select(run => run.JobId));
+            JobUpdate<TResult>? wanted = batch.Jobs.FirstOrDefault(isWanted);
+            if (wanted is not null || batch.Next is null)
             {
-                return end.Position;
+                return (wanted, position);
             }
 
-            (JobUpdate<TResult>? last, string? position) = await SeekAsync(run => caller.ShownIdOf(run.JobId) == end.LastId);
-            if (last is not null)
-            {
-                _shown.Add(last.JobId);
-                return position;
-            }
-
-            _shown.Clear();
-            return (await SeekAsync(run => run.AcceptedAt <= end.LastAcceptedAt)).Position;
-        }
-
-        /// <summary>Counts the runs before the wanted one as shown.</summary>
-        /// <returns>That run, if there is one, and the position of the last batch that was read.</returns>
-        private async Task<(JobUpdate<TResult>? Run, string? Position)> SeekAsync(Func<JobUpdate<TResult>, bool> isWanted)
-        {
-            string? position = null;
-            while (true)
-            {
-                JobPage<TResult> batch = await ReadAsync(position, LargestBatch);
-                _shown.UnionWith(batch.Jobs.TakeWhile(run => !isWanted(run)).Select(run => run.JobId));
-                JobUpdate<TResult>? wanted = batch.Jobs.FirstOrDefault(isWanted);
-                if (wanted is not null || batch.Next is null)
-                {
-                    return (wanted, position);
-                }
-
-                position = batch.Next;
-            }
+            position = batch.Next;
         }
     }
 }

@@ -36,7 +36,7 @@ internal sealed class RunStarter<TInput, TResult>(
             known = await FindAsync();
             return await IsRepeatOfAsync(known)
                 ? await JoinAsync(known!)
-                : throw new ProblemException(Problem.InvalidInput(objection));
+                : throw ProblemException.InvalidInput(objection);
         }
 
         return await StartUnderAsync(known is null ? IdsOf(caller, name) : [known.Id], options.Tags?.Invoke(http, input));

@@ -35,21 +35,14 @@ internal sealed class RejectedCredentials
 
     private static async Task<IEnumerable<string>> SchemesOfRouteAsync(HttpContext http, IAuthenticationSchemeProvider schemes)
     {
-        if (await PolicyOfAsync(http) is { AuthenticationSchemes: { Count: > 0 } named })
+        if (http.RequestServices.GetService<IAuthorizationPolicyProvider>() is { } policies
+            && await RoutePolicy.CombineAsync(policies, http.GetEndpoint()!.Metadata)
+                is { AuthenticationSchemes: { Count: > 0 } named })
         {
             return named;
         }
 
         return await schemes.GetDefaultAuthenticateSchemeAsync() is { } usual ? [usual.Name] : [];
-    }
-
-    private static async Task<AuthorizationPolicy?> PolicyOfAsync(HttpContext http)
-    {
-        EndpointMetadataCollection metadata = http.GetEndpoint()!.Metadata;
-        return http.RequestServices.GetService<IAuthorizationPolicyProvider>() is { } policies
-            ? await AuthorizationPolicy.CombineAsync(
-                policies, metadata.GetOrderedMetadata<IAuthorizeData>(), metadata.GetOrderedMetadata<AuthorizationPolicy>())
-            : null;
     }
 
     /// <summary>One issuer's scheme rejects the good tokens of another, so a rejection counts only if none accepts.</summary>

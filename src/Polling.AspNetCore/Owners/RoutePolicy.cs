@@ -32,6 +32,14 @@ internal sealed class RoutePolicy
         return new([.. conditions.Distinct()]);
     }
 
+    /// <summary>The policy that the authorization middleware builds from an endpoint's metadata.</summary>
+    public static Task<AuthorizationPolicy?> CombineAsync(
+        IAuthorizationPolicyProvider provider, EndpointMetadataCollection metadata) =>
+        AuthorizationPolicy.CombineAsync(
+            provider,
+            metadata.GetOrderedMetadata<IAuthorizeData>(),
+            metadata.GetOrderedMetadata<AuthorizationPolicy>());
+
     public bool IsSameAs(RoutePolicy other) => HasAllOf(other) && other.HasAllOf(this);
 
     private static async Task<IEnumerable<Condition>> ConditionsOfAsync(
@@ -42,10 +50,7 @@ internal sealed class RoutePolicy
             return [];
         }
 
-        AuthorizationPolicy? policy = await AuthorizationPolicy.CombineAsync(
-            new NamesOnly(provider),
-            metadata.GetOrderedMetadata<IAuthorizeData>(),
-            metadata.GetOrderedMetadata<AuthorizationPolicy>());
+        AuthorizationPolicy? policy = await CombineAsync(new NamesOnly(provider), metadata);
         return metadata.GetOrderedMetadata<IAuthorizationRequirementData>()
             .SelectMany(data => data.GetRequirements())
             .Concat(policy?.Requirements ?? [])

@@ -62,7 +62,7 @@ internal sealed class EventStream<TResult>(
     }
 
     private static string IdOf(JobUpdate<TResult> update) =>
-        FormattableString.Invariant($"{update.Attempt}-{(update.HasFinished() ? "end" : update.Polls)}");
+        $"{update.Attempt}-{(update.HasFinished() ? "end" : update.Polls)}";
 
     /// <summary>It does not return while the client is not reading, so nothing piles up.</summary>
     private static async Task SendAsync(HttpResponse response, Event sent, CancellationToken end)

@@ -21,28 +21,28 @@ internal sealed partial class Faults(string jobName, IServiceProvider services)
 
             // A full queue is no news for each of many requests, and a wrong link is the caller's own mistake.
             LogLevel level = error is JobQueueFullException or ArgumentException { ParamName: null } ? LogLevel.Debug : LogLevel.Warning;
-            RequestRefused(_logger, level, jobName, problem.Status, error);
+            RequestRefused(level, jobName, problem.Status, error);
             throw new ProblemException(problem);
         }
     }
 
     public ProblemException NoOwner()
     {
-        OwnerUnknown(_logger, jobName);
+        OwnerUnknown(jobName);
         return new(Problem.NoOwner);
     }
 
     public ProblemException CrossSite()
     {
-        CrossSiteRefused(_logger, jobName);
+        CrossSiteRefused(jobName);
         return new(Problem.CrossSite);
     }
 
-    public void OnRunHidden(string id) => RunHidden(_logger, jobName, id);
+    public void OnRunHidden(string id) => RunHidden(jobName, id);
 
-    public void OnWebhookRefused(string why) => WebhookRefused(_logger, jobName, why);
+    public void OnWebhookRefused(string why) => WebhookRefused(jobName, why);
 
-    public void OnWebhookIgnored(Exception error) => WebhookIgnored(_logger, jobName, error.GetType().Name);
+    public void OnWebhookIgnored(Exception error) => WebhookIgnored(jobName, error.GetType().Name);
 
     private static Problem ProblemOf(Exception error) => error switch
     {
@@ -57,22 +57,22 @@ internal sealed partial class Faults(string jobName, IServiceProvider services)
     };
 
     [LoggerMessage(EventId = 27, Message = "Job {JobName}: a request was refused with {Status}.")]
-    private static partial void RequestRefused(ILogger logger, LogLevel level, string jobName, int status, Exception error);
+    private partial void RequestRefused(LogLevel level, string jobName, int status, Exception error);
 
     [LoggerMessage(28, LogLevel.Information, "Job {JobName}: a webhook was refused. {Reason}")]
-    private static partial void WebhookRefused(ILogger logger, string jobName, string reason);
+    private partial void WebhookRefused(string jobName, string reason);
 
     [LoggerMessage(29, LogLevel.Error, "Job {JobName}: a signed-in user was refused, for lack of a NameIdentifier or sub claim. Set Owner in MapJob's options.")]
-    private static partial void OwnerUnknown(ILogger logger, string jobName);
+    private partial void OwnerUnknown(string jobName);
 
     [LoggerMessage(36, LogLevel.Information, "Job {JobName} ({JobId}) was not shown to its user, since it was started "
         + "under another issuer, other route values or another policy. If two issuers have the same users, set NormalizeIssuer.")]
-    private static partial void RunHidden(ILogger logger, string jobName, string jobId);
+    private partial void RunHidden(string jobName, string jobId);
 
     [LoggerMessage(37, LogLevel.Warning, "Job {JobName}: a cancel from a page of another origin was refused. If the page is yours, "
         + "give the routes a CORS policy that allows its origin and credentials, with RequireCors.")]
-    private static partial void CrossSiteRefused(ILogger logger, string jobName);
+    private partial void CrossSiteRefused(string jobName);
 
     [LoggerMessage(38, LogLevel.Information, "Job {JobName}: a webhook was ignored. Reading its ticket threw a {Error}.")]
-    private static partial void WebhookIgnored(ILogger logger, string jobName, string error);
+    private partial void WebhookIgnored(string jobName, string error);
 }

@@ -54,10 +54,6 @@ internal sealed record Problem(int Status, string Code, string Detail) : IResult
 
     public static Problem InvalidInput(string detail) => new(Status400BadRequest, "InvalidInput", detail);
 
-    public static Problem TooLarge(string detail) => new(Status413PayloadTooLarge, "TooLarge", detail);
-
-    public static Problem NotJson(string detail) => new(Status415UnsupportedMediaType, "UnsupportedMediaType", detail);
-
     /// <summary>Not a 5xx, which a client would take for a passing fault and ask again.</summary>
     public static Problem Failed(OperationError error) => new(Status422UnprocessableEntity, error.Code, error.Message);
 
@@ -100,4 +96,14 @@ internal sealed record Problem(int Status, string Code, string Detail) : IResult
 internal sealed class ProblemException(IResult reply) : Exception((reply as Problem)?.Detail)
 {
     public IResult Reply => reply;
+
+    public static ProblemException InvalidRequest(string detail) => new(Problem.InvalidRequest(detail));
+
+    public static ProblemException InvalidInput(string detail) => new(Problem.InvalidInput(detail));
+
+    public static ProblemException TooLarge(string detail) =>
+        new(new Problem(Status413PayloadTooLarge, "TooLarge", detail));
+
+    public static ProblemException NotJson(string detail) =>
+        new(new Problem(Status415UnsupportedMediaType, "UnsupportedMediaType", detail));
 }

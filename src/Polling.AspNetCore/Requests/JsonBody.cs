@@ -15,30 +15,31 @@ internal static class JsonBody
         // This also keeps another site's form from starting a job.
         if (!request.HasJsonContentType())
         {
-            throw new ProblemException(Problem.NotJson("Send the input as JSON, with Content-Type: application/json."));
+            throw ProblemException.NotJson("Send the input as JSON, with Content-Type: application/json.");
         }
 
         string text = RequestBody.Decode((await RequestBody.ReadAsync(request, maxBytes)).Span, request.ContentType);
         if (string.IsNullOrWhiteSpace(text))
         {
-            throw new ProblemException(Problem.InvalidInput("The body is empty. Send the input as JSON."));
+            throw ProblemException.InvalidInput("The body is empty. Send the input as JSON.");
         }
 
         try
         {
-            return JsonSerializer.Deserialize(text, type) ?? throw new ProblemException(Problem.InvalidInput("The input is null."));
+            return JsonSerializer.Deserialize(text, type) ?? throw ProblemException.InvalidInput("The input is null.");
         }
         catch (JsonException error)
         {
             // Its message names the server's types.
             string path = error.Path is { Length: <= LongestPath } known ? known : "$";
-            throw new ProblemException(Problem.InvalidInput(FormattableString.Invariant(
-                $"The JSON is malformed, or a value is missing or of the wrong kind, at {path} in line {error.LineNumber + 1}.")));
+            throw ProblemException.InvalidInput(
+                "The JSON is malformed, or a value is missing or of the wrong kind, "
+                + $"at {path} in line {error.LineNumber + 1}.");
         }
         catch (Exception error) when (error is ArgumentException or FormatException or NotSupportedException or OverflowException)
         {
             // The input's own constructor or converter has refused a value, or a derived type was not named.
-            throw new ProblemException(Problem.InvalidInput("The input has a value that is not valid."));
+            throw ProblemException.InvalidInput("The input has a value that is not valid.");
         }
     }
 }

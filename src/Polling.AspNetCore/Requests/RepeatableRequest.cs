@@ -27,8 +27,8 @@ internal sealed record RepeatableRequest(string Id, DateTimeOffset? FirstSent)
         Reject(response);
         if (id is not { Length: > 0 and <= LongestId })
         {
-            throw new ProblemException(Problem.InvalidRequest(
-                $"{Headers.RepeatabilityRequestId} must have 1 to {LongestId} characters."));
+            throw ProblemException.InvalidRequest(
+                $"{Headers.RepeatabilityRequestId} must have 1 to {LongestId} characters.");
         }
 
         var request = new RepeatableRequest(
@@ -54,6 +54,6 @@ internal sealed record RepeatableRequest(string Id, DateTimeOffset? FirstSent)
         HeaderUtilities.TryParseDate(text, out DateTimeOffset date)
         || DateTimeOffset.TryParse(text, CultureInfo.InvariantCulture, DateTimeStyles.AssumeUniversal, out date)
             ? date
-            : throw new ProblemException(Problem.InvalidRequest(
-                $"{Headers.RepeatabilityFirstSent} must be an HTTP date, such as Tue, 01 Jan 2030 00:00:00 GMT."));
+            : throw ProblemException.InvalidRequest(
+                $"{Headers.RepeatabilityFirstSent} must be an HTTP date, such as Tue, 01 Jan 2030 00:00:00 GMT.");
 }

@@ -13,7 +13,6 @@ internal static class RequestBody
 
     public static async Task<ReadOnlyMemory<byte>> ReadAsync(HttpRequest request, int maxBytes)
     {
-        var tooLarge = Problem.TooLarge(FormattableString.Invariant($"The body may have {maxBytes} bytes at most."));
         var body = new ArrayBufferWriter<byte>();
 
         // Middleware that has buffered and read it may not have rewound it.
@@ -37,11 +36,12 @@ internal static class RequestBody
         }
         catch (BadHttpRequestException error)
         {
-            bool isTooLarge = error.StatusCode == StatusCodes.Status413PayloadTooLarge;
-            throw new ProblemException(isTooLarge ? Problem.TooLarge("The body is too large.") : Problem.InvalidRequest("The body could not be read."));
+            throw error.StatusCode == StatusCodes.Status413PayloadTooLarge
+                ? ProblemException.TooLarge("The body is too large.")
+                : ProblemException.InvalidRequest("The body could not be read.");
         }
 
-        throw new ProblemException(tooLarge);
+        throw ProblemException.TooLarge($"The body may have {maxBytes} bytes at most.");
     }
 
     /// <summary>The body as text, by its byte order mark, or else its charset, or else as UTF-8.</summary>
@@ -64,7 +64,7 @@ internal static class RequestBody
         }
         catch (DecoderFallbackException)
         {
-            throw new ProblemException(Problem.InvalidInput("The body is not valid in its charset, which is UTF-8 unless Content-Type names another."));
+            throw ProblemException.InvalidInput("The body is not valid in its charset, which is UTF-8 unless Content-Type names another.");
         }
     }
 
@@ -78,7 +78,7 @@ internal static class RequestBody
         }
         catch (Exception error) when (error is ArgumentException or NotSupportedException)
         {
-            throw new ProblemException(Problem.NotJson("The charset is not known. Send UTF-8."));
+            throw ProblemException.NotJson("The charset is not known. Send UTF-8.");
         }
     }
 }

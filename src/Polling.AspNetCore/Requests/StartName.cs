@@ -16,13 +16,13 @@ internal sealed partial record StartName(string Text, bool IsId)
         return (key, headers.OperationId) switch
         {
             ({ Length: 0 or > LongestKey }, _) =>
-                throw Invalid($"{Headers.IdempotencyKey} must have 1 to {LongestKey} characters."),
-            (_, { } id) when !ChosenId().IsMatch(id) => throw Invalid(
+                throw ProblemException.InvalidRequest($"{Headers.IdempotencyKey} must have 1 to {LongestKey} characters."),
+            (_, { } id) when !ChosenId().IsMatch(id) => throw ProblemException.InvalidRequest(
                 $"{Headers.OperationId} must have 1 to 128 ASCII letters, digits, dashes, dots or underscores, "
                 + "and must not begin with a dot."),
 
             // Only one of them could be honoured, and the other would promise one run and give two.
-            (not null, not null) => throw Invalid($"Send {Headers.IdempotencyKey} or {Headers.OperationId}, not both."),
+            (not null, not null) => throw ProblemException.InvalidRequest($"Send {Headers.IdempotencyKey} or {Headers.OperationId}, not both."),
             (not null, _) => new(key, IsId: false),
             (_, { } id) => new(id, IsId: true),
 
@@ -30,8 +30,6 @@ internal sealed partial record StartName(string Text, bool IsId)
             _ => requestId is null ? null : new($"{Headers.RepeatabilityRequestId}\n{requestId}", IsId: false),
         };
     }
-
-    private static ProblemException Invalid(string detail) => new(Problem.InvalidRequest(detail));
 
     [GeneratedRegex(@"\A[A-Za-z0-9_-][A-Za-z0-9._-]{0,127}\z")]
     private static partial Regex ChosenId();

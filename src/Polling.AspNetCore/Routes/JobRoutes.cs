@@ -91,7 +91,7 @@ internal static class JobRoutes
         string[] runHeaders = [Headers.OperationId, Headers.PreferenceApplied];
         int[] refusals =
             [Status400BadRequest, Status412PreconditionFailed, Status413PayloadTooLarge, Status415UnsupportedMediaType];
-        group.MapPost("", (HttpContext http, [AsParameters] StartHeaders headers) => api.StartAsync(http, headers))
+        MapPost()
             .WithSummary("Starts an operation.")
             .WithMetadata(new AcceptsMetadata([Json], schemas.Input))
             .WithResponse(Status202Accepted, schemas.Status)
@@ -104,10 +104,13 @@ internal static class JobRoutes
                 [Status202Accepted, .. FinalStatuses, .. refusals, Status503ServiceUnavailable], Headers.RepeatabilityResult);
 
         // Routing would answer any other content type with a bare 415, though it may be JSON too.
-        group.MapPost("", (HttpContext http, [AsParameters] StartHeaders headers) => api.StartAsync(http, headers))
+        MapPost()
             .WithNameSuffix("_start")
             .WithOrder(1)
             .ExcludeFromDescription();
+
+        RouteHandlerBuilder MapPost() =>
+            group.MapPost("", (HttpContext http, [AsParameters] StartHeaders headers) => api.StartAsync(http, headers));
     }
 
     /// <summary><c>WithName</c> gives all the routes one name, and routing refuses that. Only the POST keeps it as it is.</summary>

@@ -3,15 +3,16 @@ namespace Polling.AspNetCore;
 /// <summary>Decides whether a webhook comes from the vendor.</summary>
 public sealed class WebhookCheck
 {
-    private readonly Func<WebhookRequest, ValueTask<string?>> _findObjection;
-
-    private WebhookCheck(Func<WebhookRequest, ValueTask<string?>> findObjection) => _findObjection = findObjection;
+    private WebhookCheck(Func<WebhookRequest, ValueTask<string?>> findObjection) => FindObjectionAsync = findObjection;
 
     /// <summary>
     /// Takes every request, for a vendor that signs nothing or a route that is guarded in another way.
     /// Anybody who can reach the route and knows a ticket can then cause polls, though never a result.
     /// </summary>
     public static WebhookCheck AcceptAnyone { get; } = new(_ => default);
+
+    /// <summary>Gives null for a genuine webhook. Otherwise it gives the reason to refuse it, for the log.</summary>
+    internal Func<WebhookRequest, ValueTask<string?>> FindObjectionAsync { get; }
 
     /// <summary>Verifies a Standard Webhooks signature, and that it was made within five minutes of now.</summary>
     /// <param name="secrets">The signing secret, as in <c>whsec_…</c>. Give the old and the new one while you change it.</param>
@@ -36,7 +37,4 @@ public sealed class WebhookCheck
         ArgumentNullException.ThrowIfNull(isGenuine);
         return new(async request => await isGenuine(request) ? null : "The app's own check did not take it.");
     }
-
-    /// <returns>Null if it is genuine, or else why not, for the log.</returns>
-    internal ValueTask<string?> FindObjectionAsync(WebhookRequest request) => _findObjection(request);
 }

@@ -89,7 +89,7 @@ internal sealed class WebhookEndpoint(string jobName, WebhookCheck check, Func<W
             if (IsMalformed(webhook, error))
             {
                 _faults.OnWebhookRefused($"Reading its ticket threw a {error.GetType().Name}.");
-                throw new ProblemException(Problem.InvalidInput("The webhook's body is malformed."));
+                throw ProblemException.InvalidInput("The webhook's body is malformed.");
             }
 
             // Vendors also send pings and events of other kinds, and turn off an endpoint that keeps refusing them.

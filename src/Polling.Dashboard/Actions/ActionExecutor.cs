@@ -1,12 +1,10 @@
-using Microsoft.Extensions.Logging;
-
 namespace Polling.Dashboard;
 
 /// <summary>A run that an action was not done to, or not in full, and why.</summary>
 internal sealed record ActionProblem(RunRef Run, string Reason, bool IsDone = false);
 
 /// <summary>Does an action to runs, and logs each one. What was confirmed goes on if the browser leaves.</summary>
-internal sealed class ActionExecutor(IJobAdmin admin, DashboardOptions options, ILogger logger)
+internal sealed class ActionExecutor(IJobAdmin admin, DashboardOptions options, Log log)
 {
     private const int RunsAtOnce = 64;
     private const string Gone = "It is gone, or has been retried since.";
@@ -23,7 +21,7 @@ internal sealed class ActionExecutor(IJobAdmin admin, DashboardOptions options, 
             string id = run.Id.ReplaceLineEndings(" ");
             string verb = action == RunAction.Retry && allowDuplicate ? "retry, even as a duplicate," : action.Name;
             string outcome = problems[index]?.Reason.ReplaceLineEndings(" ") ?? "Done.";
-            Log.RunActedOn(logger, user, verb, run.Job, id, outcome);
+            log.RunActedOn(user, verb, run.Job, id, outcome);
         });
         return [.. problems.OfType<ActionProblem>().OrderBy(problem => problem.IsDone)];
     }
@@ -50,7 +48,7 @@ internal sealed class ActionExecutor(IJobAdmin admin, DashboardOptions options, 
         }
         catch (Exception error)
         {
-            Log.Failed(logger, error);
+            log.DashboardFailed(error);
             return new(run, $"It met an error ({error.GetType().Name}), and may or may not have been done. The app's log has the cause.");
         }
     }

@@ -1,13 +1,12 @@
 using Microsoft.AspNetCore.Http;
-using Microsoft.Extensions.Logging;
 
 namespace Polling.Dashboard;
 
 /// <summary>Answers the forms. Each posts to the page that it is on, and names its command by a field.</summary>
-internal sealed class Commands(IJobAdmin admin, DashboardOptions options, RunCounts counts, ILogger logger)
+internal sealed class Commands(IJobAdmin admin, DashboardOptions options, RunCounts counts, Log log)
 {
     private readonly ActionPlanner _planner = new(admin);
-    private readonly ActionExecutor _executor = new(admin, options, logger);
+    private readonly ActionExecutor _executor = new(admin, options, log);
 
     public async Task<Page> AnswerAsync(HttpContext http, IFormCollection form)
     {
@@ -56,7 +55,7 @@ internal sealed class Commands(IJobAdmin admin, DashboardOptions options, RunCou
         }
 
         string user = Operator.Of(http);
-        Log.RemoteActedOn(logger, user, isPaused ? "pause" : "resume", remote);
+        log.RemoteActedOn(user, isPaused ? "pause" : "resume", remote);
         return new OutcomePage(isPaused ? $"Calls to {remote} are paused" : $"Calls to {remote} go on", back);
     }
 }

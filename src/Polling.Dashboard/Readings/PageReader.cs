@@ -1,13 +1,12 @@
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Http.Json;
 using Microsoft.Extensions.DependencyInjection;
-using Microsoft.Extensions.Logging;
 using Microsoft.Extensions.Options;
 
 namespace Polling.Dashboard;
 
 /// <summary>Gathers what the page that a URL names has to show.</summary>
-internal sealed class PageReader(IJobAdmin admin, DashboardOptions options, IServiceProvider services)
+internal sealed class PageReader(IJobAdmin admin, DashboardOptions options, Log log, IServiceProvider services)
 {
     public const int PageSize = 50;
 
@@ -17,7 +16,6 @@ internal sealed class PageReader(IJobAdmin admin, DashboardOptions options, ISer
     private readonly RunCounts _counts = services.GetRequiredService<RunCounts>();
     private readonly CallRates _rates = services.GetRequiredService<CallRates>();
     private readonly ValueText _values = new(services.GetRequiredService<IOptions<JsonOptions>>().Value.SerializerOptions);
-    private readonly ILogger _logger = services.GetRequiredService<ILoggerFactory>().CreateLogger(Log.Category);
 
     public async Task<Page> ReadAsync(HttpContext http)
     {
@@ -56,7 +54,7 @@ internal sealed class PageReader(IJobAdmin admin, DashboardOptions options, ISer
         }
         catch (Exception error) when (!cancellationToken.IsCancellationRequested)
         {
-            Log.Failed(_logger, error);
+            log.DashboardFailed(error);
             return new(job, ByState: null);
         }
     }
@@ -66,26 +64,24 @@ internal sealed class PageReader(IJobAdmin admin, DashboardOptions options, ISer
         List<RunSummary> runs = [];
         string? next = filter.After;
         int searches = 0;
-        do
-        {
-            RunPage page = await SearchAsync(filter with { After = next }, PageSize - runs.Count, cancellationToken);
-            runs.AddRange(page.Runs);
-            next = page.Next;
-        }
-        while (next is not null && runs.Count < PageSize && ++searches < SearchesPerPage);
-        return new RunsPage(filter, admin.JobNames, [.. runs.Take(PageSize).Select(run => new ShownRun(run, options))], next);
-    }
-
-    private async Task<RunPage> SearchAsync(RunFilter filter, int pageSize, CancellationToken cancellationToken)
-    {
         try
         {
-            return await admin.FindRunsAsync(filter, pageSize, cancellationToken);
+            do
+            {
+                RunPage page =
+                    await admin.FindRunsAsync(filter with { After = next }, PageSize - runs.Count, cancellationToken);
+                runs.AddRange(page.Runs);
+                next = page.Next;
+            }
+            while (next is not null && runs.Count < PageSize && ++searches < SearchesPerPage);
         }
-        catch (ArgumentException) when (filter.After is not null)
+        catch (ArgumentException) when (next is not null)
         {
             throw RefusalException.BadRequest("The link to this page of runs is damaged. Start again from the newest.");
         }
+
+        return new RunsPage(
+            filter, admin.JobNames, [.. runs.Take(PageSize).Select(run => new ShownRun(run, options))], next);
     }
 
     private async Task<Page> ReadRunAsync(string job, string id, CancellationToken cancellationToken)
@@ -93,12 +89,12 @@ internal sealed class PageReader(IJobAdmin admin, DashboardOptions options, ISer
         RunDetail run = await admin.GetAsync(job, id, cancellationToken) ?? throw RefusalException.NotFound(
             "run", $"Job '{job}' has no run with the id '{id}'. It may have been deleted, or be older than the job keeps its runs.");
         IReadOnlyList<RemoteStatus> remotes = run.Update.IsFinal ? [] : await admin.GetRemotesAsync(cancellationToken);
-        return new DetailPage(Show(run), run)
-        {
-            Remote = remotes.FirstOrDefault(remote => remote.JobNames.Contains(job)),
-            Input = options.ShowInputs ? await _values.OfAsync(run.Input) : null,
-            Result = options.ShowResults && run.Update.HasValue ? await _values.OfAsync(run.Update.Value) : null,
-        };
+        return new DetailPage(
+            Show(run),
+            run,
+            Remote: remotes.FirstOrDefault(remote => remote.JobNames.Contains(job)),
+            Input: options.ShowInputs ? await _values.OfAsync(run.Input) : null,
+            Result: options.ShowResults && run.Update.HasValue ? await _values.OfAsync(run.Update.Value) : null);
     }
 
     private ShownRun Show(RunDetail run) => new(new(run.JobName, run.Update), options);

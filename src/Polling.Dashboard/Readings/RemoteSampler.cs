@@ -15,8 +15,9 @@ internal sealed class RemoteSampler(IJobAdmin admin, CallRates rates) : Backgrou
         long last = Clock.GetTimestamp();
         do
         {
-            if (await TryReadAsync(stoppingToken) is { } remotes)
+            try
             {
+                IReadOnlyList<RemoteStatus> remotes = await admin.GetRemotesAsync(stoppingToken);
                 long now = Clock.GetTimestamp();
                 foreach (RemoteStatus remote in remotes)
                 {
@@ -25,20 +26,11 @@ internal sealed class RemoteSampler(IJobAdmin admin, CallRates rates) : Backgrou
 
                 last = now;
             }
+            catch (Exception)
+            {
+                // A cluster may not have formed yet. The overview reports such an error to whoever looks.
+            }
         }
         while (await timer.WaitForNextTickAsync(CancellationToken.None));
-    }
-
-    private async Task<IReadOnlyList<RemoteStatus>?> TryReadAsync(CancellationToken stoppingToken)
-    {
-        try
-        {
-            return await admin.GetRemotesAsync(stoppingToken);
-        }
-        catch (Exception)
-        {
-            // A cluster may not have formed yet. The overview reports such an error to whoever looks.
-            return null;
-        }
     }
 }

@@ -1,10 +1,9 @@
 using System.Collections.Concurrent;
-using Microsoft.Extensions.DependencyInjection;
 
 namespace Polling.Dashboard;
 
 /// <summary>Each job's counts by state. All who look share one count, and a slow one is kept for longer.</summary>
-internal sealed class RunCounts(IJobAdmin admin, IServiceProvider services)
+internal sealed class RunCounts(IJobAdmin admin, TimeProvider? clock = null)
 {
     /// <summary>So a job is being counted for a twentieth of the time.</summary>
     private const int CacheTimeFactor = 19;
@@ -15,7 +14,7 @@ internal sealed class RunCounts(IJobAdmin admin, IServiceProvider services)
     /// <summary>How long a page waits for one. The count goes on, for the next page.</summary>
     private static readonly TimeSpan PageTimeout = TimeSpan.FromSeconds(5);
 
-    private readonly TimeProvider _clock = services.GetService<TimeProvider>() ?? TimeProvider.System;
+    private readonly TimeProvider _clock = clock ?? TimeProvider.System;
     private readonly ConcurrentDictionary<string, Lazy<Task<Reading>>> _byJob = new();
 
     public async Task<IReadOnlyDictionary<JobState, long>> GetAsync(string job, CancellationToken cancellationToken)

@@ -17,9 +17,10 @@ internal sealed class DashboardEndpoint
     private readonly DashboardOptions _options;
     private readonly IHostEnvironment _environment;
     private readonly ILoggerFactory _loggers;
-    private readonly ILogger _logger;
+    private readonly Log _log;
     private readonly PageReader _pages;
     private readonly Commands _commands;
+    private readonly TimeProvider _clock;
 
     public DashboardEndpoint(DashboardOptions options, IServiceProvider services)
     {
@@ -27,13 +28,11 @@ internal sealed class DashboardEndpoint
         _options = options;
         _environment = services.GetRequiredService<IHostEnvironment>();
         _loggers = services.GetRequiredService<ILoggerFactory>();
-        _logger = _loggers.CreateLogger(Log.Category);
-        _pages = new(admin, options, services);
-        _commands = new(admin, options, services.GetRequiredService<RunCounts>(), _logger);
-        Clock = services.GetService<TimeProvider>() ?? TimeProvider.System;
+        _log = new(_loggers);
+        _pages = new(admin, options, _log, services);
+        _commands = new(admin, options, services.GetRequiredService<RunCounts>(), _log);
+        _clock = services.GetService<TimeProvider>() ?? TimeProvider.System;
     }
-
-    private TimeProvider Clock { get; }
 
     public async Task AnswerAsync(HttpContext http)
     {
@@ -62,7 +61,7 @@ internal sealed class DashboardEndpoint
             page = Explain(error, http);
         }
 
-        var context = new PageContext(_options, Clock.GetUtcNow(), isReadOnly, Operator.SignedInAs(http.User));
+        var context = new PageContext(_options, _clock.GetUtcNow(), isReadOnly, Operator.SignedInAs(http.User));
         await PageWriter.WriteAsync(http, page, context, _loggers);
     }
 
@@ -105,7 +104,7 @@ internal sealed class DashboardEndpoint
         if (error is not RefusalException refusal)
         {
             // Its message may name a server or a file.
-            Log.Failed(_logger, error);
+            _log.DashboardFailed(error);
             return new(
                 StatusCodes.Status503ServiceUnavailable,
                 "The jobs cannot be reached",
@@ -114,7 +113,7 @@ internal sealed class DashboardEndpoint
 
         if (refusal.Status == StatusCodes.Status403Forbidden)
         {
-            Log.Refused(_logger, Operator.Of(http), refusal.Message);
+            _log.ActionRefused(Operator.Of(http), refusal.Message);
         }
 
         return new(refusal.Status, refusal.Heading, refusal.Message);

@@ -4,21 +4,21 @@ using Microsoft.Extensions.Logging;
 
 namespace Polling.Dashboard;
 
-internal static partial class Log
+internal sealed partial class Log(ILoggerFactory loggers)
 {
-    public const string Category = "Polling.Dashboard";
+    private readonly ILogger _logger = loggers.CreateLogger("Polling.Dashboard");
 
-    [LoggerMessage(30, LogLevel.Information, "{User} asked to {Action} job {JobName} ({JobId}): {Outcome}", EventName = "RunActedOn")]
-    public static partial void RunActedOn(ILogger logger, string user, string action, string jobName, string jobId, string outcome);
+    [LoggerMessage(30, LogLevel.Information, "{User} asked to {Action} job {JobName} ({JobId}): {Outcome}")]
+    public partial void RunActedOn(string user, string action, string jobName, string jobId, string outcome);
 
-    [LoggerMessage(31, LogLevel.Information, "{User} asked to {Action} remote {Remote}.", EventName = "RemoteActedOn")]
-    public static partial void RemoteActedOn(ILogger logger, string user, string action, string remote);
+    [LoggerMessage(31, LogLevel.Information, "{User} asked to {Action} remote {Remote}.")]
+    public partial void RemoteActedOn(string user, string action, string remote);
 
-    [LoggerMessage(32, LogLevel.Warning, "An action by {User} was refused. {Reason}", EventName = "ActionRefused")]
-    public static partial void Refused(ILogger logger, string user, string reason);
+    [LoggerMessage(32, LogLevel.Warning, "An action by {User} was refused. {Reason}")]
+    public partial void ActionRefused(string user, string reason);
 
-    [LoggerMessage(33, LogLevel.Error, "The dashboard could not reach the jobs.", EventName = "DashboardFailed")]
-    public static partial void Failed(ILogger logger, Exception error);
+    [LoggerMessage(33, LogLevel.Error, "The dashboard could not reach the jobs.")]
+    public partial void DashboardFailed(Exception error);
 }
 
 /// <summary>Names the person at the browser.</summary>

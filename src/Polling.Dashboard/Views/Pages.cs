@@ -20,17 +20,13 @@ internal sealed record JobCounts(string Name, IReadOnlyDictionary<JobState, long
 
 internal sealed record RunsPage(RunFilter Filter, IReadOnlyList<string> Jobs, IReadOnlyList<ShownRun> Runs, string? Next) : Page("Runs");
 
-internal sealed record DetailPage(ShownRun Run, RunDetail Detail) : Page(Run.Update.JobId)
-{
-    /// <summary>Null once the run has ended.</summary>
-    public RemoteStatus? Remote { get; init; }
-
-    /// <summary>Null if it is hidden.</summary>
-    public string? Input { get; init; }
-
-    /// <summary>Null if it is hidden, or there is none.</summary>
-    public string? Result { get; init; }
-}
+/// <param name="Run">The run, as it may be shown.</param>
+/// <param name="Detail">All that is known of the run.</param>
+/// <param name="Remote">Null once the run has ended.</param>
+/// <param name="Input">Null if inputs are hidden.</param>
+/// <param name="Result">Null if results are hidden, or the run has none.</param>
+internal sealed record DetailPage(ShownRun Run, RunDetail Detail, RemoteStatus? Remote, string? Input, string? Result)
+    : Page(Run.Update.JobId);
 
 internal sealed record ConfirmPage(Plan Plan, string Back)
     : Page(Plan.Runs.Count == 0 ? $"There is nothing to {Plan.Action.Name}" : $"{Plan.Action.Verb} {Words.Runs(Plan.Runs.Count)}?");

@@ -33,22 +33,21 @@ internal sealed class ShownRun(RunSummary run, DashboardOptions options)
 
     /// <summary>The error and then its causes, outermost first.</summary>
     public IEnumerable<(string Type, string Message)> Errors =>
-        Unfold(Update.Error).Take(MostCauses).Select(error => ((error as RecordedException)?.TypeName ?? error.GetType().FullName!, Safe(error.Message)));
+        WithCauses(Update.Error).Take(MostCauses).Select(error => ((error as RecordedException)?.TypeName ?? error.GetType().FullName!, Safe(error.Message)));
 
     /// <summary>A text that came from the job or its remote: without the ticket if that is hidden, and not endless.</summary>
     public string Safe(string text) => Words.Cut(options.ShowTickets ? text : run.WithoutTicket(text), LongestText);
 
-    private static IEnumerable<Exception> Unfold(Exception? error)
+    /// <summary>Walks the causes depth first, and only as far as the result is read.</summary>
+    private static IEnumerable<Exception> WithCauses(Exception? error)
     {
-        Stack<Exception> rest = new(error is null ? [] : [error]);
-        while (rest.TryPop(out Exception? next))
+        if (error is null)
         {
-            yield return next;
-            Exception?[] causes = next is AggregateException many ? [.. many.InnerExceptions.Reverse()] : [next.InnerException];
-            foreach (Exception cause in causes.OfType<Exception>())
-            {
-                rest.Push(cause);
-            }
+            return [];
         }
+
+        IEnumerable<Exception?> causes =
+            error is AggregateException many ? many.InnerExceptions : new[] { error.InnerException };
+        return causes.SelectMany(WithCauses).Prepend(error);
     }
 }

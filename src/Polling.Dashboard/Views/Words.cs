@@ -38,14 +38,19 @@ internal static class Words
     public static string FromNow(TimeSpan ahead)
     {
         TimeSpan time = ahead.Duration();
-        string amount = FormattableString.Invariant(time switch
+        if (time.TotalSeconds < 1)
         {
-            { TotalMinutes: < 1 } => (FormattableString)$"{time.Seconds} s",
+            return "just now";
+        }
+
+        string amount = time switch
+        {
+            { TotalMinutes: < 1 } => $"{time.Seconds} s",
             { TotalHours: < 1 } => $"{time.Minutes} min",
             { TotalDays: < 1 } => $"{time.Hours} h",
             _ => $"{time.Days} d",
-        });
-        return time.TotalSeconds < 1 ? "just now" : ahead > TimeSpan.Zero ? $"in {amount}" : $"{amount} ago";
+        };
+        return ahead > TimeSpan.Zero ? $"in {amount}" : $"{amount} ago";
     }
 
     public static string Utc(DateTimeOffset time, string format = "yyyy-MM-dd HH:mm:ss 'UTC'") =>
