@@ -36,46 +36,52 @@ internal sealed class JobApi<TInput, TResult> : IJobApi
         _faults = new(mapping.JobName, services);
         _callers = new(options, mapping, _faults);
         _runs = new(client, json, _faults);
-        _starter = new(_runs, json, options, services.GetRequiredKeyedService<PollingOptions>(mapping.JobName), _clock);
+        _starter = new(
+            _runs, json, options, services.GetRequiredKeyedService<PollingOptions>(mapping.JobName), _clock);
         _client = client;
         _pageTokens = new(mapping.JobName, services);
         _statuses = new(json, options);
     }
 
-    public Task<IResult> StartAsync(HttpContext http, StartHeaders headers) => AnswerAsync(http, async caller =>
-    {
-        JobHandle<TResult> run = await _starter.StartAsync(http, caller, headers);
-        string shownId = caller.ShownIdOf(run.Id);
-        string resultUrl = Links.ToResult(http.Request, shownId);
-        http.Response.Headers[Headers.OperationId] = shownId;
-        if (await TryWaitAsync(http, run, headers.Prefer) && run.Current is var update && update.HasFinished())
+    public Task<IResult> StartAsync(HttpContext http, StartHeaders headers) =>
+        AnswerAsync(http, async caller =>
         {
-            http.Response.Headers.ContentLocation = resultUrl;
-            return ResultOf(update);
-        }
+            JobHandle<TResult> run = await _starter.StartAsync(http, caller, headers);
+            string shownId = caller.ShownIdOf(run.Id);
+            string resultUrl = Links.ToResult(http.Request, shownId);
+            http.Response.Headers[Headers.OperationId] = shownId;
+            if (await TryWaitAsync(http, run, headers.Prefer) && run.Current is var update && update.HasFinished())
+            {
+                http.Response.Headers.ContentLocation = resultUrl;
+                return ResultOf(update);
+            }
 
-        http.Response.Headers[Headers.OperationLocation] = Links.ToStatus(http.Request, shownId);
-        http.Response.Headers.Location = resultUrl;
-        return StatusOf(http, caller, run.Current, StatusCodes.Status202Accepted);
-    });
+            http.Response.Headers[Headers.OperationLocation] = Links.ToStatus(http.Request, shownId);
+            http.Response.Headers.Location = resultUrl;
+            return StatusOf(http, caller, run.Current, StatusCodes.Status202Accepted);
+        });
 
-    public Task<IResult> GetStatusAsync(HttpContext http, string id, string? prefer) => AnswerAsync(http, async caller =>
-    {
-        JobHandle<TResult> run = await _runs.GetAsync(caller, id, http.RequestAborted);
-        await TryWaitAsync(http, run, prefer);
-        return StatusOf(http, caller, run.Current, StatusCodes.Status200OK);
-    });
+    public Task<IResult> GetStatusAsync(HttpContext http, string id, string? prefer) =>
+        AnswerAsync(http, async caller =>
+        {
+            JobHandle<TResult> run = await _runs.GetAsync(caller, id, http.RequestAborted);
+            await TryWaitAsync(http, run, prefer);
+            return StatusOf(http, caller, run.Current, StatusCodes.Status200OK);
+        });
 
-    public Task<IResult> GetResultAsync(HttpContext http, string id, string? prefer) => AnswerAsync(http, async caller =>
-    {
-        JobHandle<TResult> run = await _runs.GetAsync(caller, id, http.RequestAborted);
-        await TryWaitAsync(http, run, prefer);
-        JobUpdate<TResult> update = run.Current;
-        return update.HasFinished() ? ResultOf(update) : StatusOf(http, caller, update, StatusCodes.Status202Accepted);
-    });
+    public Task<IResult> GetResultAsync(HttpContext http, string id, string? prefer) =>
+        AnswerAsync(http, async caller =>
+        {
+            JobHandle<TResult> run = await _runs.GetAsync(caller, id, http.RequestAborted);
+            await TryWaitAsync(http, run, prefer);
+            JobUpdate<TResult> update = run.Current;
+            return update.HasFinished()
+                ? ResultOf(update)
+                : StatusOf(http, caller, update, StatusCodes.Status202Accepted);
+        });
 
-    public Task<IResult> GetEventsAsync(HttpContext http, string id, string? lastEventId) => AnswerAsync(http, async caller =>
-        new EventStream<TResult>(
+    public Task<IResult> GetEventsAsync(HttpContext http, string id, string? lastEventId) =>
+        AnswerAsync(http, async caller => new EventStream<TResult>(
             await _runs.GetAsync(caller, id, http.RequestAborted),
             update => _statuses.ToLine(caller, update),
             lastEventId,
@@ -83,34 +89,39 @@ internal sealed class JobApi<TInput, TResult> : IJobApi
             _clock,
             _stopping));
 
-    public Task<IResult> CancelAsync(HttpContext http, string id) => AnswerAsync(http, async caller =>
-    {
-        JobHandle<TResult> run = await _runs.GetAsync(caller, id, http.RequestAborted);
-        if (await CrossSiteCheck.IsForgedAsync(http))
+    public Task<IResult> CancelAsync(HttpContext http, string id) =>
+        AnswerAsync(http, async caller =>
         {
-            throw _faults.CrossSite();
-        }
+            JobHandle<TResult> run = await _runs.GetAsync(caller, id, http.RequestAborted);
+            if (await CrossSiteCheck.IsForgedAsync(http))
+            {
+                throw _faults.CrossSite();
+            }
 
-        return StatusOf(http, caller, await _runs.CancelAsync(run, http.RequestAborted), StatusCodes.Status200OK);
-    });
+            return StatusOf(http, caller, await _runs.CancelAsync(run, http.RequestAborted), StatusCodes.Status200OK);
+        });
 
-    public Task<IResult> ListAsync(HttpContext http, string? after, string? maxPageSize) => AnswerAsync(http, async caller =>
-    {
-        if (caller.IsAnonymous)
+    public Task<IResult> ListAsync(HttpContext http, string? after, string? maxPageSize) =>
+        AnswerAsync(http, async caller =>
         {
-            return Problem.NoList;
-        }
+            if (caller.IsAnonymous)
+            {
+                return Problem.NoList;
+            }
 
-        int size = UsualPageSize;
-        if (maxPageSize is not null && !(int.TryParse(maxPageSize, NumberStyles.None, CultureInfo.InvariantCulture, out size) && size > 0))
-        {
-            return Problem.InvalidRequest("maxpagesize must be a positive number.");
-        }
+            int size = UsualPageSize;
+            bool isValidSize = maxPageSize is null
+                || (int.TryParse(maxPageSize, NumberStyles.None, CultureInfo.InvariantCulture, out size) && size > 0);
+            if (!isValidSize)
+            {
+                return Problem.InvalidRequest("maxpagesize must be a positive number.");
+            }
 
-        var lister = new RunLister<TInput, TResult>(_client, _faults, caller, http.RequestAborted);
-        JobPage<TResult> page = await lister.ListAsync(_pageTokens, after, Math.Min(size, LargestPageSize));
-        return _statuses.ToListReply(caller, page.Jobs, page.Next is null ? null : Links.ToPage(http.Request, page.Next));
-    });
+            var lister = new RunLister<TInput, TResult>(_client, _faults, caller, http.RequestAborted);
+            JobPage<TResult> page = await lister.ListAsync(_pageTokens, after, Math.Min(size, LargestPageSize));
+            string? nextLink = page.Next is null ? null : Links.ToPage(http.Request, page.Next);
+            return _statuses.ToListReply(caller, page.Jobs, nextLink);
+        });
 
     private async Task<IResult> AnswerAsync(HttpContext http, Func<Caller, Task<IResult>> answer)
     {
@@ -125,7 +136,7 @@ internal sealed class JobApi<TInput, TResult> : IJobApi
         }
     }
 
-    /// <returns>Whether the caller asked to wait, so that a finished run may be answered in line.</returns>
+    /// <returns>Whether the caller asked to wait, so that a finished run may be answered with its result.</returns>
     private async Task<bool> TryWaitAsync(HttpContext http, JobHandle<TResult> run, string? prefer)
     {
         if (Headers.WaitIn(prefer, _options.MaxWait) is not { } wait)
@@ -134,7 +145,8 @@ internal sealed class JobApi<TInput, TResult> : IJobApi
         }
 
         using var leave = CancellationTokenSource.CreateLinkedTokenSource(http.RequestAborted, _stopping);
-        await ((Task)run.Completion).WaitAsync(wait, _clock, leave.Token).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        await ((Task)run.Completion).WaitAsync(wait, _clock, leave.Token)
+            .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         http.Response.Headers[Headers.PreferenceApplied] = $"wait={Headers.Seconds(wait)}";
         return true;
     }

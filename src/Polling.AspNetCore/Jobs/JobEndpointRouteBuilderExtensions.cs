@@ -17,14 +17,16 @@ public static class JobEndpointRouteBuilderExtensions
     /// <remarks>
     /// <para>
     /// A list also reads the same user's runs under other issuers and routes, to leave them out. The position in its
-    /// <c>nextLink</c> is encrypted with Data Protection, and a replica with other keys reads from the top to find the place.
+    /// <c>nextLink</c> is encrypted with Data Protection. A replica with other keys reads from the top to find the
+    /// place.
     /// </para>
     /// <para>
-    /// If only <c>UseCors</c> is given the CORS policy, a cancel by a script that it does not allow is cut off, with no 403.
+    /// If only <c>UseCors</c> is given the CORS policy, a cancel by a script that the policy does not allow is cut
+    /// off, with no 403.
     /// </para>
     /// <para>
-    /// With Native AOT, two routes with an assertion or a requirement of your own have the same policy only if that has a name,
-    /// or is one object.
+    /// With Native AOT, two routes with an assertion or a requirement of your own have the same policy only if that
+    /// policy has a name, or is one object.
     /// </para>
     /// </remarks>
     /// <typeparam name="TInput">What a run is started with: the JSON body of the POST.</typeparam>
@@ -35,9 +37,12 @@ public static class JobEndpointRouteBuilderExtensions
     /// <param name="configure">Sets the options.</param>
     /// <returns>
     /// A builder for conventions, such as authorization, that hold for all the routes.
-    /// A name is the POST's, and the others add <c>_list</c>, <c>_status</c>, <c>_result</c>, <c>_events</c> or <c>_cancel</c>.
+    /// A name given to it goes to the POST, and the other routes add <c>_list</c>, <c>_status</c>, <c>_result</c>,
+    /// <c>_events</c> or <c>_cancel</c>.
     /// </returns>
-    /// <exception cref="InvalidOperationException">There is no such job, or the app's JSON options do not know its types.</exception>
+    /// <exception cref="InvalidOperationException">
+    /// There is no such job, or the app's JSON options do not know its types.
+    /// </exception>
     public static IEndpointConventionBuilder MapJob<TInput, TResult>(
         this IEndpointRouteBuilder endpoints,
         [StringSyntax("Route")] string pattern,
@@ -53,7 +58,8 @@ public static class JobEndpointRouteBuilderExtensions
         string name = JobNames.Find(services, jobName);
         IJobClient<TInput, TResult> client = services.GetKeyedService<IJobClient<TInput, TResult>>(name)
             ?? throw new InvalidOperationException(
-                $"Job '{name}' does not have the input {typeof(TInput).Name} and the result {typeof(TResult).Name}. Give MapJob the types of AddJob.");
+                $"Job '{name}' does not have the input {typeof(TInput).Name} and the result {typeof(TResult).Name}. "
+                + "Give MapJob the types of AddJob.");
         var json = new JobJson<TInput, TResult>(services);
         var mapping = new JobMapping(name);
         var api = new JobApi<TInput, TResult>(mapping, client, options.Validated(), json, services);

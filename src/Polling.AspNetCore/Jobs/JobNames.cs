@@ -4,7 +4,10 @@ namespace Polling.AspNetCore;
 
 internal static class JobNames
 {
-    /// <summary>A job's name as it was added, so that a mistake shows when a route is mapped and not at its first request.</summary>
+    /// <summary>
+    /// Gives a job's name as it was added. A wrong name then fails when its route is mapped, and not at the first
+    /// request.
+    /// </summary>
     /// <exception cref="InvalidOperationException">There is no such job.</exception>
     public static string Find(IServiceProvider services, string jobName)
     {
@@ -12,6 +15,7 @@ internal static class JobNames
         IReadOnlyList<string> names = services.GetService<IJobAdmin>()?.JobNames ?? [];
         string others = names.Count == 0 ? "" : $" There are: {string.Join(", ", names)}.";
         return names.FirstOrDefault(name => name.Equals(jobName, StringComparison.OrdinalIgnoreCase))
-            ?? throw new InvalidOperationException($"There is no job named '{jobName}'. Add it with AddPolling().AddJob.{others}");
+            ?? throw new InvalidOperationException(
+                $"There is no job named '{jobName}'. Add it with AddPolling().AddJob.{others}");
     }
 }

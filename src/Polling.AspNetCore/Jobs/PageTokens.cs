@@ -8,13 +8,13 @@ namespace Polling.AspNetCore;
 /// <summary>Where a page of a list has ended.</summary>
 /// <param name="LastId">The id of its last run, as the caller knows it.</param>
 /// <param name="LastAcceptedAt">When that run was started.</param>
-/// <param name="Position">The <see cref="JobQuery.After"/> that goes on from there. Null if it could not be decrypted.</param>
+/// <param name="Position">The <see cref="JobQuery.After"/> of the next page. Null if it cannot be decrypted.</param>
 internal sealed record PageEnd(string LastId, DateTimeOffset LastAcceptedAt, string? Position);
 
 /// <summary>Writes and reads the parameter <c>after</c> of a <c>nextLink</c>.</summary>
 /// <remarks>
-/// A position counts everybody's runs, so it is encrypted. The rest is what the caller knows anyway, and lets a process
-/// that has other keys go on too.
+/// A position counts everybody's runs, so it is encrypted. The rest of a token is known to the caller anyway, and lets
+/// a process with other keys find the next page too.
 /// </remarks>
 internal sealed class PageTokens(string jobName, IServiceProvider services)
 {
@@ -28,7 +28,7 @@ internal sealed class PageTokens(string jobName, IServiceProvider services)
         return $"{end.LastAcceptedAt.UtcTicks}.{position}.{end.LastId}";
     }
 
-    /// <exception cref="ProblemException">It is no such token.</exception>
+    /// <exception cref="ProblemException">The token is malformed.</exception>
     public PageEnd Read(string token) =>
         token.Split('.', 3) is [var time, var position, var id]
         && long.TryParse(time, NumberStyles.None, CultureInfo.InvariantCulture, out long ticks)

@@ -1,6 +1,9 @@
 namespace Polling.AspNetCore;
 
-/// <summary>Lists a caller's runs, newest first. Neither a page's length nor its link says anything of others' runs.</summary>
+/// <summary>
+/// Reads one page of a caller's runs, newest first. Neither the page's length nor its link says anything of others'
+/// runs.
+/// </summary>
 /// <remarks>
 /// A query can ask only for the owner and the tenant, since a run may have no issuer or route on record.
 /// So the owner's runs under other issuers and routes are read, and left out.
@@ -34,7 +37,7 @@ internal sealed class RunLister<TInput, TResult>(
         return new(found, tokens.Write(new(caller.ShownIdOf(found[^1].JobId), found[^1].AcceptedAt, position)));
     }
 
-    /// <summary>Reads so many runs, and gives those that are the caller's and were on no earlier page.</summary>
+    /// <summary>Reads a batch of runs, and keeps those that are the caller's and were on no earlier page.</summary>
     private async Task<JobPage<TResult>> ReadAsync(string? position, int count)
     {
         var query = new JobQuery
@@ -45,7 +48,8 @@ internal sealed class RunLister<TInput, TResult>(
             PageSize = count,
             After = position,
         };
-        JobPage<TResult> page = await faults.AskAsync(() => client.ListAsync(query, cancellationToken), cancellationToken);
+        JobPage<TResult> page =
+            await faults.AskAsync(() => client.ListAsync(query, cancellationToken), cancellationToken);
         return page with { Jobs = [.. page.Jobs.Where(run => caller.Owns(run) && !_shown.Contains(run.JobId))] };
     }
 
@@ -66,7 +70,10 @@ internal sealed class RunLister<TInput, TResult>(
         return position;
     }
 
-    /// <summary>Without a position, it looks from the top for the page's last run, or else for that one's time.</summary>
+    /// <summary>
+    /// Gives the position that follows a page. If the token's position is unreadable, this searches from the top for
+    /// the page's last run, or else for that run's time.
+    /// </summary>
     private async Task<string?> ResumeAsync(PageEnd end)
     {
         if (end.Position is not null)
@@ -74,7 +81,8 @@ internal sealed class RunLister<TInput, TResult>(
             return end.Position;
         }
 
-        (JobUpdate<TResult>? last, string? position) = await SeekAsync(run => caller.ShownIdOf(run.JobId) == end.LastId);
+        (JobUpdate<TResult>? last, string? position) =
+            await SeekAsync(run => caller.ShownIdOf(run.JobId) == end.LastId);
         if (last is not null)
         {
             _shown.Add(last.JobId);
@@ -85,8 +93,8 @@ internal sealed class RunLister<TInput, TResult>(
         return (await SeekAsync(run => run.AcceptedAt <= end.LastAcceptedAt)).Position;
     }
 
-    /// <summary>Counts the runs before the wanted one as shown.</summary>
-    /// <returns>That run, if there is one, and the position of the last batch that was read.</returns>
+    /// <summary>Searches from the top for a run, and marks the runs before it as shown.</summary>
+    /// <returns>The run, if there is one, and the position of the last batch that was read.</returns>
     private async Task<(JobUpdate<TResult>? Run, string? Position)> SeekAsync(Func<JobUpdate<TResult>, bool> isWanted)
     {
         string? position = null;

@@ -18,7 +18,7 @@ internal sealed class RunStarter<TInput, TResult>(
         var name = StartName.Read(headers, repeatable?.Id);
         TInput input = await JsonBody.ReadAsync(http.Request, json.Input, options.MaxBodyBytes);
 
-        // A repeat is not validated again, since what Validate looks at may have changed, even by the first try.
+        // A repeat is not validated again: what Validate looks at may have changed, even because of the first try.
         JobHandle<TResult>? known = await FindAsync();
         if (await IsRepeatOfAsync(known))
         {
@@ -39,17 +39,20 @@ internal sealed class RunStarter<TInput, TResult>(
                 : throw ProblemException.InvalidInput(objection);
         }
 
-        return await StartUnderAsync(known is null ? IdsOf(caller, name) : [known.Id], options.Tags?.Invoke(http, input));
+        string?[] candidateIds = known is null ? IdsOf(caller, name) : [known.Id];
+        return await StartUnderAsync(candidateIds, options.Tags?.Invoke(http, input));
 
-        async Task<JobHandle<TResult>?> FindAsync() => name is null ? null : await runs.FindAsync(caller, name, aborted);
+        async Task<JobHandle<TResult>?> FindAsync() =>
+            name is null ? null : await runs.FindAsync(caller, name, aborted);
 
         async Task<bool> IsRepeatOfAsync(JobHandle<TResult>? run) =>
             run is not null && await runs.HasInputAsync(run.Id, input, aborted);
 
-        // A run can be found before it has been saved. A start waits for that.
+        // A run can be found before it has been saved. Starting it again waits for the save.
         Task<JobHandle<TResult>> JoinAsync(JobHandle<TResult> run) => StartUnderAsync([run.Id], run.Current.Tags);
 
-        async Task<JobHandle<TResult>> StartUnderAsync(string?[] ids, IEnumerable<KeyValuePair<string, string>>? tags) =>
+        async Task<JobHandle<TResult>> StartUnderAsync(
+            string?[] ids, IEnumerable<KeyValuePair<string, string>>? tags) =>
             await runs.StartAsync(caller, input, ids, tags, aborted) ?? throw Rejected(Problem.IdInUse);
 
         ProblemException Rejected(Problem problem)

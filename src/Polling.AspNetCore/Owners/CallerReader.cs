@@ -16,13 +16,17 @@ internal sealed class CallerReader<TInput>(JobEndpointOptions<TInput> options, J
         Issuer? issuer = null;
         if (options.Owner is null && signedIn.Length > 0)
         {
-            Claim userId = Find(signedIn, ClaimTypes.NameIdentifier) ?? Find(signedIn, "sub") ?? throw faults.NoOwner();
+            Claim userId = Find(signedIn, ClaimTypes.NameIdentifier)
+                ?? Find(signedIn, "sub")
+                ?? throw faults.NoOwner();
             owner = userId.Value;
             issuer = new(userId, options.NormalizeIssuer);
         }
 
         // Somebody who means to be signed in must not get a run that all anonymous callers share.
-        if (string.IsNullOrEmpty(owner) && signedIn.Length == 0 && await _rejected.FindSchemeAsync(http) is { } scheme)
+        if (string.IsNullOrEmpty(owner)
+            && signedIn.Length == 0
+            && await _rejected.FindSchemeAsync(http) is { } scheme)
         {
             throw new ProblemException(new Challenge(scheme));
         }
@@ -31,5 +35,6 @@ internal sealed class CallerReader<TInput>(JobEndpointOptions<TInput> options, J
     }
 
     private static Claim? Find(ClaimsIdentity[] identities, string type) =>
-        identities.Select(identity => identity.FindFirst(type)).FirstOrDefault(claim => !string.IsNullOrEmpty(claim?.Value));
+        identities.Select(identity => identity.FindFirst(type))
+            .FirstOrDefault(claim => !string.IsNullOrEmpty(claim?.Value));
 }

@@ -9,9 +9,10 @@ internal static class Hashes
     private const int LongestTag = 256;
     private const string Hashed = "sha256:";
 
-    public static string Of(string text) => Convert.ToHexStringLower(SHA256.HashData(Encoding.UTF8.GetBytes(text)), 0, 16);
+    public static string Of(string text) =>
+        Convert.ToHexStringLower(SHA256.HashData(Encoding.UTF8.GetBytes(text)), 0, 16);
 
-    /// <summary>Each text goes in with its length, so that none can pass for a part of another.</summary>
+    /// <summary>Each text is hashed with its length, so that no text can pass for a part of another.</summary>
     public static string OfAll(params IEnumerable<string> texts) =>
         Of(string.Concat(texts.Select(text => $"{text.Length}:{text}")));
 

@@ -14,7 +14,9 @@ internal sealed class Issuer
         Normalized = _normalize(Name);
     }
 
-    /// <summary>As its runs' tag has it. It is not normalized, so that the app can change that later.</summary>
+    /// <summary>
+    /// The name that a run's tag holds. It is not normalized, so that the app can change its normalization later.
+    /// </summary>
     public string Name { get; }
 
     public string Normalized { get; }

@@ -6,7 +6,9 @@ using Microsoft.Extensions.DependencyInjection;
 
 namespace Polling.AspNetCore;
 
-/// <summary>One call of <c>MapJob</c>. It is in the metadata of its endpoints, by which a job's routes find each other.</summary>
+/// <summary>
+/// One call of <c>MapJob</c>. Its endpoints carry it as metadata, which is how a job's routes find each other.
+/// </summary>
 internal sealed class JobMapping(string jobName)
 {
     private const int ShortHash = 12;
@@ -19,7 +21,8 @@ internal sealed class JobMapping(string jobName)
     {
         // Groups and conventions are complete only once the app serves requests.
         Layout layout = _layout ??= await ReadLayoutAsync(http.RequestServices);
-        IEnumerable<string> values = layout.Parameters.SelectMany(name => new[] { name, $"{http.Request.RouteValues[name]}" });
+        IEnumerable<string> values =
+            layout.Parameters.SelectMany(name => new[] { name, $"{http.Request.RouteValues[name]}" });
         return new(layout.Own, layout.All, Hashes.OfAll(values));
     }
 
@@ -27,9 +30,12 @@ internal sealed class JobMapping(string jobName)
     private static RoutePattern PatternOf(IEnumerable<RouteEndpoint> endpoints) =>
         endpoints.Select(endpoint => endpoint.RoutePattern).MinBy(pattern => pattern.PathSegments.Count)!;
 
-    /// <summary>Asp.Versioning makes /v1 and /v2 one route with such a parameter. Versions share their runs.</summary>
+    /// <summary>
+    /// Asp.Versioning makes /v1 and /v2 one route with a version parameter. Versions share their runs.
+    /// </summary>
     private static bool IsApiVersion(RoutePatternParameterPart parameter) =>
-        parameter.ParameterPolicies.Any(policy => "apiVersion".Equals(policy.Content, StringComparison.OrdinalIgnoreCase));
+        parameter.ParameterPolicies.Any(
+            policy => "apiVersion".Equals(policy.Content, StringComparison.OrdinalIgnoreCase));
 
     private async Task<Layout> ReadLayoutAsync(IServiceProvider services)
     {
@@ -38,14 +44,18 @@ internal sealed class JobMapping(string jobName)
             .ToLookup(endpoint => endpoint.Metadata.GetMetadata<JobMapping>());
         List<RoutePolicy> policies = [];
         Dictionary<JobMapping, MappedRoute> routes = [];
-        foreach (IGrouping<JobMapping?, RouteEndpoint> endpoints in mappings.Where(each => each.Key?.JobName == jobName))
+        foreach (IGrouping<JobMapping?, RouteEndpoint> endpoints in
+            mappings.Where(each => each.Key?.JobName == jobName))
         {
-            RoutePolicy policy = await RoutePolicy.ReadAsync(endpoints, services.GetService<IAuthorizationPolicyProvider>());
+            RoutePolicy policy =
+                await RoutePolicy.ReadAsync(endpoints, services.GetService<IAuthorizationPolicyProvider>());
             policies.Add(policy);
             string pattern = Hashes.Of($"{PatternOf(endpoints).RawText}".Trim('/').ToUpperInvariant());
-            var route = new MappedRoute(pattern[..ShortHash], policy.Hash[..ShortHash], policies.FindIndex(policy.IsSameAs));
+            var route = new MappedRoute(
+                pattern[..ShortHash], policy.Hash[..ShortHash], policies.FindIndex(policy.IsSameAs));
 
-            // Branches and hosts can repeat a pattern, and two assertions have one hash. A run's record must name one route.
+            // Branches and hosts can repeat a pattern, and any two assertions have the same hash. A run's tag must name
+            // exactly one route, so hash the pattern again until the pair is unique.
             while (routes.Values.Any(other => (other.Pattern, other.Policy) == (route.Pattern, route.Policy)))
             {
                 route = route with { Pattern = Hashes.Of(route.Pattern)[..ShortHash] };

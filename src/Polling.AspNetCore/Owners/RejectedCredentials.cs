@@ -7,7 +7,9 @@ using Microsoft.Extensions.DependencyInjection;
 
 namespace Polling.AspNetCore;
 
-/// <summary>Tells a request with credentials that are not accepted from one with none. Both leave the user anonymous.</summary>
+/// <summary>
+/// Tells a request whose credentials were rejected from a request with none. Both leave the user anonymous.
+/// </summary>
 internal sealed class RejectedCredentials
 {
     private readonly ConcurrentDictionary<string, string?> _failuresWithoutCredentials = new();
@@ -26,14 +28,16 @@ internal sealed class RejectedCredentials
             return rejecting;
         }
 
-        // A caller sends this header on purpose, while a browser also sends the stale cookies of other parts of the app.
+        // A caller sends the Authorization header on purpose, so ask the other schemes too. Leave out cookie schemes,
+        // since a browser also sends the stale cookies of other parts of the app.
         IEnumerable<AuthenticationScheme> others = (await schemes.GetAllSchemesAsync())
             .Except(await schemes.GetRequestHandlerSchemesAsync())
             .Where(scheme => !scheme.HandlerType.IsAssignableTo(typeof(CookieAuthenticationHandler)));
         return await FindAmongAsync(http, others.Select(scheme => scheme.Name));
     }
 
-    private static async Task<IEnumerable<string>> SchemesOfRouteAsync(HttpContext http, IAuthenticationSchemeProvider schemes)
+    private static async Task<IEnumerable<string>> SchemesOfRouteAsync(
+        HttpContext http, IAuthenticationSchemeProvider schemes)
     {
         if (http.RequestServices.GetService<IAuthorizationPolicyProvider>() is { } policies
             && await RoutePolicy.CombineAsync(policies, http.GetEndpoint()!.Metadata)
@@ -45,7 +49,10 @@ internal sealed class RejectedCredentials
         return await schemes.GetDefaultAuthenticateSchemeAsync() is { } usual ? [usual.Name] : [];
     }
 
-    /// <summary>One issuer's scheme rejects the good tokens of another, so a rejection counts only if none accepts.</summary>
+    /// <summary>
+    /// Finds a scheme that rejects the request. One issuer's scheme rejects the good tokens of another issuer, so a
+    /// rejection counts only if no scheme accepts.
+    /// </summary>
     private async Task<string?> FindAmongAsync(HttpContext http, IEnumerable<string> schemes)
     {
         string? rejecting = null;
@@ -66,7 +73,10 @@ internal sealed class RejectedCredentials
         return rejecting;
     }
 
-    /// <summary>Many handwritten handlers fail for a missing header too. So each is asked once about an empty request.</summary>
+    /// <summary>
+    /// The failure that a scheme reports for a request with no credentials. Many handwritten handlers fail for a
+    /// missing header too, so each scheme is asked once about an empty request.
+    /// </summary>
     private async Task<string?> FailureWithoutCredentialsAsync(HttpContext http, string scheme)
     {
         if (_failuresWithoutCredentials.TryGetValue(scheme, out string? message))
@@ -82,7 +92,7 @@ internal sealed class RejectedCredentials
         }
         catch (Exception)
         {
-            // It needs a real request, so its failure is taken at its word.
+            // The handler needs a real request. So every failure that it reports counts as a rejection.
             return null;
         }
     }

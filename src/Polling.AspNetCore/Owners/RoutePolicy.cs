@@ -16,17 +16,21 @@ internal sealed class RoutePolicy
         Hash = Hashes.OfAll(Sorted(conditions.Select(condition => condition.Text)));
     }
 
-    /// <summary>It is the same in every process. Of an assertion or the app's own requirement, it has only the type.</summary>
+    /// <summary>
+    /// The same in every process. For an assertion or the app's own requirement, only the type is hashed.
+    /// </summary>
     public string Hash { get; }
 
-    /// <param name="endpoints">Those of one call of <c>MapJob</c>. A convention may have given each another policy.</param>
+    /// <param name="endpoints">The endpoints of one <c>MapJob</c>. A convention may give each its own policy.</param>
     /// <param name="provider">Null if the app has no authorization.</param>
-    public static async Task<RoutePolicy> ReadAsync(IEnumerable<Endpoint> endpoints, IAuthorizationPolicyProvider? provider)
+    public static async Task<RoutePolicy> ReadAsync(
+        IEnumerable<Endpoint> endpoints, IAuthorizationPolicyProvider? provider)
     {
         List<Condition> conditions = [];
         foreach (Endpoint endpoint in endpoints)
         {
-            conditions.AddRange((await ConditionsOfAsync(endpoint.Metadata, provider)).DefaultIfEmpty(new("anonymous")));
+            IEnumerable<Condition> ofEndpoint = await ConditionsOfAsync(endpoint.Metadata, provider);
+            conditions.AddRange(ofEndpoint.DefaultIfEmpty(new("anonymous")));
         }
 
         return new([.. conditions.Distinct()]);
@@ -58,7 +62,7 @@ internal sealed class RoutePolicy
             .Concat(policy?.AuthenticationSchemes.Select(name => new Condition($"scheme {name}")) ?? []);
     }
 
-    // Not by ToString, whose words may change with the framework.
+    // ToString is not used, since its wording may change with the framework.
     private static Condition Of(IAuthorizationRequirement requirement) => requirement switch
     {
         Named named => new($"policy {named.Name.ToUpperInvariant()}"),
@@ -72,14 +76,17 @@ internal sealed class RoutePolicy
         _ => ByType(requirement),
     };
 
-    private static Condition ByType(IAuthorizationRequirement requirement) => new($"type {requirement.GetType()}", requirement);
+    private static Condition ByType(IAuthorizationRequirement requirement) =>
+        new($"type {requirement.GetType()}", requirement);
 
-    private static IEnumerable<string> Sorted(IEnumerable<string> texts) => texts.Distinct().Order(StringComparer.Ordinal);
+    private static IEnumerable<string> Sorted(IEnumerable<string> texts) =>
+        texts.Distinct().Order(StringComparer.Ordinal);
 
     private bool HasAllOf(RoutePolicy other) => other._conditions.All(theirs =>
-        _conditions.Any(own => own.Text == theirs.Text && DeepEquality.AreSurelyEqual(own.Requirement, theirs.Requirement)));
+        _conditions.Any(own =>
+            own.Text == theirs.Text && DeepEquality.AreSurelyEqual(own.Requirement, theirs.Requirement)));
 
-    /// <param name="Text">What it asks for.</param>
+    /// <param name="Text">What the condition asks for.</param>
     /// <param name="Requirement">The requirement, if the text does not say all of it.</param>
     private sealed record Condition(string Text, IAuthorizationRequirement? Requirement = null);
 

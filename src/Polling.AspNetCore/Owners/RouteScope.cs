@@ -10,13 +10,13 @@ internal sealed class RouteScope(MappedRoute route, IReadOnlyList<MappedRoute> a
 
     public string Policy => route.Policy;
 
-    /// <summary>What a run that is started here has on record.</summary>
+    /// <summary>The tag that a run gets when it is started here.</summary>
     public string Tag => $"{route.Pattern}.{route.Policy}.{values}";
 
     /// <summary>Whether the route in a run's tag has the same values and the same policy as this one.</summary>
     /// <remarks>
-    /// It goes by the policy that the run's route has now, so a deploy that changes a policy takes no run from its URL.
-    /// The policy on record counts once that route is gone, and among routes that have one pattern.
+    /// The comparison uses the policy that the run's route has now, so a run stays at its URL when a deploy changes
+    /// that policy. The recorded policy counts only once that route is gone, and among routes with the same pattern.
     /// </remarks>
     public bool SharesRunsWith(string tag)
     {
@@ -39,5 +39,5 @@ internal sealed class RouteScope(MappedRoute route, IReadOnlyList<MappedRoute> a
 /// <summary>The routes of one call of <c>MapJob</c>, as runs record them.</summary>
 /// <param name="Pattern">A hash of its pattern.</param>
 /// <param name="Policy">Its <see cref="RoutePolicy.Hash"/>.</param>
-/// <param name="PolicyGroup">A number that, in this process, exactly the routes with the same policy have.</param>
+/// <param name="PolicyGroup">In this process, routes have the same number exactly if their policy is the same.</param>
 internal sealed record MappedRoute(string Pattern, string Policy, int PolicyGroup);

@@ -28,11 +28,12 @@ internal sealed class EventStream<TResult>(
 {
     private const int UpdatesKept = 16;
 
-    // It is let go before the final event is sent, since it may have a copy of the result that is this request's alone.
+    // The handle may hold this request's own copy of the result, so it is released before the final event is sent.
     private JobHandle<TResult>? _run = handle;
 
     // A browser reconnects whenever a stream ends, until it gets a 204.
-    private bool ClientHasFinalEvent => _run!.Current is var current && current.HasFinished() && lastEventId == IdOf(current);
+    private bool ClientHasFinalEvent =>
+        _run!.Current is var current && current.HasFinished() && lastEventId == IdOf(current);
 
     public async Task ExecuteAsync(HttpContext httpContext)
     {
@@ -64,7 +65,7 @@ internal sealed class EventStream<TResult>(
     private static string IdOf(JobUpdate<TResult> update) =>
         $"{update.Attempt}-{(update.HasFinished() ? "end" : update.Polls)}";
 
-    /// <summary>It does not return while the client is not reading, so nothing piles up.</summary>
+    /// <summary>Waits while the client is not reading, so that events do not pile up.</summary>
     private static async Task SendAsync(HttpResponse response, Event sent, CancellationToken end)
     {
         await response.Body.WriteAsync(Encoding.ASCII.GetBytes($"id: {sent.Id}\ndata: "), end);

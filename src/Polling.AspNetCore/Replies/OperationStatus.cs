@@ -2,7 +2,10 @@ using System.Text.Json.Serialization;
 
 namespace Polling.AspNetCore;
 
-/// <summary>The status that the routes of <c>MapJob</c> answer with. It describes them to OpenAPI, and a client may read into it.</summary>
+/// <summary>
+/// The status that the routes of <c>MapJob</c> answer with. This type describes it to OpenAPI, and a client may
+/// deserialize into it.
+/// </summary>
 /// <typeparam name="TResult">The job's result type.</typeparam>
 public sealed record OperationStatus<TResult>
 {
@@ -60,7 +63,9 @@ public enum OperationState
 /// <summary>An operation's error, as its caller sees it.</summary>
 /// <param name="Code">For a program to act on.</param>
 /// <param name="Message">For a person to read.</param>
-public sealed record OperationError([property: JsonPropertyName("code")] string Code, [property: JsonPropertyName("message")] string Message);
+public sealed record OperationError(
+    [property: JsonPropertyName("code")] string Code,
+    [property: JsonPropertyName("message")] string Message);
 
 /// <summary>One page of a caller's operations, newest first.</summary>
 /// <typeparam name="TResult">The job's result type.</typeparam>

@@ -16,15 +16,21 @@ internal sealed record Problem(int Status, string Code, string Detail) : IResult
 
     public static Problem NotFound { get; } = new(Status404NotFound, "NotFound", "There is no such operation.");
 
-    public static Problem NoList { get; } = new(Status403Forbidden, "NotSignedIn", "Only a caller who is signed in has a list of operations.");
+    public static Problem NoList { get; } =
+        new(Status403Forbidden, "NotSignedIn", "Only a caller who is signed in has a list of operations.");
 
-    public static Problem NoOwner { get; } = new(Status403Forbidden, "NoOwner", "The caller cannot be told from others.");
+    public static Problem NoOwner { get; } =
+        new(Status403Forbidden, "NoOwner", "The caller cannot be told from others.");
 
-    public static Problem InvalidCredentials { get; } =
-        new(Status401Unauthorized, "InvalidCredentials", "The request's credentials have expired, or are not valid here.");
+    public static Problem InvalidCredentials { get; } = new(
+        Status401Unauthorized,
+        "InvalidCredentials",
+        "The request's credentials have expired, or are not valid here.");
 
-    public static Problem CrossSite { get; } =
-        new(Status403Forbidden, "CrossSite", "The request came from a page of another origin, which CORS does not allow here.");
+    public static Problem CrossSite { get; } = new(
+        Status403Forbidden,
+        "CrossSite",
+        "The request came from a page of another origin, which CORS does not allow here.");
 
     public static Problem IdInUse { get; } = new(
         Status409Conflict,
@@ -40,13 +46,17 @@ internal sealed record Problem(int Status, string Code, string Detail) : IResult
 
     public static Problem Canceled { get; } = new(Status409Conflict, "Canceled", "The operation was canceled.");
 
-    public static Problem QueueFull { get; } = new(Status503ServiceUnavailable, "QueueFull", "Too many operations are waiting. Try again later.");
+    public static Problem QueueFull { get; } =
+        new(Status503ServiceUnavailable, "QueueFull", "Too many operations are waiting. Try again later.");
 
-    public static Problem Unavailable { get; } = new(Status503ServiceUnavailable, "Unavailable", "The service is not available. Try again later.");
+    public static Problem Unavailable { get; } =
+        new(Status503ServiceUnavailable, "Unavailable", "The service is not available. Try again later.");
 
-    public static Problem NotSupported { get; } = new(Status501NotImplemented, "NotSupported", "The service does not support this.");
+    public static Problem NotSupported { get; } =
+        new(Status501NotImplemented, "NotSupported", "The service does not support this.");
 
-    public static Problem Unverified { get; } = new(Status401Unauthorized, "Unverified", "The webhook's signature is missing, wrong or stale.");
+    public static Problem Unverified { get; } =
+        new(Status401Unauthorized, "Unverified", "The webhook's signature is missing, wrong or stale.");
 
     int? IStatusCodeHttpResult.StatusCode => Status;
 
@@ -54,7 +64,7 @@ internal sealed record Problem(int Status, string Code, string Detail) : IResult
 
     public static Problem InvalidInput(string detail) => new(Status400BadRequest, "InvalidInput", detail);
 
-    /// <summary>Not a 5xx, which a client would take for a passing fault and ask again.</summary>
+    /// <summary>The status is not a 5xx, since a client would take that for a transient fault and retry.</summary>
     public static Problem Failed(OperationError error) => new(Status422UnprocessableEntity, error.Code, error.Message);
 
     public async Task ExecuteAsync(HttpContext httpContext)
@@ -62,7 +72,7 @@ internal sealed record Problem(int Status, string Code, string Detail) : IResult
         HttpResponse response = httpContext.Response;
         if (response.HasStarted)
         {
-            // A success has been begun, and the client must not see it end as one.
+            // A successful response has started, and the client must not see it complete.
             httpContext.Abort();
             return;
         }
@@ -73,8 +83,15 @@ internal sealed record Problem(int Status, string Code, string Detail) : IResult
             response.Headers.RetryAfter = RetryAfterSeconds;
         }
 
-        // The app's own service may add to it. Without one, no JSON options need know the type.
-        var details = new ProblemDetails { Status = Status, Title = ReasonPhrases.GetReasonPhrase(Status), Detail = Detail, Extensions = { ["code"] = Code } };
+        // The app's problem details service may add members. Without such a service the JSON is written by hand,
+        // so that the app's JSON options need not know ProblemDetails.
+        var details = new ProblemDetails
+        {
+            Status = Status,
+            Title = ReasonPhrases.GetReasonPhrase(Status),
+            Detail = Detail,
+            Extensions = { ["code"] = Code },
+        };
         if (httpContext.RequestServices.GetService<IProblemDetailsService>() is { } service
             && await service.TryWriteAsync(new() { HttpContext = httpContext, ProblemDetails = details }))
         {

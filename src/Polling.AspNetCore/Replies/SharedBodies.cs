@@ -14,15 +14,18 @@ internal static class SharedBodies
 {
     private const int ChunkBytes = 16 * 1024;
 
-    // A body goes in the slot of its hash. Two that meet there cost only a further copy.
+    // A body goes in the slot of its hash. A collision costs only one more copy.
     private static readonly WeakReference<byte[]?>[] Slots =
         [.. Enumerable.Range(0, 1024).Select(_ => new WeakReference<byte[]?>(null))];
 
-    // A burst of replies reuses it. ArrayPool would go on to hold megabytes for each thread.
+    // A burst of replies reuses this buffer. ArrayPool would go on holding megabytes for each thread.
     [ThreadStatic]
     private static WeakReference<ArrayBufferWriter<byte>>? _scratch;
 
-    /// <summary>Writes JSON. It goes to no response yet, where a value that fails would leave half a body under a 200.</summary>
+    /// <summary>
+    /// Writes JSON to an array. If it went straight to the response, a value that fails to serialize would leave half a
+    /// body under a 200.
+    /// </summary>
     public static byte[] Write(JsonWriterOptions options, bool onOneLine, Action<Utf8JsonWriter> write)
     {
         if (_scratch is null || !_scratch.TryGetTarget(out ArrayBufferWriter<byte>? buffer))
@@ -48,12 +51,16 @@ internal static class SharedBodies
         return body.Length <= ChunkBytes ? body.ToArray() : Share(body);
     }
 
-    /// <summary>Sends it in chunks, since the server copies all of a write before it waits for the client.</summary>
-    public static async Task SendAsync(HttpResponse response, ReadOnlyMemory<byte> body, CancellationToken cancellationToken)
+    /// <summary>
+    /// Sends a body in chunks, since the server copies all of a write before it waits for the client.
+    /// </summary>
+    public static async Task SendAsync(
+        HttpResponse response, ReadOnlyMemory<byte> body, CancellationToken cancellationToken)
     {
         for (int sent = 0; sent < body.Length; sent += ChunkBytes)
         {
-            await response.Body.WriteAsync(body.Slice(sent, Math.Min(ChunkBytes, body.Length - sent)), cancellationToken);
+            int length = Math.Min(ChunkBytes, body.Length - sent);
+            await response.Body.WriteAsync(body.Slice(sent, length), cancellationToken);
         }
     }
 

@@ -6,17 +6,19 @@ namespace Polling.AspNetCore;
 
 /// <summary>Writes what a caller may see of a run: no ticket, no exception, and no advice for the developer.</summary>
 /// <remarks>
-/// It writes the shape of <see cref="OperationStatus{TResult}"/> itself. So the app's JSON options, which write the result,
-/// cannot rename what the protocol fixes, and need not know that type.
+/// The shape of <see cref="OperationStatus{TResult}"/> is written by hand. So the app's JSON options, which write the
+/// result, cannot rename what the protocol fixes, and need not know that type.
 /// </remarks>
-internal sealed class StatusWriter<TInput, TResult>(JobJson<TInput, TResult> types, JobEndpointOptions<TInput> options)
+internal sealed class StatusWriter<TInput, TResult>(
+    JobJson<TInput, TResult> types, JobEndpointOptions<TInput> options)
 {
     private const int ListChunkBytes = 64 * 1024;
 
     public IResult ToReply(Caller caller, JobUpdate<TResult> update, int httpStatus) =>
         ReplyOf(httpStatus, json => Write(json, caller, update));
 
-    public IResult ToResultReply(TResult result) => ReplyOf(StatusCodes.Status200OK, json => WriteResult(json, result));
+    public IResult ToResultReply(TResult result) =>
+        ReplyOf(StatusCodes.Status200OK, json => WriteResult(json, result));
 
     public IResult ToListReply(Caller caller, IEnumerable<JobUpdate<TResult>> updates, string? nextLink) =>
         new JsonReply(StatusCodes.Status200OK, PartsOfList(caller, updates, nextLink));
@@ -30,7 +32,7 @@ internal sealed class StatusWriter<TInput, TResult>(JobJson<TInput, TResult> typ
         OperationError? described = final.Error is JobException cause ? options.DescribeError?.Invoke(cause) : null;
         OperationError error = described ?? DefaultErrorOf(final);
 
-        // The runner takes the ticket out of a job's message, but leaves its code whole for the app's own code.
+        // The runner removes the ticket from an error's message, but leaves the error's code whole for the app to use.
         var run = new RunSummary(JobName: "", new() { Ticket = final.Ticket });
         return error.Code is null ? error : error with { Code = run.WithoutTicket(error.Code) };
     }
@@ -58,12 +60,13 @@ internal sealed class StatusWriter<TInput, TResult>(JobJson<TInput, TResult> typ
         _ => OperationState.Running,
     };
 
-    /// <summary>The body is written at once, so that a client which is slow to read holds only that, and not the run.</summary>
+    /// <summary>Serializes the body at once, so that a slow client holds only the bytes, and not the run.</summary>
     private JsonReply ReplyOf(int httpStatus, Action<Utf8JsonWriter> write) =>
         new(httpStatus, [SharedBodies.Write(types.Writing, onOneLine: false, write)]);
 
-    /// <summary>Each part is valid until the next is asked for.</summary>
-    private IEnumerable<ReadOnlyMemory<byte>> PartsOfList(Caller caller, IEnumerable<JobUpdate<TResult>> updates, string? nextLink)
+    /// <summary>Each part is valid only until the next one is requested.</summary>
+    private IEnumerable<ReadOnlyMemory<byte>> PartsOfList(
+        Caller caller, IEnumerable<JobUpdate<TResult>> updates, string? nextLink)
     {
         var buffer = new ArrayBufferWriter<byte>();
         using var json = new Utf8JsonWriter(buffer, types.Writing);
@@ -121,7 +124,7 @@ internal sealed class StatusWriter<TInput, TResult>(JobJson<TInput, TResult> typ
 
     private void WriteResult(Utf8JsonWriter json, TResult result)
     {
-        // An HTTP operation that ends with no body leaves this one value, which the serializer refuses.
+        // An HTTP operation that ends with no body has an undefined JsonElement, which the serializer refuses.
         if (result is JsonElement { ValueKind: JsonValueKind.Undefined })
         {
             json.WriteNullValue();
@@ -135,6 +138,7 @@ internal sealed class StatusWriter<TInput, TResult>(JobJson<TInput, TResult> typ
 
 internal static class Updates
 {
-    /// <summary>A suspended run's last update here is not its end: it goes on after the restart.</summary>
-    public static bool HasFinished<TResult>(this JobUpdate<TResult> update) => update.IsFinal && update.State != JobState.Suspended;
+    /// <summary>A suspended run has a final update in this process, but it goes on after the restart.</summary>
+    public static bool HasFinished<TResult>(this JobUpdate<TResult> update) =>
+        update.IsFinal && update.State != JobState.Suspended;
 }

@@ -15,8 +15,10 @@ internal static class CrossSiteCheck
     // A browser remembers these logins, and adds them by itself.
     private static readonly string[] AmbientSchemes = ["Basic", "Digest", "Negotiate", "NTLM"];
 
-    /// <summary>Whether a page of another origin has sent it, and the app's CORS policy does not trust that origin.</summary>
-    /// <remarks>It may start the response, as a 200 with JSON.</remarks>
+    /// <summary>
+    /// Whether the request comes from a page of another origin that the app's CORS policy does not trust.
+    /// </summary>
+    /// <remarks>This method may start the response, as a 200 with JSON.</remarks>
     public static async Task<bool> IsForgedAsync(HttpContext http)
     {
         HttpRequest request = http.Request;
@@ -29,12 +31,14 @@ internal static class CrossSiteCheck
             return false;
         }
 
-        // A script of another origin can set a token or JSON's type only after a preflight, which a gateway may have answered.
+        // A script of another origin can set a token or JSON's content type only after a preflight,
+        // which a gateway may have answered.
         string? mode = request.Headers[FetchMode];
         bool hasToken = request.Headers.Authorization.Count > 0 && !HasAmbientLogin(request);
+        bool passedPreflight = mode is null or "cors" && (hasToken || request.HasJsonContentType());
         bool isAmbient = HasAmbientCredentials(http);
         bool isFromScript = mode is "cors" || (mode is null && request.ContentType is null);
-        if ((mode is null or "cors" && (hasToken || request.HasJsonContentType())) || (isFromScript && !isAmbient))
+        if (passedPreflight || (isFromScript && !isAmbient))
         {
             return false;
         }
@@ -73,7 +77,7 @@ internal static class CrossSiteCheck
         };
     }
 
-    /// <summary>A policy that was given to <c>UseCors</c> shows only in the headers, once the response starts.</summary>
+    /// <summary>A policy given to <c>UseCors</c> shows only in the headers, once the response starts.</summary>
     private static async Task<bool> IsAllowedByMiddlewareAsync(HttpContext http, bool needsCredentials)
     {
         HttpResponse response = http.Response;

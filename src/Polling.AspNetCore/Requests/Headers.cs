@@ -19,11 +19,13 @@ internal static partial class Headers
     /// <summary>The wait that a <c>Prefer</c> header asks for (RFC 7240), cut to a limit; null for none.</summary>
     public static TimeSpan? WaitIn(string? prefer, TimeSpan limit) =>
         prefer is not null && limit > TimeSpan.Zero && Wait().Match(prefer) is { Success: true } wait
-            ? TimeSpan.FromSeconds(Math.Min(double.Parse(wait.Groups[1].ValueSpan, CultureInfo.InvariantCulture), limit.TotalSeconds))
+            ? TimeSpan.FromSeconds(
+                Math.Min(double.Parse(wait.Groups[1].ValueSpan, CultureInfo.InvariantCulture), limit.TotalSeconds))
             : null;
 
-    /// <summary>In whole seconds, rounded up.</summary>
-    public static string Seconds(TimeSpan time) => Math.Ceiling(time.TotalSeconds).ToString(CultureInfo.InvariantCulture);
+    /// <summary>A time in whole seconds, rounded up.</summary>
+    public static string Seconds(TimeSpan time) =>
+        Math.Ceiling(time.TotalSeconds).ToString(CultureInfo.InvariantCulture);
 
     [GeneratedRegex("""(?:^|,)\s*wait\s*=\s*"?([0-9]+)"?\s*(?:[,;]|$)""", RegexOptions.IgnoreCase)]
     private static partial Regex Wait();

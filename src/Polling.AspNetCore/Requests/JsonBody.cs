@@ -9,10 +9,10 @@ internal static class JsonBody
 {
     private const int LongestPath = 200;
 
-    /// <exception cref="ProblemException">The body is no such input.</exception>
+    /// <exception cref="ProblemException">The body is not a valid input.</exception>
     public static async Task<T> ReadAsync<T>(HttpRequest request, JsonTypeInfo<T> type, int maxBytes)
     {
-        // This also keeps another site's form from starting a job.
+        // This check also keeps another site's form from starting a run.
         if (!request.HasJsonContentType())
         {
             throw ProblemException.NotJson("Send the input as JSON, with Content-Type: application/json.");
@@ -26,17 +26,19 @@ internal static class JsonBody
 
         try
         {
-            return JsonSerializer.Deserialize(text, type) ?? throw ProblemException.InvalidInput("The input is null.");
+            return JsonSerializer.Deserialize(text, type)
+                ?? throw ProblemException.InvalidInput("The input is null.");
         }
         catch (JsonException error)
         {
-            // Its message names the server's types.
+            // The exception's message is not passed on, since it names the server's types.
             string path = error.Path is { Length: <= LongestPath } known ? known : "$";
             throw ProblemException.InvalidInput(
                 "The JSON is malformed, or a value is missing or of the wrong kind, "
                 + $"at {path} in line {error.LineNumber + 1}.");
         }
-        catch (Exception error) when (error is ArgumentException or FormatException or NotSupportedException or OverflowException)
+        catch (Exception error)
+            when (error is ArgumentException or FormatException or NotSupportedException or OverflowException)
         {
             // The input's own constructor or converter has refused a value, or a derived type was not named.
             throw ProblemException.InvalidInput("The input has a value that is not valid.");

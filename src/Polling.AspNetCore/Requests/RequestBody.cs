@@ -9,13 +9,14 @@ namespace Polling.AspNetCore;
 internal static class RequestBody
 {
     // UTF-32's little-endian mark begins with UTF-16's.
-    private static readonly Encoding[] WithMarks = [Encoding.UTF8, Encoding.UTF32, Encoding.Unicode, Encoding.BigEndianUnicode];
+    private static readonly Encoding[] WithMarks =
+        [Encoding.UTF8, Encoding.UTF32, Encoding.Unicode, Encoding.BigEndianUnicode];
 
     public static async Task<ReadOnlyMemory<byte>> ReadAsync(HttpRequest request, int maxBytes)
     {
         var body = new ArrayBufferWriter<byte>();
 
-        // Middleware that has buffered and read it may not have rewound it.
+        // Middleware that has buffered and read the body may not have rewound it.
         if (request.Body.CanSeek)
         {
             request.Body.Position = 0;
@@ -47,7 +48,9 @@ internal static class RequestBody
     /// <summary>The body as text, by its byte order mark, or else its charset, or else as UTF-8.</summary>
     public static string Decode(ReadOnlySpan<byte> body, string? contentType)
     {
-        string? charset = MediaTypeHeaderValue.TryParse(contentType, out MediaTypeHeaderValue? type) ? HeaderUtilities.RemoveQuotes(type.Charset).Value : null;
+        string? charset = MediaTypeHeaderValue.TryParse(contentType, out MediaTypeHeaderValue? type)
+            ? HeaderUtilities.RemoveQuotes(type.Charset).Value
+            : null;
         foreach (Encoding marked in WithMarks)
         {
             if (body.StartsWith(marked.Preamble))
@@ -64,7 +67,8 @@ internal static class RequestBody
         }
         catch (DecoderFallbackException)
         {
-            throw ProblemException.InvalidInput("The body is not valid in its charset, which is UTF-8 unless Content-Type names another.");
+            throw ProblemException.InvalidInput(
+                "The body is not valid in its charset, which is UTF-8 unless Content-Type names another.");
         }
     }
 
@@ -73,7 +77,8 @@ internal static class RequestBody
         string name = charset.Equals("utf8", StringComparison.OrdinalIgnoreCase) ? "utf-8" : charset;
         try
         {
-            return CodePagesEncodingProvider.Instance.GetEncoding(name, EncoderFallback.ExceptionFallback, DecoderFallback.ExceptionFallback)
+            return CodePagesEncodingProvider.Instance.GetEncoding(
+                    name, EncoderFallback.ExceptionFallback, DecoderFallback.ExceptionFallback)
                 ?? Encoding.GetEncoding(name, EncoderFallback.ExceptionFallback, DecoderFallback.ExceptionFallback);
         }
         catch (Exception error) when (error is ArgumentException or NotSupportedException)

@@ -2,7 +2,7 @@ using System.Text.RegularExpressions;
 
 namespace Polling.AspNetCore;
 
-/// <summary>What a POST names its run by, so that a repeat finds it: an id that the caller will see, or a key.</summary>
+/// <summary>The name by which a repeated POST finds its run: an id that the caller will see, or a key.</summary>
 internal sealed partial record StartName(string Text, bool IsId)
 {
     private const int LongestKey = 255;
@@ -15,18 +15,20 @@ internal sealed partial record StartName(string Text, bool IsId)
         string? key = headers.IdempotencyKey is ['"', .. var quoted, '"'] ? quoted : headers.IdempotencyKey;
         return (key, headers.OperationId) switch
         {
-            ({ Length: 0 or > LongestKey }, _) =>
-                throw ProblemException.InvalidRequest($"{Headers.IdempotencyKey} must have 1 to {LongestKey} characters."),
+            ({ Length: 0 or > LongestKey }, _) => throw ProblemException.InvalidRequest(
+                $"{Headers.IdempotencyKey} must have 1 to {LongestKey} characters."),
             (_, { } id) when !ChosenId().IsMatch(id) => throw ProblemException.InvalidRequest(
                 $"{Headers.OperationId} must have 1 to 128 ASCII letters, digits, dashes, dots or underscores, "
                 + "and must not begin with a dot."),
 
-            // Only one of them could be honoured, and the other would promise one run and give two.
-            (not null, not null) => throw ProblemException.InvalidRequest($"Send {Headers.IdempotencyKey} or {Headers.OperationId}, not both."),
+            // Only one of the two headers could be honoured. The other would promise one run and give two.
+            (not null, not null) => throw ProblemException.InvalidRequest(
+                $"Send {Headers.IdempotencyKey} or {Headers.OperationId}, not both."),
             (not null, _) => new(key, IsId: false),
             (_, { } id) => new(id, IsId: true),
 
-            // Azure's SDKs add this one by themselves, so it yields to the others. No other key can have a line break.
+            // Azure's SDKs add a request id by themselves, so the other headers take precedence.
+            // No other key can have a line break, so this key cannot collide with one.
             _ => requestId is null ? null : new($"{Headers.RepeatabilityRequestId}\n{requestId}", IsId: false),
         };
     }

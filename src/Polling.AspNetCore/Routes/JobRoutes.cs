@@ -10,7 +10,7 @@ using static Microsoft.AspNetCore.Http.StatusCodes;
 
 namespace Polling.AspNetCore;
 
-/// <summary>What the routes of a job do. It has no type parameters, which generated handlers cannot use.</summary>
+/// <summary>What the routes of a job do. Generated handlers cannot use type parameters, so it has none.</summary>
 internal interface IJobApi
 {
     Task<IResult> StartAsync(HttpContext http, StartHeaders headers);
@@ -26,7 +26,9 @@ internal interface IJobApi
     Task<IResult> ListAsync(HttpContext http, string? after, string? maxPageSize);
 }
 
-/// <summary>The types that describe the bodies to OpenAPI. Each is null if the app's JSON options do not know it.</summary>
+/// <summary>
+/// The types that describe the bodies to OpenAPI. Each is null if the app's JSON options do not know it.
+/// </summary>
 internal sealed record Schemas(Type Input, Type Result, Type? Status, Type? List, Type? Problem);
 
 /// <summary>The routes of <c>MapJob</c>, and their description.</summary>
@@ -35,7 +37,8 @@ internal static class JobRoutes
     private const string Json = "application/json";
 
     private static readonly int[] FinalStatuses = [Status200OK, Status409Conflict, Status422UnprocessableEntity];
-    private static readonly int[] CommonRefusals = [Status401Unauthorized, Status403Forbidden, Status503ServiceUnavailable];
+    private static readonly int[] CommonRefusals =
+        [Status401Unauthorized, Status403Forbidden, Status503ServiceUnavailable];
 
     public static void Map(RouteGroupBuilder group, IJobApi api, Schemas schemas)
     {
@@ -50,7 +53,8 @@ internal static class JobRoutes
             .WithResponse(Status200OK, schemas.List)
             .WithProblems(schemas, Status400BadRequest);
 
-        group.MapGet("{operationId}", (HttpContext http, string operationId, [FromHeader(Name = Headers.Prefer)] string? prefer) =>
+        group.MapGet("{operationId}", (
+                HttpContext http, string operationId, [FromHeader(Name = Headers.Prefer)] string? prefer) =>
                 api.GetStatusAsync(http, operationId, prefer))
             .WithNameSuffix("_status")
             .WithSummary("Gives an operation's status.")
@@ -79,7 +83,8 @@ internal static class JobRoutes
             .WithProblems(schemas, Status404NotFound)
             .Finally(ExemptFromDefaultTimeout);
 
-        group.MapPost("{operationId}:cancel", (HttpContext http, string operationId) => api.CancelAsync(http, operationId))
+        group.MapPost("{operationId}:cancel", (HttpContext http, string operationId) =>
+                api.CancelAsync(http, operationId))
             .WithNameSuffix("_cancel")
             .WithSummary("Cancels an operation.")
             .WithResponse(Status200OK, schemas.Status)
@@ -98,12 +103,14 @@ internal static class JobRoutes
             .WithResponse(Status200OK, schemas.Result)
             .WithProblems(schemas, [.. refusals, Status409Conflict, Status422UnprocessableEntity])
             .WithResponseHeaders(
-                [Status202Accepted], [Headers.OperationLocation, HeaderNames.Location, HeaderNames.RetryAfter, .. runHeaders])
+                [Status202Accepted],
+                [Headers.OperationLocation, HeaderNames.Location, HeaderNames.RetryAfter, .. runHeaders])
             .WithResponseHeaders(FinalStatuses, [HeaderNames.ContentLocation, .. runHeaders])
             .WithResponseHeaders(
-                [Status202Accepted, .. FinalStatuses, .. refusals, Status503ServiceUnavailable], Headers.RepeatabilityResult);
+                [Status202Accepted, .. FinalStatuses, .. refusals, Status503ServiceUnavailable],
+                Headers.RepeatabilityResult);
 
-        // Routing would answer any other content type with a bare 415, though it may be JSON too.
+        // Without this second route, any other content type would get a bare 415, though it may be JSON too.
         MapPost()
             .WithNameSuffix("_start")
             .WithOrder(1)
@@ -113,7 +120,9 @@ internal static class JobRoutes
             group.MapPost("", (HttpContext http, [AsParameters] StartHeaders headers) => api.StartAsync(http, headers));
     }
 
-    /// <summary><c>WithName</c> gives all the routes one name, and routing refuses that. Only the POST keeps it as it is.</summary>
+    /// <summary>
+    /// <c>WithName</c> gives all the routes one name, which routing refuses. So every route but the POST adds a suffix.
+    /// </summary>
     private static RouteHandlerBuilder WithNameSuffix(this RouteHandlerBuilder route, string suffix)
     {
         route.Add(endpoint =>
@@ -127,7 +136,9 @@ internal static class JobRoutes
         return route;
     }
 
-    /// <summary>A stream lasts as long as its run. Only a timeout that the app has set for these routes cuts it.</summary>
+    /// <summary>
+    /// A stream lasts as long as its run. Only a timeout that the app has set for these routes cuts it.
+    /// </summary>
     private static void ExemptFromDefaultTimeout(EndpointBuilder endpoint)
     {
         if (!endpoint.Metadata.Any(each => each is RequestTimeoutAttribute or RequestTimeoutPolicy))
@@ -136,10 +147,13 @@ internal static class JobRoutes
         }
     }
 
-    private static RouteHandlerBuilder WithResponse(this RouteHandlerBuilder route, int status, Type? type, string mediaType = Json) =>
-        route.WithMetadata(new ProducesResponseTypeMetadata(status, type ?? typeof(void), type is null ? null : [mediaType]));
+    private static RouteHandlerBuilder WithResponse(
+        this RouteHandlerBuilder route, int status, Type? type, string mediaType = Json) =>
+        route.WithMetadata(
+            new ProducesResponseTypeMetadata(status, type ?? typeof(void), type is null ? null : [mediaType]));
 
-    private static RouteHandlerBuilder WithProblems(this RouteHandlerBuilder route, Schemas schemas, params int[] statuses)
+    private static RouteHandlerBuilder WithProblems(
+        this RouteHandlerBuilder route, Schemas schemas, params int[] statuses)
     {
         foreach (int status in statuses.Concat(CommonRefusals).Order())
         {

@@ -17,7 +17,8 @@ internal static class OpenApiHeaders
         "Microsoft.AspNetCore.Builder.OpenApiEndpointConventionBuilderExtensions, Microsoft.AspNetCore.OpenApi";
 
     [UnconditionalSuppressMessage("AOT", "IL3050", Justification = "The type argument is a reference type.")]
-    public static RouteHandlerBuilder WithResponseHeaders(this RouteHandlerBuilder route, int[] statuses, params string[] names)
+    public static RouteHandlerBuilder WithResponseHeaders(
+        this RouteHandlerBuilder route, int[] statuses, params string[] names)
     {
         Func<object, object, CancellationToken, Task> transformer = (operation, _, _) =>
         {
@@ -33,9 +34,12 @@ internal static class OpenApiHeaders
     [UnconditionalSuppressMessage("AOT", "IL3050", Justification = "The type arguments are reference types.")]
     private static void AddHeaders(object operation, int status, string[] names)
     {
-        PropertyInfo? responses = Type.GetType("Microsoft.OpenApi.OpenApiOperation, Microsoft.OpenApi")?.GetProperty("Responses");
-        PropertyInfo? headers = Type.GetType("Microsoft.OpenApi.OpenApiResponse, Microsoft.OpenApi")?.GetProperty("Headers");
-        object? response = (responses?.GetValue(operation) as IDictionary)?[status.ToString(CultureInfo.InvariantCulture)];
+        PropertyInfo? responses =
+            Type.GetType("Microsoft.OpenApi.OpenApiOperation, Microsoft.OpenApi")?.GetProperty("Responses");
+        PropertyInfo? headers =
+            Type.GetType("Microsoft.OpenApi.OpenApiResponse, Microsoft.OpenApi")?.GetProperty("Headers");
+        object? response =
+            (responses?.GetValue(operation) as IDictionary)?[status.ToString(CultureInfo.InvariantCulture)];
 
         // The app's own transformers have run by now, and may have replaced the response or given it headers.
         if (headers?.DeclaringType?.IsInstanceOfType(response) != true)
@@ -43,8 +47,9 @@ internal static class OpenApiHeaders
             return;
         }
 
+        Type[] keyAndValue = headers.PropertyType.GenericTypeArguments;
         object all = headers.GetValue(response)
-            ?? Activator.CreateInstance(typeof(Dictionary<,>).MakeGenericType(headers.PropertyType.GenericTypeArguments))!;
+            ?? Activator.CreateInstance(typeof(Dictionary<,>).MakeGenericType(keyAndValue))!;
         headers.SetValue(response, all);
         foreach (string name in names)
         {

@@ -8,7 +8,7 @@ namespace Polling.Web;
 /// <summary>Keeps an app's wider settings from opening our routes. The dashboard's package compiles this too.</summary>
 internal static class EndpointGuards
 {
-    /// <summary>No output cache keeps these routes, and an outer <c>AllowAnonymous</c> does not undo their policy.</summary>
+    /// <summary>Turns off output caching, and keeps an outer <c>AllowAnonymous</c> from undoing a policy.</summary>
     public static TBuilder WithGuards<TBuilder>(this TBuilder routes)
         where TBuilder : IEndpointConventionBuilder
     {
@@ -32,7 +32,9 @@ internal static class EndpointGuards
         }
     }
 
-    /// <summary>The framework lets <c>AllowAnonymous</c> win wherever it stands. Here, what was said last wins.</summary>
+    /// <summary>
+    /// The framework lets <c>AllowAnonymous</c> win wherever it stands. Here, a later policy overrules it.
+    /// </summary>
     private static void RemoveOverruledAllowAnonymous(IList<object> metadata)
     {
         bool isOverruled = false;

@@ -6,7 +6,9 @@ using Microsoft.Extensions.DependencyInjection;
 
 namespace Polling.AspNetCore;
 
-/// <summary>The symmetric signatures of Standard Webhooks: HMAC-SHA256 of the message's id, its time and its body.</summary>
+/// <summary>
+/// The symmetric signatures of Standard Webhooks: HMAC-SHA256 of the message's id, its time and its body.
+/// </summary>
 internal sealed class StandardSignatures
 {
     private const string SecretPrefix = "whsec_";
@@ -22,7 +24,8 @@ internal sealed class StandardSignatures
         if (_keys.Length == 0 || _keys.Any(key => key.Length < ShortestSecret))
         {
             throw new ArgumentException(
-                $"A webhook's secret is missing, or is not Base64 of at least {ShortestSecret} bytes. Give the vendor's signing secret, as in whsec_….",
+                $"A webhook's secret is missing, or is not Base64 of at least {ShortestSecret} bytes. "
+                + "Give the vendor's signing secret, as in whsec_….",
                 nameof(secrets));
         }
     }
@@ -31,13 +34,17 @@ internal sealed class StandardSignatures
     public string? FindObjection(WebhookRequest webhook)
     {
         HttpContext http = webhook.HttpContext;
-        if (Header(http, "id") is not { } id || Header(http, "timestamp") is not { } timestamp || Header(http, "signature") is not { } signatures)
+        if (Header(http, "id") is not { } id
+            || Header(http, "timestamp") is not { } timestamp
+            || Header(http, "signature") is not { } signatures)
         {
             return "It lacks one of the headers webhook-id, webhook-timestamp and webhook-signature.";
         }
 
-        long now = (http.RequestServices.GetService<TimeProvider>() ?? TimeProvider.System).GetUtcNow().ToUnixTimeSeconds();
-        if (!long.TryParse(timestamp, NumberStyles.None, CultureInfo.InvariantCulture, out long sentAt) || Math.Abs(sentAt - now) > ToleranceSeconds)
+        long now = (http.RequestServices.GetService<TimeProvider>() ?? TimeProvider.System)
+            .GetUtcNow().ToUnixTimeSeconds();
+        if (!long.TryParse(timestamp, NumberStyles.None, CultureInfo.InvariantCulture, out long sentAt)
+            || Math.Abs(sentAt - now) > ToleranceSeconds)
         {
             return "Its timestamp is over five minutes from this machine's clock.";
         }
@@ -56,9 +63,11 @@ internal sealed class StandardSignatures
         (string?)http.Request.Headers[$"webhook-{name}"] ?? http.Request.Headers[$"svix-{name}"];
 
     private static byte[] KeyOf(string? secret) =>
-        FromBase64(secret?.Trim() is { } text && text.StartsWith(SecretPrefix, StringComparison.Ordinal) ? text[SecretPrefix.Length..] : secret ?? "");
+        secret?.Trim() is { } text && text.StartsWith(SecretPrefix, StringComparison.Ordinal)
+            ? FromBase64(text[SecretPrefix.Length..])
+            : FromBase64(secret ?? "");
 
-    /// <summary>It is empty if the text is not Base64.</summary>
+    /// <summary>Gives no bytes if the text is not Base64.</summary>
     private static byte[] FromBase64(string text)
     {
         byte[] bytes = new byte[text.Length];

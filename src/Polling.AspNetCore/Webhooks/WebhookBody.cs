@@ -10,9 +10,12 @@ internal static class WebhookBody
     public static async Task<ReadOnlyMemory<byte>> ReadAsync(HttpRequest request, int maxBytes)
     {
         ReadOnlyMemory<byte> body = await RequestBody.ReadAsync(request, maxBytes);
-        if (body.IsEmpty && request.HttpContext.Features.Get<IFormFeature>()?.Form is { Count: > 0 } form && IsUrlEncoded(request))
+        if (body.IsEmpty
+            && request.HttpContext.Features.Get<IFormFeature>()?.Form is { Count: > 0 } form
+            && IsUrlEncoded(request))
         {
-            // Middleware has used up the bytes. These have the same fields, though a signature may need another spelling.
+            // Middleware has consumed the body, so rebuild it from the form. The fields are the same,
+            // but their encoding may differ from the bytes that were signed.
             using var fields = new FormUrlEncodedContent(
                 form.SelectMany(field => field.Value, (field, value) => KeyValuePair.Create(field.Key, value ?? "")));
             body = await fields.ReadAsByteArrayAsync();
@@ -23,5 +26,6 @@ internal static class WebhookBody
     }
 
     private static bool IsUrlEncoded(HttpRequest request) =>
-        request.ContentType?.StartsWith("application/x-www-form-urlencoded", StringComparison.OrdinalIgnoreCase) == true;
+        request.ContentType?.StartsWith(
+            "application/x-www-form-urlencoded", StringComparison.OrdinalIgnoreCase) == true;
 }

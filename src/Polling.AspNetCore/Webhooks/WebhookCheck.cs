@@ -3,7 +3,8 @@ namespace Polling.AspNetCore;
 /// <summary>Decides whether a webhook comes from the vendor.</summary>
 public sealed class WebhookCheck
 {
-    private WebhookCheck(Func<WebhookRequest, ValueTask<string?>> findObjection) => FindObjectionAsync = findObjection;
+    private WebhookCheck(Func<WebhookRequest, ValueTask<string?>> findObjection) =>
+        FindObjectionAsync = findObjection;
 
     /// <summary>
     /// Takes every request, for a vendor that signs nothing or a route that is guarded in another way.
@@ -15,7 +16,9 @@ public sealed class WebhookCheck
     internal Func<WebhookRequest, ValueTask<string?>> FindObjectionAsync { get; }
 
     /// <summary>Verifies a Standard Webhooks signature, and that it was made within five minutes of now.</summary>
-    /// <param name="secrets">The signing secret, as in <c>whsec_…</c>. Give the old and the new one while you change it.</param>
+    /// <param name="secrets">
+    /// The signing secret, as in <c>whsec_…</c>. Give the old and the new one while you change it.
+    /// </param>
     /// <exception cref="ArgumentException">There is none, or one is not Base64 of at least 16 bytes.</exception>
     public static WebhookCheck StandardWebhooks(params string?[] secrets)
     {

@@ -6,7 +6,8 @@ using Polling.Web;
 namespace Polling.AspNetCore;
 
 /// <summary>Checks a webhook, reads its ticket and nudges that run.</summary>
-internal sealed class WebhookEndpoint(string jobName, WebhookCheck check, Func<WebhookRequest, string?> readTicket, IServiceProvider services)
+internal sealed class WebhookEndpoint(
+    string jobName, WebhookCheck check, Func<WebhookRequest, string?> readTicket, IServiceProvider services)
 {
     private const int MaxBodyBytes = 1024 * 1024;
 
@@ -38,10 +39,11 @@ internal sealed class WebhookEndpoint(string jobName, WebhookCheck check, Func<W
         }
     }
 
-    /// <summary>What a function throws when a payload or a header is not as it expects.</summary>
+    /// <summary>Whether the app's function may throw this for a payload or a header that it does not expect.</summary>
     private static bool IsPayloadError(Exception error) =>
-        error is JsonException or KeyNotFoundException or InvalidOperationException or FormatException or InvalidDataException
-            or IndexOutOfRangeException or ArgumentException or NullReferenceException or InvalidCastException or IOException;
+        error is JsonException or KeyNotFoundException or InvalidOperationException or FormatException
+            or InvalidDataException or IndexOutOfRangeException or ArgumentException or NullReferenceException
+            or InvalidCastException or IOException;
 
     private static bool IsMalformed(WebhookRequest webhook, Exception error) => error switch
     {
@@ -85,7 +87,7 @@ internal sealed class WebhookEndpoint(string jobName, WebhookCheck check, Func<W
         }
         catch (Exception error) when (IsPayloadError(error))
         {
-            // Only its type is logged, since its message could quote the payload.
+            // Only the exception's type is logged, since its message could quote the payload.
             if (IsMalformed(webhook, error))
             {
                 _faults.OnWebhookRefused($"Reading its ticket threw a {error.GetType().Name}.");

@@ -1,18 +1,22 @@
 namespace Polling.Dashboard;
 
-/// <summary>A run that an action was not done to, or not in full, and why.</summary>
+/// <summary>Why an action was not applied to a run, or was applied only in part.</summary>
 internal sealed record ActionProblem(RunRef Run, string Reason, bool IsDone = false);
 
-/// <summary>Does an action to runs, and logs each one. What was confirmed goes on if the browser leaves.</summary>
+/// <summary>Applies an action to runs, and logs each one. A confirmed action goes on if the browser leaves.</summary>
 internal sealed class ActionExecutor(IJobAdmin admin, DashboardOptions options, Log log)
 {
     private const int RunsAtOnce = 64;
     private const string Gone = "It is gone, or has been retried since.";
 
-    public async Task<ActionProblem[]> ExecuteAsync(RunAction action, RunRef[] runs, bool allowDuplicate, string user)
+    public async Task<ActionProblem[]> ExecuteAsync(
+        RunAction action, RunRef[] runs, bool allowDuplicate, string user)
     {
-        // A cancel can wait seconds for its remote, so none waits for another.
-        var parallel = new ParallelOptions { MaxDegreeOfParallelism = action == RunAction.Cancel ? ActionPlanner.MostRuns : RunsAtOnce };
+        // A cancel can wait seconds for its remote, so all cancels are sent at once.
+        var parallel = new ParallelOptions
+        {
+            MaxDegreeOfParallelism = action == RunAction.Cancel ? ActionPlanner.MostRuns : RunsAtOnce,
+        };
         var problems = new ActionProblem?[runs.Length];
         await Parallel.ForAsync(0, runs.Length, parallel, async (index, _) =>
         {
@@ -35,10 +39,12 @@ internal sealed class ActionExecutor(IJobAdmin admin, DashboardOptions options, 
             return found switch
             {
                 null => new(run, Gone),
-                _ when !action.AppliesTo(found.Update) => new(run, $"Its state is now {Words.Of(found.Update.State)}."),
+                _ when !action.AppliesTo(found.Update) =>
+                    new(run, $"Its state is now {Words.Of(found.Update.State)}."),
                 _ when action == RunAction.Cancel => await CancelAsync(run),
                 _ when action == RunAction.Retry => await RetryAsync(run, found.Retry, allowDuplicate),
-                _ when action == RunAction.Delete => await admin.DeleteAsync(run.Job, run.Id) ? null : new(run, Gone),
+                _ when action == RunAction.Delete =>
+                    await admin.DeleteAsync(run.Job, run.Id) ? null : new(run, Gone),
                 _ => await PollNowAsync(run, found.Update.WaitReason),
             };
         }
@@ -49,7 +55,10 @@ internal sealed class ActionExecutor(IJobAdmin admin, DashboardOptions options, 
         catch (Exception error)
         {
             log.DashboardFailed(error);
-            return new(run, $"It met an error ({error.GetType().Name}), and may or may not have been done. The app's log has the cause.");
+            return new(
+                run,
+                $"It met an error ({error.GetType().Name}), and may or may not have been done. "
+                + "The app's log has the cause.");
         }
     }
 
@@ -60,20 +69,29 @@ internal sealed class ActionExecutor(IJobAdmin admin, DashboardOptions options, 
             return new(run, Gone);
         }
 
-        // Its last answer may have come first. A run that is not kept is gone as soon as it ends.
+        // The run's last answer may have arrived before the cancel. A run that is not kept is gone as soon as it ends.
         return (await admin.GetAttemptAsync(run, CancellationToken.None))?.Update switch
         {
             { State: not JobState.Canceled and var state } => new(run, $"Its state is now {Words.Of(state)}."),
-            { RemoteCancel: RemoteCancelState.Failed } => new(run, "It is canceled, but its remote cancel failed, so the work may go on.", IsDone: true),
-            { RemoteCancel: RemoteCancelState.Pending } => new(run, "It is canceled. Its remote cancel is sent when the remote takes it.", IsDone: true),
+            { RemoteCancel: RemoteCancelState.Failed } =>
+                new(run, "It is canceled, but its remote cancel failed, so the work may go on.", IsDone: true),
+            { RemoteCancel: RemoteCancelState.Pending } =>
+                new(run, "It is canceled. Its remote cancel is sent when the remote takes it.", IsDone: true),
             _ => null,
         };
     }
 
-    private async Task<ActionProblem?> PollNowAsync(RunRef run, WaitReason reason) =>
-        !await admin.PollNowAsync(run.Job, run.Id) ? new(run, Gone)
-        : Reasons.InBrief(reason) is { } waitReason ? new(run, $"It polls as soon as it may. {waitReason}.", IsDone: true)
-        : null;
+    private async Task<ActionProblem?> PollNowAsync(RunRef run, WaitReason reason)
+    {
+        if (!await admin.PollNowAsync(run.Job, run.Id))
+        {
+            return new(run, Gone);
+        }
+
+        return Reasons.InBrief(reason) is { } waitReason
+            ? new(run, $"It polls as soon as it may. {waitReason}.", IsDone: true)
+            : null;
+    }
 
     private async Task<ActionProblem?> RetryAsync(RunRef run, RetryEffect effect, bool allowDuplicate)
     {

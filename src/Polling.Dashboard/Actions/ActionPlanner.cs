@@ -3,16 +3,16 @@ namespace Polling.Dashboard;
 /// <summary>The runs that an action is about to be done to. The confirmation posts exactly these.</summary>
 internal sealed record Plan(RunAction Action, IReadOnlyList<RunRef> Runs)
 {
-    /// <summary>What they were found by, unless they were selected.</summary>
+    /// <summary>The filter that found the runs. Null if the user selected them.</summary>
     public RunFilter? Filter { get; init; }
 
-    /// <summary>The selected runs that cannot take the action.</summary>
+    /// <summary>How many of the selected runs cannot take the action.</summary>
     public int LeftOut { get; init; }
 
     /// <summary>Whether more runs match than one action takes.</summary>
     public bool HasMore { get; init; }
 
-    /// <summary>What a retry would do to each run, unless there are too many to ask.</summary>
+    /// <summary>What a retry would do to each run. Null if there are too many runs to check.</summary>
     public IReadOnlyList<RetryEffect>? Retries { get; init; }
 }
 
@@ -24,9 +24,11 @@ internal sealed class ActionPlanner(IJobAdmin admin)
     private const int MostRetriesToCheck = 200;
     private const int RunsPerSearch = 2_000;
 
-    public async Task<Plan> ForSelectedAsync(RunAction action, IReadOnlyList<RunRef> selected, CancellationToken cancellationToken)
+    public async Task<Plan> ForSelectedAsync(
+        RunAction action, IReadOnlyList<RunRef> selected, CancellationToken cancellationToken)
     {
-        RunDetail[] fit = [.. (await GetAllAsync(selected, cancellationToken)).Where(run => action.AppliesTo(run.Update))];
+        RunDetail[] fit =
+            [.. (await GetAllAsync(selected, cancellationToken)).Where(run => action.AppliesTo(run.Update))];
         return new(action, [.. fit.Select(run => RunRef.To(run.JobName, run.Update))])
         {
             LeftOut = selected.Count - fit.Length,
@@ -56,7 +58,9 @@ internal sealed class ActionPlanner(IJobAdmin admin)
         };
     }
 
-    /// <summary>Asks only for the states that the action applies to, so that ten runs are not sought among a million.</summary>
+    /// <summary>
+    /// Narrows a filter to the states that the action applies to, so that ten runs are not sought among a million.
+    /// </summary>
     private static IEnumerable<RunFilter> Narrow(RunFilter filter, RunAction action)
     {
         if (filter.State is { } state)
@@ -64,7 +68,7 @@ internal sealed class ActionPlanner(IJobAdmin admin)
             return action.States.Contains(state) ? [filter] : [];
         }
 
-        // In one search, since a running run could slip between two for single states.
+        // Use one search for all running states. A run that changes state could slip between separate searches.
         if (action.IsForRunning)
         {
             return [filter with { RunningOnly = true }];
@@ -73,6 +77,7 @@ internal sealed class ActionPlanner(IJobAdmin admin)
         return filter.RunningOnly ? [] : action.States.Select(each => filter with { State = each });
     }
 
-    private async Task<IEnumerable<RunDetail>> GetAllAsync(IEnumerable<RunRef> runs, CancellationToken cancellationToken) =>
+    private async Task<IEnumerable<RunDetail>> GetAllAsync(
+        IEnumerable<RunRef> runs, CancellationToken cancellationToken) =>
         (await Task.WhenAll(runs.Select(run => admin.GetAttemptAsync(run, cancellationToken)))).OfType<RunDetail>();
 }

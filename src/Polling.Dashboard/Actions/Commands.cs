@@ -23,21 +23,29 @@ internal sealed class Commands(IJobAdmin admin, DashboardOptions options, RunCou
 
         if (form["confirm"] is [{ } asked])
         {
+            var toConfirm = RunAction.Named(asked);
             Plan plan = form["scope"] == "all"
-                ? await _planner.ForAllAsync(RunAction.Named(asked), RunFilter.Read(http.Request.Query, admin), http.RequestAborted)
-                : await _planner.ForSelectedAsync(RunAction.Named(asked), ReadRuns(form, PageReader.PageSize), http.RequestAborted);
+                ? await _planner.ForAllAsync(toConfirm, RunFilter.Read(http.Request.Query, admin), http.RequestAborted)
+                : await _planner.ForSelectedAsync(toConfirm, ReadRuns(form, PageReader.PageSize), http.RequestAborted);
             return new ConfirmPage(plan, back);
         }
 
         var action = RunAction.Named(form["do"]);
         RunRef[] runs = ReadRuns(form, ActionPlanner.MostRuns);
-        ActionProblem[] problems = await _executor.ExecuteAsync(action, runs, form["duplicates"] == "allow", Operator.Of(http));
+        ActionProblem[] problems =
+            await _executor.ExecuteAsync(action, runs, form["duplicates"] == "allow", Operator.Of(http));
         counts.Forget();
 
         int done = runs.Length - problems.Count(problem => !problem.IsDone);
-        string heading = done == runs.Length ? $"{Words.Runs(done)} {action.Done}" : $"{Words.Number(done)} of {Words.Runs(runs.Length)} {action.Done}";
+        string heading = done == runs.Length
+            ? $"{Words.Runs(done)} {action.Done}"
+            : $"{Words.Number(done)} of {Words.Runs(runs.Length)} {action.Done}";
         bool isPageGone = action == RunAction.Delete && done > 0 && http.Request.Query.ContainsKey("id");
-        return new OutcomePage(heading, isPageGone ? new RunFilter().Url : back) { Problems = problems, IsPageGone = isPageGone };
+        return new OutcomePage(heading, isPageGone ? new RunFilter().Url : back)
+        {
+            Problems = problems,
+            IsPageGone = isPageGone,
+        };
     }
 
     private RunRef[] ReadRuns(IFormCollection form, int most) =>
@@ -47,7 +55,14 @@ internal sealed class Commands(IJobAdmin admin, DashboardOptions options, RunCou
     {
         try
         {
-            await (isPaused ? admin.PauseRemoteAsync(remote) : admin.ResumeRemoteAsync(remote));
+            if (isPaused)
+            {
+                await admin.PauseRemoteAsync(remote);
+            }
+            else
+            {
+                await admin.ResumeRemoteAsync(remote);
+            }
         }
         catch (ArgumentException)
         {

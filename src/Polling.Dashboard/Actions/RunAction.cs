@@ -8,7 +8,8 @@ namespace Polling.Dashboard;
 /// <param name="Effect">What the confirmation says of it.</param>
 /// <param name="Needs">As in "only a run that is running".</param>
 /// <param name="States">The states in which a run can take it.</param>
-internal sealed record RunAction(string Name, string Label, string Verb, string Done, string Effect, string Needs, JobState[] States)
+internal sealed record RunAction(
+    string Name, string Label, string Verb, string Done, string Effect, string Needs, JobState[] States)
 {
     private static readonly JobState[] Unsuccessful = [JobState.Failed, JobState.TimedOut, JobState.Canceled];
 
@@ -26,7 +27,8 @@ internal sealed record RunAction(string Name, string Label, string Verb, string 
 
     public static RunAction Retry { get; } = new(
         "retry", "Retry", "Retry", "retried",
-        "A retry has the same id and a new deadline. It attaches to remote work that may still be going, and otherwise creates it anew.",
+        "A retry has the same id and a new deadline. "
+        + "It attaches to remote work that may still be going, and otherwise creates it anew.",
         "has failed, timed out or been canceled",
         Unsuccessful);
 
@@ -42,8 +44,10 @@ internal sealed record RunAction(string Name, string Label, string Verb, string 
 
     public bool Destroys => this == Cancel || this == Delete;
 
-    public static RunAction Named(string? name) => All.FirstOrDefault(action => action.Name.Equals(name, StringComparison.OrdinalIgnoreCase))
-        ?? throw RefusalException.BadRequest($"'{name}' is not an action. Use {string.Join(", ", All.Select(action => action.Name))}.");
+    public static RunAction Named(string? name) =>
+        All.FirstOrDefault(action => action.Name.Equals(name, StringComparison.OrdinalIgnoreCase))
+        ?? throw RefusalException.BadRequest(
+            $"'{name}' is not an action. Use {string.Join(", ", All.Select(action => action.Name))}.");
 
     public bool AppliesTo(JobUpdate<object?> run) => States.Contains(run.State);
 }

@@ -1,9 +1,9 @@
 namespace Polling.Dashboard;
 
-/// <summary>A remote's calls a second by outcome, in the moments up to a time.</summary>
+/// <summary>A remote's calls per second by outcome, over the interval that ends at a time.</summary>
 internal readonly record struct RateSample(DateTimeOffset At, double Answered, double Throttled, double Failed);
 
-/// <summary>The last five minutes of each remote's calls, so that a chart is full when somebody comes to look.</summary>
+/// <summary>Keeps five minutes of each remote's call rates, so that a chart is full when it is opened.</summary>
 internal sealed class CallRates
 {
     public static readonly TimeSpan Interval = TimeSpan.FromSeconds(2);
@@ -23,7 +23,11 @@ internal sealed class CallRates
                 return;
             }
 
-            history.Samples.Enqueue(new(now, Rate(each => each.AnsweredCalls), Rate(each => each.ThrottledCalls), Rate(each => each.FailedCalls)));
+            history.Samples.Enqueue(new(
+                now,
+                Rate(each => each.AnsweredCalls),
+                Rate(each => each.ThrottledCalls),
+                Rate(each => each.FailedCalls)));
             history.Last = remote;
             if (history.Samples.Count > SamplesKept)
             {
@@ -31,11 +35,12 @@ internal sealed class CallRates
             }
 
             // A cluster's totals fall when it loses a silo.
-            double Rate(Func<RemoteStatus, long> total) => Math.Max(0, total(remote) - total(history.Last)) / sinceLast.TotalSeconds;
+            double Rate(Func<RemoteStatus, long> total) =>
+                Math.Max(0, total(remote) - total(history.Last)) / sinceLast.TotalSeconds;
         }
     }
 
-    /// <summary>Oldest first.</summary>
+    /// <summary>A remote's samples, oldest first.</summary>
     public RateSample[] Of(string remote)
     {
         lock (_lock)

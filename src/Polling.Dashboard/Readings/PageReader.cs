@@ -15,7 +15,8 @@ internal sealed class PageReader(IJobAdmin admin, DashboardOptions options, Log 
 
     private readonly RunCounts _counts = services.GetRequiredService<RunCounts>();
     private readonly CallRates _rates = services.GetRequiredService<CallRates>();
-    private readonly ValueText _values = new(services.GetRequiredService<IOptions<JsonOptions>>().Value.SerializerOptions);
+    private readonly ValueText _values =
+        new(services.GetRequiredService<IOptions<JsonOptions>>().Value.SerializerOptions);
 
     public async Task<Page> ReadAsync(HttpContext http)
     {
@@ -24,17 +25,18 @@ internal sealed class PageReader(IJobAdmin admin, DashboardOptions options, Log 
         {
             "" or "OVERVIEW" => await ReadOverviewAsync(http.RequestAborted),
             "RUNS" => await ReadRunsAsync(RunFilter.Read(query, admin), http.RequestAborted),
-            "RUN" => await ReadRunAsync(RunFilter.JobNamed(query["job"].ToString(), admin), query["id"].ToString(), http.RequestAborted),
+            "RUN" => await ReadRunAsync(
+                RunFilter.JobNamed(query["job"].ToString(), admin), query["id"].ToString(), http.RequestAborted),
             _ => throw RefusalException.NotFound("page", "The pages are overview, runs and run."),
         };
     }
 
-    /// <summary>The list with the runs that it has already, so that no row moves while somebody selects.</summary>
+    /// <summary>Refreshes the runs that the list already shows, so that no row moves while somebody selects.</summary>
     public async Task<Page> ReadHeldRunsAsync(HttpContext http, RunRef[] held)
     {
         var filter = RunFilter.Read(http.Request.Query, admin);
-        RunDetail?[] runs = await Task.WhenAll(
-            held.Select(run => admin.GetAsync(RunFilter.JobNamed(run.Job, admin), run.Id, http.RequestAborted).AsTask()));
+        RunDetail?[] runs = await Task.WhenAll(held.Select(run =>
+            admin.GetAsync(RunFilter.JobNamed(run.Job, admin), run.Id, http.RequestAborted).AsTask()));
         return new RunsPage(filter, admin.JobNames, [.. runs.OfType<RunDetail>().Select(Show)], Next: null);
     }
 
@@ -42,7 +44,8 @@ internal sealed class PageReader(IJobAdmin admin, DashboardOptions options, Log 
     {
         Task<JobCounts[]> jobs = Task.WhenAll(admin.JobNames.Select(job => CountAsync(job, cancellationToken)));
         IReadOnlyList<RemoteStatus> remotes = await admin.GetRemotesAsync(cancellationToken);
-        return new OverviewPage(await jobs, [.. remotes.Select(remote => new ShownRemote(remote, _rates.Of(remote.Name)))]);
+        return new OverviewPage(
+            await jobs, [.. remotes.Select(remote => new ShownRemote(remote, _rates.Of(remote.Name)))]);
     }
 
     /// <summary>A store that is down must not hide the remotes, or their buttons.</summary>
@@ -87,7 +90,9 @@ internal sealed class PageReader(IJobAdmin admin, DashboardOptions options, Log 
     private async Task<Page> ReadRunAsync(string job, string id, CancellationToken cancellationToken)
     {
         RunDetail run = await admin.GetAsync(job, id, cancellationToken) ?? throw RefusalException.NotFound(
-            "run", $"Job '{job}' has no run with the id '{id}'. It may have been deleted, or be older than the job keeps its runs.");
+            "run",
+            $"Job '{job}' has no run with the id '{id}'. "
+            + "It may have been deleted, or be older than the job keeps its runs.");
         IReadOnlyList<RemoteStatus> remotes = run.Update.IsFinal ? [] : await admin.GetRemotesAsync(cancellationToken);
         return new DetailPage(
             Show(run),

@@ -5,7 +5,7 @@ namespace Polling.Dashboard;
 /// <summary>Reads the remotes' totals for the charts.</summary>
 internal sealed class RemoteSampler(IJobAdmin admin, CallRates rates) : BackgroundService
 {
-    /// <summary>On a test's virtual clock, a timer that never ends would keep it from ever being idle.</summary>
+    /// <summary>Real time, since a timer that never ends would keep a test's virtual clock from being idle.</summary>
     private static TimeProvider Clock => TimeProvider.System;
 
     protected override async Task ExecuteAsync(CancellationToken stoppingToken)

@@ -4,14 +4,20 @@ using System.Text.Json;
 
 namespace Polling.Dashboard;
 
-/// <summary>Shows an input or a result as the host's web APIs would write it. Only the start of a large one is written.</summary>
+/// <summary>
+/// Shows an input or a result as the host's web APIs would write it. Only the start of a large one is written.
+/// </summary>
 internal sealed class ValueText(JsonSerializerOptions hostOptions)
 {
     private const int MostBytes = 20_000;
 
-    // The page escapes it.
-    private readonly JsonSerializerOptions _options =
-        new(hostOptions) { WriteIndented = true, IncludeFields = true, Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping };
+    // Relaxed escaping is safe here, since the page escapes the text as HTML.
+    private readonly JsonSerializerOptions _options = new(hostOptions)
+    {
+        WriteIndented = true,
+        IncludeFields = true,
+        Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping,
+    };
 
     public async Task<string> OfAsync(object? value)
     {
@@ -32,13 +38,14 @@ internal sealed class ValueText(JsonSerializerOptions hostOptions)
         }
         catch (Exception error)
         {
-            return $"It is a {value.GetType().Name}, which the app's JSON options cannot write ({error.GetType().Name}).";
+            return $"It is a {value.GetType().Name}, "
+                + $"which the app's JSON options cannot write ({error.GetType().Name}).";
         }
 
         return Encoding.UTF8.GetString(room, 0, (int)json.Position);
     }
 
-    /// <summary>Stops the serializer when it is full.</summary>
+    /// <summary>Throws when its array is full, which stops the serializer.</summary>
     private sealed class BoundedStream(byte[] room) : MemoryStream(room)
     {
         public override ValueTask WriteAsync(ReadOnlyMemory<byte> buffer, CancellationToken cancellationToken = default)

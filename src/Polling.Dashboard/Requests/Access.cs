@@ -9,22 +9,27 @@ namespace Polling.Dashboard;
 internal static class Access
 {
     private const string Advice =
-        "Say who may see it with MapPollingDashboard(...).RequireAuthorization(...), or add .AllowAnonymous() if something else guards it.";
+        "Say who may see it with MapPollingDashboard(...).RequireAuthorization(...), "
+        + "or add .AllowAnonymous() if something else guards it.";
 
     /// <summary>Why the request is refused, or null. The host's middleware has applied any policy by now.</summary>
     public static string? FindObjection(HttpContext http, IHostEnvironment environment)
     {
-        if (http.GetEndpoint()?.Metadata.Any(each => each is IAuthorizeData or AuthorizationPolicy or IAllowAnonymous) == true)
+        EndpointMetadataCollection? metadata = http.GetEndpoint()?.Metadata;
+        if (metadata?.Any(each => each is IAuthorizeData or AuthorizationPolicy or IAllowAnonymous) == true)
         {
             return null;
         }
 
         if (!environment.IsDevelopment())
         {
-            return $"The Polling dashboard is closed, since it has no authorization and this is not the Development environment. {Advice}";
+            return "The Polling dashboard is closed, since it has no authorization "
+                + $"and this is not the Development environment. {Advice}";
         }
 
-        return IsLocal(http) ? null : $"The Polling dashboard has no authorization, so it serves only localhost. {Advice}";
+        return IsLocal(http)
+            ? null
+            : $"The Polling dashboard has no authorization, so it serves only localhost. {Advice}";
     }
 
     private static bool IsLocal(HttpContext http)
@@ -38,11 +43,17 @@ internal static class Access
 
         // A tunnel or a proxy on this machine connects from loopback, whoever it speaks for.
         IHeaderDictionary headers = http.Request.Headers;
-        string[] forwardedFor = [.. headers.GetCommaSeparatedValues("X-Forwarded-For"), .. headers.GetCommaSeparatedValues("X-Real-IP")];
+        string[] forwardedFor =
+        [
+            .. headers.GetCommaSeparatedValues("X-Forwarded-For"),
+            .. headers.GetCommaSeparatedValues("X-Real-IP"),
+        ];
         return isFromHere && isToHere && forwardedFor.All(IsLoopback) && !headers.ContainsKey("Forwarded");
     }
 
-    private static bool IsLoopback(string address) => IPEndPoint.TryParse(address, out IPEndPoint? parsed) && IsLoopback(parsed.Address);
+    private static bool IsLoopback(string address) =>
+        IPEndPoint.TryParse(address, out IPEndPoint? parsed) && IsLoopback(parsed.Address);
 
-    private static bool IsLoopback(IPAddress address) => IPAddress.IsLoopback(address.IsIPv4MappedToIPv6 ? address.MapToIPv4() : address);
+    private static bool IsLoopback(IPAddress address) =>
+        IPAddress.IsLoopback(address.IsIPv4MappedToIPv6 ? address.MapToIPv4() : address);
 }

@@ -27,8 +27,10 @@ internal sealed class Asset
         _version = Convert.ToHexStringLower(SHA256.HashData(_content), 0, 6);
     }
 
-    public static Asset Script { get; } =
-        new("script", "text/javascript", "idiomorph.min.js", "uPlot.iife.min.js", "remembered.js", "theme.js", "charts.js", "live.js", "actions.js");
+    public static Asset Script { get; } = new(
+        "script",
+        "text/javascript",
+        "idiomorph.min.js", "uPlot.iife.min.js", "remembered.js", "theme.js", "charts.js", "live.js", "actions.js");
 
     public static Asset Style { get; } = new("style", "text/css", "uPlot.min.css", "base.css", "pages.css");
 
@@ -36,7 +38,8 @@ internal sealed class Asset
 
     public string Url => Links.To(("asset", _name), ("v", _version));
 
-    public static Asset Named(string name) => new[] { Script, Style, Icon }.FirstOrDefault(asset => asset._name == name)
+    public static Asset Named(string name) =>
+        new[] { Script, Style, Icon }.FirstOrDefault(asset => asset._name == name)
         ?? throw RefusalException.NotFound("file", "The dashboard has no file of that name.");
 
     public Task WriteAsync(HttpContext http)

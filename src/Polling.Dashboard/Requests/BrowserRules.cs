@@ -27,7 +27,8 @@ internal static class BrowserRules
             throw RefusalException.Forbidden(request.Headers.ContainsKey(RequestOrigin.FetchSite)
                 ? "The request came from another site, so nothing was done."
                 : "The request's Origin is not this site, so nothing was done. "
-                    + "Behind a proxy, use HTTPS, or have the proxy pass the browser's host and port in Host or X-Forwarded-Host.");
+                    + "Behind a proxy, use HTTPS, "
+                    + "or have the proxy pass the browser's host and port in Host or X-Forwarded-Host.");
         }
     }
 }

@@ -12,7 +12,8 @@ internal sealed class DashboardEndpoint
 {
     private const int LongestForm = 16 * 1024 * 1024;
 
-    private static readonly FormOptions FormLimits = new() { ValueLengthLimit = LongestForm, ValueCountLimit = 2 * PageReader.PageSize };
+    private static readonly FormOptions FormLimits =
+        new() { ValueLengthLimit = LongestForm, ValueCountLimit = 2 * PageReader.PageSize };
 
     private readonly DashboardOptions _options;
     private readonly IHostEnvironment _environment;
@@ -54,7 +55,9 @@ internal sealed class DashboardEndpoint
                 return;
             }
 
-            page = HttpMethods.IsPost(http.Request.Method) ? await PostAsync(http, isReadOnly) : await _pages.ReadAsync(http);
+            page = HttpMethods.IsPost(http.Request.Method)
+                ? await PostAsync(http, isReadOnly)
+                : await _pages.ReadAsync(http);
         }
         catch (Exception error) when (!http.RequestAborted.IsCancellationRequested)
         {
@@ -67,7 +70,8 @@ internal sealed class DashboardEndpoint
 
     private static async Task<IFormCollection> ReadFormAsync(HttpRequest request)
     {
-        bool isForm = request.GetTypedHeaders().ContentType?.MediaType.Equals("application/x-www-form-urlencoded", StringComparison.OrdinalIgnoreCase) == true;
+        bool isForm = request.GetTypedHeaders().ContentType?.MediaType
+            .Equals("application/x-www-form-urlencoded", StringComparison.OrdinalIgnoreCase) == true;
         if (!isForm || request.ContentLength > LongestForm)
         {
             throw RefusalException.BadRequest("The request must be one of the dashboard's forms, of at most 16 MiB.");
@@ -88,7 +92,7 @@ internal sealed class DashboardEndpoint
         BrowserRules.ThrowIfForged(http.Request);
         IFormCollection form = await ReadFormAsync(http.Request);
 
-        // It only reads, but fifty ids are too long for a URL.
+        // This request only reads. It is a POST because fifty ids are too long for a URL.
         if (form.ContainsKey("hold"))
         {
             return await _pages.ReadHeldRunsAsync(http, RunRef.ReadAll(form["hold"], PageReader.PageSize));
@@ -103,7 +107,7 @@ internal sealed class DashboardEndpoint
     {
         if (error is not RefusalException refusal)
         {
-            // Its message may name a server or a file.
+            // The exception's message is not shown, since it may name a server or a file.
             _log.DashboardFailed(error);
             return new(
                 StatusCodes.Status503ServiceUnavailable,

@@ -12,5 +12,7 @@ internal static class Links
 
     /// <summary>A parameter whose value is null is left out.</summary>
     public static string To(params IEnumerable<(string Name, string? Value)> parameters) =>
-        "?" + string.Join('&', parameters.Where(each => each.Value is not null).Select(each => $"{each.Name}={Uri.EscapeDataString(each.Value!)}"));
+        "?" + string.Join('&', parameters
+            .Where(each => each.Value is not null)
+            .Select(each => $"{each.Name}={Uri.EscapeDataString(each.Value!)}"));
 }

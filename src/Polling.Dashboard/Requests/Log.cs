@@ -26,10 +26,16 @@ internal static class Operator
 {
     public static string? SignedInAs(ClaimsPrincipal user) => user.Identities
         .Where(identity => identity.IsAuthenticated)
-        .SelectMany(identity => new[] { identity.Name, identity.FindFirst(ClaimTypes.NameIdentifier)?.Value, identity.FindFirst("sub")?.Value })
+        .SelectMany(identity => new[]
+        {
+            identity.Name,
+            identity.FindFirst(ClaimTypes.NameIdentifier)?.Value,
+            identity.FindFirst("sub")?.Value,
+        })
         .FirstOrDefault(name => !string.IsNullOrEmpty(name));
 
-    /// <summary>For the log, on one line.</summary>
+    /// <summary>The person's name for the log, on one line.</summary>
     public static string Of(HttpContext http) =>
-        SignedInAs(http.User)?.ReplaceLineEndings(" ") ?? $"Somebody unnamed at {http.Connection.RemoteIpAddress?.ToString() ?? "no address"}";
+        SignedInAs(http.User)?.ReplaceLineEndings(" ")
+        ?? $"Somebody unnamed at {http.Connection.RemoteIpAddress?.ToString() ?? "no address"}";
 }

@@ -9,9 +9,12 @@ internal sealed class RefusalException(int status, string heading, string messag
 
     public string Heading => heading;
 
-    public static RefusalException BadRequest(string message) => new(StatusCodes.Status400BadRequest, "That cannot be understood", message);
+    public static RefusalException BadRequest(string message) =>
+        new(StatusCodes.Status400BadRequest, "That cannot be understood", message);
 
-    public static RefusalException Forbidden(string message) => new(StatusCodes.Status403Forbidden, "That is not allowed", message);
+    public static RefusalException Forbidden(string message) =>
+        new(StatusCodes.Status403Forbidden, "That is not allowed", message);
 
-    public static RefusalException NotFound(string what, string message) => new(StatusCodes.Status404NotFound, $"There is no such {what}", message);
+    public static RefusalException NotFound(string what, string message) =>
+        new(StatusCodes.Status404NotFound, $"There is no such {what}", message);
 }

@@ -28,16 +28,24 @@ internal sealed partial record RunFilter
     public bool IsEmpty => (Job ?? StateName ?? Tenant ?? Text) is null && Tags.Count == 0;
 
     /// <summary>Each tag as "name=value", with a backslash before any "=" or backslash in its name.</summary>
-    public IEnumerable<string> TagTexts => Tags.Select(tag => $"{SpecialInName().Replace(tag.Key, @"\$0")}={tag.Value}");
+    public IEnumerable<string> TagTexts =>
+        Tags.Select(tag => $"{SpecialInName().Replace(tag.Key, @"\$0")}={tag.Value}");
 
     /// <summary>As in: job “export”, state “Failed”.</summary>
-    public string Description => string.Join(
-        ", ", Parameters.Where(each => each.Value is not null).Select(each => $"{(each.Name == "q" ? "search" : each.Name)} “{each.Value}”"));
+    public string Description => string.Join(", ", Parameters
+        .Where(each => each.Value is not null)
+        .Select(each => $"{(each.Name == "q" ? "search" : each.Name)} “{each.Value}”"));
 
     public string Url => Links.To([("view", "runs"), .. Parameters, ("after", After)]);
 
     private (string Name, string? Value)[] Parameters =>
-        [("q", Text), ("job", Job), ("state", StateName), ("tenant", Tenant), .. TagTexts.Select(tag => ("tag", (string?)tag))];
+    [
+        ("q", Text),
+        ("job", Job),
+        ("state", StateName),
+        ("tenant", Tenant),
+        .. TagTexts.Select(tag => ("tag", (string?)tag)),
+    ];
 
     public static RunFilter Read(IQueryCollection query, IJobAdmin admin)
     {
@@ -61,9 +69,11 @@ internal sealed partial record RunFilter
     /// <summary>A job's name as it was registered.</summary>
     public static string JobNamed(string name, IJobAdmin admin) =>
         admin.JobNames.FirstOrDefault(job => job.Equals(name, StringComparison.OrdinalIgnoreCase))
-        ?? throw RefusalException.NotFound("job", $"No job is named '{name}'. The jobs are: {string.Join(", ", admin.JobNames)}.");
+        ?? throw RefusalException.NotFound(
+            "job", $"No job is named '{name}'. The jobs are: {string.Join(", ", admin.JobNames)}.");
 
-    public RunFilter WithTag(KeyValuePair<string, string> tag) => this with { Tags = new Dictionary<string, string>(Tags) { [tag.Key] = tag.Value } };
+    public RunFilter WithTag(KeyValuePair<string, string> tag) =>
+        this with { Tags = new Dictionary<string, string>(Tags) { [tag.Key] = tag.Value } };
 
     public RunSearch ToSearch(int pageSize) => new()
     {
@@ -84,7 +94,8 @@ internal sealed partial record RunFilter
     private static JobState StateNamed(string name) =>
         Enum.GetNames<JobState>().Contains(name, StringComparer.OrdinalIgnoreCase)
             ? Enum.Parse<JobState>(name, ignoreCase: true)
-            : throw RefusalException.BadRequest($"'{name}' is not a state. Use {Running}, {string.Join(", ", Enum.GetNames<JobState>())}.");
+            : throw RefusalException.BadRequest(
+                $"'{name}' is not a state. Use {Running}, {string.Join(", ", Enum.GetNames<JobState>())}.");
 
     private static Dictionary<string, string> ReadTags(IEnumerable<string> texts)
     {

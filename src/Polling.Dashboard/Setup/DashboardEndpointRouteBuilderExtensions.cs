@@ -18,16 +18,21 @@ public static class DashboardEndpointRouteBuilderExtensions
     /// <param name="endpoints">The app, or a group of its routes.</param>
     /// <param name="path">Its path, such as <c>/jobs</c>.</param>
     /// <param name="configure">Sets the options.</param>
-    /// <returns>A builder for conventions, such as authorization, that hold for all its pages, assets and actions.</returns>
+    /// <returns>
+    /// A builder for conventions, such as authorization, that hold for all its pages, assets and actions.
+    /// </returns>
     /// <exception cref="InvalidOperationException"><c>AddDashboard</c> has not been called.</exception>
     public static IEndpointConventionBuilder MapPollingDashboard(
-        this IEndpointRouteBuilder endpoints, [StringSyntax("Route")] string path = "/jobs", Action<DashboardOptions>? configure = null)
+        this IEndpointRouteBuilder endpoints,
+        [StringSyntax("Route")] string path = "/jobs",
+        Action<DashboardOptions>? configure = null)
     {
         ArgumentNullException.ThrowIfNull(endpoints);
         ArgumentNullException.ThrowIfNull(path);
         if (endpoints.ServiceProvider.GetService<RunCounts>() is null)
         {
-            throw new InvalidOperationException("MapPollingDashboard needs its services. Call builder.Services.AddPolling().AddDashboard() first.");
+            throw new InvalidOperationException(
+                "MapPollingDashboard needs its services. Call builder.Services.AddPolling().AddDashboard() first.");
         }
 
         var options = new DashboardOptions();

@@ -17,7 +17,9 @@ public sealed class DashboardOptions
     /// <summary>Whether a run's page shows its ticket, and messages may quote it. The default is false.</summary>
     public bool ShowTickets { get; set; }
 
-    /// <summary>The name in the header, to tell one app or environment from another. The default is "Polling".</summary>
+    /// <summary>
+    /// The name in the header, to tell one app or environment from another. The default is "Polling".
+    /// </summary>
     public string Title
     {
         get;

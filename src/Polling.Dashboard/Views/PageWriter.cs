@@ -12,12 +12,18 @@ internal static class PageWriter
     public static async Task WriteAsync(HttpContext http, Page page, PageContext context, ILoggerFactory loggers)
     {
         await using var renderer = new HtmlRenderer(new NoServices(), loggers);
-        var parameters = ParameterView.FromDictionary(new Dictionary<string, object?> { [Root.Content] = Layout.Render(page, context) });
-        string html = await renderer.Dispatcher.InvokeAsync(async () => (await renderer.RenderComponentAsync<Root>(parameters)).ToHtmlString());
-        await Results.Text($"<!DOCTYPE html>\n{html}", "text/html; charset=utf-8", statusCode: page.Status).ExecuteAsync(http);
+        var parameters = ParameterView.FromDictionary(
+            new Dictionary<string, object?> { [Root.Content] = Layout.Render(page, context) });
+        string html = await renderer.Dispatcher.InvokeAsync(
+            async () => (await renderer.RenderComponentAsync<Root>(parameters)).ToHtmlString());
+        await Results.Text($"<!DOCTYPE html>\n{html}", "text/html; charset=utf-8", statusCode: page.Status)
+            .ExecuteAsync(http);
     }
 
-    /// <summary>The views are static templates, since a component's parameters would have to be of public types.</summary>
+    /// <summary>
+    /// Renders a fragment. The views are static templates and not components, since a component's parameters would have
+    /// to be of public types.
+    /// </summary>
     private sealed class Root : IComponent
     {
         public const string Content = "content";
@@ -33,7 +39,9 @@ internal static class PageWriter
         }
     }
 
-    /// <summary>So that no encoder or activator of the host's changes how text is escaped.</summary>
+    /// <summary>
+    /// Hides the host's services, so that none of its encoders or activators changes how text is escaped.
+    /// </summary>
     private sealed class NoServices : IServiceProvider
     {
         public object? GetService(Type serviceType) => null;

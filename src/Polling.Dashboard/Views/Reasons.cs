@@ -1,9 +1,9 @@
 namespace Polling.Dashboard;
 
-/// <summary>Says why: why a run waits, why a wait had its length, and what came of a call.</summary>
+/// <summary>Explains why a run waits, why a wait had its length, and what came of a call.</summary>
 internal static class Reasons
 {
-    /// <summary>What holds a run up, in a few words. It is null if only its own delay does.</summary>
+    /// <summary>What holds a run up, in a few words. Null if the run waits only for its own delay.</summary>
     public static string? InBrief(WaitReason reason) => reason switch
     {
         WaitReason.Key => "Behind a run with its key",
@@ -19,7 +19,7 @@ internal static class Reasons
     public static string InFull(RunDetail run, RemoteStatus? remote)
     {
         string service = remote is null ? "The remote" : $"The remote “{remote.Name}”";
-        string line = remote is { WaitingCalls: > 0 } ? $" Calls in line: {Words.Number(remote.WaitingCalls)}." : "";
+        string queued = remote is { WaitingCalls: > 0 } ? $" Calls in line: {Words.Number(remote.WaitingCalls)}." : "";
         string rate = remote is { CallsPerSecond: > 0 and double allowed } ? $" to {Words.Rate(allowed)} a second" : "";
         return (run.Update.State, run.Update.WaitReason) switch
         {
@@ -28,14 +28,20 @@ internal static class Reasons
             (JobState.Canceling, _) => "It has been stopped, and its remote work is being canceled.",
             (JobState.Suspended, _) => "This process has stopped running it. The next one resumes it.",
             (_, WaitReason.Key) => "An older run with its key has not ended. It starts after that one.",
-            (_, WaitReason.Queue) => "The job has as many active runs as MaxActiveJobs allows. It starts when there is room.",
-            (_, WaitReason.CallLimit) => $"Its call is due, and is in line for a limit that was set for the job or its remote.{line}",
-            (_, WaitReason.Throttling) => $"{service} throttles, so its calls are slowed{rate}. This run's call is due, and is in line.{line}",
-            (_, WaitReason.Outage) => $"{service} is down. Its calls are held, and single probes go out until it answers.{line}",
-            (_, WaitReason.Paused) => $"{service} has been paused. Its calls are held until somebody resumes it; deadlines go on.{line}",
+            (_, WaitReason.Queue) =>
+                "The job has as many active runs as MaxActiveJobs allows. It starts when there is room.",
+            (_, WaitReason.CallLimit) =>
+                $"Its call is due, and is in line for a limit that was set for the job or its remote.{queued}",
+            (_, WaitReason.Throttling) =>
+                $"{service} throttles, so its calls are slowed{rate}. This run's call is due, and is in line.{queued}",
+            (_, WaitReason.Outage) =>
+                $"{service} is down. Its calls are held, and single probes go out until it answers.{queued}",
+            (_, WaitReason.Paused) =>
+                $"{service} has been paused. Its calls are held until somebody resumes it; deadlines go on.{queued}",
             (JobState.Queued, _) => "It is about to make its first call.",
             _ when run.Update.NextPollAt is null => "No further call is due before its deadline.",
-            _ when run.Calls is [.., { WaitCause: not WaitCause.None } last] => $"Its next call is not due yet: {Of(last.WaitCause)}.",
+            _ when run.Calls is [.., { WaitCause: not WaitCause.None } last] =>
+                $"Its next call is not due yet: {Of(last.WaitCause)}.",
             _ => "Its next call is not due yet.",
         };
     }

@@ -15,13 +15,22 @@ internal sealed record ShownRemote(RemoteStatus Status, RateSample[] Samples)
     };
 
     /// <summary>The mean of the last ten seconds.</summary>
-    public double Recent(Func<RateSample, double> rate) => Samples.TakeLast(RecentSamples).Select(rate).DefaultIfEmpty().Average();
+    public double Recent(Func<RateSample, double> rate) =>
+        Samples.TakeLast(RecentSamples).Select(rate).DefaultIfEmpty().Average();
 
     /// <summary>For the chart: the times in Unix seconds, and then the rates of each outcome.</summary>
     public string ToJson()
     {
-        Func<RateSample, double>[] series = [s => s.At.ToUnixTimeMilliseconds() / 1000d, s => s.Answered, s => s.Throttled, s => s.Failed];
-        return ListOf(series.Select(value => ListOf(Samples.Select(sample => FormattableString.Invariant($"{value(sample):0.#}")))));
+        return ListOf(
+        [
+            Series(sample => sample.At.ToUnixTimeMilliseconds() / 1000d),
+            Series(sample => sample.Answered),
+            Series(sample => sample.Throttled),
+            Series(sample => sample.Failed),
+        ]);
+
+        string Series(Func<RateSample, double> value) =>
+            ListOf(Samples.Select(sample => FormattableString.Invariant($"{value(sample):0.#}")));
 
         static string ListOf(IEnumerable<string> items) => $"[{string.Join(',', items)}]";
     }

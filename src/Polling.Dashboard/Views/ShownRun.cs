@@ -14,7 +14,7 @@ internal sealed class ShownRun(RunSummary run, DashboardOptions options)
 
     public string Url => Links.ToRun(Job, Update.JobId);
 
-    /// <summary>Null if it is hidden.</summary>
+    /// <summary>Null if tickets are hidden.</summary>
     public string? Ticket => options.ShowTickets ? run.GetRemoteTicket() : null;
 
     public string? Message => string.IsNullOrEmpty(Update.Message) ? null : Safe(Update.Message);
@@ -32,10 +32,11 @@ internal sealed class ShownRun(RunSummary run, DashboardOptions options)
     };
 
     /// <summary>The error and then its causes, outermost first.</summary>
-    public IEnumerable<(string Type, string Message)> Errors =>
-        WithCauses(Update.Error).Take(MostCauses).Select(error => ((error as RecordedException)?.TypeName ?? error.GetType().FullName!, Safe(error.Message)));
+    public IEnumerable<(string Type, string Message)> Errors => WithCauses(Update.Error)
+        .Take(MostCauses)
+        .Select(error => ((error as RecordedException)?.TypeName ?? error.GetType().FullName!, Safe(error.Message)));
 
-    /// <summary>A text that came from the job or its remote: without the ticket if that is hidden, and not endless.</summary>
+    /// <summary>Prepares a text from the job or its remote: removes a hidden ticket, and limits the length.</summary>
     public string Safe(string text) => Words.Cut(options.ShowTickets ? text : run.WithoutTicket(text), LongestText);
 
     /// <summary>Walks the causes depth first, and only as far as the result is read.</summary>

@@ -19,7 +19,8 @@ internal static class Words
 
     public static string Runs(long count) => count == 1 ? "1 run" : $"{Number(count)} runs";
 
-    public static string Rate(double perSecond) => perSecond.ToString(perSecond < 1 ? "0.##" : perSecond < 100 ? "0.#" : "N0", CultureInfo.InvariantCulture);
+    public static string Rate(double perSecond) => perSecond.ToString(
+        perSecond switch { < 1 => "0.##", < 100 => "0.#", _ => "N0" }, CultureInfo.InvariantCulture);
 
     /// <summary>Rounded down, so that only work that is done shows 100.</summary>
     public static string Percent(double percent) => Number((long)percent);
@@ -56,8 +57,16 @@ internal static class Words
     public static string Utc(DateTimeOffset time, string format = "yyyy-MM-dd HH:mm:ss 'UTC'") =>
         time.UtcDateTime.ToString(format, CultureInfo.InvariantCulture);
 
-    public static string Cut(string text, int longest) =>
-        text.Length <= longest ? text : $"{text[..(char.IsHighSurrogate(text[longest - 1]) ? longest - 1 : longest)]}…";
+    public static string Cut(string text, int longest)
+    {
+        if (text.Length <= longest)
+        {
+            return text;
+        }
+
+        int end = char.IsHighSurrogate(text[longest - 1]) ? longest - 1 : longest;
+        return $"{text[..end]}…";
+    }
 
     public static string Of(JobState state) => state == JobState.TimedOut ? "Timed out" : state.ToString();
 
