@@ -8,32 +8,18 @@ using Polling.Web;
 namespace Polling.Dashboard;
 
 /// <summary>Lets a request in, hands it to a page or an action, and turns what goes wrong into an error page.</summary>
-internal sealed class DashboardEndpoint
+internal sealed class DashboardEndpoint(IJobAdmin admin, DashboardOptions options, Log log, IServiceProvider services)
 {
     private const int LongestForm = 16 * 1024 * 1024;
 
     private static readonly FormOptions FormLimits =
         new() { ValueLengthLimit = LongestForm, ValueCountLimit = 2 * PageReader.PageSize };
 
-    private readonly DashboardOptions _options;
-    private readonly IHostEnvironment _environment;
-    private readonly ILoggerFactory _loggers;
-    private readonly Log _log;
-    private readonly PageReader _pages;
-    private readonly Commands _commands;
-    private readonly TimeProvider _clock;
-
-    public DashboardEndpoint(DashboardOptions options, IServiceProvider services)
-    {
-        IJobAdmin admin = services.GetRequiredService<IJobAdmin>();
-        _options = options;
-        _environment = services.GetRequiredService<IHostEnvironment>();
-        _loggers = services.GetRequiredService<ILoggerFactory>();
-        _log = new(_loggers);
-        _pages = new(admin, options, _log, services);
-        _commands = new(admin, options, services.GetRequiredService<RunCounts>(), _log);
-        _clock = services.GetService<TimeProvider>() ?? TimeProvider.System;
-    }
+    private readonly IHostEnvironment _environment = services.GetRequiredService<IHostEnvironment>();
+    private readonly ILoggerFactory _loggers = services.GetRequiredService<ILoggerFactory>();
+    private readonly TimeProvider _clock = services.GetService<TimeProvider>() ?? TimeProvider.System;
+    private readonly PageReader _pages = new(admin, options, log, services);
+    private readonly Commands _commands = new(admin, options, services.GetRequiredService<RunCounts>(), log);
 
     public async Task AnswerAsync(HttpContext http)
     {
@@ -45,7 +31,7 @@ internal sealed class DashboardEndpoint
             return;
         }
 
-        bool isReadOnly = _options.IsReadOnly?.Invoke(http) == true;
+        bool isReadOnly = options.IsReadOnly?.Invoke(http) == true;
         Page page;
         try
         {
@@ -64,7 +50,7 @@ internal sealed class DashboardEndpoint
             page = Explain(error, http);
         }
 
-        var context = new PageContext(_options, _clock.GetUtcNow(), isReadOnly, Operator.SignedInAs(http.User));
+        var context = new PageContext(options, _clock.GetUtcNow(), isReadOnly, Operator.SignedInAs(http.User));
         await PageWriter.WriteAsync(http, page, context, _loggers);
     }
 
@@ -108,18 +94,18 @@ internal sealed class DashboardEndpoint
         if (error is not RefusalException refusal)
         {
             // The exception's message is not shown, since it may name a server or a file.
-            _log.DashboardFailed(error);
+            log.DashboardFailed(error);
             return new(
                 StatusCodes.Status503ServiceUnavailable,
                 "The jobs cannot be reached",
                 $"Their store or cluster gave an error ({error.GetType().Name}). The app's log has the cause.");
         }
 
-        if (refusal.Status == StatusCodes.Status403Forbidden)
+        if (refusal.Page.Status == StatusCodes.Status403Forbidden)
         {
-            _log.ActionRefused(Operator.Of(http), refusal.Message);
+            log.ActionRefused(Operator.Of(http), refusal.Message);
         }
 
-        return new(refusal.Status, refusal.Heading, refusal.Message);
+        return refusal.Page;
     }
 }

@@ -1,12 +1,13 @@
 using System.Security.Claims;
 using Microsoft.AspNetCore.Http;
+using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Logging;
 
 namespace Polling.Dashboard;
 
-internal sealed partial class Log(ILoggerFactory loggers)
+internal sealed partial class Log(IServiceProvider services)
 {
-    private readonly ILogger _logger = loggers.CreateLogger("Polling.Dashboard");
+    private readonly ILogger _logger = services.GetRequiredService<ILoggerFactory>().CreateLogger("Polling.Dashboard");
 
     [LoggerMessage(30, LogLevel.Information, "{User} asked to {Action} job {JobName} ({JobId}): {Outcome}")]
     public partial void RunActedOn(string user, string action, string jobName, string jobId, string outcome);

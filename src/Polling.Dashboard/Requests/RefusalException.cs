@@ -5,9 +5,7 @@ namespace Polling.Dashboard;
 /// <summary>Ends a request with an error page. Its message is for the person at the browser.</summary>
 internal sealed class RefusalException(int status, string heading, string message) : Exception(message)
 {
-    public int Status => status;
-
-    public string Heading => heading;
+    public ErrorPage Page => new(status, heading, Message);
 
     public static RefusalException BadRequest(string message) =>
         new(StatusCodes.Status400BadRequest, "That cannot be understood", message);

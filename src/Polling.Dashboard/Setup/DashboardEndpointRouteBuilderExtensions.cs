@@ -2,6 +2,7 @@ using System.Diagnostics.CodeAnalysis;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Routing;
 using Microsoft.Extensions.DependencyInjection;
+using Polling;
 using Polling.Dashboard;
 using Polling.Web;
 
@@ -29,7 +30,8 @@ public static class DashboardEndpointRouteBuilderExtensions
     {
         ArgumentNullException.ThrowIfNull(endpoints);
         ArgumentNullException.ThrowIfNull(path);
-        if (endpoints.ServiceProvider.GetService<RunCounts>() is null)
+        IServiceProvider services = endpoints.ServiceProvider;
+        if (services.GetService<RunCounts>() is null)
         {
             throw new InvalidOperationException(
                 "MapPollingDashboard needs its services. Call builder.Services.AddPolling().AddDashboard() first.");
@@ -37,7 +39,8 @@ public static class DashboardEndpointRouteBuilderExtensions
 
         var options = new DashboardOptions();
         configure?.Invoke(options);
-        RequestDelegate answer = new DashboardEndpoint(options, endpoints.ServiceProvider).AnswerAsync;
+        RequestDelegate answer = new DashboardEndpoint(
+            services.GetRequiredService<IJobAdmin>(), options, new Log(services), services).AnswerAsync;
         return endpoints.MapMethods(path, [HttpMethods.Get, HttpMethods.Head, HttpMethods.Post], answer)
             .WithDisplayName("Polling dashboard")
             .WithGuards()
