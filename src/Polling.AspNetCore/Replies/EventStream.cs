@@ -28,11 +28,12 @@ internal sealed class EventStream<TResult>(
 {
     private const int UpdatesKept = 16;
 
-    // It is let go before the final event is sent, since it may have a copy of the result that is this request's alone.
+    // The handle may hold this request's own copy of the result, so it is released before the final event is sent.
     private JobHandle<TResult>? _run = handle;
 
     // A browser reconnects whenever a stream ends, until it gets a 204.
-    private bool ClientHasFinalEvent => _run!.Current is var current && current.HasFinished() && lastEventId == IdOf(current);
+    private bool ClientHasFinalEvent =>
+        _run!.Current is var current && current.HasFinished() && lastEventId == IdOf(current);
 
     public async Task ExecuteAsync(HttpContext httpContext)
     {
@@ -62,9 +63,9 @@ internal sealed class EventStream<TResult>(
     }
 
     private static string IdOf(JobUpdate<TResult> update) =>
-        FormattableString.Invariant($"{update.Attempt}-{(update.HasFinished() ? "end" : update.Polls)}");
+        $"{update.Attempt}-{(update.HasFinished() ? "end" : update.Polls)}";
 
-    /// <summary>It does not return while the client is not reading, so nothing piles up.</summary>
+    /// <summary>Waits while the client is not reading, so that events do not pile up.</summary>
     private static async Task SendAsync(HttpResponse response, Event sent, CancellationToken end)
     {
         await response.Body.WriteAsync(Encoding.ASCII.GetBytes($"id: {sent.Id}\ndata: "), end);
@@ -91,21 +92,21 @@ internal sealed class EventStream<TResult>(
     private async Task<Event?> SendUpdatesAsync(
         HttpResponse response, ChannelReader<JobUpdate<TResult>> updates, CancellationToken end)
     {
-        using var beats = new PeriodicTimer(heartbeat, clock);
-        Task<bool> beat = beats.WaitForNextTickAsync(CancellationToken.None).AsTask();
-        Task<bool> news = updates.WaitToReadAsync(CancellationToken.None).AsTask();
+        using var timer = new PeriodicTimer(heartbeat, clock);
+        Task<bool> tick = timer.WaitForNextTickAsync(CancellationToken.None).AsTask();
+        Task<bool> hasUpdate = updates.WaitToReadAsync(CancellationToken.None).AsTask();
         byte[] last = [];
         while (true)
         {
-            if (await Task.WhenAny(news, beat) == beat)
+            if (await Task.WhenAny(hasUpdate, tick) == tick)
             {
-                beat = beats.WaitForNextTickAsync(CancellationToken.None).AsTask();
+                tick = timer.WaitForNextTickAsync(CancellationToken.None).AsTask();
                 await response.Body.WriteAsync(EventStream.Heartbeat, end);
                 await response.Body.FlushAsync(end);
                 continue;
             }
 
-            if (!await news || !updates.TryRead(out JobUpdate<TResult>? update))
+            if (!await hasUpdate || !updates.TryRead(out JobUpdate<TResult>? update))
             {
                 return null;
             }
@@ -116,7 +117,7 @@ internal sealed class EventStream<TResult>(
                 return next;
             }
 
-            news = updates.WaitToReadAsync(CancellationToken.None).AsTask();
+            hasUpdate = updates.WaitToReadAsync(CancellationToken.None).AsTask();
             if (!next.Line.SequenceEqual(last))
             {
                 await SendAsync(response, next, end);

@@ -9,36 +9,39 @@ internal static class JsonBody
 {
     private const int LongestPath = 200;
 
-    /// <exception cref="ProblemException">The body is no such input.</exception>
+    /// <exception cref="ProblemException">The body is not a valid input.</exception>
     public static async Task<T> ReadAsync<T>(HttpRequest request, JsonTypeInfo<T> type, int maxBytes)
     {
-        // This also keeps another site's form from starting a job.
+        // This check also keeps another site's form from starting a run.
         if (!request.HasJsonContentType())
         {
-            throw new ProblemException(Problem.NotJson("Send the input as JSON, with Content-Type: application/json."));
+            throw ProblemException.NotJson("Send the input as JSON, with Content-Type: application/json.");
         }
 
         string text = RequestBody.Decode((await RequestBody.ReadAsync(request, maxBytes)).Span, request.ContentType);
         if (string.IsNullOrWhiteSpace(text))
         {
-            throw new ProblemException(Problem.InvalidInput("The body is empty. Send the input as JSON."));
+            throw ProblemException.InvalidInput("The body is empty. Send the input as JSON.");
         }
 
         try
         {
-            return JsonSerializer.Deserialize(text, type) ?? throw new ProblemException(Problem.InvalidInput("The input is null."));
+            return JsonSerializer.Deserialize(text, type)
+                ?? throw ProblemException.InvalidInput("The input is null.");
         }
         catch (JsonException error)
         {
-            // Its message names the server's types.
+            // The exception's message is not passed on, since it names the server's types.
             string path = error.Path is { Length: <= LongestPath } known ? known : "$";
-            throw new ProblemException(Problem.InvalidInput(FormattableString.Invariant(
-                $"The JSON is malformed, or a value is missing or of the wrong kind, at {path} in line {error.LineNumber + 1}.")));
+            throw ProblemException.InvalidInput(
+                "The JSON is malformed, or a value is missing or of the wrong kind, "
+                + $"at {path} in line {error.LineNumber + 1}.");
         }
-        catch (Exception error) when (error is ArgumentException or FormatException or NotSupportedException or OverflowException)
+        catch (Exception error)
+            when (error is ArgumentException or FormatException or NotSupportedException or OverflowException)
         {
             // The input's own constructor or converter has refused a value, or a derived type was not named.
-            throw new ProblemException(Problem.InvalidInput("The input has a value that is not valid."));
+            throw ProblemException.InvalidInput("The input has a value that is not valid.");
         }
     }
 }

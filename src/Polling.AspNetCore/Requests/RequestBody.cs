@@ -9,14 +9,14 @@ namespace Polling.AspNetCore;
 internal static class RequestBody
 {
     // UTF-32's little-endian mark begins with UTF-16's.
-    private static readonly Encoding[] WithMarks = [Encoding.UTF8, Encoding.UTF32, Encoding.Unicode, Encoding.BigEndianUnicode];
+    private static readonly Encoding[] WithMarks =
+        [Encoding.UTF8, Encoding.UTF32, Encoding.Unicode, Encoding.BigEndianUnicode];
 
     public static async Task<ReadOnlyMemory<byte>> ReadAsync(HttpRequest request, int maxBytes)
     {
-        var tooLarge = Problem.TooLarge(FormattableString.Invariant($"The body may have {maxBytes} bytes at most."));
         var body = new ArrayBufferWriter<byte>();
 
-        // Middleware that has buffered and read it may not have rewound it.
+        // Middleware that has buffered and read the body may not have rewound it.
         if (request.Body.CanSeek)
         {
             request.Body.Position = 0;
@@ -37,17 +37,20 @@ internal static class RequestBody
         }
         catch (BadHttpRequestException error)
         {
-            bool isTooLarge = error.StatusCode == StatusCodes.Status413PayloadTooLarge;
-            throw new ProblemException(isTooLarge ? Problem.TooLarge("The body is too large.") : Problem.InvalidRequest("The body could not be read."));
+            throw error.StatusCode == StatusCodes.Status413PayloadTooLarge
+                ? ProblemException.TooLarge("The body is too large.")
+                : ProblemException.InvalidRequest("The body could not be read.");
         }
 
-        throw new ProblemException(tooLarge);
+        throw ProblemException.TooLarge($"The body may have {maxBytes} bytes at most.");
     }
 
     /// <summary>The body as text, by its byte order mark, or else its charset, or else as UTF-8.</summary>
     public static string Decode(ReadOnlySpan<byte> body, string? contentType)
     {
-        string? charset = MediaTypeHeaderValue.TryParse(contentType, out MediaTypeHeaderValue? type) ? HeaderUtilities.RemoveQuotes(type.Charset).Value : null;
+        string? charset = MediaTypeHeaderValue.TryParse(contentType, out MediaTypeHeaderValue? type)
+            ? HeaderUtilities.RemoveQuotes(type.Charset).Value
+            : null;
         foreach (Encoding marked in WithMarks)
         {
             if (body.StartsWith(marked.Preamble))
@@ -64,7 +67,8 @@ internal static class RequestBody
         }
         catch (DecoderFallbackException)
         {
-            throw new ProblemException(Problem.InvalidInput("The body is not valid in its charset, which is UTF-8 unless Content-Type names another."));
+            throw ProblemException.InvalidInput(
+                "The body is not valid in its charset, which is UTF-8 unless Content-Type names another.");
         }
     }
 
@@ -73,12 +77,13 @@ internal static class RequestBody
         string name = charset.Equals("utf8", StringComparison.OrdinalIgnoreCase) ? "utf-8" : charset;
         try
         {
-            return CodePagesEncodingProvider.Instance.GetEncoding(name, EncoderFallback.ExceptionFallback, DecoderFallback.ExceptionFallback)
+            return CodePagesEncodingProvider.Instance.GetEncoding(
+                    name, EncoderFallback.ExceptionFallback, DecoderFallback.ExceptionFallback)
                 ?? Encoding.GetEncoding(name, EncoderFallback.ExceptionFallback, DecoderFallback.ExceptionFallback);
         }
         catch (Exception error) when (error is ArgumentException or NotSupportedException)
         {
-            throw new ProblemException(Problem.NotJson("The charset is not known. Send UTF-8."));
+            throw ProblemException.NotJson("The charset is not known. Send UTF-8.");
         }
     }
 }

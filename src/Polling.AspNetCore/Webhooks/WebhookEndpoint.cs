@@ -6,14 +6,15 @@ using Polling.Web;
 namespace Polling.AspNetCore;
 
 /// <summary>Checks a webhook, reads its ticket and nudges that run.</summary>
-internal sealed class WebhookEndpoint(string jobName, WebhookCheck check, Func<WebhookRequest, string?> readTicket, IServiceProvider services)
+internal sealed class WebhookEndpoint(
+    string jobName, WebhookCheck check, Func<WebhookRequest, string?> readTicket, IServiceProvider services)
 {
     private const int MaxBodyBytes = 1024 * 1024;
 
     private readonly IJobAdmin _admin = services.GetRequiredService<IJobAdmin>();
     private readonly Faults _faults = new(jobName, services);
 
-    public async Task<IResult> TakeAsync(HttpContext http, CancellationToken aborted)
+    public async Task<IResult> ReceiveAsync(HttpContext http, CancellationToken aborted)
     {
         http.ForbidCaching();
         try
@@ -38,10 +39,11 @@ internal sealed class WebhookEndpoint(string jobName, WebhookCheck check, Func<W
         }
     }
 
-    /// <summary>What a function throws when a payload or a header is not as it expects.</summary>
-    private static bool IsOfPayload(Exception error) =>
-        error is JsonException or KeyNotFoundException or InvalidOperationException or FormatException or InvalidDataException
-            or IndexOutOfRangeException or ArgumentException or NullReferenceException or InvalidCastException or IOException;
+    /// <summary>Whether the app's function may throw this for a payload or a header that it does not expect.</summary>
+    private static bool IsPayloadError(Exception error) =>
+        error is JsonException or KeyNotFoundException or InvalidOperationException or FormatException
+            or InvalidDataException or IndexOutOfRangeException or ArgumentException or NullReferenceException
+            or InvalidCastException or IOException;
 
     private static bool IsMalformed(WebhookRequest webhook, Exception error) => error switch
     {
@@ -71,7 +73,7 @@ internal sealed class WebhookEndpoint(string jobName, WebhookCheck check, Func<W
         {
             return await check.FindObjectionAsync(webhook);
         }
-        catch (Exception error) when (IsOfPayload(error))
+        catch (Exception error) when (IsPayloadError(error))
         {
             return $"The app's own check threw a {error.GetType().Name}.";
         }
@@ -83,13 +85,13 @@ internal sealed class WebhookEndpoint(string jobName, WebhookCheck check, Func<W
         {
             return readTicket(webhook);
         }
-        catch (Exception error) when (IsOfPayload(error))
+        catch (Exception error) when (IsPayloadError(error))
         {
-            // Only its type is logged, since its message could quote the payload.
+            // Only the exception's type is logged, since its message could quote the payload.
             if (IsMalformed(webhook, error))
             {
                 _faults.OnWebhookRefused($"Reading its ticket threw a {error.GetType().Name}.");
-                throw new ProblemException(Problem.InvalidInput("The webhook's body is malformed."));
+                throw ProblemException.InvalidInput("The webhook's body is malformed.");
             }
 
             // Vendors also send pings and events of other kinds, and turn off an endpoint that keeps refusing them.

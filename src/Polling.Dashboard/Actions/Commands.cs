@@ -1,13 +1,12 @@
 using Microsoft.AspNetCore.Http;
-using Microsoft.Extensions.Logging;
 
 namespace Polling.Dashboard;
 
 /// <summary>Answers the forms. Each posts to the page that it is on, and names its command by a field.</summary>
-internal sealed class Commands(IJobAdmin admin, DashboardOptions options, RunCounts counts, ILogger logger)
+internal sealed class Commands(IJobAdmin admin, DashboardOptions options, RunCounts counts, Log log)
 {
-    private readonly Planner _planner = new(admin);
-    private readonly Performer _performer = new(admin, options, logger);
+    private readonly ActionPlanner _planner = new(admin);
+    private readonly ActionExecutor _executor = new(admin, options, log);
 
     public async Task<Page> AnswerAsync(HttpContext http, IFormCollection form)
     {
@@ -24,21 +23,29 @@ internal sealed class Commands(IJobAdmin admin, DashboardOptions options, RunCou
 
         if (form["confirm"] is [{ } asked])
         {
+            var toConfirm = RunAction.Named(asked);
             Plan plan = form["scope"] == "all"
-                ? await _planner.ForAllAsync(RunAction.Named(asked), RunFilter.Read(http.Request.Query, admin), http.RequestAborted)
-                : await _planner.ForSelectedAsync(RunAction.Named(asked), ReadRuns(form, PageReader.PageSize), http.RequestAborted);
+                ? await _planner.ForAllAsync(toConfirm, RunFilter.Read(http.Request.Query, admin), http.RequestAborted)
+                : await _planner.ForSelectedAsync(toConfirm, ReadRuns(form, PageReader.PageSize), http.RequestAborted);
             return new ConfirmPage(plan, back);
         }
 
         var action = RunAction.Named(form["do"]);
-        RunRef[] runs = ReadRuns(form, Planner.MostRuns);
-        Setback[] setbacks = await _performer.PerformAsync(action, runs, form["duplicates"] == "allow", Operator.Of(http));
+        RunRef[] runs = ReadRuns(form, ActionPlanner.MostRuns);
+        ActionProblem[] problems =
+            await _executor.ExecuteAsync(action, runs, form["duplicates"] == "allow", Operator.Of(http));
         counts.Forget();
 
-        int done = runs.Length - setbacks.Count(setback => !setback.IsDone);
-        string heading = done == runs.Length ? $"{Words.Runs(done)} {action.Done}" : $"{Words.Number(done)} of {Words.Runs(runs.Length)} {action.Done}";
+        int done = runs.Length - problems.Count(problem => !problem.IsDone);
+        string heading = done == runs.Length
+            ? $"{Words.Runs(done)} {action.Done}"
+            : $"{Words.Number(done)} of {Words.Runs(runs.Length)} {action.Done}";
         bool isPageGone = action == RunAction.Delete && done > 0 && http.Request.Query.ContainsKey("id");
-        return new OutcomePage(heading, isPageGone ? new RunFilter().Url : back) { Setbacks = setbacks, IsPageGone = isPageGone };
+        return new OutcomePage(heading, isPageGone ? new RunFilter().Url : back)
+        {
+            Problems = problems,
+            IsPageGone = isPageGone,
+        };
     }
 
     private RunRef[] ReadRuns(IFormCollection form, int most) =>
@@ -48,7 +55,14 @@ internal sealed class Commands(IJobAdmin admin, DashboardOptions options, RunCou
     {
         try
         {
-            await (isPaused ? admin.PauseRemoteAsync(remote) : admin.ResumeRemoteAsync(remote));
+            if (isPaused)
+            {
+                await admin.PauseRemoteAsync(remote);
+            }
+            else
+            {
+                await admin.ResumeRemoteAsync(remote);
+            }
         }
         catch (ArgumentException)
         {
@@ -56,7 +70,7 @@ internal sealed class Commands(IJobAdmin admin, DashboardOptions options, RunCou
         }
 
         string user = Operator.Of(http);
-        Log.RemoteActedOn(logger, user, isPaused ? "pause" : "resume", remote);
+        log.RemoteActedOn(user, isPaused ? "pause" : "resume", remote);
         return new OutcomePage(isPaused ? $"Calls to {remote} are paused" : $"Calls to {remote} go on", back);
     }
 }

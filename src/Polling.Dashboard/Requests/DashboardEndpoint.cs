@@ -8,32 +8,18 @@ using Polling.Web;
 namespace Polling.Dashboard;
 
 /// <summary>Lets a request in, hands it to a page or an action, and turns what goes wrong into an error page.</summary>
-internal sealed class DashboardEndpoint
+internal sealed class DashboardEndpoint(IJobAdmin admin, DashboardOptions options, Log log, IServiceProvider services)
 {
     private const int LongestForm = 16 * 1024 * 1024;
 
-    private static readonly FormOptions FormLimits = new() { ValueLengthLimit = LongestForm, ValueCountLimit = 2 * PageReader.PageSize };
+    private static readonly FormOptions FormLimits =
+        new() { ValueLengthLimit = LongestForm, ValueCountLimit = 2 * PageReader.PageSize };
 
-    private readonly DashboardOptions _options;
-    private readonly IHostEnvironment _environment;
-    private readonly ILoggerFactory _loggers;
-    private readonly ILogger _logger;
-    private readonly PageReader _pages;
-    private readonly Commands _commands;
-
-    public DashboardEndpoint(DashboardOptions options, IServiceProvider services)
-    {
-        IJobAdmin admin = services.GetRequiredService<IJobAdmin>();
-        _options = options;
-        _environment = services.GetRequiredService<IHostEnvironment>();
-        _loggers = services.GetRequiredService<ILoggerFactory>();
-        _logger = _loggers.CreateLogger(Log.Category);
-        _pages = new(admin, options, services);
-        _commands = new(admin, options, services.GetRequiredService<RunCounts>(), _logger);
-        Clock = services.GetService<TimeProvider>() ?? TimeProvider.System;
-    }
-
-    private TimeProvider Clock { get; }
+    private readonly IHostEnvironment _environment = services.GetRequiredService<IHostEnvironment>();
+    private readonly ILoggerFactory _loggers = services.GetRequiredService<ILoggerFactory>();
+    private readonly TimeProvider _clock = services.GetService<TimeProvider>() ?? TimeProvider.System;
+    private readonly PageReader _pages = new(admin, options, log, services);
+    private readonly Commands _commands = new(admin, options, services.GetRequiredService<RunCounts>(), log);
 
     public async Task AnswerAsync(HttpContext http)
     {
@@ -45,7 +31,7 @@ internal sealed class DashboardEndpoint
             return;
         }
 
-        bool isReadOnly = _options.IsReadOnly?.Invoke(http) == true;
+        bool isReadOnly = options.IsReadOnly?.Invoke(http) == true;
         Page page;
         try
         {
@@ -55,20 +41,23 @@ internal sealed class DashboardEndpoint
                 return;
             }
 
-            page = HttpMethods.IsPost(http.Request.Method) ? await PostAsync(http, isReadOnly) : await _pages.ReadAsync(http);
+            page = HttpMethods.IsPost(http.Request.Method)
+                ? await PostAsync(http, isReadOnly)
+                : await _pages.ReadAsync(http);
         }
         catch (Exception error) when (!http.RequestAborted.IsCancellationRequested)
         {
             page = Explain(error, http);
         }
 
-        var visit = new Visit(_options, Clock.GetUtcNow(), isReadOnly, Operator.SignedInAs(http.User));
-        await PageWriter.WriteAsync(http, page, visit, _loggers);
+        var context = new PageContext(options, _clock.GetUtcNow(), isReadOnly, Operator.SignedInAs(http.User));
+        await PageWriter.WriteAsync(http, page, context, _loggers);
     }
 
     private static async Task<IFormCollection> ReadFormAsync(HttpRequest request)
     {
-        bool isForm = request.GetTypedHeaders().ContentType?.MediaType.Equals("application/x-www-form-urlencoded", StringComparison.OrdinalIgnoreCase) == true;
+        bool isForm = request.GetTypedHeaders().ContentType?.MediaType
+            .Equals("application/x-www-form-urlencoded", StringComparison.OrdinalIgnoreCase) == true;
         if (!isForm || request.ContentLength > LongestForm)
         {
             throw RefusalException.BadRequest("The request must be one of the dashboard's forms, of at most 16 MiB.");
@@ -89,7 +78,7 @@ internal sealed class DashboardEndpoint
         BrowserRules.ThrowIfForged(http.Request);
         IFormCollection form = await ReadFormAsync(http.Request);
 
-        // It only reads, but fifty ids are too long for a URL.
+        // This request only reads. It is a POST because fifty ids are too long for a URL.
         if (form.ContainsKey("hold"))
         {
             return await _pages.ReadHeldRunsAsync(http, RunRef.ReadAll(form["hold"], PageReader.PageSize));
@@ -104,19 +93,19 @@ internal sealed class DashboardEndpoint
     {
         if (error is not RefusalException refusal)
         {
-            // Its message may name a server or a file.
-            Log.Failed(_logger, error);
+            // The exception's message is not shown, since it may name a server or a file.
+            log.DashboardFailed(error);
             return new(
                 StatusCodes.Status503ServiceUnavailable,
                 "The jobs cannot be reached",
                 $"Their store or cluster gave an error ({error.GetType().Name}). The app's log has the cause.");
         }
 
-        if (refusal.Status == StatusCodes.Status403Forbidden)
+        if (refusal.Page.Status == StatusCodes.Status403Forbidden)
         {
-            Log.Refused(_logger, Operator.Of(http), refusal.Message);
+            log.ActionRefused(Operator.Of(http), refusal.Message);
         }
 
-        return new(refusal.Status, refusal.Heading, refusal.Message);
+        return refusal.Page;
     }
 }
