@@ -38,15 +38,15 @@ internal sealed partial class Account
     private Excuse OnError(RemoteHealth health, Caller caller, in CallReport call)
     {
         bool knewCap = _openWork.Learned is not null;
-        RecentErrors trouble = caller.RecentErrors ?? RecentErrors.None;
+        RecentErrors recent = caller.RecentErrors ?? RecentErrors.None;
         Excuse excuse = Excuse.RemoteFull;
-        if (health.OnError(call, ref trouble, Now) is { } streak)
+        if (health.OnError(call, ref recent, Now) is { } streak)
         {
             bool doOtherTenantsFail = streak.Fault != Fault.Own && ReportToAllTenants(health, call);
             excuse = health.IsRemotesFault(call, streak, doOtherTenantsFail, Now) ? Excuse.RemoteInTrouble : Excuse.None;
         }
 
-        caller.RecentErrors = trouble;
+        caller.RecentErrors = recent;
         UpdateState();
         if (_openWork.Learned is not null && !knewCap)
         {

@@ -19,7 +19,7 @@ internal sealed partial class Account
     {
         get
         {
-            long since = Math.Min(Guard?.Creates.TroubleSince ?? Ticks.Never, GuardOfAll?.Creates.TroubleSince ?? Ticks.Never);
+            long since = Math.Min(OwnAvailability?.Creates.TroubleSince ?? Ticks.Never, RemoteAvailability?.Creates.TroubleSince ?? Ticks.Never);
 
             // In a pause no probe goes, so nothing says that the remote is still down.
             return Math.Max(since, _remote.PauseEndedAt);
@@ -27,11 +27,11 @@ internal sealed partial class Account
     }
 
     // These are null where nothing is held.
-    private Availability? Guard => _remote.Settings.MaxOutage > 0 ? _health?.Availability : null;
+    private Availability? OwnAvailability => _remote.Settings.MaxOutage > 0 ? _health?.Availability : null;
 
-    private Availability? GuardOfAll => _remote.AllTenants?.Availability;
+    private Availability? RemoteAvailability => _remote.AllTenants?.Availability;
 
-    private bool IsInDoubt => Guard?.Creates.IsInDoubt == true || GuardOfAll?.Creates.IsInDoubt == true;
+    private bool IsInDoubt => OwnAvailability?.Creates.IsInDoubt == true || RemoteAvailability?.Creates.IsInDoubt == true;
 
     /// <summary>Counts a run towards the limit of open work, or no longer.</summary>
     public void SetOccupancy(Caller run, Occupancy occupancy)
@@ -50,15 +50,15 @@ internal sealed partial class Account
     /// <inheritdoc cref="CreateBreaker.OnPollResumed"/>
     public void OnPollResumed()
     {
-        Guard?.Creates.OnPollResumed(Now);
-        GuardOfAll?.Creates.OnPollResumed(Now);
+        OwnAvailability?.Creates.OnPollResumed(Now);
+        RemoteAvailability?.Creates.OnPollResumed(Now);
     }
 
     /// <inheritdoc cref="CreateBreaker.OnCreateResumed"/>
     public void OnCreateResumed(long age)
     {
-        Guard?.Creates.OnCreateResumed(age);
-        GuardOfAll?.Creates.OnCreateResumed(age);
+        OwnAvailability?.Creates.OnCreateResumed(age);
+        RemoteAvailability?.Creates.OnCreateResumed(age);
     }
 
     /// <summary>It has come to the front of a <see cref="CreateQueue"/>.</summary>
@@ -118,7 +118,7 @@ internal sealed partial class Account
     }
 
     private long OwnHoldEnds(Lanes kind) => Math.Max(
-        Guard?.NextCreateAt(isRepeat: kind == Lanes.RepeatedCreate) ?? long.MinValue,
+        OwnAvailability?.NextCreateAt(isRepeat: kind == Lanes.RepeatedCreate) ?? long.MinValue,
         RoomAt(kind));
 
     private long RoomAt(Lanes kind) => (kind & Lanes.Starts) == 0 ? long.MinValue : _openWork.NextStartAt(wasRefused: kind == Lanes.RefusedCreate);
@@ -130,7 +130,7 @@ internal sealed partial class Account
     {
         bool isRepeat = lane == Lanes.RepeatedCreate;
         bool doOthersWait = _remote.Waiting > (run.Lane == Lanes.None ? 0 : 1);
-        bool wasHeldBefore = isRepeat && Guard?.HasRefusedCredentials == true;
+        bool wasHeldBefore = isRepeat && OwnAvailability?.HasRefusedCredentials == true;
         permit = permit with
         {
             IsProbe = IsInDoubt,
@@ -141,8 +141,8 @@ internal sealed partial class Account
         SetOccupancy(run, Occupancy.Reserved);
         if (permit.IsProbe)
         {
-            Guard!.OnProbeStarted(permit);
-            GuardOfAll?.OnProbeStarted(permit);
+            OwnAvailability!.OnProbeStarted(permit);
+            RemoteAvailability?.OnProbeStarted(permit);
         }
 
         return permit;
@@ -150,8 +150,8 @@ internal sealed partial class Account
 
     private void EndProbe()
     {
-        Guard!.Creates.OnProbeEnded();
-        GuardOfAll?.Creates.OnProbeEnded();
+        OwnAvailability!.Creates.OnProbeEnded();
+        RemoteAvailability?.Creates.OnProbeEnded();
         _remote.AllTenants?.PlanNext();
     }
 }

@@ -3,7 +3,7 @@ namespace Polling;
 // An account's side of a cluster: what it reports, and how it keeps to what it is granted.
 internal sealed partial class Account
 {
-    private long _reportedPasses;
+    private long _reportedPermits;
 
     /// <summary>It makes no call before its first grant.</summary>
     public void AwaitShare() => _limits.KeepTo(new(SetRate is null ? null : 0, Slots: 0), Now);
@@ -14,7 +14,7 @@ internal sealed partial class Account
         Lanes held = HeldOf(waiting);
         var report = new AccountReport(Tenant, _limits.Share)
         {
-            Calls = _passes - _reportedPasses,
+            Calls = _permits - _reportedPermits,
             InFlight = _limits.InFlight,
             Waiting = _waiting,
             Wanted = _gates.Sum(gate => gate.CountWanted(held)),
@@ -24,10 +24,10 @@ internal sealed partial class Account
             State = State,
             LearnedRate = _health?.OwnRate,
         };
-        _reportedPasses = _passes;
+        _reportedPermits = _permits;
         return _health?.Availability.Complete(report, Now) ?? report;
 
-        bool NeedsTurn(Lanes kind) => RoomAt(kind) <= Now && Guard?.NeedsTurn(isRepeat: kind == Lanes.RepeatedCreate, Now) == true;
+        bool NeedsTurn(Lanes kind) => RoomAt(kind) <= Now && OwnAvailability?.NeedsTurn(isRepeat: kind == Lanes.RepeatedCreate, Now) == true;
     }
 
     public void KeepTo(AccountGrant grant)

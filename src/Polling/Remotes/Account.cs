@@ -14,7 +14,7 @@ internal sealed partial class Account : Schedulable, INumbered
     private HoldAlarm? _holdAlarm;
     private CallLimits _limits;
     private CallOrder _order;
-    private long _passes;
+    private long _permits;
     private long _lastCallAt;
 
     // The callers in line, those of them that are in no trouble, and those that have a tenant.
@@ -127,9 +127,9 @@ internal sealed partial class Account : Schedulable, INumbered
             Forget();
         }
 
-        var permit = new Permit(++_passes, now);
+        var permit = new Permit(++_permits, now);
         _limits.Take(now, hadToWait);
-        _health?.OnPass(permit, Hold, _untroubled > 0, hadToWait);
+        _health?.OnPermit(permit, Hold, _untroubled > 0, hadToWait);
         _lastCallAt = now;
         return (lane & Lanes.Creates) == 0 ? permit : StartCreate(caller, lane, permit);
     }
@@ -266,7 +266,7 @@ internal sealed partial class Account : Schedulable, INumbered
         }
 
         bool isUnused = Tenant is not null && _openGates == 0;
-        long unusedUntil = Math.Max(SetRate?.IdleAt ?? Now, Guard is { Creates.HasTrouble: true } ? staleAt : Now);
+        long unusedUntil = Math.Max(SetRate?.IdleAt ?? Now, OwnAvailability is { Creates.HasTrouble: true } ? staleAt : Now);
         long due = State != RemoteState.Healthy ? staleAt : isUnused ? unusedUntil : Ticks.Never;
         _remote.Scheduler.WakeAt(this, due <= Now || _remote.IsStopping ? Ticks.Never : due);
         if (isUnused && due <= Now)

@@ -45,7 +45,7 @@ internal sealed class CallGate(JobGates job, Account account)
             return true;
         }
 
-        bool isSetApart = caller.RecentErrors is { } trouble && (trouble.Throttles == 1 || account.Hold != Hold.None);
+        bool isSetApart = caller.RecentErrors is { } recent && (recent.Throttles == 1 || account.Hold != Hold.None);
         Join(caller, isSetApart && (lane & Lanes.UsualPolls) != 0 ? Lanes.TroubledPoll : lane);
         account.PlanNext();
         permit = default;

@@ -13,7 +13,7 @@ internal sealed class CallRate(double perSecond)
     private double _perWindow = Math.Ceiling(perSecond);
 
     // The entries of the window that no longer count: they were given back, or are in it again under a later time.
-    private PriorityQueue<long, long>? _struckOut;
+    private PriorityQueue<long, long>? _voided;
     private long _next = long.MinValue;
     private long _newest = long.MinValue;
 
@@ -22,7 +22,7 @@ internal sealed class CallRate(double perSecond)
 
     /// <summary>The first instant at which another call may start.</summary>
     public long NextFree => PerSecond == 0 ? Ticks.Never
-        : _window.Count - (_struckOut?.Count ?? 0) < _perWindow ? _next
+        : _window.Count - (_voided?.Count ?? 0) < _perWindow ? _next
         : Math.Max(_next, _window.Peek() + TimeSpan.TicksPerSecond);
 
     /// <summary>From then on it is as good as new.</summary>
@@ -54,7 +54,7 @@ internal sealed class CallRate(double perSecond)
     /// <summary>A turn that was taken a moment ago has not been used.</summary>
     public void GiveBack(long takenAt, long now)
     {
-        (_struckOut ??= new()).Enqueue(takenAt, takenAt);
+        (_voided ??= new()).Enqueue(takenAt, takenAt);
         _next -= _spacing;
         Trim(now);
     }
@@ -62,7 +62,7 @@ internal sealed class CallRate(double perSecond)
     /// <summary>The call of a turn that was taken a moment ago starts only now.</summary>
     public void PutOff(long takenAt, long now)
     {
-        (_struckOut ??= new()).Enqueue(takenAt, takenAt);
+        (_voided ??= new()).Enqueue(takenAt, takenAt);
         _next = _perWindow == 1 ? Math.Max(_next, Ticks.Add(now, _spacing)) : _next;
         AddToWindow(now);
     }
@@ -78,10 +78,10 @@ internal sealed class CallRate(double perSecond)
     {
         while (_window.TryPeek(out long oldest))
         {
-            if (_struckOut is { Count: > 0 } && _struckOut.Peek() <= oldest)
+            if (_voided is { Count: > 0 } && _voided.Peek() <= oldest)
             {
                 // One that is older has left the window already.
-                if (_struckOut.Dequeue() == oldest)
+                if (_voided.Dequeue() == oldest)
                 {
                     _window.Dequeue();
                 }
@@ -96,6 +96,6 @@ internal sealed class CallRate(double perSecond)
             }
         }
 
-        _struckOut?.Clear();
+        _voided?.Clear();
     }
 }

@@ -51,10 +51,10 @@ internal sealed class GateQueue
 
     private void Unlink(LinkedListNode<GatePlace> place)
     {
-        if (place.List is { } line)
+        if (place.List is { } queue)
         {
-            line.Remove(place);
-            _waiting &= line.Count == 0 ? ~place.ValueRef.Lane : _waiting;
+            queue.Remove(place);
+            _waiting &= queue.Count == 0 ? ~place.ValueRef.Lane : _waiting;
         }
     }
 }

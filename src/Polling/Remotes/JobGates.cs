@@ -8,7 +8,7 @@ internal sealed class JobGates : Schedulable
 {
     private CallLimits _limits;
     private Dictionary<string, (CallGate Gate, int Users)>? _byTenant;
-    private GateQueue? _line;
+    private GateQueue? _queue;
 
     public JobGates(Remote remote, in JobSettings settings)
     {
@@ -60,21 +60,21 @@ internal sealed class JobGates : Schedulable
         gate.Account.OnGateClosed();
     }
 
-    public bool IsOpenTo(CallGate gate) => _limits.NextFree <= Scheduler.Now && _line?.IsAheadOf(gate) != true;
+    public bool IsOpenTo(CallGate gate) => _limits.NextFree <= Scheduler.Now && _queue?.IsAheadOf(gate) != true;
 
     /// <summary>
     /// The gate has calls that only the job's limits hold back. Its account is woken when it is their turn.
     /// </summary>
     public void Await(CallGate gate)
     {
-        (_line ??= new()).Add(gate);
+        (_queue ??= new()).Add(gate);
         PlanNext();
     }
 
     public void StopAwaiting(CallGate gate)
     {
-        _line?.Remove(gate);
-        if (_line is { IsEmpty: true })
+        _queue?.Remove(gate);
+        if (_queue is { IsEmpty: true })
         {
             Scheduler.Withdraw(this);
         }
@@ -83,7 +83,7 @@ internal sealed class JobGates : Schedulable
     public void Take(CallGate gate, bool hadToWait)
     {
         _limits.Take(Scheduler.Now, hadToWait);
-        if (_line is not null)
+        if (_queue is not null)
         {
             gate.Place.ValueRef.HasTurn = false;
         }
@@ -98,14 +98,14 @@ internal sealed class JobGates : Schedulable
     internal override Call? Wake()
     {
         // A turn that was put off may have moved the next one since this was booked.
-        Call? call = _limits.NextFree <= Scheduler.Now ? _line!.GiveTurn().Account.Wake() : null;
+        Call? call = _limits.NextFree <= Scheduler.Now ? _queue!.GiveTurn().Account.Wake() : null;
         PlanNext();
         return call;
     }
 
     private void PlanNext()
     {
-        if (_line is { IsEmpty: false } && Booking == 0)
+        if (_queue is { IsEmpty: false } && Booking == 0)
         {
             Scheduler.WakeAt(this, Math.Max(Scheduler.Now, _limits.NextFree));
         }

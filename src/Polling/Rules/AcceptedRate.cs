@@ -14,7 +14,7 @@ internal struct AcceptedRate()
     /// Over a spell of calls and the lockout after it. Neither span can show more than the quota, so the higher is the
     /// nearer.
     /// </summary>
-    public readonly double Until(long lockoutEnd) => Math.Max(_now.Until(lockoutEnd), _lately.Until(lockoutEnd));
+    public readonly double Until(long exhaustionEnd) => Math.Max(_now.Until(exhaustionEnd), _lately.Until(exhaustionEnd));
 
     public void Add(long madeAt)
     {

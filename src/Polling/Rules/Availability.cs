@@ -12,7 +12,7 @@ internal sealed class Availability
     /// <summary>An outage is forgotten after so long without a call.</summary>
     public const long StaleAfter = 5 * TimeSpan.TicksPerMinute;
 
-    private FaultAttribution _blame;
+    private FaultAttribution _faults;
 
     // What the cluster has yet to hear. The list is null before the first report, and so in a single process.
     private CallTally _unreported;
@@ -64,7 +64,7 @@ internal sealed class Availability
     /// <param name="now">The time of the answer.</param>
     public void OnGoodAnswer(Permit permit, bool isFresh, long now)
     {
-        _blame.Add(CallTally.OneGood);
+        _faults.Add(CallTally.OneGood);
         _unreported += CallTally.OneGood;
         _unreportedRuns?.Clear();
         _hasUnreportedPoll = _hasUnreportedLoss = false;
@@ -75,7 +75,7 @@ internal sealed class Availability
     /// <inheritdoc cref="FaultAttribution.OnError"/>
     public ErrorStreak Judge(ErrorStreak? before, long madeAt)
     {
-        ErrorStreak streak = _blame.OnError(before, madeAt);
+        ErrorStreak streak = _faults.OnError(before, madeAt);
         if (streak.Fault != Fault.Own)
         {
             _unreported += CallTally.OneFailed;
@@ -138,7 +138,7 @@ internal sealed class Availability
     /// <summary>Takes over what a cluster knows. An outage that only this process has stays its own.</summary>
     public void Follow(in Guidance guidance, long now)
     {
-        _blame.Add(guidance.OthersCalls);
+        _faults.Add(guidance.OthersCalls);
         bool knowsBetter = _unreported.Good > 0;
         if ((guidance.IsInDoubt || guidance.DownFor is not null) && !knowsBetter)
         {

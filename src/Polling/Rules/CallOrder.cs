@@ -86,7 +86,7 @@ internal struct CallOrder
     public Lanes Next(Lanes waiting, in OrderFacts facts) => facts.Hold switch
     {
         Hold.Outage => ProbeOfOutage(waiting),
-        Hold.QuotaExhaustion => ProbeOfLockout(waiting),
+        Hold.QuotaExhaustion => ProbeOfExhaustion(waiting),
         _ => Usual(waiting, facts),
     };
 
@@ -144,7 +144,7 @@ internal struct CallOrder
     }
 
     // Runs that have not been throttled say the most about the remote.
-    private Lanes ProbeOfLockout(Lanes waiting) =>
+    private Lanes ProbeOfExhaustion(Lanes waiting) =>
         InTurn(Preferring(waiting, Lanes.Cancel | Lanes.Page | Lanes.Poll | Lanes.FirstCreate), ref _lastProbe);
 
     private static Lanes Preferring(Lanes lanes, Lanes preferred) =>

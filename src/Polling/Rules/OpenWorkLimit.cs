@@ -20,7 +20,7 @@ internal enum Occupancy : byte
 /// <param name="setLimit">The limit that the user has set.</param>
 internal sealed class OpenWorkLimit(int setLimit)
 {
-    private const int RefusalsToBelieve = 3;
+    private const int RefusalsToConfirm = 3;
 
     /// <summary>A run that is refused this often, while the creates after it are accepted, is refused for its own sake.</summary>
     private const int MostPassedOver = 5;
@@ -121,23 +121,23 @@ internal sealed class OpenWorkLimit(int setLimit)
     }
 
     /// <param name="call">A create that was throttled.</param>
-    /// <param name="trouble">That of its run. It is brought up to date.</param>
+    /// <param name="recent">That of its run. It is brought up to date.</param>
     /// <param name="now">The time of the answer.</param>
     /// <returns>
     /// Whether the remote may be full, so that the run has not started; and whether that is so sure that the refusal says
     /// nothing about the rate of calls.
     /// </returns>
-    public (bool MayBeFull, bool IsSure) OnRefused(in CallReport call, ref RecentErrors trouble, long now)
+    public (bool MayBeFull, bool IsSure) OnRefused(in CallReport call, ref RecentErrors recent, long now)
     {
         if (Open + OpenElsewhere == 0)
         {
             return default;
         }
 
-        bool isNewRun = trouble.LastRefused == 0;
-        bool wasPassedOver = (Learned is null || _isGrowing) && !isNewRun && trouble.LastRefused < _lastAcceptedCreate;
-        trouble = trouble with { LastRefused = call.Permit.Number, PassedOver = trouble.PassedOver + (wasPassedOver ? 1 : 0) };
-        if (wasPassedOver && trouble.PassedOver > MostPassedOver)
+        bool isNewRun = recent.LastRefused == 0;
+        bool wasPassedOver = (Learned is null || _isGrowing) && !isNewRun && recent.LastRefused < _lastAcceptedCreate;
+        recent = recent with { LastRefused = call.Permit.Number, PassedOver = recent.PassedOver + (wasPassedOver ? 1 : 0) };
+        if (wasPassedOver && recent.PassedOver > MostPassedOver)
         {
             return default;
         }
@@ -148,7 +148,7 @@ internal sealed class OpenWorkLimit(int setLimit)
             _isPollAcceptedSinceRefusal = false;
         }
 
-        bool isSure = call.Permit.IsTrial || _refusalsBetweenPolls >= RefusalsToBelieve;
+        bool isSure = call.Permit.IsTrial || _refusalsBetweenPolls >= RefusalsToConfirm;
         if (isSure)
         {
             _isGrowing = false;

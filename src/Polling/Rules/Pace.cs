@@ -20,7 +20,7 @@ internal sealed record Pace(long FirstAt, double FirstPercent)
     /// <summary>
     /// The longest wait on steady progress, in times the run's age. Work may still end at any percent.
     /// </summary>
-    private const double Stretch = 1.75;
+    private const double LongestWaitPerAge = 1.75;
 
     private long ChangedAt { get; init; } = FirstAt;
 
@@ -61,7 +61,7 @@ internal sealed record Pace(long FirstAt, double FirstPercent)
         double overall = (current - FirstPercent) / (now - FirstAt);
         double remaining = ((100 - current) / (Agree(rate, overall) ? overall : rate) * (1 + Margin)) + (initial / 10);
         bool isSteady = ExpectedAt is null && Agree(rate, Rate);
-        double longest = isSteady ? Math.Max(usual, Math.Min(settings.MaxDelay, Stretch * (now + initial))) : usual;
+        double longest = isSteady ? Math.Max(usual, Math.Min(settings.MaxDelay, LongestWaitPerAge * (now + initial))) : usual;
         if (remaining > longest)
         {
             return (Within(settings, longest), false, next);

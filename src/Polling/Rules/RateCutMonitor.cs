@@ -15,7 +15,7 @@ internal struct RateCutMonitor
     private const int LeastAccepted = 20;
     private const long LeastLength = 2 * TimeSpan.TicksPerSecond;
 
-    private long? _stretchBegan;
+    private long? _periodBegan;
     private double _level;
     private int _falls;
     private long _accepted;
@@ -30,9 +30,9 @@ internal struct RateCutMonitor
 
     /// <summary>A ceiling has been proven, which ends a stretch of calls.</summary>
     /// <returns>Whether what is accepted has now fallen so often that the rate is not to blame.</returns>
-    public bool OnProof(long now)
+    public bool OnConfirmed(long now)
     {
-        if (_stretchBegan is { } began)
+        if (_periodBegan is { } began)
         {
             if (_accepted < LeastAccepted || now - began < LeastLength)
             {
@@ -48,7 +48,7 @@ internal struct RateCutMonitor
             }
         }
 
-        _stretchBegan = now;
+        _periodBegan = now;
         _accepted = _throttled = 0;
         return false;
     }

@@ -24,9 +24,9 @@ internal enum Hold : byte
 internal sealed class RemoteHealth(long maxOutage, OpenWorkLimit openWork)
 {
     /// <summary>A lockout that outlasts a minute's window is as good as an outage.</summary>
-    private const long LongLockout = 70 * TimeSpan.TicksPerSecond;
+    private const long LongExhaustion = 70 * TimeSpan.TicksPerSecond;
 
-    private AdaptiveRateLimiter _learner = new();
+    private AdaptiveRateLimiter _limiter = new();
     private long _pacedAt = long.MinValue;
     private long _pollThrottledAt = long.MinValue;
 
@@ -39,16 +39,16 @@ internal sealed class RemoteHealth(long maxOutage, OpenWorkLimit openWork)
     public Availability Availability { get; } = new();
 
     /// <summary>The rate that has been learned from this process's own calls.</summary>
-    public double? OwnRate => _learner.Rate;
+    public double? OwnRate => _limiter.Rate;
 
-    public Hold Hold => Breaker.IsOpen && maxOutage > 0 ? Hold.Outage : _learner.QuotaExhaustion is null ? Hold.None : Hold.QuotaExhaustion;
+    public Hold Hold => Breaker.IsOpen && maxOutage > 0 ? Hold.Outage : _limiter.QuotaExhaustion is null ? Hold.None : Hold.QuotaExhaustion;
 
-    private double? KnownRate => _learner.Rate ?? _slowedTo;
+    private double? KnownRate => _limiter.Rate ?? _slowedTo;
 
     private CircuitBreaker Breaker => Availability.Breaker;
 
     public RemoteState StateAt(long now) =>
-        Breaker.IsOpen || now - _learner.QuotaExhaustion?.Since > LongLockout ? RemoteState.Down
+        Breaker.IsOpen || now - _limiter.QuotaExhaustion?.Since > LongExhaustion ? RemoteState.Down
         : KnownRate is null ? RemoteState.Healthy
         : RemoteState.Slowed;
 
@@ -66,7 +66,7 @@ internal sealed class RemoteHealth(long maxOutage, OpenWorkLimit openWork)
     {
         _ when _isCalm => long.MinValue,
         Hold.Outage => Breaker.NextProbeAt,
-        Hold.QuotaExhaustion => _learner.QuotaExhaustion!.NextProbeAt(hasUntroubled),
+        Hold.QuotaExhaustion => _limiter.QuotaExhaustion!.NextProbeAt(hasUntroubled),
         _ => RateAt(now) is { } rate ? _pacedAt + Ticks.SpacingOf(rate) : long.MinValue,
     };
 
@@ -74,7 +74,7 @@ internal sealed class RemoteHealth(long maxOutage, OpenWorkLimit openWork)
     /// <param name="hold">The hold that is in force, in which case the call is a probe.</param>
     /// <param name="hasUntroubled">Whether a run that is in no trouble wanted to call.</param>
     /// <param name="hadToWait">Whether it stood in line.</param>
-    public void OnPass(Permit permit, Hold hold, bool hasUntroubled, bool hadToWait)
+    public void OnPermit(Permit permit, Hold hold, bool hasUntroubled, bool hadToWait)
     {
         if (hold == Hold.Outage)
         {
@@ -82,14 +82,14 @@ internal sealed class RemoteHealth(long maxOutage, OpenWorkLimit openWork)
         }
         else if (hold == Hold.QuotaExhaustion)
         {
-            _learner.QuotaExhaustion!.OnProbe(permit.At, hasUntroubled);
+            _limiter.QuotaExhaustion!.OnProbe(permit.At, hasUntroubled);
         }
 
         // Real timers ring late. Without making up for that, a high rate could not be reached.
         _pacedAt = hadToWait && hold == Hold.None && !_isCalm
             ? Math.Clamp(NextCallAt(permit.At, hold, hasUntroubled), permit.At - Ticks.TimerSlack, permit.At)
             : permit.At;
-        _learner.OnPass(permit, hadToWait);
+        _limiter.OnPermit(permit, hadToWait);
     }
 
     /// <summary>Takes over what a cluster knows.</summary>
@@ -104,7 +104,7 @@ internal sealed class RemoteHealth(long maxOutage, OpenWorkLimit openWork)
     /// <summary>Drops the rate and the outage, after a long time without a call.</summary>
     public void Forget()
     {
-        _learner = new();
+        _limiter = new();
         _slowedTo = null;
         Availability.ForgetOutage();
     }
@@ -113,52 +113,52 @@ internal sealed class RemoteHealth(long maxOutage, OpenWorkLimit openWork)
     public void OnProbeWasted(long now)
     {
         Breaker.OnProbeWasted(now);
-        _learner.QuotaExhaustion?.OnProbeWasted(now);
+        _limiter.QuotaExhaustion?.OnProbeWasted(now);
     }
 
     /// <summary>A call has sent nothing, so the next need not keep its distance.</summary>
     public void OnTurnUnused(long now) => _pacedAt -= RateAt(now) is { } rate ? Ticks.SpacingOf(rate) : 0;
 
     /// <param name="call">A call with a good answer.</param>
-    /// <param name="trouble">That of its run before the call, if it had any.</param>
+    /// <param name="recent">That of its run before the call, if it had any.</param>
     /// <param name="now">The time of the answer.</param>
     /// <returns>Whether the state may have changed.</returns>
-    public bool OnGoodAnswer(in CallReport call, RecentErrors? trouble, long now)
+    public bool OnGoodAnswer(in CallReport call, RecentErrors? recent, long now)
     {
-        Availability.OnGoodAnswer(call.Permit, isFresh: trouble?.Streak is null, now);
+        Availability.OnGoodAnswer(call.Permit, isFresh: recent?.Streak is null, now);
         openWork.OnAccepted(call);
-        if (_isCalm && trouble is null)
+        if (_isCalm && recent is null)
         {
-            _learner.Count(call.Permit, RecentErrors.None);
+            _limiter.Count(call.Permit, RecentErrors.None);
             return false;
         }
 
-        _learner.OnAccepted(call.Permit, trouble ?? RecentErrors.None, now);
+        _limiter.OnAccepted(call.Permit, recent ?? RecentErrors.None, now);
         _isCalm = RateAt(now) is null;
         return true;
     }
 
     /// <param name="call">A call with a transient error.</param>
-    /// <param name="trouble">That of its run. It is brought up to date.</param>
+    /// <param name="recent">That of its run. It is brought up to date.</param>
     /// <param name="now">The time of the answer.</param>
     /// <returns>The run's errors; null if this is none, but a create that a full remote has refused.</returns>
-    public ErrorStreak? OnError(in CallReport call, ref RecentErrors trouble, long now)
+    public ErrorStreak? OnError(in CallReport call, ref RecentErrors recent, long now)
     {
         _isCalm = false;
         bool isThrottled = call.Signal == Signal.Throttled;
-        if (isThrottled && IsRefusedAsFull(call, ref trouble, now))
+        if (isThrottled && IsRefusedAsFull(call, ref recent, now))
         {
-            trouble = trouble with { HasFailed = false };
+            recent = recent with { HasFailed = false };
             return null;
         }
 
-        ErrorStreak streak = Availability.Judge(trouble.Streak, call.Permit.At);
+        ErrorStreak streak = Availability.Judge(recent.Streak, call.Permit.At);
         if (!isThrottled)
         {
-            Availability.OnFailure(call, streak, isFresh: trouble.Streak is null, now);
+            Availability.OnFailure(call, streak, isFresh: recent.Streak is null, now);
         }
 
-        trouble = trouble with { Streak = streak, HasFailed = !isThrottled };
+        recent = recent with { Streak = streak, HasFailed = !isThrottled };
         return streak;
     }
 
@@ -171,19 +171,19 @@ internal sealed class RemoteHealth(long maxOutage, OpenWorkLimit openWork)
         bool isSlowed = call.Signal == Signal.Throttled && KnownRate is not null;
         bool isInOutage = Breaker.IsOpen || call.Permit.At < Breaker.ClosedAt;
         bool doOthersFail = streak.Fault == Fault.Remote || (doOtherTenantsFail && streak.Fault != Fault.Own);
-        bool hasPatience = call.HasNoDeadline ? now - streak.Since < maxOutage : maxOutage > 0;
-        return isSlowed || ((isInOutage || doOthersFail) && hasPatience);
+        bool isWithinMaxOutage = call.HasNoDeadline ? now - streak.Since < maxOutage : maxOutage > 0;
+        return isSlowed || ((isInOutage || doOthersFail) && isWithinMaxOutage);
     }
 
     /// <summary>Learns from a throttled call: about the open work, the rate, or both while it is unclear which.</summary>
-    private bool IsRefusedAsFull(in CallReport call, ref RecentErrors trouble, long now)
+    private bool IsRefusedAsFull(in CallReport call, ref RecentErrors recent, long now)
     {
         Availability.Creates.OnSignOfLife();
         bool knewCap = openWork.Learned is not null;
         (bool mayBeFull, bool isSure) = (false, false);
         if (call.Type == CallType.Create)
         {
-            (mayBeFull, isSure) = openWork.OnRefused(call, ref trouble, now);
+            (mayBeFull, isSure) = openWork.OnRefused(call, ref recent, now);
         }
         else
         {
@@ -193,13 +193,13 @@ internal sealed class RemoteHealth(long maxOutage, OpenWorkLimit openWork)
 
         if (!isSure)
         {
-            _learner.OnThrottled(call, trouble, now);
-            trouble = trouble with { Throttles = Counts.Next(trouble.Throttles), LastThrottled = call.Permit.Number };
+            _limiter.OnThrottled(call, recent, now);
+            recent = recent with { Throttles = Counts.Next(recent.Throttles), LastThrottled = call.Permit.Number };
         }
         else if (!knewCap && now > _pollThrottledAt + TimeSpan.TicksPerMinute)
         {
             // The rate was cut for refusals that the cap explains.
-            _learner = new();
+            _limiter = new();
         }
 
         return mayBeFull;

@@ -51,11 +51,11 @@ internal struct ThrottleBurstDetector
         this = new() { _background = backgroundShare > 0 ? Background.Of(backgroundShare) : null };
 
     /// <param name="call">The call's number.</param>
-    /// <param name="isAnswered">Whether it was under way when the last wave was met, and so belongs to that.</param>
-    public void OnThrottled(long call, bool isAnswered)
+    /// <param name="isOfLastBurst">Whether it was under way when the last wave was met, and so belongs to that.</param>
+    public void OnThrottled(long call, bool isOfLastBurst)
     {
         FirstInARow = _inARow++ == 0 ? call : FirstInARow;
-        if (!isAnswered)
+        if (!isOfLastBurst)
         {
             _light++;
             _heavy++;
@@ -74,7 +74,7 @@ internal struct ThrottleBurstDetector
     }
 
     /// <summary>The wave has been acted on.</summary>
-    public void OnMet() => _light = _heavy = 0;
+    public void OnHandled() => _light = _heavy = 0;
 
     /// <summary>
     /// The limits at which a share of calls that are refused at random is hardly ever taken for a wave.

@@ -15,8 +15,8 @@ internal struct UnconfirmedRateLimits
     private const int MostKept = 32;
     private const int RefusalsToBlameRuns = 10;
 
-    private List<(long LastCall, Ceiling Ceiling)>? _unproven;
-    private long _provenUpTo;
+    private List<(long LastCall, Ceiling Ceiling)>? _bursts;
+    private long _dismissedUpTo;
     private int _refusals;
     private bool _wasLastAccepted;
 
@@ -28,14 +28,14 @@ internal struct UnconfirmedRateLimits
     /// <param name="includesCall">A call of this wave. Waves since that one are part of it.</param>
     public void Add(long lastCall, Ceiling ceiling, long includesCall)
     {
-        _unproven ??= [];
-        _unproven.RemoveAll(wave => wave.LastCall >= includesCall);
-        if (_unproven.Count == MostKept)
+        _bursts ??= [];
+        _bursts.RemoveAll(burst => burst.LastCall >= includesCall);
+        if (_bursts.Count == MostKept)
         {
             Dismiss(0);
         }
 
-        _unproven.Add((lastCall, ceiling));
+        _bursts.Add((lastCall, ceiling));
     }
 
     public void OnAccepted() => _wasLastAccepted = true;
@@ -46,22 +46,22 @@ internal struct UnconfirmedRateLimits
     public Ceiling? OnGotThrough(long throttledCall)
     {
         _refusals = 0;
-        int index = throttledCall > _provenUpTo ? _unproven?.FindIndex(wave => wave.LastCall >= throttledCall) ?? -1 : -1;
+        int index = throttledCall > _dismissedUpTo ? _bursts?.FindIndex(burst => burst.LastCall >= throttledCall) ?? -1 : -1;
         return index < 0 ? null : Dismiss(index);
     }
 
-    /// <param name="trouble">That of the run, before the call.</param>
-    public void OnThrottled(RecentErrors trouble)
+    /// <param name="recent">That of the run, before the call.</param>
+    public void OnThrottled(RecentErrors recent)
     {
-        _refusals = trouble.Throttles > 0 && _wasLastAccepted ? Counts.Next(_refusals) : _refusals;
+        _refusals = recent.Throttles > 0 && _wasLastAccepted ? Counts.Next(_refusals) : _refusals;
         _wasLastAccepted = false;
     }
 
     /// <summary>Drops a wave and those before it.</summary>
     private Ceiling Dismiss(int index)
     {
-        (_provenUpTo, Ceiling ceiling) = _unproven![index];
-        _unproven.RemoveRange(0, index + 1);
+        (_dismissedUpTo, Ceiling ceiling) = _bursts![index];
+        _bursts.RemoveRange(0, index + 1);
         return ceiling;
     }
 }

@@ -9,20 +9,20 @@ internal static class LockChunks
     public const int Length = 128;
 
     /// <param name="scheduler">The scheduler, whose lock the caller does not hold.</param>
-    /// <param name="stretch">Runs under the lock, and says whether there is more.</param>
-    public static void InChunks(this Scheduler scheduler, Func<bool> stretch)
+    /// <param name="chunk">Runs under the lock, and says whether there is more.</param>
+    public static void InChunks(this Scheduler scheduler, Func<bool> chunk)
     {
         while (true)
         {
             using (scheduler.Enter())
             {
-                if (!stretch())
+                if (!chunk())
                 {
                     return;
                 }
             }
 
-            scheduler.LetAnotherIn();
+            scheduler.YieldToWaiters();
         }
     }
 
@@ -39,7 +39,7 @@ internal static class LockChunks
                 Array.ForEach(chunks.Current, step);
             }
 
-            scheduler.LetAnotherIn();
+            scheduler.YieldToWaiters();
         }
     }
 }

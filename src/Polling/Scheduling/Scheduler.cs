@@ -17,8 +17,8 @@ internal sealed partial class Scheduler : IDisposable
     // Apart from the waits, because most limits are withdrawn at once, which is cheap only in a short agenda.
     private readonly TimerQueue _limits = new();
     private List<(Action<object> Work, object State)>? _afterLock;
-    private List<(Action<object> Work, object State)>? _putOff;
-    private int _puttingOffThread;
+    private List<(Action<object> Work, object State)>? _deferred;
+    private int _deferringThread;
     private bool _releaseTimerWhenIdle;
     private int _depth;
     private long _sequence;
@@ -92,7 +92,7 @@ internal sealed partial class Scheduler : IDisposable
     /// <summary>
     /// For a thread that is about to take the lock again. The lock is not fair, so it would starve those who wait.
     /// </summary>
-    public void LetAnotherIn()
+    public void YieldToWaiters()
     {
         int served = Volatile.Read(ref _served);
         SpinWait spin = default;
@@ -102,9 +102,9 @@ internal sealed partial class Scheduler : IDisposable
         }
     }
 
-    public void WakeAt(Schedulable sleeper, long due) => _waits.Add(sleeper, due, Now);
+    public void WakeAt(Schedulable item, long due) => _waits.Add(item, due, Now);
 
-    public void Withdraw(Schedulable sleeper) => _waits.Remove(sleeper);
+    public void Withdraw(Schedulable item) => _waits.Remove(item);
 
     public void Limit(Call call, long due) => _limits.Add(call, due, Now);
 
@@ -125,16 +125,16 @@ internal sealed partial class Scheduler : IDisposable
     /// <remarks>One thread at a time may use it.</remarks>
     public void PuttingOffAfterLock(Action work)
     {
-        _putOff = [];
-        _puttingOffThread = Environment.CurrentManagedThreadId;
+        _deferred = [];
+        _deferringThread = Environment.CurrentManagedThreadId;
         try
         {
             work();
         }
         finally
         {
-            _puttingOffThread = 0;
-            Interlocked.Exchange(ref _putOff, null)!.ForEach(item => item.Work(item.State));
+            _deferringThread = 0;
+            Interlocked.Exchange(ref _deferred, null)!.ForEach(item => item.Work(item.State));
         }
     }
 
@@ -202,9 +202,9 @@ internal sealed partial class Scheduler : IDisposable
             _lock.Exit();
         }
 
-        if (afterLock is not null && _puttingOffThread == Environment.CurrentManagedThreadId)
+        if (afterLock is not null && _deferringThread == Environment.CurrentManagedThreadId)
         {
-            _putOff!.AddRange(afterLock);
+            _deferred!.AddRange(afterLock);
         }
         else if (afterLock is not null)
         {

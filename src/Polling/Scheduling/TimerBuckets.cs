@@ -10,14 +10,14 @@ namespace Polling;
 internal sealed class TimerBuckets
 {
     // A page spans about 1/128 of the wait, so long waits need no more pages than short ones. It is 3 ms at least.
-    private const int PagesPerWaitLog2 = 7;
+    private const int BucketsPerWaitLog2 = 7;
     private const int ShortestSpanLog2 = 15;
-    private const int MaxSpareSheets = 64;
+    private const int MaxSpareSegments = 64;
 
     // By the instant at which each begins.
-    private readonly Dictionary<long, Sheet> _pages = [];
+    private readonly Dictionary<long, Segment> _buckets = [];
     private readonly PriorityQueue<long, long> _starts = new();
-    private readonly Stack<Sheet> _spares = new();
+    private readonly Stack<Segment> _spares = new();
 
     public int Count { get; private set; }
 
@@ -25,24 +25,24 @@ internal sealed class TimerBuckets
     public long NextStart { get; private set; } = Ticks.Never;
 
     /// <summary>When the page for an instant begins.</summary>
-    public static long StartOfPage(long due, long now)
+    public static long StartOfBucket(long due, long now)
     {
-        int spanLog2 = Math.Max(ShortestSpanLog2, BitOperations.Log2((ulong)Math.Max(1, due - now)) - PagesPerWaitLog2);
+        int spanLog2 = Math.Max(ShortestSpanLog2, BitOperations.Log2((ulong)Math.Max(1, due - now)) - BucketsPerWaitLog2);
         return due >> spanLog2 << spanLog2;
     }
 
-    public void Add(long startOfPage, TimerEntry entry)
+    public void Add(long startOfBucket, TimerEntry entry)
     {
-        ref Sheet? top = ref CollectionsMarshal.GetValueRefOrAddDefault(_pages, startOfPage, out bool exists);
+        ref Segment? top = ref CollectionsMarshal.GetValueRefOrAddDefault(_buckets, startOfBucket, out bool exists);
         if (!exists)
         {
-            _starts.Enqueue(startOfPage, startOfPage);
-            NextStart = Math.Min(NextStart, startOfPage);
+            _starts.Enqueue(startOfBucket, startOfBucket);
+            NextStart = Math.Min(NextStart, startOfBucket);
         }
 
-        if (top is null or { Entries.Count: Sheet.Length })
+        if (top is null or { Entries.Count: Segment.Length })
         {
-            Sheet fresh = _spares.TryPop(out Sheet? spare) ? spare : new();
+            Segment fresh = _spares.TryPop(out Segment? spare) ? spare : new();
             fresh.Below = top;
             top = fresh;
         }
@@ -54,44 +54,44 @@ internal sealed class TimerBuckets
     /// <summary>Removes the page that begins at <see cref="NextStart"/>, and hands over its entries but the stale ones.</summary>
     public void TearOff<TState>(Action<TState, TimerEntry> take, TState state)
     {
-        _pages.Remove(_starts.Dequeue(), out Sheet? sheet);
+        _buckets.Remove(_starts.Dequeue(), out Segment? segment);
         NextStart = _starts.TryPeek(out long next, out _) ? next : Ticks.Never;
-        while (sheet is not null)
+        while (segment is not null)
         {
-            Count -= sheet.Entries.Count;
+            Count -= segment.Entries.Count;
 
             // In a loop of its own, the processor fetches many sleepers from memory at once.
-            sheet.Entries.RemoveAll(static entry => entry.IsStale);
-            foreach (TimerEntry entry in sheet.Entries)
+            segment.Entries.RemoveAll(static entry => entry.IsStale);
+            foreach (TimerEntry entry in segment.Entries)
             {
                 take(state, entry);
             }
 
-            sheet = Recycle(sheet);
+            segment = Recycle(segment);
         }
     }
 
     /// <returns>The sheet below it.</returns>
-    private Sheet? Recycle(Sheet sheet)
+    private Segment? Recycle(Segment segment)
     {
-        Sheet? below = sheet.Below;
-        sheet.Below = null;
-        sheet.Entries.Clear();
-        if (_spares.Count < MaxSpareSheets)
+        Segment? below = segment.Below;
+        segment.Below = null;
+        segment.Entries.Clear();
+        if (_spares.Count < MaxSpareSegments)
         {
-            _spares.Push(sheet);
+            _spares.Push(segment);
         }
 
         return below;
     }
 
     /// <summary>A page is a pile of these. They are all of one size, so that any can be used again.</summary>
-    private sealed class Sheet
+    private sealed class Segment
     {
         public const int Length = 64;
 
         public List<TimerEntry> Entries { get; } = new(Length);
 
-        public Sheet? Below { get; set; }
+        public Segment? Below { get; set; }
     }
 }

@@ -26,7 +26,7 @@ internal sealed class TimerQueue
     private const int ManyEntries = 2048;
 
     private Queue<TimerEntry> _inOrder = new();
-    private PriorityQueue<Held, Slot> _heap = new();
+    private PriorityQueue<HeapItem, Slot> _heap = new();
     private TimerBuckets? _later;
     private long _lastInOrder;
     private long _bookings;
@@ -39,27 +39,27 @@ internal sealed class TimerQueue
     public long NextDue => _first.Due;
 
     /// <summary>Books a sleeper, in place of any booking that it has.</summary>
-    public void Add(Schedulable sleeper, long due, long now)
+    public void Add(Schedulable item, long due, long now)
     {
-        Remove(sleeper);
+        Remove(item);
         if (due == Ticks.Never)
         {
             return;
         }
 
-        var slot = new Slot(due, sleeper.Booking = ++_bookings);
+        var slot = new Slot(due, item.Booking = ++_bookings);
         bool isOutOfOrder = due < _lastInOrder && _inOrder.Count > 0;
-        if (isOutOfOrder && _count >= ManyEntries && TimerBuckets.StartOfPage(due, now) is var start && start > Math.Max(now, _first.Due))
+        if (isOutOfOrder && _count >= ManyEntries && TimerBuckets.StartOfBucket(due, now) is var start && start > Math.Max(now, _first.Due))
         {
-            (_later ??= new()).Add(start, new(sleeper, slot));
+            (_later ??= new()).Add(start, new(item, slot));
         }
         else if (isOutOfOrder)
         {
-            _heap.Enqueue(new(sleeper), slot);
+            _heap.Enqueue(new(item), slot);
         }
         else
         {
-            _inOrder.Enqueue(new(sleeper, slot));
+            _inOrder.Enqueue(new(item, slot));
             _lastInOrder = due;
         }
 
@@ -70,15 +70,15 @@ internal sealed class TimerQueue
         }
     }
 
-    public void Remove(Schedulable sleeper)
+    public void Remove(Schedulable item)
     {
-        long booking = sleeper.Booking;
+        long booking = item.Booking;
         if (booking == 0)
         {
             return;
         }
 
-        sleeper.Booking = 0;
+        item.Booking = 0;
         _count--;
         if (booking == _first.Booking)
         {
@@ -94,11 +94,11 @@ internal sealed class TimerQueue
     /// <summary>Takes the sleeper that is due at <see cref="NextDue"/>.</summary>
     public Schedulable Take()
     {
-        Schedulable sleeper = _isFirstInHeap ? _heap.Dequeue().Schedulable : _inOrder.Dequeue().Schedulable;
-        sleeper.Booking = 0;
+        Schedulable item = _isFirstInHeap ? _heap.Dequeue().Schedulable : _inOrder.Dequeue().Schedulable;
+        item.Booking = 0;
         _count--;
         FindFirst();
-        return sleeper;
+        return item;
     }
 
     private void FindFirst()
@@ -135,7 +135,7 @@ internal sealed class TimerQueue
         }
 
         Slot heaped;
-        while (_heap.TryPeek(out Held held, out heaped) && held.Schedulable.Booking != heaped.Booking)
+        while (_heap.TryPeek(out HeapItem top, out heaped) && top.Schedulable.Booking != heaped.Booking)
         {
             _heap.Dequeue();
         }
@@ -180,5 +180,5 @@ internal sealed class TimerQueue
     /// <summary>
     /// A struct around the reference, so that the heap's code is compiled for it and the comparisons are inlined.
     /// </summary>
-    private readonly record struct Held(Schedulable Schedulable);
+    private readonly record struct HeapItem(Schedulable Schedulable);
 }

@@ -12,7 +12,7 @@ internal sealed class RemoteInstruments
     public RemoteInstruments(Meter meter)
     {
         meter.CreateObservableGauge("polling.remote.rate", Rates, "{call}/s", "The calls a second that are allowed, as set or learned.");
-        meter.CreateObservableUpDownCounter("polling.remote.waiting", Lines, "{call}", "Calls that are due and stand in line.");
+        meter.CreateObservableUpDownCounter("polling.remote.waiting", WaitingCalls, "{call}", "Calls that are due and stand in line.");
         meter.CreateObservableUpDownCounter("polling.remote.accounts", States, "{account}", "A remote's accounts, by state.");
     }
 
@@ -29,7 +29,7 @@ internal sealed class RemoteInstruments
         .Where(remotes => remotes.All(remote => remote.Rate is not null))
         .Select(remotes => new Measurement<double>(remotes.Sum(remote => remote.Rate!.Value), NameTag(remotes)));
 
-    private IEnumerable<Measurement<long>> Lines() =>
+    private IEnumerable<Measurement<long>> WaitingCalls() =>
         ByName.Select(remotes => new Measurement<long>(remotes.Sum(remote => remote.Waiting), NameTag(remotes)));
 
     private IEnumerable<Measurement<long>> States() => ByName.SelectMany(remotes => (Measurement<long>[])

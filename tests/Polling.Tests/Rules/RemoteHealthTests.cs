@@ -165,7 +165,7 @@ public sealed class RemoteHealthTests
     private Permit Permit(bool hadToWait = false)
     {
         var permit = new Permit(++_calls, _now);
-        _health.OnPass(permit, Hold, hasUntroubled: true, hadToWait);
+        _health.OnPermit(permit, Hold, hasUntroubled: true, hadToWait);
         return permit;
     }
 
