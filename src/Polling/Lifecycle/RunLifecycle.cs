@@ -66,9 +66,9 @@ internal static class RunLifecycle
 
     private static void DefineEndings(StateMachine<Phase, Trigger> machine)
     {
-        foreach (Phase stoppable in Enum.GetValues<Phase>().Where(phase => phase is >= AwaitingAcceptance and < SavingCancel))
+        foreach (Phase phase in Enum.GetValues<Phase>().Where(each => each is >= AwaitingAcceptance and < SavingCancel))
         {
-            machine.Configure(stoppable)
+            machine.Configure(phase)
                 .Permit(Stop, SavingCancel);
         }
 

@@ -9,6 +9,7 @@ internal sealed partial class Account
     /// <summary>Learns from a call, before its slot is released.</summary>
     public Excuse Report(Caller caller, in CallReport call)
     {
+        _remote.Scheduler.AssertLockHeld();
         _remote.Count(call);
         if (_health is null)
         {
@@ -43,7 +44,8 @@ internal sealed partial class Account
         if (health.OnError(call, ref recent, Now) is { } streak)
         {
             bool doOtherTenantsFail = streak.Fault != Fault.Own && ReportToAllTenants(health, call);
-            excuse = health.IsRemotesFault(call, streak, doOtherTenantsFail, Now) ? Excuse.RemoteInTrouble : Excuse.None;
+            bool isRemotesFault = health.IsRemotesFault(call, streak, doOtherTenantsFail, Now);
+            excuse = isRemotesFault ? Excuse.RemoteInTrouble : Excuse.None;
         }
 
         caller.RecentErrors = recent;

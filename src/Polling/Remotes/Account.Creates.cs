@@ -19,7 +19,9 @@ internal sealed partial class Account
     {
         get
         {
-            long since = Math.Min(OwnAvailability?.Creates.TroubleSince ?? Ticks.Never, RemoteAvailability?.Creates.TroubleSince ?? Ticks.Never);
+            long since = Math.Min(
+                OwnAvailability?.Creates.TroubleSince ?? Ticks.Never,
+                RemoteAvailability?.Creates.TroubleSince ?? Ticks.Never);
 
             // In a pause no probe goes, so nothing says that the remote is still down.
             return Math.Max(since, _remote.PauseEndedAt);
@@ -31,7 +33,8 @@ internal sealed partial class Account
 
     private Availability? RemoteAvailability => _remote.AllTenants?.Availability;
 
-    private bool IsInDoubt => OwnAvailability?.Creates.IsInDoubt == true || RemoteAvailability?.Creates.IsInDoubt == true;
+    private bool IsInDoubt => OwnAvailability is { Creates.IsInDoubt: true }
+        || RemoteAvailability is { Creates.IsInDoubt: true };
 
     /// <summary>Counts a run towards the limit of open work, or no longer.</summary>
     public void SetOccupancy(Caller run, Occupancy occupancy)
@@ -121,7 +124,8 @@ internal sealed partial class Account
         OwnAvailability?.NextCreateAt(isRepeat: kind == Lanes.RepeatedCreate) ?? long.MinValue,
         RoomAt(kind));
 
-    private long RoomAt(Lanes kind) => (kind & Lanes.Starts) == 0 ? long.MinValue : _openWork.NextStartAt(wasRefused: kind == Lanes.RefusedCreate);
+    private long RoomAt(Lanes kind) =>
+        (kind & Lanes.Starts) == 0 ? long.MinValue : _openWork.NextStartAt(wasRefused: kind == Lanes.RefusedCreate);
 
     private CreateQueue? QueueOfAll(Lanes kind) => _remote.AllTenants?.QueueOf(isRepeat: kind == Lanes.RepeatedCreate);
 

@@ -27,7 +27,8 @@ internal sealed partial class Account
         _reportedPermits = _permits;
         return _health?.Availability.Complete(report, Now) ?? report;
 
-        bool NeedsTurn(Lanes kind) => RoomAt(kind) <= Now && OwnAvailability?.NeedsTurn(isRepeat: kind == Lanes.RepeatedCreate, Now) == true;
+        bool NeedsTurn(Lanes kind) =>
+            RoomAt(kind) <= Now && OwnAvailability?.NeedsTurn(isRepeat: kind == Lanes.RepeatedCreate, Now) == true;
     }
 
     public void KeepTo(AccountGrant grant)

@@ -55,13 +55,17 @@ internal sealed partial class Account : Schedulable, INumbered
     private long Now => _remote.Scheduler.Now;
 
     /// <summary>When what was learned is forgotten, if no call comes.</summary>
-    private long StaleAt => _limits.InFlight > 0 || _health is null ? Ticks.Never : _health.Availability.StaleAt(_lastCallAt);
+    private long StaleAt =>
+        _limits.InFlight > 0 || _health is null ? Ticks.Never : _health.Availability.StaleAt(_lastCallAt);
 
     /// <summary>Whether a call may go now, without standing in line. Creates that are held are ahead of nobody.</summary>
     public bool IsOpenTo(Lanes lane)
     {
         Lanes waiting = WaitingLanes();
-        return HeldOf(waiting | lane) == waiting && (waiting & lane) == 0 && Hold == Hold.None && NextFree(Hold.None) <= Now;
+        return HeldOf(waiting | lane) == waiting
+            && (waiting & lane) == 0
+            && Hold == Hold.None
+            && NextFree(Hold.None) <= Now;
     }
 
     /// <summary>What a run waits for that is asleep or in line.</summary>
@@ -72,7 +76,8 @@ internal sealed partial class Account : Schedulable, INumbered
         Lanes.None => hasStarted ? WaitReason.Delay : WaitReason.Throttling,
         var lane when (lane & Lanes.Starts) != 0 && IsFull => WaitReason.Throttling,
         var lane when (lane & Lanes.Creates) != 0 && CreatesHeldSince != Ticks.Never => WaitReason.Outage,
-        _ => Hold == Hold.QuotaExhaustion || State == RemoteState.Slowed ? WaitReason.Throttling : WaitReason.CallLimit,
+        _ when Hold == Hold.QuotaExhaustion || State == RemoteState.Slowed => WaitReason.Throttling,
+        _ => WaitReason.CallLimit,
     };
 
     public void OnGateOpened() => _openGates++;
@@ -85,10 +90,7 @@ internal sealed partial class Account : Schedulable, INumbered
 
     public void OnJoined(CallGate gate, Caller caller, bool isFirst)
     {
-        _remote.Waiting++;
-        _waiting++;
-        _untroubled += caller.RecentErrors is null ? 1 : 0;
-        _withTenant += caller.Tenant is null ? 0 : 1;
+        CountWaiting(caller, 1);
         if (isFirst)
         {
             _gates.Add(gate);
@@ -102,10 +104,7 @@ internal sealed partial class Account : Schedulable, INumbered
 
     public void OnLeft(CallGate gate, Caller caller, bool isLast)
     {
-        _remote.Waiting--;
-        _waiting--;
-        _untroubled -= caller.RecentErrors is null ? 1 : 0;
-        _withTenant -= caller.Tenant is null ? 0 : 1;
+        CountWaiting(caller, -1);
         if (isLast)
         {
             _gates.Remove(gate);
@@ -121,6 +120,7 @@ internal sealed partial class Account : Schedulable, INumbered
     /// <summary>Takes a slot for a call that the limits allow.</summary>
     public Permit Take(Caller caller, Lanes lane, bool hadToWait)
     {
+        _remote.Scheduler.AssertLockHeld();
         long now = Now;
         if (State == RemoteState.Healthy && now > StaleAt)
         {
@@ -158,6 +158,7 @@ internal sealed partial class Account : Schedulable, INumbered
     /// <summary>Books the account for its next call. A gate that its job holds back wakes it in its own time.</summary>
     public void PlanNext()
     {
+        _remote.Scheduler.AssertLockHeld();
         if (_gates.Count == 0)
         {
             PlanIdle();
@@ -181,7 +182,7 @@ internal sealed partial class Account : Schedulable, INumbered
             return null;
         }
 
-        Lanes lane = _order.Next(ready, new(hold, HasTenants: Tenant is null && _withTenant > 0));
+        Lanes lane = _order.Next(ready, hold, hasTenants: Tenant is null && _withTenant > 0);
 
         // Runs that fail by their own fault tend to stand together, so probes come from either end of the line in turn.
         _probesFromBack = hold != Hold.None && !_probesFromBack;
@@ -195,6 +196,14 @@ internal sealed partial class Account : Schedulable, INumbered
         (Caller caller, Permit permit) = TakeGateWith(lane).LetThrough(lane, isFromBack);
         PlanNext();
         return caller.Proceed(permit);
+    }
+
+    private void CountWaiting(Caller caller, int change)
+    {
+        _remote.Waiting += change;
+        _waiting += change;
+        _untroubled += caller.RecentErrors is null ? change : 0;
+        _withTenant += caller.Tenant is null ? 0 : change;
     }
 
     private Lanes WaitingLanes()
@@ -249,12 +258,8 @@ internal sealed partial class Account : Schedulable, INumbered
     /// </summary>
     private void PlanIdle()
     {
-        if (State == RemoteState.Healthy && Booking == 0 && (Tenant is null || _openGates > 0))
-        {
-            return;
-        }
-
-        if (_gates.Count > 0)
+        bool isUnused = Tenant is not null && _openGates == 0;
+        if (_gates.Count > 0 || (State == RemoteState.Healthy && Booking == 0 && !isUnused))
         {
             return;
         }
@@ -265,9 +270,10 @@ internal sealed partial class Account : Schedulable, INumbered
             Forget();
         }
 
-        bool isUnused = Tenant is not null && _openGates == 0;
-        long unusedUntil = Math.Max(SetRate?.IdleAt ?? Now, OwnAvailability is { Creates.HasTrouble: true } ? staleAt : Now);
-        long due = State != RemoteState.Healthy ? staleAt : isUnused ? unusedUntil : Ticks.Never;
+        long troubleEnds = OwnAvailability is { Creates.HasTrouble: true } ? staleAt : Now;
+        long due = State != RemoteState.Healthy ? staleAt
+            : isUnused ? Math.Max(SetRate?.IdleAt ?? Now, troubleEnds)
+            : Ticks.Never;
         _remote.Scheduler.WakeAt(this, due <= Now || _remote.IsStopping ? Ticks.Never : due);
         if (isUnused && due <= Now)
         {
@@ -283,7 +289,8 @@ internal sealed partial class Account : Schedulable, INumbered
 
     private void UpdateState()
     {
-        (RemoteState before, bool wasUnauthorized) = (State, IsUnauthorized);
+        RemoteState before = State;
+        bool wasUnauthorized = IsUnauthorized;
         State = _health?.StateAt(Now) ?? RemoteState.Healthy;
         IsUnauthorized = _health is { Availability.IsUnauthorized: true };
         if (State != before || IsUnauthorized != wasUnauthorized)

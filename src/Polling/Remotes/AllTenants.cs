@@ -71,12 +71,8 @@ internal sealed class AllTenants
         _repeats.PlanNext();
     }
 
-    public OutageReport TakeReport(long now)
-    {
-        bool hasCreates = (!_risky.IsEmpty && Availability.NeedsTurn(isRepeat: false, now))
-            || (!_repeats.IsEmpty && Availability.NeedsTurn(isRepeat: true, now));
-        return Availability.Complete(new OutageReport { HasCreates = hasCreates }, now);
-    }
+    public OutageReport TakeReport(long now) =>
+        Availability.Complete(new OutageReport { HasCreates = _risky.NeedsTurn || _repeats.NeedsTurn }, now);
 
     public void Follow(in Guidance guidance, long now)
     {

@@ -13,8 +13,14 @@ internal sealed class CallGate(JobGates job, Account account)
 
     public Account Account => account;
 
-    /// <summary>For the line at its job's own limits.</summary>
-    public LinkedListNode<GatePlace> Place => field ??= new(new(this));
+    /// <summary>The gate's node in its job's <see cref="GateQueue"/>.</summary>
+    public LinkedListNode<CallGate> Node => field ??= new(this);
+
+    /// <summary>The lane in which the gate joined that queue.</summary>
+    public Lanes QueuedIn { get; set; }
+
+    /// <summary>Whether that queue has given the gate a turn that it could not use yet.</summary>
+    public bool HasTurn { get; set; }
 
     /// <summary>The lanes that have callers.</summary>
     public Lanes Waiting { get; private set; }
@@ -138,7 +144,11 @@ internal sealed class CallGate(JobGates job, Account account)
     {
         FairQueue queue = QueueOf(caller.Lane);
         queue.Remove(caller);
-        Waiting &= queue.Count == 0 ? ~caller.Lane : Waiting;
+        if (queue.Count == 0)
+        {
+            Waiting &= ~caller.Lane;
+        }
+
         caller.Lane = Lanes.None;
         account.OnLeft(this, caller, isLast: Waiting == Lanes.None);
         if ((Waiting & ~Lanes.Cancel) == 0)

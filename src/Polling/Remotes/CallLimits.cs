@@ -7,7 +7,7 @@ internal struct CallLimits(int maxConcurrent, double? maxPerSecond)
 
     public CallRate? Rate { get; } = maxPerSecond is { } rate ? new(rate) : null;
 
-    public int InFlight { readonly get; private set; }
+    public int InFlight { get; private set; }
 
     /// <summary>The first instant at which another call may start; never while all the slots are taken.</summary>
     public readonly long NextFree => InFlight >= _slots ? Ticks.Never : Rate?.NextFree ?? long.MinValue;

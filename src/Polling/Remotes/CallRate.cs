@@ -42,7 +42,11 @@ internal sealed class CallRate(double perSecond)
         if (newRate > 0)
         {
             long spacing = Ticks.SpacingOf(newRate);
-            _next = _next > now ? Ticks.Add(now, (long)((_next - now) * ((double)spacing / _spacing))) : _next;
+            if (_next > now)
+            {
+                _next = Ticks.Add(now, (long)((_next - now) * ((double)spacing / _spacing)));
+            }
+
             _spacing = spacing;
             _perWindow = Math.Ceiling(newRate);
         }
@@ -63,7 +67,11 @@ internal sealed class CallRate(double perSecond)
     public void PutOff(long takenAt, long now)
     {
         (_voided ??= new()).Enqueue(takenAt, takenAt);
-        _next = _perWindow == 1 ? Math.Max(_next, Ticks.Add(now, _spacing)) : _next;
+        if (_perWindow == 1)
+        {
+            _next = Math.Max(_next, Ticks.Add(now, _spacing));
+        }
+
         AddToWindow(now);
     }
 

@@ -16,6 +16,9 @@ internal sealed class CreateQueue(Scheduler scheduler, Availability availability
 
     public bool IsOpen => availability.NextCreateAt(isRepeat) <= scheduler.Now;
 
+    /// <summary>Whether a queued create could go now, if the cluster gave this process the turn.</summary>
+    public bool NeedsTurn => !IsEmpty && availability.NeedsTurn(isRepeat, scheduler.Now);
+
     /// <param name="account">An account that may be in the queue already.</param>
     /// <param name="isFailing">One that is not goes to the front, since it may be that only the others are broken.</param>
     public void Add(Account account, bool isFailing)
@@ -39,14 +42,8 @@ internal sealed class CreateQueue(Scheduler scheduler, Availability availability
 
     public void PlanNext()
     {
-        if (IsEmpty)
-        {
-            scheduler.Withdraw(this);
-        }
-        else
-        {
-            scheduler.WakeAt(this, Math.Max(scheduler.Now, availability.NextCreateAt(isRepeat)));
-        }
+        scheduler.AssertLockHeld();
+        scheduler.WakeAt(this, IsEmpty ? Ticks.Never : Math.Max(scheduler.Now, availability.NextCreateAt(isRepeat)));
     }
 
     internal override Call? Wake()

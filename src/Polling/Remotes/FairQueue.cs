@@ -17,7 +17,8 @@ internal sealed class FairQueue
 
     public int Count { get; private set; }
 
-    public IEnumerable<Caller> Callers => _withoutTenant.Callers.Concat(_byTenant?.Values.SelectMany(flow => flow.Callers) ?? []);
+    public IEnumerable<Caller> Callers =>
+        _withoutTenant.Callers.Concat(_byTenant?.Values.SelectMany(flow => flow.Callers) ?? []);
 
     public void Add(Caller caller)
     {
@@ -64,7 +65,11 @@ internal sealed class FairQueue
         {
             _byTenant = null;
             _lastServed = null;
-            _turns = _turns.Capacity > IdleCapacity ? new() : _turns;
+            if (_turns.Capacity > IdleCapacity)
+            {
+                _turns = new();
+            }
+
             _turns.Clear();
             _withoutTenant.Clear();
         }
@@ -77,7 +82,7 @@ internal sealed class FairQueue
             return _withoutTenant;
         }
 
-        _byTenant ??= new(StringComparer.Ordinal);
+        _byTenant ??= [];
         return _byTenant.TryGetValue(tenant, out Flow? flow) ? flow : _byTenant[tenant] = new(tenant);
     }
 
@@ -130,8 +135,12 @@ internal sealed class FairQueue
 
         public void Clear()
         {
-            // A burst must not leave the list at its size.
-            _entries = _entries.Capacity > IdleCapacity ? [] : _entries;
+            // A burst must not leave the list at its peak size.
+            if (_entries.Capacity > IdleCapacity)
+            {
+                _entries = [];
+            }
+
             _entries.Clear();
             _first = 0;
             HasTurn = false;

@@ -17,13 +17,7 @@ internal sealed class HoldAlarm(Remote remote, List<CallGate> gates) : Schedulab
         }
     }
 
-    public void Clear()
-    {
-        if (Booking != 0)
-        {
-            remote.Scheduler.Withdraw(this);
-        }
-    }
+    public void Clear() => remote.Scheduler.Withdraw(this);
 
     internal override Call? Wake()
     {

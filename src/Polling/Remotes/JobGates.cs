@@ -36,10 +36,15 @@ internal sealed class JobGates : Schedulable
             return Shared;
         }
 
-        _byTenant ??= new(StringComparer.Ordinal);
-        (CallGate gate, int users) = _byTenant.TryGetValue(tenant, out var open) ? open : (new(this, Remote.Open(tenant)), 0);
-        _byTenant[tenant] = (gate, users + 1);
-        return gate;
+        Scheduler.AssertLockHeld();
+        _byTenant ??= [];
+        if (!_byTenant.TryGetValue(tenant, out (CallGate Gate, int Users) open))
+        {
+            open.Gate = new(this, Remote.Open(tenant));
+        }
+
+        _byTenant[tenant] = (open.Gate, open.Users + 1);
+        return open.Gate;
     }
 
     public void Close(CallGate gate)
@@ -73,6 +78,7 @@ internal sealed class JobGates : Schedulable
 
     public void StopAwaiting(CallGate gate)
     {
+        gate.HasTurn = false;
         _queue?.Remove(gate);
         if (_queue is { IsEmpty: true })
         {
@@ -83,10 +89,7 @@ internal sealed class JobGates : Schedulable
     public void Take(CallGate gate, bool hadToWait)
     {
         _limits.Take(Scheduler.Now, hadToWait);
-        if (_queue is not null)
-        {
-            gate.Place.ValueRef.HasTurn = false;
-        }
+        gate.HasTurn = false;
     }
 
     public void Release()

@@ -19,7 +19,10 @@ internal sealed partial class Remote : ISharedRemote
 
     /// <summary>Whether a new account must wait for a grant: there are limits to share, or the remote may be paused or down.</summary>
     private bool NeedsGrant => Cluster is not null
-        && (_whole is null || Settings.Adaptive || Settings.MaxCallsPerSecond is not null || Settings.MaxConcurrentCalls != int.MaxValue);
+        && (_whole is null
+            || Settings.Adaptive
+            || Settings.MaxCallsPerSecond is not null
+            || Settings.MaxConcurrentCalls != int.MaxValue);
 
     /// <summary>Before its first run.</summary>
     public void Join(IRemoteCluster cluster)
@@ -36,13 +39,8 @@ internal sealed partial class Remote : ISharedRemote
     {
         using (Scheduler.Enter())
         {
-            if (_whole is { } whole)
-            {
-                return whole;
-            }
+            return _whole ?? Summarize();
         }
-
-        return Summarize();
     }
 
     public RemoteReport TakeReport()
@@ -70,6 +68,8 @@ internal sealed partial class Remote : ISharedRemote
             AllTenants?.Follow(grant.AllTenants, Scheduler.Now);
         }
 
-        Scheduler.InChunks(grant.Accounts, each => (each.Tenant is { } tenant ? _byTenant?.GetValueOrDefault(tenant) : Shared)?.KeepTo(each));
+        Scheduler.InChunks(grant.Accounts, each => AccountOf(each.Tenant)?.KeepTo(each));
     }
+
+    private Account? AccountOf(string? tenant) => tenant is null ? Shared : _byTenant?.GetValueOrDefault(tenant);
 }

@@ -31,24 +31,7 @@ internal readonly record struct RemoteSummary(
 }
 
 /// <summary>Calls, by what came of them.</summary>
-internal record struct CallCounts(long Answered, long Throttled, long Failed)
-{
-    public void Add(in CallReport call)
-    {
-        if (call.Signal == Signal.Good)
-        {
-            Answered++;
-        }
-        else if (call.Signal == Signal.Throttled || call.RetryAfter > 0)
-        {
-            Throttled++;
-        }
-        else
-        {
-            Failed++;
-        }
-    }
-}
+internal record struct CallCounts(long Answered, long Throttled, long Failed);
 
 /// <summary>The service that some jobs call, and its accounts. The scheduler's lock guards it.</summary>
 internal sealed partial class Remote
@@ -95,12 +78,27 @@ internal sealed partial class Remote
     /// <summary>It is never during a pause.</summary>
     public long PauseEndedAt { get; private set; } = long.MinValue;
 
-    public void Count(in CallReport call) => _calls.Add(call);
+    public void Count(in CallReport call)
+    {
+        if (call.Signal == Signal.Good)
+        {
+            _calls.Answered++;
+        }
+        else if (call.Signal == Signal.Throttled || call.RetryAfter > 0)
+        {
+            _calls.Throttled++;
+        }
+        else
+        {
+            _calls.Failed++;
+        }
+    }
 
     /// <summary>A tenant's own account, for a new gate.</summary>
     public Account Open(string tenant)
     {
-        _byTenant ??= new(StringComparer.Ordinal);
+        Scheduler.AssertLockHeld();
+        _byTenant ??= [];
         if (!_byTenant.TryGetValue(tenant, out Account? account))
         {
             _byTenant[tenant] = account = new(this, tenant) { Sequence = ++_opened };
@@ -151,9 +149,10 @@ internal sealed partial class Remote
     {
         using (Scheduler.Enter())
         {
-            double?[] rates = [Settings.MaxCallsPerSecond, Shared.Hold == Hold.None && !IsPaused ? Shared.LearnedRate : 0];
-            int accounts = 1 + (_tenants?.Count ?? 0);
-            return new(Name, rates.Min(), Waiting, accounts - _slowed - _down, _slowed, _down, IsPaused, _calls)
+            double? learnedRate = Shared.Hold == Hold.None && !IsPaused ? Shared.LearnedRate : 0;
+            double?[] rates = [Settings.MaxCallsPerSecond, learnedRate];
+            int healthy = 1 + (_tenants?.Count ?? 0) - _slowed - _down;
+            return new(Name, rates.Min(), Waiting, healthy, _slowed, _down, IsPaused, _calls)
             {
                 Unauthorized = _unauthorized,
             };

@@ -14,7 +14,8 @@ internal struct AcceptedRate()
     /// Over a spell of calls and the lockout after it. Neither span can show more than the quota, so the higher is the
     /// nearer.
     /// </summary>
-    public readonly double Until(long exhaustionEnd) => Math.Max(_now.Until(exhaustionEnd), _lately.Until(exhaustionEnd));
+    public readonly double Until(long exhaustionEnd) =>
+        Math.Max(_now.Until(exhaustionEnd), _lately.Until(exhaustionEnd));
 
     public void Add(long madeAt)
     {
@@ -26,14 +27,7 @@ internal struct AcceptedRate()
     /// <summary>A pause that nobody asked for says nothing about the quota, and is left out.</summary>
     public void OnPause(long length, long endedAt)
     {
-        if (length > TimeSpan.TicksPerSecond)
-        {
-            _now.Restart(endedAt);
-        }
-
-        if (length > TimeSpan.TicksPerMinute)
-        {
-            _lately.Restart(endedAt);
-        }
+        _now.OnPause(length, endedAt);
+        _lately.OnPause(length, endedAt);
     }
 }

@@ -58,7 +58,11 @@ internal sealed class AdaptiveRateLimiter
             _accepted.OnPause(permit.At - _lastPermit.At, permit.At);
         }
 
-        _lastHeldBackAt = hadToWait ? permit.At : _lastHeldBackAt;
+        if (hadToWait)
+        {
+            _lastHeldBackAt = permit.At;
+        }
+
         _lastPermit = permit;
     }
 
@@ -92,7 +96,11 @@ internal sealed class AdaptiveRateLimiter
     /// <summary>All that an accepted call needs while the remote is not slowed and its run was not throttled.</summary>
     public void Count(Permit permit, RecentErrors recent)
     {
-        _lastFreshCall = recent.Throttles == 0 ? permit.Number : _lastFreshCall;
+        if (recent.Throttles == 0)
+        {
+            _lastFreshCall = permit.Number;
+        }
+
         _accepted.Add(permit.At);
         _cuts.OnAccepted();
         _bursts.OnAccepted(clearsOne: recent.Throttles > 0 && Rate is null);
@@ -107,17 +115,23 @@ internal sealed class AdaptiveRateLimiter
         Permit permit = call.Permit;
         _unconfirmed.OnThrottled(recent);
         _cuts.OnThrottled();
-        _lastFreshCall = recent.Throttles == 0 ? permit.Number : _lastFreshCall;
+        if (recent.Throttles == 0)
+        {
+            _lastFreshCall = permit.Number;
+        }
 
         // A run that is throttled again and again may be so at any rate.
         bool isEvidence = recent.Throttles == 0
             || (recent.Throttles == 1 && _confirmed is not null && permit.Number - _lastFreshCall > RepeatsAlone);
         if (isEvidence && QuotaExhaustion is null && permit.Number > _lastCallOfExhaustion)
         {
-            bool hasBackgroundLapsed = _background > 0 && now >= _backgroundUntil;
-            if (hasBackgroundLapsed || now - _lastThrottleAt > Minute)
+            if (_background > 0 && now >= _backgroundUntil)
             {
-                _background = hasBackgroundLapsed ? 0 : _background;
+                _background = 0;
+                _bursts.Restart(_background);
+            }
+            else if (now - _lastThrottleAt > Minute)
+            {
                 _bursts.Restart(_background);
             }
 
@@ -152,7 +166,11 @@ internal sealed class AdaptiveRateLimiter
         }
         else if (burst != ThrottleBurst.None && now - _lastBurst.At >= Second)
         {
-            _cuts = rate > 1.05 * _confirmed?.Rate ? default : _cuts;
+            if (rate > 1.05 * _confirmed?.Rate)
+            {
+                _cuts = default;
+            }
+
             Ceiling ceiling = Measured(Math.Clamp(_accepted.Current, rate / 4, rate));
             if (burst == ThrottleBurst.Heavy || _confirmed is not { } confirmed)
             {
@@ -230,8 +248,11 @@ internal sealed class AdaptiveRateLimiter
     }
 
     /// <summary>The rate doubles in under a second, and is dropped if nothing comes of the suspicion.</summary>
-    private double? GrowUnconfirmed(double rate, long now) =>
-        _unconfirmed.AreRunsToBlame || (now - _lastBurst.At > 10 * Second && rate > 10 + _accepted.Current) ? null : rate + 1;
+    private double? GrowUnconfirmed(double rate, long now)
+    {
+        bool isUnneeded = now - _lastBurst.At > 10 * Second && rate > 10 + _accepted.Current;
+        return _unconfirmed.AreRunsToBlame || isUnneeded ? null : rate + 1;
+    }
 
     private double? Climb(double rate, Ceiling confirmed, long now)
     {

@@ -44,7 +44,9 @@ internal static class AnswerRules
 
     // An error that names a wait is throttling, and is not counted.
     private static int ErrorsAfter<TResult>(int before, in Answer<TResult> answer) =>
-        answer.Error is null ? 0 : answer.RetryAfter > 0 ? before : Counts.Next(before);
+        answer.Error is null ? 0
+        : answer.RetryAfter > 0 ? before
+        : Counts.Next(before);
 
     private static Step EndOf(PollOutcomeKind kind) => kind switch
     {

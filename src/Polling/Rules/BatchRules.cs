@@ -82,7 +82,8 @@ internal static class BatchRules
     /// <summary>
     /// Whether a call's error is the remote's throttling of several runs. The account cannot tell, since it sees one caller.
     /// </summary>
-    public static bool AreSeveralThrottled(Signal signal, int runs) => signal == Signal.Throttled && runs >= ThrottleBurstDetector.RunsToSlowDown;
+    public static bool AreSeveralThrottled(Signal signal, int runs) =>
+        signal == Signal.Throttled && runs >= ThrottleBurstDetector.RunsToSlowDown;
 
     /// <summary>Whether a run that its batch left out could still be polled alone before its deadline.</summary>
     /// <param name="timeLeft">Until that deadline.</param>

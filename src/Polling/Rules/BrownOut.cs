@@ -15,7 +15,7 @@ internal struct BrownOut
 
     private double _failingShare;
 
-    public bool IsOn { readonly get; private set; }
+    public bool IsOn { get; private set; }
 
     public void OnCall(bool hasFailed)
     {

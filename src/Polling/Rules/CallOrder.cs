@@ -47,11 +47,6 @@ internal enum Lanes : ushort
     Creates = UrgentCreate | UsualCreates,
 }
 
-/// <summary>What <see cref="CallOrder"/> needs to know of an account.</summary>
-/// <param name="Hold">The hold that is in force.</param>
-/// <param name="HasTenants">Whether the calls in line may be of several tenants.</param>
-internal readonly record struct OrderFacts(Hold Hold, bool HasTenants);
-
 /// <summary>Which lane has the next call. A pure policy.</summary>
 /// <remarks>
 /// Polls and creates take turns, so that neither starves. Every create leads to more polls, so creates stand back
@@ -82,12 +77,13 @@ internal struct CallOrder
         : now + ((deadline - now) / 4);
 
     /// <param name="waiting">The lanes that have a call which may go; at least one.</param>
-    /// <param name="facts">How the account is.</param>
-    public Lanes Next(Lanes waiting, in OrderFacts facts) => facts.Hold switch
+    /// <param name="hold">The hold that is in force.</param>
+    /// <param name="hasTenants">Whether the queued calls may belong to several tenants.</param>
+    public Lanes Next(Lanes waiting, Hold hold, bool hasTenants) => hold switch
     {
         Hold.Outage => ProbeOfOutage(waiting),
         Hold.QuotaExhaustion => ProbeOfExhaustion(waiting),
-        _ => Usual(waiting, facts),
+        _ => Usual(waiting, hasTenants),
     };
 
     public static int IndexOf(Lanes lane) => BitOperations.TrailingZeroCount((int)lane);
@@ -102,7 +98,7 @@ internal struct CallOrder
         return last = FirstOf(later == Lanes.None ? lanes : later);
     }
 
-    private Lanes Usual(Lanes waiting, in OrderFacts facts)
+    private Lanes Usual(Lanes waiting, bool hasTenants)
     {
         if ((waiting & Lanes.Cancel) != 0)
         {
@@ -110,7 +106,7 @@ internal struct CallOrder
         }
 
         Lanes urgent = waiting & Lanes.Urgent;
-        bool isOthersTurn = facts.HasTenants && urgent != waiting && _urgentInARow >= MostUrgentInARow;
+        bool isOthersTurn = hasTenants && urgent != waiting && _urgentInARow >= MostUrgentInARow;
         _urgentInARow = urgent == Lanes.None || isOthersTurn ? 0 : Counts.Next(_urgentInARow);
         if (_urgentInARow > 0)
         {
@@ -144,9 +140,9 @@ internal struct CallOrder
     }
 
     // Runs that have not been throttled say the most about the remote.
-    private Lanes ProbeOfExhaustion(Lanes waiting) =>
-        InTurn(Preferring(waiting, Lanes.Cancel | Lanes.Page | Lanes.Poll | Lanes.FirstCreate), ref _lastProbe);
-
-    private static Lanes Preferring(Lanes lanes, Lanes preferred) =>
-        (lanes & preferred) != 0 ? lanes & preferred : lanes;
+    private Lanes ProbeOfExhaustion(Lanes waiting)
+    {
+        Lanes unthrottled = waiting & (Lanes.Cancel | Lanes.Page | Lanes.Poll | Lanes.FirstCreate);
+        return InTurn(unthrottled == Lanes.None ? waiting : unthrottled, ref _lastProbe);
+    }
 }

@@ -6,6 +6,8 @@ namespace Polling;
 /// <param name="RepeatWouldHelp">Whether it was not repeated only because create is not known to be idempotent.</param>
 internal sealed record CreateDoubt(Exception Error, string? Got, bool RepeatWouldHelp)
 {
-    public static CreateDoubt FromEarlierProcess() =>
-        new(new IOException("The process stopped before the answer was saved."), Diagnosis.NoReply.Got, RepeatWouldHelp: true);
+    public static CreateDoubt FromEarlierProcess() => new(
+        new IOException("The process stopped before the answer was saved."),
+        Diagnosis.NoReply.Got,
+        RepeatWouldHelp: true);
 }

@@ -10,7 +10,12 @@ internal static class ErrorRules
     /// <param name="context">The call's context.</param>
     /// <param name="settings">The job's settings.</param>
     public static Answer<TResult> Judge<TInput, TResult>(
-        Exception error, bool isCreate, bool isHeld, IPollingJob<TInput, TResult> job, in PollContext<TInput> context, in JobSettings settings)
+        Exception error,
+        bool isCreate,
+        bool isHeld,
+        IPollingJob<TInput, TResult> job,
+        in PollContext<TInput> context,
+        in JobSettings settings)
     {
         Exception shown = ExceptionTree.Showable(error);
         Diagnosis diagnosis = default;
@@ -58,8 +63,8 @@ internal static class ErrorRules
     {
         try
         {
-            Diagnosis byDefault = WaitOutDenial(CallErrors.Diagnose(error, clock), isCreate: false, isHeld: false, settings);
-            return AskOptions(error, byDefault, settings);
+            Diagnosis diagnosis = CallErrors.Diagnose(error, clock);
+            return AskOptions(error, WaitOutDenial(diagnosis, isCreate: false, isHeld: false, settings), settings);
         }
         catch (Exception)
         {
@@ -91,6 +96,8 @@ internal static class ErrorRules
             return byDefault.With(said);
         }
 
-        return settings.IsTransient is { } isTransient ? byDefault with { IsTransient = isTransient(error) } : byDefault;
+        return settings.IsTransient is { } isTransient
+            ? byDefault with { IsTransient = isTransient(error) }
+            : byDefault;
     }
 }

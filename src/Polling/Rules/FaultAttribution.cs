@@ -7,9 +7,11 @@ internal readonly record struct CallTally(long Good, long Failed)
 
     public static CallTally OneFailed => new(0, 1);
 
-    public static CallTally operator +(CallTally one, CallTally other) => new(one.Good + other.Good, one.Failed + other.Failed);
+    public static CallTally operator +(CallTally one, CallTally other) =>
+        new(one.Good + other.Good, one.Failed + other.Failed);
 
-    public static CallTally operator -(CallTally one, CallTally other) => new(one.Good - other.Good, one.Failed - other.Failed);
+    public static CallTally operator -(CallTally one, CallTally other) =>
+        new(one.Good - other.Good, one.Failed - other.Failed);
 }
 
 /// <summary>Whose fault a caller's errors are.</summary>

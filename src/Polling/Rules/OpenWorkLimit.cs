@@ -63,7 +63,9 @@ internal sealed class OpenWorkLimit(int setLimit)
     {
         // So far it may be that only those runs are refused, and so a new one is tried at once.
         bool isUntested = !wasRefused && !_hasRefusedNewRun && _active == Learned;
-        return _active >= setLimit ? Ticks.Never : IsAtLearnedLimit && !isUntested ? _nextTrialAt : long.MinValue;
+        return _active >= setLimit ? Ticks.Never
+            : IsAtLearnedLimit && !isUntested ? _nextTrialAt
+            : long.MinValue;
     }
 
     public void Move(Occupancy from, Occupancy to)
@@ -136,7 +138,11 @@ internal sealed class OpenWorkLimit(int setLimit)
 
         bool isNewRun = recent.LastRefused == 0;
         bool wasPassedOver = (Learned is null || _isGrowing) && !isNewRun && recent.LastRefused < _lastAcceptedCreate;
-        recent = recent with { LastRefused = call.Permit.Number, PassedOver = recent.PassedOver + (wasPassedOver ? 1 : 0) };
+        recent = recent with
+        {
+            LastRefused = call.Permit.Number,
+            PassedOver = recent.PassedOver + (wasPassedOver ? 1 : 0),
+        };
         if (wasPassedOver && recent.PassedOver > MostPassedOver)
         {
             return default;

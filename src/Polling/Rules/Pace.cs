@@ -61,7 +61,9 @@ internal sealed record Pace(long FirstAt, double FirstPercent)
         double overall = (current - FirstPercent) / (now - FirstAt);
         double remaining = ((100 - current) / (Agree(rate, overall) ? overall : rate) * (1 + Margin)) + (initial / 10);
         bool isSteady = ExpectedAt is null && Agree(rate, Rate);
-        double longest = isSteady ? Math.Max(usual, Math.Min(settings.MaxDelay, LongestWaitPerAge * (now + initial))) : usual;
+        double longest = isSteady
+            ? Math.Max(usual, Math.Min(settings.MaxDelay, LongestWaitPerAge * (now + initial)))
+            : usual;
         if (remaining > longest)
         {
             return (Within(settings, longest), false, next);

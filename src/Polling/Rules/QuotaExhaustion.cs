@@ -40,7 +40,10 @@ internal sealed class QuotaExhaustion(long since, long firstCall, long noticedBy
         _lastProbeAt = now;
         _namedEnd = Ticks.Never;
         _interval = Longer(_interval);
-        _intervalOfUntroubled = byUntroubledRun ? Longer(_intervalOfUntroubled) : _intervalOfUntroubled;
+        if (byUntroubledRun)
+        {
+            _intervalOfUntroubled = Longer(_intervalOfUntroubled);
+        }
 
         long Longer(long interval) => Math.Min((long)(interval * growth), LongestInterval);
     }

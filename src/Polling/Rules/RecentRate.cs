@@ -14,10 +14,14 @@ internal struct RecentRate(long span)
     private long _older;
     private long _newer;
 
-    public void Restart(long now)
+    /// <summary>Counts anew after a pause that is longer than a span.</summary>
+    public void OnPause(long length, long endedAt)
     {
-        _olderStart = _newerStart = now;
-        _older = _newer = 0;
+        if (length > span)
+        {
+            _olderStart = _newerStart = endedAt;
+            _older = _newer = 0;
+        }
     }
 
     public void Add(long now)

@@ -41,7 +41,10 @@ internal sealed class RemoteHealth(long maxOutage, OpenWorkLimit openWork)
     /// <summary>The rate that has been learned from this process's own calls.</summary>
     public double? OwnRate => _limiter.Rate;
 
-    public Hold Hold => Breaker.IsOpen && maxOutage > 0 ? Hold.Outage : _limiter.QuotaExhaustion is null ? Hold.None : Hold.QuotaExhaustion;
+    public Hold Hold =>
+        Breaker.IsOpen && maxOutage > 0 ? Hold.Outage
+        : _limiter.QuotaExhaustion is null ? Hold.None
+        : Hold.QuotaExhaustion;
 
     private double? KnownRate => _limiter.Rate ?? _slowedTo;
 
@@ -180,10 +183,10 @@ internal sealed class RemoteHealth(long maxOutage, OpenWorkLimit openWork)
     {
         Availability.Creates.OnSignOfLife();
         bool knewCap = openWork.Learned is not null;
-        (bool mayBeFull, bool isSure) = (false, false);
+        (bool MayBeFull, bool IsSure) refusal = default;
         if (call.Type == CallType.Create)
         {
-            (mayBeFull, isSure) = openWork.OnRefused(call, ref recent, now);
+            refusal = openWork.OnRefused(call, ref recent, now);
         }
         else
         {
@@ -191,7 +194,7 @@ internal sealed class RemoteHealth(long maxOutage, OpenWorkLimit openWork)
             openWork.OnPollThrottled();
         }
 
-        if (!isSure)
+        if (!refusal.IsSure)
         {
             _limiter.OnThrottled(call, recent, now);
             recent = recent with { Throttles = Counts.Next(recent.Throttles), LastThrottled = call.Permit.Number };
@@ -202,6 +205,6 @@ internal sealed class RemoteHealth(long maxOutage, OpenWorkLimit openWork)
             _limiter = new();
         }
 
-        return mayBeFull;
+        return refusal.MayBeFull;
     }
 }

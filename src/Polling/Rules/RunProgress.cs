@@ -27,17 +27,17 @@ internal struct RunProgress<TResult>
         _extras = partialFlaw is null ? null : new() { PartialFlaw = partialFlaw };
     }
 
-    public string Ticket { readonly get; private set; }
+    public string Ticket { get; private set; }
 
-    public string? Message { readonly get; private set; }
+    public string? Message { get; private set; }
 
-    public TResult? Value { readonly get; private set; }
+    public TResult? Value { get; private set; }
 
-    public bool HasValue { readonly get; private set; }
+    public bool HasValue { get; private set; }
 
-    public int Polls { readonly get; private set; }
+    public int Polls { get; private set; }
 
-    public RemoteWork Work { readonly get; private set; }
+    public RemoteWork Work { get; private set; }
 
     public readonly double? Percent => double.IsNaN(_percent) ? null : _percent;
 

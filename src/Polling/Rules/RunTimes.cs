@@ -1,33 +1,26 @@
 namespace Polling;
 
 /// <summary>A run's times: its start, its deadline and its next call. Instants and durations are in ticks.</summary>
-internal struct RunTimes
+/// <param name="ownTimeout">The run's own timeout, if it has one.</param>
+/// <param name="startedAt">When the run's create started, if that was before a restart.</param>
+/// <param name="waits">How many waits the run has had.</param>
+internal struct RunTimes(TimeSpan? ownTimeout, long startedAt = Ticks.Never, int waits = 0)
 {
     private const long LongestLastPoll = 100 * TimeSpan.TicksPerSecond;
 
-    private Extras? _extras;
+    private Extras? _extras = ownTimeout is { } timeout ? new() { Timeout = Ticks.From(timeout) } : null;
 
-    /// <param name="ownTimeout">The run's own timeout, if it has one.</param>
-    /// <param name="startedAt">When its create started, if that was before a restart.</param>
-    /// <param name="waits">The waits that it has had.</param>
-    public RunTimes(TimeSpan? ownTimeout, long startedAt = Ticks.Never, int waits = 0)
-    {
-        _extras = ownTimeout is { } timeout ? new() { Timeout = Ticks.From(timeout) } : null;
-        StartedAt = startedAt;
-        Waits = waits;
-    }
+    public long StartedAt { get; private set; } = startedAt;
 
-    public long StartedAt { readonly get; private set; }
+    public long NextCallAt { get; set; }
 
-    public long NextCallAt { readonly get; set; }
-
-    public int Waits { readonly get; private set; }
+    public int Waits { get; private set; } = waits;
 
     /// <summary>Whether somebody has asked, during a call, that no wait follow it.</summary>
-    public bool IsNudged { readonly get; set; }
+    public bool IsNudged { get; set; }
 
     /// <summary>Whether the next call fetches more of a result that is ready.</summary>
-    public bool IsNextCallPage { readonly get; set; }
+    public bool IsNextCallPage { get; set; }
 
     /// <summary>Whether its time is running.</summary>
     public readonly bool HasStarted => StartedAt != Ticks.Never;
@@ -39,7 +32,9 @@ internal struct RunTimes
 
     public readonly Pace? Pace => _extras?.Pace;
 
-    private Hints Hints => (_extras ??= new()).Hints ??= new();
+    private Extras Extra => _extras ??= new();
+
+    private Hints Hints => Extra.Hints ??= new();
 
     /// <summary>When a hint wants the next poll; never if there is none.</summary>
     public readonly long HintedPollAt(long now) => _extras?.Hints?.NextPollAt(now) ?? Ticks.Never;
@@ -51,13 +46,13 @@ internal struct RunTimes
 
     public readonly long ElapsedAt(long now) => HasStarted ? now - StartedAt : _extras?.PausedAfter ?? 0;
 
-    public void GrantLastPoll() => (_extras ??= new()).LastPollDeadline = Ticks.Never;
+    public void GrantLastPoll() => Extra.LastPollDeadline = Ticks.Never;
 
     /// <summary>Stops its time until its next call.</summary>
     /// <param name="elapsed">What it has used so far.</param>
     public void Pause(long elapsed)
     {
-        (_extras ??= new()).PausedAfter = elapsed;
+        Extra.PausedAfter = elapsed;
         StartedAt = Ticks.Never;
     }
 
@@ -92,7 +87,7 @@ internal struct RunTimes
         Waits = Counts.Next(Waits);
         if (pace is not null)
         {
-            (_extras ??= new()).Pace = pace;
+            Extra.Pace = pace;
         }
     }
 

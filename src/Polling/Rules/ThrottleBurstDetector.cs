@@ -34,7 +34,7 @@ internal struct ThrottleBurstDetector
     private Background? _background;
 
     /// <summary>The <see cref="Permit.Number"/> of the first of the calls that were throttled in a row.</summary>
-    public long FirstInARow { readonly get; private set; }
+    public long FirstInARow { get; private set; }
 
     /// <summary>Whether enough runs are throttled at once to slow a remote that was not.</summary>
     public readonly bool AreSeveralThrottled =>
@@ -54,7 +54,11 @@ internal struct ThrottleBurstDetector
     /// <param name="isOfLastBurst">Whether it was under way when the last wave was met, and so belongs to that.</param>
     public void OnThrottled(long call, bool isOfLastBurst)
     {
-        FirstInARow = _inARow++ == 0 ? call : FirstInARow;
+        if (_inARow++ == 0)
+        {
+            FirstInARow = call;
+        }
+
         if (!isOfLastBurst)
         {
             _light++;
@@ -89,8 +93,8 @@ internal struct ThrottleBurstDetector
         {
             share = Math.Clamp(1.2 * share, 0.05, 0.8);
             double perThrottle = Math.Log((share + (0.4 * (1 - share))) / share);
-            int inARow = (int)Math.Ceiling(Certainty / -Math.Log(share));
-            return new(Certainty / perThrottle, -Math.Log(0.6) / perThrottle, Math.Max(ThrottleBurstDetector.TotalInARow, inARow));
+            int inARow = Math.Max(ThrottleBurstDetector.TotalInARow, (int)Math.Ceiling(Certainty / -Math.Log(share)));
+            return new(Certainty / perThrottle, -Math.Log(0.6) / perThrottle, inARow);
         }
     }
 }

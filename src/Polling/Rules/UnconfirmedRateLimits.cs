@@ -46,14 +46,20 @@ internal struct UnconfirmedRateLimits
     public Ceiling? OnGotThrough(long throttledCall)
     {
         _refusals = 0;
-        int index = throttledCall > _dismissedUpTo ? _bursts?.FindIndex(burst => burst.LastCall >= throttledCall) ?? -1 : -1;
+        int index = throttledCall > _dismissedUpTo && _bursts is not null
+            ? _bursts.FindIndex(burst => burst.LastCall >= throttledCall)
+            : -1;
         return index < 0 ? null : Dismiss(index);
     }
 
     /// <param name="recent">That of the run, before the call.</param>
     public void OnThrottled(RecentErrors recent)
     {
-        _refusals = recent.Throttles > 0 && _wasLastAccepted ? Counts.Next(_refusals) : _refusals;
+        if (recent.Throttles > 0 && _wasLastAccepted)
+        {
+            _refusals = Counts.Next(_refusals);
+        }
+
         _wasLastAccepted = false;
     }
 

@@ -82,11 +82,9 @@ internal static class WaitRules
         if (settings.PaceByProgress && !afterError)
         {
             pace ??= new Pace(run.Elapsed, run.Percent ?? 0);
-            var paced = pace.After(settings, run.Elapsed, run.Percent, wait);
-            wait = paced.Wait;
-            pace = paced.Next;
-            shortest = paced.IsAimed ? wait : settings.InitialDelay;
-            cause = paced.IsAimed ? WaitCause.Progress : cause;
+            (wait, bool isAimed, pace) = pace.After(settings, run.Elapsed, run.Percent, wait);
+            shortest = isAimed ? wait : settings.InitialDelay;
+            cause = isAimed ? WaitCause.Progress : WaitCause.Backoff;
         }
 
         if (settings.Jitter > 0)

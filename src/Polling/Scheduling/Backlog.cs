@@ -12,16 +12,13 @@ namespace Polling;
 /// </remarks>
 internal sealed class Backlog
 {
-    private readonly ConcurrentQueue<Call> _calls = new();
     private readonly ConcurrentQueue<Call> _answers = new();
     private volatile bool _isCollecting;
 
-    public int CallCount => _calls.Count;
+    public ConcurrentQueue<Call> Calls { get; } = new();
 
-    public bool HasCalls => !_calls.IsEmpty;
-
-    /// <summary>Whether no worker is needed for it.</summary>
-    public bool IsIdle => !_isCollecting && _calls.IsEmpty && _answers.IsEmpty;
+    /// <summary>Whether the backlog needs no worker.</summary>
+    public bool IsIdle => !_isCollecting && Calls.IsEmpty && _answers.IsEmpty;
 
     /// <summary>Whether a worker will come for answers. Set under the lock.</summary>
     public bool IsCollecting
@@ -37,10 +34,6 @@ internal sealed class Backlog
             }
         }
     }
-
-    public void AddCall(Call call) => _calls.Enqueue(call);
-
-    public bool TryTakeCall([NotNullWhen(true)] out Call? call) => _calls.TryDequeue(out call);
 
     /// <returns>Whether a worker will come for it. If not, the caller must send one.</returns>
     public bool AddAnswer(Call call)

@@ -31,12 +31,11 @@ internal static class LockChunks
     /// <param name="step">Runs under the lock for each.</param>
     public static void InChunks<T>(this Scheduler scheduler, IEnumerable<T> items, Action<T> step)
     {
-        using IEnumerator<T[]> chunks = items.Chunk(Length).GetEnumerator();
-        while (chunks.MoveNext())
+        foreach (T[] chunk in items.Chunk(Length))
         {
             using (scheduler.Enter())
             {
-                Array.ForEach(chunks.Current, step);
+                Array.ForEach(chunk, step);
             }
 
             scheduler.YieldToWaiters();

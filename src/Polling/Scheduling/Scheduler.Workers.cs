@@ -17,7 +17,7 @@ internal sealed partial class Scheduler : IThreadPoolWorkItem
     private volatile Backlog? _backlog;
 
     /// <summary>Whether calls wait behind one that blocks. They then go before any that has not been woken.</summary>
-    private bool IsBacklogStuck => _backlog is { HasCalls: true } && Now - _lastRoundAt > StuckAfter;
+    private bool IsBacklogStuck => _backlog is { Calls.IsEmpty: false } && Now - _lastRoundAt > StuckAfter;
 
     /// <summary>Delivers an answer that came asynchronously.</summary>
     public void Deliver(Call call)
@@ -121,13 +121,14 @@ internal sealed partial class Scheduler : IThreadPoolWorkItem
     /// <returns>The call to make first, if any.</returns>
     private Call? ChooseNext(int worker, bool isLastTurn, out bool isRound)
     {
+        AssertLockHeld();
         bool isBacklogInOrder = _backlog is null || (TryDeliverBacklog() && !IsBacklogStuck);
         bool goesOn = isBacklogInOrder && !isLastTurn && (!IsOnRealTime || _workerCount.TryGoOn(worker, Now));
         Call? call = goesOn ? WakeUntilCall() : null;
 
         bool startsRound = IsOnRealTime && _workerCount.WantsRounds && TryGatherRound(ref call);
         _backlog?.IsCollecting = startsRound;
-        isRound = _backlog is { HasCalls: true };
+        isRound = _backlog is { Calls.IsEmpty: false };
         if (call is null || isRound)
         {
             _workerCount.Leave(worker);
@@ -158,7 +159,7 @@ internal sealed partial class Scheduler : IThreadPoolWorkItem
     /// <returns>Whether any was moved.</returns>
     private bool TryGatherRound(ref Call? call)
     {
-        if (call is null || _backlog?.CallCount >= CallsPerRound)
+        if (call is null || _backlog?.Calls.Count >= CallsPerRound)
         {
             return false;
         }
@@ -173,7 +174,7 @@ internal sealed partial class Scheduler : IThreadPoolWorkItem
                 break;
             }
 
-            (_backlog ??= new()).AddCall(call);
+            (_backlog ??= new()).Calls.Enqueue(call);
             call = next;
             moved++;
         }
@@ -192,7 +193,7 @@ internal sealed partial class Scheduler : IThreadPoolWorkItem
         long startedAt = Clock.Now;
         int made = 0;
         int answered = 0;
-        while (call is not null || (made < 2 * CallsPerRound && _backlog!.TryTakeCall(out call)))
+        while (call is not null || (made < 2 * CallsPerRound && _backlog!.Calls.TryDequeue(out call)))
         {
             made++;
             if (thread.Invoke(call))

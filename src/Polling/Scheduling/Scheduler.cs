@@ -193,7 +193,8 @@ internal sealed partial class Scheduler : IDisposable
             Arm();
             if (_depth == 1)
             {
-                (afterLock, _afterLock) = (_afterLock, null);
+                afterLock = _afterLock;
+                _afterLock = null;
             }
         }
         finally

@@ -20,9 +20,9 @@ internal sealed class SequencedList<T>(Scheduler scheduler)
 
     public int Count { get; private set; }
 
-    /// <summary>Under the lock.</summary>
     public void Add(T member)
     {
+        scheduler.AssertLockHeld();
         if (_blocks.Count == 0 || _blocks[^1].Count == LockChunks.Length)
         {
             _blocks.Add(new(capacity: _blocks.Count == 0 ? 1 : LockChunks.Length));
@@ -33,9 +33,9 @@ internal sealed class SequencedList<T>(Scheduler scheduler)
         Count++;
     }
 
-    /// <summary>Under the lock.</summary>
     public void Remove(T member)
     {
+        scheduler.AssertLockHeld();
         int index = BlockOf(member.Sequence);
         List<T> block = _blocks[index];
         int place = 0;
@@ -58,11 +58,11 @@ internal sealed class SequencedList<T>(Scheduler scheduler)
         }
     }
 
-    /// <summary>Under the lock.</summary>
     /// <param name="member">The member that leaves.</param>
-    /// <param name="successor">One with the same number.</param>
+    /// <param name="successor">A member with the same number.</param>
     public void Replace(T member, T successor)
     {
+        scheduler.AssertLockHeld();
         List<T> block = _blocks[BlockOf(member.Sequence)];
         block[block.IndexOf(member)] = successor;
     }
@@ -79,8 +79,13 @@ internal sealed class SequencedList<T>(Scheduler scheduler)
     public void Visit(long after, bool newestFirst, Func<T, bool> visit) => scheduler.InChunks(() =>
     {
         T[] members = newestFirst ? MembersBefore(after == 0 ? long.MaxValue : after) : NextMembers(after);
-        after = members.Length == 0 ? after : members[^1].Sequence;
-        return members.Length > 0 && members.All(visit);
+        if (members.Length == 0)
+        {
+            return false;
+        }
+
+        after = members[^1].Sequence;
+        return members.All(visit);
     });
 
     /// <summary>Visits every member in that way, those that come meanwhile too.</summary>

@@ -27,7 +27,8 @@ internal sealed class TimerBuckets
     /// <summary>When the page for an instant begins.</summary>
     public static long StartOfBucket(long due, long now)
     {
-        int spanLog2 = Math.Max(ShortestSpanLog2, BitOperations.Log2((ulong)Math.Max(1, due - now)) - BucketsPerWaitLog2);
+        int waitLog2 = BitOperations.Log2((ulong)Math.Max(1, due - now));
+        int spanLog2 = Math.Max(ShortestSpanLog2, waitLog2 - BucketsPerWaitLog2);
         return due >> spanLog2 << spanLog2;
     }
 
@@ -51,8 +52,8 @@ internal sealed class TimerBuckets
         Count++;
     }
 
-    /// <summary>Removes the page that begins at <see cref="NextStart"/>, and hands over its entries but the stale ones.</summary>
-    public void TearOff<TState>(Action<TState, TimerEntry> take, TState state)
+    /// <summary>Removes the bucket that begins at <see cref="NextStart"/>, and sorts its live entries.</summary>
+    public void MoveNextBucketTo(PriorityQueue<HeapItem, Slot> heap)
     {
         _buckets.Remove(_starts.Dequeue(), out Segment? segment);
         NextStart = _starts.TryPeek(out long next, out _) ? next : Ticks.Never;
@@ -64,7 +65,7 @@ internal sealed class TimerBuckets
             segment.Entries.RemoveAll(static entry => entry.IsStale);
             foreach (TimerEntry entry in segment.Entries)
             {
-                take(state, entry);
+                heap.Enqueue(new(entry.Schedulable), entry.Slot);
             }
 
             segment = Recycle(segment);

@@ -6,7 +6,7 @@ internal readonly record struct Slot(long Due, long Booking) : IComparable<Slot>
     public static Slot None => new(Ticks.Never, 0);
 
     public int CompareTo(Slot other) =>
-        Due < other.Due || (Due == other.Due && Booking < other.Booking) ? -1 : Booking == other.Booking ? 0 : 1;
+        Due == other.Due ? Booking.CompareTo(other.Booking) : Due.CompareTo(other.Due);
 }
 
 internal readonly record struct TimerEntry(Schedulable Schedulable, Slot Slot)
@@ -14,3 +14,8 @@ internal readonly record struct TimerEntry(Schedulable Schedulable, Slot Slot)
     /// <summary>Whether its sleeper has been removed since, or booked again.</summary>
     public bool IsStale => Schedulable.Booking != Slot.Booking;
 }
+
+/// <summary>
+/// A struct around the reference, so that the heap's code is compiled for it and the comparisons are inlined.
+/// </summary>
+internal readonly record struct HeapItem(Schedulable Schedulable);

@@ -49,7 +49,10 @@ internal sealed class TimerQueue
 
         var slot = new Slot(due, item.Booking = ++_bookings);
         bool isOutOfOrder = due < _lastInOrder && _inOrder.Count > 0;
-        if (isOutOfOrder && _count >= ManyEntries && TimerBuckets.StartOfBucket(due, now) is var start && start > Math.Max(now, _first.Due))
+        if (isOutOfOrder
+            && _count >= ManyEntries
+            && TimerBuckets.StartOfBucket(due, now) is var start
+            && start > Math.Max(now, _first.Due))
         {
             (_later ??= new()).Add(start, new(item, slot));
         }
@@ -66,7 +69,8 @@ internal sealed class TimerQueue
         _count++;
         if (due < _first.Due)
         {
-            (_first, _isFirstInHeap) = (slot, isOutOfOrder);
+            _first = slot;
+            _isFirstInHeap = isOutOfOrder;
         }
     }
 
@@ -104,17 +108,9 @@ internal sealed class TimerQueue
     private void FindFirst()
     {
         FindFirstOfSorted();
-        if (_later is not null)
-        {
-            SortPagesUpToFirst();
-        }
-    }
-
-    private void SortPagesUpToFirst()
-    {
         while (_later is { Count: > 0 } && _later.NextStart <= _first.Due)
         {
-            SortNextPage();
+            _later.MoveNextBucketTo(_heap);
             FindFirstOfSorted();
         }
 
@@ -123,8 +119,6 @@ internal sealed class TimerQueue
             _later = null;
         }
     }
-
-    private void SortNextPage() => _later!.TearOff(static (heap, entry) => heap.Enqueue(new(entry.Schedulable), entry.Slot), _heap);
 
     private void FindFirstOfSorted()
     {
@@ -151,16 +145,16 @@ internal sealed class TimerQueue
             _inOrder = new();
         }
 
-        _first = _inOrder.Count > 0 ? queued.Slot : Slot.None;
-        _isFirstInHeap = _heap.Count > 0 && heaped.CompareTo(_first) < 0;
-        _first = _isFirstInHeap ? heaped : _first;
+        Slot firstInOrder = _inOrder.Count > 0 ? queued.Slot : Slot.None;
+        _isFirstInHeap = _heap.Count > 0 && heaped.CompareTo(firstInOrder) < 0;
+        _first = _isFirstInHeap ? heaped : firstInOrder;
     }
 
     private void Compact()
     {
         while (_later is { Count: > 0 })
         {
-            SortNextPage();
+            _later.MoveNextBucketTo(_heap);
         }
 
         for (int left = _inOrder.Count; left > 0; left--)
@@ -173,12 +167,8 @@ internal sealed class TimerQueue
 
         if (_heap.Count > _count + (Slack / 2) - _inOrder.Count)
         {
-            _heap = new(_heap.UnorderedItems.Where(static entry => entry.Element.Schedulable.Booking == entry.Priority.Booking));
+            _heap = new(_heap.UnorderedItems.Where(
+                static entry => entry.Element.Schedulable.Booking == entry.Priority.Booking));
         }
     }
-
-    /// <summary>
-    /// A struct around the reference, so that the heap's code is compiled for it and the comparisons are inlined.
-    /// </summary>
-    private readonly record struct HeapItem(Schedulable Schedulable);
 }

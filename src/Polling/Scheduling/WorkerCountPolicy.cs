@@ -65,11 +65,18 @@ internal struct WorkerCountPolicy
             return false;
         }
 
-        (_leader, _leaderSeenAt) = (worker, now);
+        _leader = worker;
+        _leaderSeenAt = now;
         return true;
     }
 
-    public void Leave(int worker) => _leader = _leader == worker ? 0 : _leader;
+    public void Leave(int worker)
+    {
+        if (_leader == worker)
+        {
+            _leader = 0;
+        }
+    }
 
     private void Score(int points) => _points = Math.Clamp(_points + points, 0, MostPoints);
 }

@@ -21,7 +21,8 @@ internal sealed class Instruments
     public Instruments(Meter meter)
     {
         Remotes = new(meter);
-        Calls = meter.CreateCounter<long>("polling.calls", "{call}", "Create, poll, batch and cancel calls, by outcome.");
+        Calls = meter.CreateCounter<long>(
+            "polling.calls", "{call}", "Create, poll, batch and cancel calls, by outcome.");
         BatchSize = meter.CreateHistogram(
             "polling.batch.size",
             "{job}",
@@ -76,5 +77,5 @@ internal sealed class Instruments
 
     private IEnumerable<Measurement<long>> Count(Func<(int Running, int Queued), int> select) => _jobs
         .AggregateBy(job => job.Key.Name, 0L, (sum, job) => sum + select(job.Key.CountRuns()))
-        .Select(total => new Measurement<long>(total.Value, new KeyValuePair<string, object?>(Tags.JobName, total.Key)));
+        .Select(job => new Measurement<long>(job.Value, new KeyValuePair<string, object?>(Tags.JobName, job.Key)));
 }

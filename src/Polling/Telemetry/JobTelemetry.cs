@@ -17,7 +17,7 @@ internal sealed class JobTelemetry(string name, RunnerTelemetry runner) : IRunTe
         {
             if (lateness >= 0 && _instruments.Lateness.Enabled)
             {
-                _instruments.Lateness.Record(new TimeSpan(lateness).TotalSeconds, NameTag);
+                _instruments.Lateness.Record(Ticks.ToSeconds(lateness), NameTag);
             }
 
             return trace?.EnterCall(call, name, run);
@@ -29,7 +29,13 @@ internal sealed class JobTelemetry(string name, RunnerTelemetry runner) : IRunTe
     }
 
     public void CallEnded(
-        IRunFacts run, Activity? span, string call, Verdict verdict, in PollOutcome outcome, Exception? error, bool isRemoteInTrouble)
+        IRunFacts run,
+        Activity? span,
+        string call,
+        Verdict verdict,
+        in PollOutcome outcome,
+        Exception? error,
+        bool isRemoteInTrouble)
     {
         LogCall(run, call, verdict, outcome, error, isRemoteInTrouble ? LogLevel.Debug : LogLevel.Warning);
         if (span is not null || _instruments.Calls.Enabled)
@@ -87,13 +93,16 @@ internal sealed class JobTelemetry(string name, RunnerTelemetry runner) : IRunTe
     public void CancelEnded(Activity? span, Exception? error) =>
         Count(span, "cancel", error is null ? "done" : "error", error);
 
-    public bool ReportsEnd(JobState state, IRunTrace? trace) =>
-        trace is { HasSpan: true } || _instruments.Duration.Enabled || _instruments.Polls.Enabled || _logger.IsEnabled(LevelOf(state));
+    public bool ReportsEnd(JobState state, IRunTrace? trace) => trace is { HasSpan: true }
+        || _instruments.Duration.Enabled
+        || _instruments.Polls.Enabled
+        || _logger.IsEnabled(LevelOf(state));
 
     public void RunEnded<TResult>(IRunFacts run, IRunTrace? trace, JobUpdate<TResult> final)
     {
         LogLevel level = LevelOf(final.State);
-        Log.JobEnded(_logger, level, name, final.JobId, final.State, final.Elapsed, final.Polls, final.Error as JobException);
+        Log.JobEnded(
+            _logger, level, name, final.JobId, final.State, final.Elapsed, final.Polls, final.Error as JobException);
         try
         {
             // A suspended job is measured when it ends in the next process.

@@ -26,7 +26,10 @@ internal static partial class Log
         int polls,
         Exception? error);
 
-    [LoggerMessage(4, LogLevel.Warning, "Job {JobName} ({JobId}): the remote cancel failed, so the remote work may go on.")]
+    [LoggerMessage(
+        4,
+        LogLevel.Warning,
+        "Job {JobName} ({JobId}): the remote cancel failed, so the remote work may go on.")]
     public static partial void CancelFailed(ILogger logger, string jobName, string jobId, Exception error);
 
     [LoggerMessage(5, LogLevel.Error, "Job {JobName} ({JobId}): an OnFinished handler failed.")]
@@ -41,10 +44,16 @@ internal static partial class Log
     [LoggerMessage(9, LogLevel.Error, "Job {JobName} ({JobId}): its record cannot be read. It stays in the store.")]
     public static partial void RecordUnreadable(ILogger logger, string jobName, string jobId, Exception error);
 
-    [LoggerMessage(10, LogLevel.Warning, "The store has {Count} unfinished runs of job {JobName}, which is not registered. They stay in the store.")]
+    [LoggerMessage(
+        10,
+        LogLevel.Warning,
+        "The store has {Count} unfinished runs of job {JobName}, which is not registered. They stay in the store.")]
     public static partial void JobNotRegistered(ILogger logger, string jobName, int count);
 
-    [LoggerMessage(11, LogLevel.Error, "The store cannot be written. No job can start or finish until it can; running jobs keep their state.")]
+    [LoggerMessage(
+        11,
+        LogLevel.Error,
+        "The store cannot be written. No job can start or finish until it can; running jobs keep their state.")]
     public static partial void StoreFailed(ILogger logger, Exception error);
 
     [LoggerMessage(12, LogLevel.Information, "The store can be written again.")]
@@ -56,7 +65,10 @@ internal static partial class Log
     [LoggerMessage(14, LogLevel.Warning, "Job {JobName}: the services of a call could not be disposed.")]
     public static partial void DisposalFailed(ILogger logger, string jobName, Exception error);
 
-    [LoggerMessage(18, LogLevel.Warning, "Remote {Remote}{Account} throttles calls. They are slowed to the rate that it accepts.")]
+    [LoggerMessage(
+        18,
+        LogLevel.Warning,
+        "Remote {Remote}{Account} throttles calls. They are slowed to the rate that it accepts.")]
     public static partial void RemoteSlowed(ILogger logger, string remote, string account);
 
     [LoggerMessage(19, LogLevel.Information, "Remote {Remote}{Account} is no longer slowed.")]
@@ -65,13 +77,21 @@ internal static partial class Log
     [LoggerMessage(20, LogLevel.Warning, "Remote {Remote}{Account} is down. Calls are held, and single probes go out.")]
     public static partial void RemoteDown(ILogger logger, string remote, string account);
 
-    [LoggerMessage(21, LogLevel.Information, "Remote {Remote}{Account} is back, or has had no calls for five minutes. Calls are no longer held.")]
+    [LoggerMessage(
+        21,
+        LogLevel.Information,
+        "Remote {Remote}{Account} is back, or has had no calls for five minutes. Calls are no longer held.")]
     public static partial void RemoteBack(ILogger logger, string remote, string account);
 
-    [LoggerMessage(EventId = 23, Message = "Job {JobName}: a batch of {Count} polls failed. Its runs are polled again.")]
+    [LoggerMessage(
+        EventId = 23,
+        Message = "Job {JobName}: a batch of {Count} polls failed. Its runs are polled again.")]
     public static partial void BatchFailed(ILogger logger, LogLevel level, string jobName, int count, Exception error);
 
-    [LoggerMessage(24, LogLevel.Error, "Job {JobName}: MaxBatchSize is {Size}, but must be 1 or more. Each run is polled alone.")]
+    [LoggerMessage(
+        24,
+        LogLevel.Error,
+        "Job {JobName}: MaxBatchSize is {Size}, but must be 1 or more. Each run is polled alone.")]
     public static partial void BatchSizeInvalid(ILogger logger, string jobName, int size);
 
     [LoggerMessage(25, LogLevel.Warning, "Remote {Remote} is paused. Its calls are held, and deadlines go on.")]
@@ -80,9 +100,15 @@ internal static partial class Log
     [LoggerMessage(26, LogLevel.Information, "Remote {Remote} is no longer paused.")]
     public static partial void RemoteResumed(ILogger logger, string remote);
 
-    [LoggerMessage(34, LogLevel.Warning, "Remote {Remote}{Account} refuses the credentials. Renew them, and its runs go on.")]
+    [LoggerMessage(
+        34,
+        LogLevel.Warning,
+        "Remote {Remote}{Account} refuses the credentials. Renew them, and its runs go on.")]
     public static partial void RemoteUnauthorized(ILogger logger, string remote, string account);
 
-    [LoggerMessage(35, LogLevel.Information, "Remote {Remote}{Account} takes only so much open work. Creates wait for other runs to end.")]
+    [LoggerMessage(
+        35,
+        LogLevel.Information,
+        "Remote {Remote}{Account} takes only so much open work. Creates wait for other runs to end.")]
     public static partial void RemoteFull(ILogger logger, string remote, string account);
 }

@@ -11,14 +11,19 @@ internal sealed class RemoteInstruments
 
     public RemoteInstruments(Meter meter)
     {
-        meter.CreateObservableGauge("polling.remote.rate", Rates, "{call}/s", "The calls a second that are allowed, as set or learned.");
-        meter.CreateObservableUpDownCounter("polling.remote.waiting", WaitingCalls, "{call}", "Calls that are due and stand in line.");
-        meter.CreateObservableUpDownCounter("polling.remote.accounts", States, "{account}", "A remote's accounts, by state.");
+        meter.CreateObservableGauge(
+            "polling.remote.rate", Rates, "{call}/s", "The calls a second that are allowed, as set or learned.");
+        meter.CreateObservableUpDownCounter(
+            "polling.remote.waiting", WaitingCalls, "{call}", "Calls that are due and stand in line.");
+        meter.CreateObservableUpDownCounter(
+            "polling.remote.accounts", States, "{account}", "A remote's accounts, by state.");
     }
 
     // Several runners may have a remote of one name.
-    private IEnumerable<IGrouping<string, RemoteSummary>> ByName =>
-        _remotes.Where(entry => !entry.Key.IsStopping).Select(entry => entry.Key.Summarize()).GroupBy(remote => remote.Name);
+    private IEnumerable<IGrouping<string, RemoteSummary>> ByName => _remotes
+        .Where(entry => !entry.Key.IsStopping)
+        .Select(entry => entry.Key.Summarize())
+        .GroupBy(remote => remote.Name);
 
     public void Observe(Remote remote) => _remotes.Add(remote, null);
 

@@ -122,18 +122,11 @@ internal sealed class RunTrace : IRunTrace
         // The framework gives out the empty context only on a thread that has no other.
         private static ExecutionContext CaptureOnNewThread()
         {
-            var capture = new Capturer();
-            var thread = new Thread(capture.Run) { IsBackground = true };
+            ExecutionContext? context = null;
+            var thread = new Thread(() => context = ExecutionContext.Capture()) { IsBackground = true };
             thread.UnsafeStart();
             thread.Join();
-            return capture.Context!;
+            return context!;
         }
-    }
-
-    private sealed class Capturer
-    {
-        public ExecutionContext? Context { get; private set; }
-
-        public void Run() => Context = ExecutionContext.Capture();
     }
 }

@@ -20,34 +20,28 @@ internal sealed class RunnerTelemetry(
     public void StateChanged(string remote, string? tenant, RemoteState before, RemoteState now)
     {
         string account = AccountOf(tenant);
-        switch (before, now)
+        if (now == RemoteState.Down)
         {
-            case (_, RemoteState.Down):
-                Log.RemoteDown(Logger, remote, account);
-                break;
-            case (RemoteState.Down, _):
-                Log.RemoteBack(Logger, remote, account);
-                break;
-            case (_, RemoteState.Slowed):
-                Log.RemoteSlowed(Logger, remote, account);
-                break;
-            default:
-                Log.RemoteNoLongerSlowed(Logger, remote, account);
-                break;
+            Log.RemoteDown(Logger, remote, account);
+        }
+        else if (before == RemoteState.Down)
+        {
+            Log.RemoteBack(Logger, remote, account);
+        }
+        else if (now == RemoteState.Slowed)
+        {
+            Log.RemoteSlowed(Logger, remote, account);
+        }
+        else
+        {
+            Log.RemoteNoLongerSlowed(Logger, remote, account);
         }
     }
 
-    public void CredentialsRefused(string remote, string? tenant)
-    {
-        string account = AccountOf(tenant);
-        Log.RemoteUnauthorized(Logger, remote, account);
-    }
+    public void CredentialsRefused(string remote, string? tenant) =>
+        Log.RemoteUnauthorized(Logger, remote, AccountOf(tenant));
 
-    public void CapFound(string remote, string? tenant)
-    {
-        string account = AccountOf(tenant);
-        Log.RemoteFull(Logger, remote, account);
-    }
+    public void CapFound(string remote, string? tenant) => Log.RemoteFull(Logger, remote, AccountOf(tenant));
 
     private static string AccountOf(string? tenant) => tenant is null ? "" : $" (tenant {tenant})";
 
@@ -80,7 +74,8 @@ internal sealed class RunnerTelemetry(
         {
             try
             {
-                inner.Log(logLevel, eventId, state, exception is null ? null : ExceptionTree.Showable(exception), formatter);
+                Exception? shown = exception is null ? null : ExceptionTree.Showable(exception);
+                inner.Log(logLevel, eventId, state, shown, formatter);
             }
             catch (Exception)
             {

@@ -55,13 +55,15 @@ internal sealed class Alarm(Clock clock, Action ring) : IDisposable
             long wait = Math.Min(due - now, Ticks.LongestTimer);
             if (IsReal)
             {
-                wait = (wait + TimeSpan.TicksPerMillisecond - 1) / TimeSpan.TicksPerMillisecond * TimeSpan.TicksPerMillisecond;
+                wait = (long)Math.Ceiling((double)wait / TimeSpan.TicksPerMillisecond) * TimeSpan.TicksPerMillisecond;
             }
 
             timer.Change(new TimeSpan(wait), Timeout.InfiniteTimeSpan);
             long moved = clock.Now - now;
             now += moved;
-            bool closeEnough = moved == 0 || attempt == MaxAttempts || (moved < TimeSpan.TicksPerMillisecond && (IsReal || attempt > 1));
+            bool closeEnough = moved == 0
+                || attempt == MaxAttempts
+                || (moved < TimeSpan.TicksPerMillisecond && (IsReal || attempt > 1));
             if (closeEnough && due > now)
             {
                 return;
@@ -81,7 +83,8 @@ internal sealed class Alarm(Clock clock, Action ring) : IDisposable
     {
         // The timer would otherwise keep the AsyncLocal values of whoever happened to set it first.
         using AsyncFlowControl flow = ExecutionContext.SuppressFlow();
-        ITimer timer = clock.Provider.CreateTimer(static alarm => ((Alarm)alarm!).Ring(), this, Timeout.InfiniteTimeSpan, Timeout.InfiniteTimeSpan);
+        ITimer timer = clock.Provider.CreateTimer(
+            static alarm => ((Alarm)alarm!).Ring(), this, Timeout.InfiniteTimeSpan, Timeout.InfiniteTimeSpan);
         IsReal = timer.GetType().Assembly == typeof(TimeProvider).Assembly;
         return timer;
     }

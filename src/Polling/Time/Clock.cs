@@ -65,8 +65,8 @@ internal sealed class Clock
     }
 
     /// <summary>Lets other work run. For work begun by <see cref="Start"/> or <see cref="Post(Func{Task})"/>.</summary>
-    public ConfiguredTaskAwaitable Yield() =>
-        Task.CompletedTask.ConfigureAwait(ConfigureAwaitOptions.ForceYielding | (IsTracked ? ConfigureAwaitOptions.ContinueOnCapturedContext : default));
+    public ConfiguredTaskAwaitable Yield() => Task.CompletedTask.ConfigureAwait(
+        ConfigureAwaitOptions.ForceYielding | (IsTracked ? ConfigureAwaitOptions.ContinueOnCapturedContext : default));
 
     /// <summary>
     /// Moves the awaiting code from a tracking clock's thread to the pool. Time stands still until that code next waits.
@@ -122,7 +122,8 @@ internal sealed class Clock
     /// </summary>
     public Task<T> Wait<T>(Task<T> promise, CancellationToken cancellationToken)
     {
-        Task<T> wait = promise.WaitAsync(IsTracked && !cancellationToken.CanBeCanceled ? NeverCanceled.Token : cancellationToken);
+        bool needsOwnTask = IsTracked && !cancellationToken.CanBeCanceled;
+        Task<T> wait = promise.WaitAsync(needsOwnTask ? NeverCanceled.Token : cancellationToken);
         Tracker?.WaitsFor(wait);
         return wait;
     }

@@ -16,7 +16,7 @@ internal static class Ticks
     /// <summary>The wait that an answer or an error names; 0 if it names none, or a negative one.</summary>
     public static long FromRetryAfter(TimeSpan? retryAfter) => Math.Max(0, retryAfter.GetValueOrDefault().Ticks);
 
-    public static TimeSpan ToSpan(long duration) => duration == Never ? Timeout.InfiniteTimeSpan : new TimeSpan(duration);
+    public static TimeSpan ToSpan(long duration) => duration == Never ? Timeout.InfiniteTimeSpan : new(duration);
 
     public static double ToSeconds(long duration) => (double)duration / TimeSpan.TicksPerSecond;
 
@@ -24,9 +24,13 @@ internal static class Ticks
     public static long SpacingOf(double perSecond) => (long)Math.Ceiling(TimeSpan.TicksPerSecond / perSecond);
 
     /// <summary>Adds a duration that is not negative.</summary>
-    public static long Add(long instant, long duration) => duration == Never || instant > Never - duration ? Never : instant + duration;
+    public static long Add(long instant, long duration) =>
+        duration == Never || instant > Never - duration ? Never : instant + duration;
 
     /// <summary>Moves a date, stopping at the ends of the calendar.</summary>
-    public static DateTimeOffset Add(DateTimeOffset date, long duration) =>
-        new(Math.Clamp(duration < 0 ? date.UtcTicks + duration : Add(date.UtcTicks, duration), 0, DateTimeOffset.MaxValue.UtcTicks), TimeSpan.Zero);
+    public static DateTimeOffset Add(DateTimeOffset date, long duration)
+    {
+        long ticks = duration < 0 ? date.UtcTicks + duration : Add(date.UtcTicks, duration);
+        return new(Math.Clamp(ticks, 0, DateTimeOffset.MaxValue.UtcTicks), TimeSpan.Zero);
+    }
 }

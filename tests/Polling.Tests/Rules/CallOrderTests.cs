@@ -32,6 +32,6 @@ public sealed class CallOrderTests
     private static Lanes[] Picks(Lanes waiting, int count, Hold hold = Hold.None)
     {
         CallOrder order = default;
-        return [.. Enumerable.Range(0, count).Select(_ => order.Next(waiting, new() { Hold = hold }))];
+        return [.. Enumerable.Range(0, count).Select(_ => order.Next(waiting, hold, hasTenants: false))];
     }
 }

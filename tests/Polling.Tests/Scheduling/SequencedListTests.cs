@@ -10,17 +10,21 @@ public sealed class SequencedListTests
             (seed, count, leaveShare) =>
             {
                 var random = new Random(seed);
-                SequencedList<Member> lineup = NewLineup();
+                var scheduler = new Scheduler(new Clock(null));
+                SequencedList<Member> lineup = new(scheduler);
                 List<Member> model = [];
-                for (int number = 1; number <= count; number++)
+                using (scheduler.Enter())
                 {
-                    model.Add(new(2 * number));
-                    lineup.Add(model[^1]);
-                    while (number % 200 == 0 && model.Count > 200 * (1 - leaveShare))
+                    for (int number = 1; number <= count; number++)
                     {
-                        int index = random.Next(model.Count);
-                        lineup.Remove(model[index]);
-                        model.RemoveAt(index);
+                        model.Add(new(2 * number));
+                        lineup.Add(model[^1]);
+                        while (number % 200 == 0 && model.Count > 200 * (1 - leaveShare))
+                        {
+                            int index = random.Next(model.Count);
+                            lineup.Remove(model[index]);
+                            model.RemoveAt(index);
+                        }
                     }
                 }
 
@@ -40,15 +44,14 @@ public sealed class SequencedListTests
     [Fact]
     public void A_visit_may_remove_each_member()
     {
-        SequencedList<Member> lineup = NewLineup();
-        Enumerable.Range(1, 1000).ToList().ForEach(number => lineup.Add(new(number)));
+        var scheduler = new Scheduler(new Clock(null));
+        SequencedList<Member> lineup = new(scheduler);
+        scheduler.InChunks(Enumerable.Range(1, 1000), number => lineup.Add(new(number)));
 
         lineup.VisitAll(lineup.Remove);
 
         Assert.Equal(0, lineup.Count);
     }
-
-    private static SequencedList<Member> NewLineup() => new(new Scheduler(new Clock(null)));
 
     private sealed record Member(long Sequence) : INumbered;
 }
