@@ -3,7 +3,7 @@ namespace Polling;
 /// <summary>What a run is waiting for. <see cref="RunLifecycle"/> says what may follow what.</summary>
 internal enum Phase : byte
 {
-    // Groups. A run is never in one itself, but in one of its members.
+    // These are groups of phases. A run is never in a group itself, only in one of its members.
     Queued,
     AwaitingAdmission,
     Creating,
@@ -11,56 +11,56 @@ internal enum Phase : byte
     Polling,
     Canceling,
 
-    /// <summary>For its first write. A run with no store passes through at once.</summary>
+    /// <summary>Waits for the run's first write. A run with no store passes through at once.</summary>
     AwaitingAcceptance,
 
-    /// <summary>For older runs with its key to end.</summary>
+    /// <summary>Waits for older runs with the same key to end.</summary>
     AwaitingKey,
 
-    /// <summary>In the queue, for a place among <see cref="PollingOptions.MaxActiveJobs"/>.</summary>
+    /// <summary>Waits in the queue for a place among <see cref="PollingOptions.MaxActiveJobs"/>.</summary>
     AwaitingRoom,
 
-    /// <summary>For a worker to make its first call.</summary>
+    /// <summary>Waits for a worker to make the first call.</summary>
     AwaitingWorker,
 
-    /// <summary>For the gate to let its first call through.</summary>
+    /// <summary>Waits for the gate to let the first call through.</summary>
     FirstCallAtGate,
 
-    /// <summary>For the write that says that a create is about to be sent.</summary>
+    /// <summary>Waits for the write that says that a create is about to be sent.</summary>
     SavingIntent,
 
-    /// <summary>For the answer to a create.</summary>
+    /// <summary>Waits for the answer to a create.</summary>
     CreateInFlight,
 
-    /// <summary>For the answer to a create, after which this process stops running it.</summary>
+    /// <summary>Waits for the answer to a create, after which this process lets go of the run.</summary>
     LastCreateInFlight,
 
-    /// <summary>For the time of its next call.</summary>
+    /// <summary>Waits for the time of the next call.</summary>
     Sleeping,
 
-    /// <summary>For the gate to let its next call through.</summary>
+    /// <summary>Waits for the gate to let the next call through.</summary>
     AtGate,
 
-    /// <summary>For the answer to a poll.</summary>
+    /// <summary>Waits for the answer to a poll.</summary>
     PollInFlight,
 
-    /// <summary>For the answer to a poll, after which this process stops running it.</summary>
+    /// <summary>Waits for the answer to a poll, after which this process lets go of the run.</summary>
     LastPollInFlight,
 
-    /// <summary>For the write that says that it has been stopped.</summary>
+    /// <summary>Waits for the write that says that the run has been stopped.</summary>
     SavingCancel,
 
-    /// <summary>For the remote cancel.</summary>
+    /// <summary>Waits for the remote cancel.</summary>
     CancelInFlight,
 
-    // For its end, which is decided, to be saved and reported. Until then users see the state that it was in.
+    // The end is decided, and waits to be saved and reported. Until then users see the state that the run was in.
     EndingWhileQueued,
     EndingWhileCreating,
     EndingWhileWaiting,
     EndingWhilePolling,
     EndingWhileCanceling,
 
-    // For nothing.
+    // These are final.
     Succeeded,
     Failed,
     Canceled,

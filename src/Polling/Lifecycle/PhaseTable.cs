@@ -4,7 +4,7 @@ using Stateless.Reflection;
 namespace Polling;
 
 /// <summary>
-/// <see cref="RunLifecycle"/> as a table. A machine for each run would retain 7 KB and allocate on every step.
+/// <see cref="RunLifecycle"/> as a table. A state machine for each run would retain 7 KB and allocate on every step.
 /// </summary>
 internal static class PhaseTable
 {

@@ -7,7 +7,7 @@ internal enum Trigger : byte
     NeedRoom,
     Admit,
 
-    /// <summary>It had started before a restart.</summary>
+    /// <summary>The run had started before a restart.</summary>
     Resume,
     QueueAtGate,
     Create,
@@ -15,10 +15,10 @@ internal enum Trigger : byte
     Poll,
     Wait,
 
-    /// <summary>This process is shutting down, and its call in flight may still answer.</summary>
+    /// <summary>This process is shutting down, and the run's call in flight may still answer.</summary>
     ShutDown,
 
-    /// <summary>A caller or its deadline wants it to end.</summary>
+    /// <summary>A caller cancels the run, or its deadline has passed.</summary>
     Stop,
     SendCancel,
     DecideEnd,

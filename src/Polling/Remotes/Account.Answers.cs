@@ -3,7 +3,7 @@ namespace Polling;
 // What an account learns from its calls' answers.
 internal sealed partial class Account
 {
-    // Its errors since its last good answer, among those of all tenants.
+    // This account's errors since its last good answer, as counted among those of all tenants.
     private ErrorStreak? _streak;
 
     /// <summary>Learns from a call, before its slot is released.</summary>
@@ -69,13 +69,13 @@ internal sealed partial class Account
         ErrorStreak streak = all.Availability.Judge(_streak, call.Permit.At);
         _streak = streak;
 
-        // Each tenant may have its own credentials, so their refusal is no reason to hold another's creates.
+        // Each tenant may have its own credentials, so a denial is no reason to hold another tenant's creates.
         if (call is { Signal: Signal.Failed, Denial: Denial.None })
         {
             all.OnFailure(this, call, streak, Now);
             if (all.Availability.Breaker.IsOpen)
             {
-                // A small tenant has too few runs to find that out by itself.
+                // A small tenant has too few runs to detect the outage by itself.
                 health.Availability.Breaker.Open(since: Now, Now);
             }
         }

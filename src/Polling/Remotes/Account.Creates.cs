@@ -3,18 +3,19 @@ namespace Polling;
 // What holds an account's creates back while its other calls go on: a remote that is full, or that may be down.
 internal sealed partial class Account
 {
-    /// <summary>The lanes of one of these are held or let go together.</summary>
+    /// <summary>The lanes in each entry are held or released together.</summary>
     private static readonly Lanes[] KindsOfCreate =
         [Lanes.RepeatedCreate, Lanes.UrgentCreate | Lanes.LaterCreate, Lanes.RefusedCreate, Lanes.FirstCreate];
 
     private readonly OpenWorkLimit _openWork;
 
-    // It counts for both queues, or accounts that cannot call would send each other from one to the other for ever.
+    // A turn counts for both create queues. Otherwise accounts that cannot call would send each other from one queue to
+    // the other for ever.
     private bool _hasTurn;
 
     public bool IsFull => _openWork.IsFull;
 
-    /// <summary>Since when errors have been holding its creates back. It is never if they are not.</summary>
+    /// <summary>Since when errors have been holding creates back; <see cref="Ticks.Never"/> if they are not.</summary>
     public long CreatesHeldSince
     {
         get
@@ -28,7 +29,7 @@ internal sealed partial class Account
         }
     }
 
-    // These are null where nothing is held.
+    // These are null if the settings hold no calls in an outage.
     private Availability? OwnAvailability => _remote.Settings.MaxOutage > 0 ? _health?.Availability : null;
 
     private Availability? RemoteAvailability => _remote.AllTenants?.Availability;
@@ -36,7 +37,7 @@ internal sealed partial class Account
     private bool IsInDoubt => OwnAvailability is { Creates.IsInDoubt: true }
         || RemoteAvailability is { Creates.IsInDoubt: true };
 
-    /// <summary>Counts a run towards the limit of open work, or no longer.</summary>
+    /// <summary>Sets how far a run counts towards the limit of open work.</summary>
     public void SetOccupancy(Caller run, Occupancy occupancy)
     {
         if (run.Occupancy != occupancy)
@@ -64,7 +65,7 @@ internal sealed partial class Account
         RemoteAvailability?.Creates.OnCreateResumed(age);
     }
 
-    /// <summary>It has come to the front of a <see cref="CreateQueue"/>.</summary>
+    /// <summary>The account has come to the front of a <see cref="CreateQueue"/>.</summary>
     public Call? TakeTurn()
     {
         _hasTurn = true;
@@ -73,7 +74,7 @@ internal sealed partial class Account
         return call;
     }
 
-    /// <summary>Those of some lanes that are held back now.</summary>
+    /// <summary>Which of these lanes are held back now.</summary>
     private Lanes HeldOf(Lanes lanes)
     {
         if ((lanes & Lanes.Creates) == 0 || !(IsInDoubt || IsFull))
@@ -94,8 +95,8 @@ internal sealed partial class Account
         return lanes & held;
     }
 
-    /// <summary>Sees to it that the account is woken when some lanes that are held may go.</summary>
-    /// <returns>When it must wake itself for that.</returns>
+    /// <summary>Arranges for the account to be woken when the held lanes may go.</summary>
+    /// <returns>When the account must wake itself for that.</returns>
     private long AwaitRelease(Lanes held)
     {
         long due = Ticks.Never;
@@ -129,7 +130,7 @@ internal sealed partial class Account
 
     private CreateQueue? QueueOfAll(Lanes kind) => _remote.AllTenants?.QueueOf(isRepeat: kind == Lanes.RepeatedCreate);
 
-    /// <summary>Notes a create that is let through, and marks its pass.</summary>
+    /// <summary>Notes a create that is let through, and marks its permit.</summary>
     private Permit StartCreate(Caller run, Lanes lane, Permit permit)
     {
         bool isRepeat = lane == Lanes.RepeatedCreate;

@@ -5,7 +5,7 @@ internal sealed partial class Account
 {
     private long _reportedPermits;
 
-    /// <summary>It makes no call before its first grant.</summary>
+    /// <summary>Blocks all calls until the first grant.</summary>
     public void AwaitShare() => _limits.KeepTo(new(SetRate is null ? null : 0, Slots: 0), Now);
 
     public AccountReport TakeReport()
@@ -36,7 +36,7 @@ internal sealed partial class Account
         _limits.KeepTo(grant.Share, Now);
         _health?.Follow(grant.Guidance, Now);
 
-        // What others are finding out is not stale, however long ago this one's last call was.
+        // What other processes are finding out is not stale, however long ago this process made its last call.
         if (grant.Guidance is { SlowedTo: not null } or { DownFor: not null })
         {
             _lastCallAt = Now;

@@ -1,14 +1,14 @@
 namespace Polling;
 
 /// <summary>
-/// What shares one quota and one health at a remote: all its runs, or one tenant's. It lets the calls through that wait
-/// at its jobs' gates, and is booked for the next one's time. The scheduler's lock guards it.
+/// The runs that share one quota and one health at a remote: all the remote's runs, or one tenant's. The account lets
+/// through the calls that wait at its jobs' gates, and is scheduled for the time of the next one.
 /// </summary>
 internal sealed partial class Account : Schedulable, INumbered
 {
     private readonly Remote _remote;
 
-    // The gates that have callers. One that is served goes to the back.
+    // The gates that have callers. A gate that is served goes to the back.
     private readonly List<CallGate> _gates = [];
     private readonly RemoteHealth? _health;
     private HoldAlarm? _holdAlarm;
@@ -17,7 +17,7 @@ internal sealed partial class Account : Schedulable, INumbered
     private long _permits;
     private long _lastCallAt;
 
-    // The callers in line, those of them that are in no trouble, and those that have a tenant.
+    // The queued callers: all of them, those with no recent errors, and those that have a tenant.
     private int _waiting;
     private int _untroubled;
     private int _withTenant;
@@ -49,7 +49,7 @@ internal sealed partial class Account : Schedulable, INumbered
 
     public double? LearnedRate => _health?.RateAt(Now);
 
-    // A shutdown is the last chance of the remote cancels.
+    // A shutdown lifts any hold, since it is the last chance to send remote cancels.
     public Hold Hold => State == RemoteState.Healthy || _remote.IsStopping ? Hold.None : _health!.Hold;
 
     private long Now => _remote.Scheduler.Now;
@@ -58,7 +58,9 @@ internal sealed partial class Account : Schedulable, INumbered
     private long StaleAt =>
         _limits.InFlight > 0 || _health is null ? Ticks.Never : _health.Availability.StaleAt(_lastCallAt);
 
-    /// <summary>Whether a call may go now, without standing in line. Creates that are held are ahead of nobody.</summary>
+    /// <summary>
+    /// Whether a call may go now, without being queued. Creates that are held do not block other calls.
+    /// </summary>
     public bool IsOpenTo(Lanes lane)
     {
         Lanes waiting = WaitingLanes();
@@ -68,7 +70,7 @@ internal sealed partial class Account : Schedulable, INumbered
             && NextFree(Hold.None) <= Now;
     }
 
-    /// <summary>What a run waits for that is asleep or in line.</summary>
+    /// <summary>What a sleeping or queued run waits for.</summary>
     public WaitReason WaitReasonOf(Caller run, bool hasStarted) => run.Lane switch
     {
         _ when _remote.IsPaused => WaitReason.Paused,
@@ -155,7 +157,10 @@ internal sealed partial class Account : Schedulable, INumbered
         PlanNext();
     }
 
-    /// <summary>Books the account for its next call. A gate that its job holds back wakes it in its own time.</summary>
+    /// <summary>
+    /// Schedules the account for its next call. If a job's own limits hold a gate back, <see cref="JobGates"/> wakes
+    /// the account instead.
+    /// </summary>
     public void PlanNext()
     {
         _remote.Scheduler.AssertLockHeld();
@@ -184,7 +189,7 @@ internal sealed partial class Account : Schedulable, INumbered
 
         Lanes lane = _order.Next(ready, hold, hasTenants: Tenant is null && _withTenant > 0);
 
-        // Runs that fail by their own fault tend to stand together, so probes come from either end of the line in turn.
+        // Runs that fail by their own fault tend to be queued together, so probes come from each end in turn.
         _probesFromBack = hold != Hold.None && !_probesFromBack;
         bool isFromBack = _probesFromBack && lane is Lanes.Poll or Lanes.FirstCreate;
         if ((lane & Lanes.Starts) != 0 && _openWork.TriesNewest)
@@ -253,8 +258,8 @@ internal sealed partial class Account : Schedulable, INumbered
         : Math.Max(_limits.NextFree, _health?.NextCallAt(Now, hold, _untroubled > 0) ?? long.MinValue);
 
     /// <summary>
-    /// With nobody in line: forgets what is stale, and leaves the remote if it is a tenant's and has no more to
-    /// remember.
+    /// If no call is queued, forgets what is stale. A tenant's account that is unused and has nothing more to remember
+    /// is removed from the remote.
     /// </summary>
     private void PlanIdle()
     {

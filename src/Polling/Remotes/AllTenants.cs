@@ -1,18 +1,17 @@
 namespace Polling;
 
-/// <summary>
-/// An outage that is spread over tenants with accounts of their own. The scheduler's lock guards it.
-/// </summary>
+/// <summary>Detects an outage that is spread over tenants with accounts of their own.</summary>
 /// <remarks>
 /// It applies the rules of one account to the whole remote, with the tenants in the place of the runs. So one tenant's
-/// trouble concerns no other, and the creates of all tenants share one series of probes.
+/// errors affect no other tenant, and the creates of all tenants share one series of probes.
 /// </remarks>
 internal sealed class AllTenants
 {
     private readonly CreateQueue _risky;
     private readonly CreateQueue _repeats;
 
-    // The first tenant that has failed since the last good answer, and whether a second has. No tenant's name is empty.
+    // The first tenant that has failed since the last good answer, and whether a second has. An empty name stands for
+    // the shared account.
     private string? _firstFailing;
     private bool _isSpread;
     private long _lastFailureAt;
@@ -25,7 +24,7 @@ internal sealed class AllTenants
 
     public Availability Availability { get; } = new();
 
-    /// <summary>The accounts whose creates it holds back.</summary>
+    /// <summary>The accounts whose creates are held back.</summary>
     public CreateQueue QueueOf(bool isRepeat) => isRepeat ? _repeats : _risky;
 
     public void OnGoodAnswer(Permit permit, long now)
@@ -37,7 +36,7 @@ internal sealed class AllTenants
     }
 
     /// <summary>A call had a transient error other than throttling.</summary>
-    /// <param name="account">Whose call it was.</param>
+    /// <param name="account">The call's account.</param>
     /// <param name="call">The call.</param>
     /// <param name="streak">The errors of the account.</param>
     /// <param name="now">The time of the error.</param>

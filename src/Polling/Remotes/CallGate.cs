@@ -2,9 +2,8 @@ namespace Polling;
 
 /// <summary>
 /// Where one job's calls to one account wait. A call passes when the job's own limits and the account both allow it.
-/// The scheduler's lock guards it.
 /// </summary>
-/// <remarks>The job's limits do not hold for remote cancels.</remarks>
+/// <remarks>The job's limits do not apply to remote cancels.</remarks>
 internal sealed class CallGate(JobGates job, Account account)
 {
     private FairQueue?[]? _lanes;
@@ -25,7 +24,7 @@ internal sealed class CallGate(JobGates job, Account account)
     /// <summary>The lanes that have callers.</summary>
     public Lanes Waiting { get; private set; }
 
-    /// <summary>Those of them that the job's own limits would let through now.</summary>
+    /// <summary>The waiting lanes that the job's own limits would let through now.</summary>
     public Lanes Ready => (Waiting & ~Lanes.Cancel) == 0 || job.IsOpenTo(this) ? Waiting : Waiting & Lanes.Cancel;
 
     /// <summary>Whether no rate, set or learned, depends on the moment at which a call starts.</summary>
@@ -58,7 +57,7 @@ internal sealed class CallGate(JobGates job, Account account)
         return false;
     }
 
-    /// <summary>Moves a run ahead that has waited for too long.</summary>
+    /// <summary>Moves a run that has waited for too long to an urgent lane.</summary>
     public void MakeUrgent(Caller caller)
     {
         Lanes urgent = (caller.Lane & Lanes.Polls) != 0 ? Lanes.UrgentPoll : Lanes.UrgentCreate;
@@ -78,7 +77,7 @@ internal sealed class CallGate(JobGates job, Account account)
 
     /// <summary>For the account: lets the next caller of a lane through.</summary>
     /// <param name="lane">One of <see cref="Ready"/>.</param>
-    /// <param name="newest">Whether to take it from the back.</param>
+    /// <param name="newest">Whether to take the caller from the back of the lane.</param>
     public (Caller Caller, Permit Permit) LetThrough(Lanes lane, bool newest)
     {
         Caller caller = QueueOf(lane).Take(newest);
@@ -88,7 +87,7 @@ internal sealed class CallGate(JobGates job, Account account)
     }
 
     /// <summary>
-    /// Whether a call may still start that was let through earlier, and has been held back since by a write.
+    /// Whether a call may still start on a permit that it got earlier, before it had to wait for a write.
     /// </summary>
     public bool TryKeepTurn(Permit permit, long now)
     {

@@ -12,7 +12,7 @@ internal struct CallLimits(int maxConcurrent, double? maxPerSecond)
     /// <summary>The first instant at which another call may start; never while all the slots are taken.</summary>
     public readonly long NextFree => InFlight >= _slots ? Ticks.Never : Rate?.NextFree ?? long.MinValue;
 
-    /// <summary>All of the limits, unless they are shared with other processes.</summary>
+    /// <summary>This process's part of the limits: all of them, unless they are shared with other processes.</summary>
     public readonly LimitShare Share => new(Rate?.PerSecond, _slots);
 
     public void KeepTo(LimitShare share, long now)

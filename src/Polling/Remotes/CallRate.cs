@@ -1,10 +1,11 @@
 namespace Polling;
 
-/// <summary>Spaces calls evenly, with never more than the limit in any one second.</summary>
+/// <summary>A rate limiter that spaces calls evenly, with never more than the limit in any one second.</summary>
 internal sealed class CallRate(double perSecond)
 {
     /// <summary>
-    /// A turn can be put off by this much. It is under a second, so that no other call has been counting on its end.
+    /// A turn can be put off by this much. It is under a second, so that no other call has yet relied on the turn
+    /// leaving the window.
     /// </summary>
     private const long LongestLag = 500 * TimeSpan.TicksPerMillisecond;
 
@@ -17,7 +18,7 @@ internal sealed class CallRate(double perSecond)
     private long _next = long.MinValue;
     private long _newest = long.MinValue;
 
-    /// <summary>It is zero only for a share of a cluster's rate.</summary>
+    /// <summary>The limit. Only a share of a cluster's rate can be zero.</summary>
     public double PerSecond { get; private set; } = perSecond;
 
     /// <summary>The first instant at which another call may start.</summary>
@@ -25,17 +26,20 @@ internal sealed class CallRate(double perSecond)
         : _window.Count - (_voided?.Count ?? 0) < _perWindow ? _next
         : Math.Max(_next, _window.Peek() + TimeSpan.TicksPerSecond);
 
-    /// <summary>From then on it is as good as new.</summary>
+    /// <summary>From this instant, the limiter behaves like a new one.</summary>
     public long IdleAt => Math.Max(_next, _newest + TimeSpan.TicksPerSecond);
 
     public void Take(long now, bool hadToWait)
     {
-        // Real timers ring late by milliseconds. Without making up for that, a high limit could not be reached.
+        // Real timers fire late by milliseconds. Without making up for that, a high limit could not be reached.
         _next = Ticks.Add(Math.Max(_next, hadToWait ? now - Ticks.TimerSlack : now), _spacing);
         AddToWindow(now);
     }
 
-    /// <summary>What is left of the wait is served at the new rate, so that passing a rate around gains no calls.</summary>
+    /// <summary>
+    /// Changes the rate. The rest of the current wait is scaled to the new rate, so that passing a rate between
+    /// processes gains no calls.
+    /// </summary>
     public void Change(double newRate, long now)
     {
         PerSecond = newRate;
@@ -88,7 +92,7 @@ internal sealed class CallRate(double perSecond)
         {
             if (_voided is { Count: > 0 } && _voided.Peek() <= oldest)
             {
-                // One that is older has left the window already.
+                // A voided entry that is older than this one has left the window already.
                 if (_voided.Dequeue() == oldest)
                 {
                     _window.Dequeue();

@@ -1,24 +1,24 @@
 namespace Polling;
 
-/// <summary>A sleeper whose calls go through a <see cref="CallGate"/>: a run, or a remote cancel.</summary>
+/// <summary>Something whose calls go through a <see cref="CallGate"/>: a run, or a remote cancel.</summary>
 internal abstract class Caller : Schedulable
 {
-    /// <summary>The lane that it stands in, if any. Only the gate sets it.</summary>
+    /// <summary>The lane in which the caller is queued, if any. Only the gate sets it.</summary>
     internal Lanes Lane;
 
-    /// <summary>
-    /// Counts the times that it has left a lane, so that an entry which it left behind there is known as stale.
-    /// </summary>
+    /// <summary>How often the caller has left a lane. An entry in a lane with an earlier count is stale.</summary>
     internal ushort Moves;
 
-    /// <summary>Only its account sets it.</summary>
+    /// <summary>Only the caller's account sets this.</summary>
     internal Occupancy Occupancy;
 
     public abstract string? Tenant { get; }
 
-    /// <summary>Null unless its last call went badly. Only the gate sets it, and not while it stands in line.</summary>
+    /// <summary>
+    /// Null unless the last call went badly. Only the gate sets it, and not while the caller is queued.
+    /// </summary>
     internal abstract RecentErrors? RecentErrors { get; set; }
 
-    /// <summary>Its turn has come, and it holds a slot that it must release.</summary>
+    /// <summary>The caller's turn has come. It holds a slot, which it must release.</summary>
     internal abstract Call? Proceed(Permit permit);
 }

@@ -2,10 +2,9 @@ namespace Polling;
 
 /// <summary>
 /// The accounts whose creates wait for <see cref="AllTenants"/>. It wakes them in turn, for as long as a create may go.
-/// The scheduler's lock guards it.
 /// </summary>
 /// <param name="scheduler">The remote's scheduler.</param>
-/// <param name="availability">That of the whole remote.</param>
+/// <param name="availability">The availability of the whole remote.</param>
 /// <param name="isRepeat">Whether the creates are those of <see cref="Lanes.RepeatedCreate"/>.</param>
 internal sealed class CreateQueue(Scheduler scheduler, Availability availability, bool isRepeat) : Schedulable
 {
@@ -20,7 +19,10 @@ internal sealed class CreateQueue(Scheduler scheduler, Availability availability
     public bool NeedsTurn => !IsEmpty && availability.NeedsTurn(isRepeat, scheduler.Now);
 
     /// <param name="account">An account that may be in the queue already.</param>
-    /// <param name="isFailing">One that is not goes to the front, since it may be that only the others are broken.</param>
+    /// <param name="isFailing">
+    /// Whether the account has errors. An account without any goes to the front, since it may be that only the others
+    /// are broken.
+    /// </param>
     public void Add(Account account, bool isFailing)
     {
         if (!_places.ContainsKey(account))

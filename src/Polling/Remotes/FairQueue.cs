@@ -2,7 +2,7 @@ namespace Polling;
 
 /// <summary>The callers in one lane: each tenant's in their order, and the tenants in turn.</summary>
 /// <remarks>
-/// A caller that leaves only makes its entry stale. The entry goes when it is met, or when the lane is empty.
+/// A caller that leaves only makes its entry stale. The entry is dropped when it is reached, or when the lane is empty.
 /// </remarks>
 internal sealed class FairQueue
 {
@@ -12,7 +12,7 @@ internal sealed class FairQueue
     private Dictionary<string, Flow>? _byTenant;
     private Queue<Flow> _turns = new();
 
-    // It goes to the back only at the next turn, so that a tenant who comes meanwhile is ahead of it.
+    // This flow is queued again only at the next turn, so that a tenant who arrives meanwhile is ahead of it.
     private Flow? _lastServed;
 
     public int Count { get; private set; }
@@ -33,8 +33,10 @@ internal sealed class FairQueue
         Count++;
     }
 
-    /// <summary>The caller whose turn it is. It counts until <see cref="Remove"/>.</summary>
-    /// <param name="newest">Whether to take that tenant's newest, and not its oldest.</param>
+    /// <summary>
+    /// Takes the caller whose turn it is. The caller stays in <see cref="Count"/> until <see cref="Remove"/>.
+    /// </summary>
+    /// <param name="newest">Whether to take that tenant's newest caller, and not its oldest.</param>
     public Caller Take(bool newest)
     {
         if (_lastServed is not null)

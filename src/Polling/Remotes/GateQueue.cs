@@ -2,7 +2,7 @@ namespace Polling;
 
 /// <summary>The gates that wait for one job's own limits.</summary>
 /// <remarks>
-/// Each stands in the lane of its most pressing call, so that the order of calls holds across accounts too.
+/// Each gate is queued in the lane of its most pressing call, so that the order of calls holds across accounts too.
 /// </remarks>
 internal sealed class GateQueue
 {

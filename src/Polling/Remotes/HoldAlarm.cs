@@ -1,10 +1,12 @@
 namespace Polling;
 
 /// <summary>
-/// Wakes an account's runs that stand in line to start, before any of them can have been held for <c>MaxOutage</c>.
-/// From then on each books its own limit. The scheduler's lock guards it.
+/// Wakes an account's runs that are queued to start, before any of them can have been held for <c>MaxOutage</c>. From
+/// then on each run schedules its own limit.
 /// </summary>
-/// <remarks>Few runs ever wait that long, and a booking for each would make a burst of starts cost more memory.</remarks>
+/// <remarks>
+/// Few runs ever wait that long, and a timer entry for each would make a burst of starts cost more memory.
+/// </remarks>
 /// <param name="remote">The account's remote.</param>
 /// <param name="gates">The account's gates that have callers.</param>
 internal sealed class HoldAlarm(Remote remote, List<CallGate> gates) : Schedulable

@@ -1,8 +1,6 @@
 namespace Polling;
 
-/// <summary>
-/// One job's way to its remote: its own limits, and a gate to each account. The scheduler's lock guards it.
-/// </summary>
+/// <summary>One job's way to its remote: the job's own limits, and a gate to each account.</summary>
 /// <remarks>Where tenants have their own accounts, their gates take turns at the job's limits.</remarks>
 internal sealed class JobGates : Schedulable
 {
@@ -68,7 +66,7 @@ internal sealed class JobGates : Schedulable
     public bool IsOpenTo(CallGate gate) => _limits.NextFree <= Scheduler.Now && _queue?.IsAheadOf(gate) != true;
 
     /// <summary>
-    /// The gate has calls that only the job's limits hold back. Its account is woken when it is their turn.
+    /// Queues a gate whose calls only the job's limits hold back. Its account is woken when it is the gate's turn.
     /// </summary>
     public void Await(CallGate gate)
     {
@@ -100,7 +98,7 @@ internal sealed class JobGates : Schedulable
 
     internal override Call? Wake()
     {
-        // A turn that was put off may have moved the next one since this was booked.
+        // A turn that was put off may have delayed the next turn since this wake was scheduled.
         Call? call = _limits.NextFree <= Scheduler.Now ? _queue!.GiveTurn().Account.Wake() : null;
         PlanNext();
         return call;

@@ -1,6 +1,6 @@
 namespace Polling;
 
-/// <summary>A remote as a cluster sees it. Each member takes the lock itself, in stretches.</summary>
+/// <summary>A remote as a cluster sees it. Each method takes the scheduler's lock itself, in chunks.</summary>
 internal interface ISharedRemote
 {
     string Name { get; }
@@ -17,14 +17,16 @@ internal sealed partial class Remote : ISharedRemote
     /// <summary>Null in a single process.</summary>
     public IRemoteCluster? Cluster { get; private set; }
 
-    /// <summary>Whether a new account must wait for a grant: there are limits to share, or the remote may be paused or down.</summary>
+    /// <summary>
+    /// Whether a new account must wait for a grant: there are limits to share, or the remote may be paused or down.
+    /// </summary>
     private bool NeedsGrant => Cluster is not null
         && (_whole is null
             || Settings.Adaptive
             || Settings.MaxCallsPerSecond is not null
             || Settings.MaxConcurrentCalls != int.MaxValue);
 
-    /// <summary>Before its first run.</summary>
+    /// <summary>Shares the remote with a cluster. It must be called before the remote's first run.</summary>
     public void Join(IRemoteCluster cluster)
     {
         using (Scheduler.Enter())

@@ -5,8 +5,8 @@ internal interface IRemoteTelemetry
 {
     /// <param name="remote">The remote's name.</param>
     /// <param name="tenant">The tenant, if the change is of its own account.</param>
-    /// <param name="before">How it was.</param>
-    /// <param name="now">How it is.</param>
+    /// <param name="before">The previous state.</param>
+    /// <param name="now">The new state.</param>
     void StateChanged(string remote, string? tenant, RemoteState before, RemoteState now);
 
     void CredentialsRefused(string remote, string? tenant);
@@ -17,7 +17,7 @@ internal interface IRemoteTelemetry
 /// <summary>A remote at one moment.</summary>
 /// <param name="Name">Its name.</param>
 /// <param name="Rate">The calls a second that its shared account allows, as set or learned; null for any.</param>
-/// <param name="Waiting">The calls that are due and stand in line.</param>
+/// <param name="Waiting">The calls that are due and queued.</param>
 /// <param name="Healthy">Its accounts that are neither slowed nor down.</param>
 /// <param name="Slowed">Its accounts that throttle.</param>
 /// <param name="Down">Its accounts that have an outage.</param>
@@ -26,14 +26,14 @@ internal interface IRemoteTelemetry
 internal readonly record struct RemoteSummary(
     string Name, double? Rate, int Waiting, int Healthy, int Slowed, int Down, bool IsPaused, CallCounts Calls)
 {
-    /// <summary>Those of the accounts that are down whose credentials it refuses.</summary>
+    /// <summary>How many of the accounts are down because the remote refuses their credentials.</summary>
     public int Unauthorized { get; init; }
 }
 
 /// <summary>Calls, by what came of them.</summary>
 internal record struct CallCounts(long Answered, long Throttled, long Failed);
 
-/// <summary>The service that some jobs call, and its accounts. The scheduler's lock guards it.</summary>
+/// <summary>The service that some jobs call, and its accounts.</summary>
 internal sealed partial class Remote
 {
     public readonly RemoteSettings Settings;
@@ -67,15 +67,18 @@ internal sealed partial class Remote
     /// <summary>Null unless tenants have their own accounts, and calls are held in an outage.</summary>
     public AllTenants? AllTenants { get; }
 
-    /// <summary>The calls that stand in line. Its accounts keep the count.</summary>
+    /// <summary>The number of queued calls. The accounts keep this count.</summary>
     public int Waiting { get; set; }
 
     public bool IsStopping { get; private set; }
 
-    /// <summary>Whether somebody holds its calls. A shutdown ends that, as the last chance of the remote cancels.</summary>
+    /// <summary>
+    /// Whether somebody holds the remote's calls. A shutdown ends the pause, since it is the last chance to send remote
+    /// cancels.
+    /// </summary>
     public bool IsPaused { get; private set; }
 
-    /// <summary>It is never during a pause.</summary>
+    /// <summary>When the last pause ended; <see cref="Ticks.Never"/> during a pause.</summary>
     public long PauseEndedAt { get; private set; } = long.MinValue;
 
     public void Count(in CallReport call)
@@ -144,7 +147,7 @@ internal sealed partial class Remote
 
     public void OnCapFound(Account account) => Scheduler.AfterLock(() => _telemetry.CapFound(Name, account.Tenant));
 
-    /// <summary>It takes the lock itself.</summary>
+    /// <summary>Takes the scheduler's lock itself.</summary>
     public RemoteSummary Summarize()
     {
         using (Scheduler.Enter())
@@ -159,7 +162,7 @@ internal sealed partial class Remote
         }
     }
 
-    /// <summary>It takes the lock itself, in stretches.</summary>
+    /// <summary>Takes the scheduler's lock itself, in chunks.</summary>
     /// <returns>Whether that was a change.</returns>
     public bool TrySetPaused(bool isPaused)
     {
@@ -180,7 +183,7 @@ internal sealed partial class Remote
     }
 
     /// <summary>
-    /// Lifts the holds, and lets go of the timer once nobody waits. It takes the lock itself, in stretches.
+    /// Lifts the holds, and releases the timer once nobody waits. It takes the scheduler's lock itself, in chunks.
     /// </summary>
     public void OnShutdown()
     {

@@ -2,7 +2,9 @@ namespace Polling;
 
 internal static class Shrinking
 {
-    /// <summary>Tenants that have come and gone must not leave a table at its size.</summary>
+    /// <summary>
+    /// Removes a key and frees spare capacity, so that tenants that have come and gone leave no large table behind.
+    /// </summary>
     public static void RemoveAndShrink<TKey, TValue>(this Dictionary<TKey, TValue> table, TKey key)
         where TKey : notnull
     {

@@ -7,12 +7,14 @@ internal struct AcceptedRate()
     private RecentRate _lately = new(TimeSpan.TicksPerMinute);
     private long _newest;
 
-    /// <summary>Up to the newest call that is known to be accepted. Later ones may not have answered yet.</summary>
+    /// <summary>
+    /// The rate up to the newest call that is known to be accepted. Later calls may not have answered yet.
+    /// </summary>
     public readonly double Current => _now.UntilEvent(_newest);
 
     /// <summary>
-    /// Over a spell of calls and the lockout after it. Neither span can show more than the quota, so the higher is the
-    /// nearer.
+    /// The rate over a run of accepted calls and the quota exhaustion that followed. Neither span can show more than
+    /// the quota, so the higher rate is the closer estimate.
     /// </summary>
     public readonly double Until(long exhaustionEnd) =>
         Math.Max(_now.Until(exhaustionEnd), _lately.Until(exhaustionEnd));
@@ -24,7 +26,7 @@ internal struct AcceptedRate()
         _lately.Add(madeAt);
     }
 
-    /// <summary>A pause that nobody asked for says nothing about the quota, and is left out.</summary>
+    /// <summary>Leaves out a pause that the remote did not ask for, since it says nothing about the quota.</summary>
     public void OnPause(long length, long endedAt)
     {
         _now.OnPause(length, endedAt);

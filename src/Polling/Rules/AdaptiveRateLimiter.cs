@@ -1,10 +1,18 @@
 namespace Polling;
 
-/// <summary>Finds the rate of calls that a remote accepts. A pure policy on ticks.</summary>
+/// <summary>
+/// An adaptive rate limiter: it finds the rate of calls that a remote accepts. A pure policy on ticks.
+/// </summary>
 /// <remarks>
-/// After a wave of throttling, the rate is just under the ceiling, which is what was being accepted. It then climbs,
-/// slowly near that ceiling and ever faster past it. While a ceiling is only one of the <see cref="UnconfirmedRateLimits"/>,
-/// the rate grows back within seconds.
+/// <para>
+/// The usual one (AIMD) cuts its rate by a fixed factor on each throttled call, and raises it at a steady pace. This
+/// one ignores a stray 429 and reacts only to a burst. It then sets the rate just under the ceiling, which is the rate
+/// that the remote was measured to accept. From there the rate climbs, slowly near the ceiling and ever faster past it.
+/// </para>
+/// <para>
+/// It also checks that the rate was to blame. Until a ceiling is confirmed (see <see cref="UnconfirmedRateLimits"/>),
+/// the rate grows back within seconds. If cuts do not help (see <see cref="RateCutMonitor"/>), the limit is dropped.
+/// </para>
 /// </remarks>
 internal sealed class AdaptiveRateLimiter
 {
@@ -15,10 +23,12 @@ internal sealed class AdaptiveRateLimiter
     private const double UsualClimb = 12;
     private const double SlowestClimb = 60;
 
-    /// <summary>After so many calls that were all repeats, repeats are the only evidence that there is.</summary>
+    /// <summary>
+    /// After this many calls that were all repeats, a throttled repeat counts as evidence: there is no other.
+    /// </summary>
     private const int RepeatsAlone = 10;
 
-    /// <summary>How long a share of calls that is refused at any rate is taken as normal.</summary>
+    /// <summary>How long it stays normal that the remote refuses a share of the calls at any rate.</summary>
     private const long BackgroundLasts = 10 * Minute;
 
     private const long Second = TimeSpan.TicksPerSecond;
@@ -46,7 +56,7 @@ internal sealed class AdaptiveRateLimiter
     public QuotaExhaustion? QuotaExhaustion { get; private set; }
 
     /// <param name="permit">The call.</param>
-    /// <param name="hadToWait">Whether it stood in line, which shows that there is demand for more.</param>
+    /// <param name="hadToWait">Whether the call was queued, which shows that there is demand for a higher rate.</param>
     public void OnPermit(Permit permit, bool hadToWait)
     {
         if (_lastPermit.Number == 0)
@@ -67,7 +77,7 @@ internal sealed class AdaptiveRateLimiter
     }
 
     /// <param name="permit">The call.</param>
-    /// <param name="recent">That of its run, before the call.</param>
+    /// <param name="recent">The errors of the call's run, before this call.</param>
     /// <param name="now">The time of the answer.</param>
     public void OnAccepted(Permit permit, RecentErrors recent, long now)
     {
@@ -93,7 +103,9 @@ internal sealed class AdaptiveRateLimiter
         }
     }
 
-    /// <summary>All that an accepted call needs while the remote is not slowed and its run was not throttled.</summary>
+    /// <summary>
+    /// Counts an accepted call. That is enough while the remote is not slowed and the run was not throttled.
+    /// </summary>
     public void Count(Permit permit, RecentErrors recent)
     {
         if (recent.Throttles == 0)
@@ -108,7 +120,7 @@ internal sealed class AdaptiveRateLimiter
     }
 
     /// <param name="call">The call.</param>
-    /// <param name="recent">That of its run, before the call.</param>
+    /// <param name="recent">The errors of the call's run, before this call.</param>
     /// <param name="now">The time of the answer.</param>
     public void OnThrottled(in CallReport call, RecentErrors recent, long now)
     {
@@ -120,7 +132,7 @@ internal sealed class AdaptiveRateLimiter
             _lastFreshCall = permit.Number;
         }
 
-        // A run that is throttled again and again may be so at any rate.
+        // A run that is throttled again and again may be throttled whatever the rate.
         bool isEvidence = recent.Throttles == 0
             || (recent.Throttles == 1 && _confirmed is not null && permit.Number - _lastFreshCall > RepeatsAlone);
         if (isEvidence && QuotaExhaustion is null && permit.Number > _lastCallOfExhaustion)
@@ -146,7 +158,7 @@ internal sealed class AdaptiveRateLimiter
         }
     }
 
-    // A low rate takes longer to show what it can bear.
+    // At a low rate it takes longer to see what the remote accepts, so the climb is slower.
     private static Ceiling Measured(double rate) =>
         new(Math.Max(rate, LowestRate), Math.Clamp(60 / rate, UsualClimb, SlowestClimb));
 
@@ -178,7 +190,7 @@ internal sealed class AdaptiveRateLimiter
                 return;
             }
 
-            // A light wave past the ceiling has found the new one. Below it, it waits for proof.
+            // A light burst above the confirmed ceiling has found the new ceiling. A lower one must be confirmed first.
             AddUnconfirmed(ceiling, permit.Number, now);
             if (ceiling.Rate > confirmed.Rate)
             {
@@ -197,7 +209,7 @@ internal sealed class AdaptiveRateLimiter
         bool isLong = seconds > 1.5 * SlowestClimb;
         double accepted = isLong ? _accepted.Current : _accepted.Until(endedAt);
 
-        // Only lockouts that keep coming are windows to aim at. A single one may have nothing to do with the rate.
+        // Only exhaustion that keeps recurring shows a quota window. A single one may be unrelated to the rate.
         bool isWindow = !isLong && QuotaExhaustion.Since < _lastExhaustionAt + (2 * Minute);
         Ceiling ceiling = isWindow
             ? new(Math.Max(accepted, LowestRate), Math.Clamp(seconds * seconds, QuickClimb, SlowestClimb))
@@ -247,7 +259,7 @@ internal sealed class AdaptiveRateLimiter
         Rate = ShareOfCeiling * ceiling.Rate;
     }
 
-    /// <summary>The rate doubles in under a second, and is dropped if nothing comes of the suspicion.</summary>
+    /// <summary>Doubles the rate in under a second, and drops the limit if the ceiling is never confirmed.</summary>
     private double? GrowUnconfirmed(double rate, long now)
     {
         bool isUnneeded = now - _lastBurst.At > 10 * Second && rate > 10 + _accepted.Current;

@@ -8,10 +8,10 @@ internal enum Verdict : byte
     Fail,
 }
 
-/// <summary>What a run's journal has made of an answer outside the lock. Only that journal reads it.</summary>
+/// <summary>What a run's journal has prepared from an answer, outside the lock. Only that journal reads it.</summary>
 internal abstract record AnswerDraft;
 
-/// <summary>What came of a create or poll call, with every question that needs user code already asked.</summary>
+/// <summary>The result of a create or poll call. Whatever needs user code has already been worked out.</summary>
 internal struct Answer<TResult>
 {
     public PollOutcome<TResult> Outcome;
@@ -30,11 +30,11 @@ internal struct Answer<TResult>
     /// <summary>The wait from the user's own schedule.</summary>
     public TimeSpan? GeneratedWait;
 
-    /// <summary>What the store is to have after this answer, if there is a store.</summary>
+    /// <summary>What to save after this answer, if there is a store.</summary>
     public AnswerDraft? Draft;
 
     /// <summary>
-    /// For a create that answers late: whether it would be repeated, and so might name the same work again.
+    /// For a create that answers late: whether the create may be repeated, and so might return the same work again.
     /// </summary>
     public bool IsRepeatable;
 
@@ -48,10 +48,10 @@ internal struct Answer<TResult>
     /// <summary>Whether the remote work is over, well or badly.</summary>
     public readonly bool HasEnded => Verdict == Verdict.Answered && !IsPending;
 
-    /// <summary>Whether it is a create's that may have taken effect, and is not repeated.</summary>
+    /// <summary>Whether the call was a create that may have taken effect, and is not repeated.</summary>
     public readonly bool EndsInDoubt => Verdict == Verdict.Fail && Doubt is not null;
 
-    /// <summary>Whether a wait follows it, if the run goes on.</summary>
+    /// <summary>Whether a wait follows this answer, if the run goes on.</summary>
     public readonly bool AsksForWait =>
         Verdict == Verdict.Retry || (Verdict == Verdict.Answered && Outcome.Kind == PollOutcomeKind.Pending);
 
@@ -68,10 +68,10 @@ internal struct Answer<TResult>
 
     public static Answer<TResult> Fail(Exception error) => new() { Verdict = Verdict.Fail, Error = error };
 
-    /// <summary>The failure of a run that cannot take this answer in, as when its value cannot be stored.</summary>
+    /// <summary>The failure of a run that cannot accept this answer, as when its value cannot be stored.</summary>
     public readonly Answer<TResult> AsLost(Exception error, bool isCreate)
     {
-        // The ticket stays, so that the failure can be attached to. A poll's new one may lie past a page that is lost.
+        // Keep a create's ticket, so that users can attach to the work. A poll's new ticket may skip a lost page.
         string? ticket = isCreate ? Outcome.Ticket : null;
         bool mayHaveCreated = isCreate && (Verdict == Verdict.Answered || Doubt is not null);
         return Fail(error) with

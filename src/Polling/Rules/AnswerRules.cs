@@ -38,7 +38,7 @@ internal static class AnswerRules
             return RemoteWork.InDoubt;
         }
 
-        // The create did answer, and what came after it failed. The failure names the work by its ticket.
+        // With a ticket, the create did answer, and only a later step failed. The failure carries that ticket.
         return before == RemoteWork.InDoubt && answer.Outcome.Ticket is not null ? RemoteWork.NotCreated : before;
     }
 
@@ -80,6 +80,6 @@ internal static class AnswerRules
 
 internal static class Counts
 {
-    /// <summary>One more, for a count that a run without a deadline could make overflow.</summary>
+    /// <summary>Adds one without overflowing, for a count that a run without a deadline can raise for ever.</summary>
     public static int Next(int count) => count == int.MaxValue ? count : count + 1;
 }

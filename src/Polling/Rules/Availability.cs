@@ -4,17 +4,19 @@ namespace Polling;
 /// What calls have shown of whether a remote is up: for one account, or over all its tenants. A pure policy on ticks.
 /// </summary>
 /// <remarks>
-/// It feeds the three rules for errors: <see cref="FaultAttribution"/>, <see cref="CircuitBreaker"/> and <see cref="CreateBreaker"/>.
-/// In a cluster, it also reports what it has seen, and follows what it is told.
+/// It feeds the three rules for errors: <see cref="FaultAttribution"/>, <see cref="CircuitBreaker"/> and
+/// <see cref="CreateBreaker"/>. In a cluster, it also reports what it has seen, and follows the cluster's
+/// <see cref="Guidance"/>.
 /// </remarks>
 internal sealed class Availability
 {
-    /// <summary>An outage is forgotten after so long without a call.</summary>
+    /// <summary>An outage is forgotten after this long without a call.</summary>
     public const long StaleAfter = 5 * TimeSpan.TicksPerMinute;
 
     private FaultAttribution _faults;
 
-    // What the cluster has yet to hear. The list is null before the first report, and so in a single process.
+    // What has not been reported to the cluster yet. The list is null until the first report, so a single process never
+    // has one.
     private CallTally _unreported;
     private List<long>? _unreportedRuns;
     private bool _hasUnreportedPoll;
@@ -31,7 +33,7 @@ internal sealed class Availability
     /// <summary>Whether the last error was a refusal of the credentials.</summary>
     public bool HasRefusedCredentials { get; private set; }
 
-    /// <summary>Whether it is down for that reason.</summary>
+    /// <summary>Whether the remote counts as down because it refuses the credentials.</summary>
     public bool IsUnauthorized => Breaker.IsOpen && HasRefusedCredentials;
 
     /// <inheritdoc cref="CreateBreaker.NextCreateAt"/>
@@ -47,7 +49,10 @@ internal sealed class Availability
     /// <summary>When to <see cref="ForgetOutage"/>, if nobody calls or waits until then.</summary>
     public long StaleAt(long lastCallAt) => Math.Max(lastCallAt + StaleAfter, Creates.WaitEnds);
 
-    /// <summary>Creates stay probes until a good answer, since nothing has shown that the remote is back.</summary>
+    /// <summary>
+    /// Resets the circuit breaker. Creates stay probes until a good answer, since nothing has shown that the remote is
+    /// back.
+    /// </summary>
     public void ForgetOutage() => Breaker = new();
 
     public void OnProbeStarted(Permit permit)
@@ -86,12 +91,12 @@ internal sealed class Availability
 
     /// <summary>A call had a transient error other than throttling.</summary>
     /// <param name="call">The call.</param>
-    /// <param name="streak">What <see cref="Judge"/> has made of it.</param>
+    /// <param name="streak">The result of <see cref="Judge"/> for the call.</param>
     /// <param name="isFresh">See <see cref="BrownOut"/>.</param>
     /// <param name="now">The time of the error.</param>
     public void OnFailure(in CallReport call, in ErrorStreak streak, bool isFresh, long now)
     {
-        // A call that has hung since the last outage says nothing about now.
+        // A call that was made before the last outage ended says nothing about the present.
         if (streak.Fault != Fault.Own && call.Permit.At >= Breaker.ClosedAt)
         {
             HasRefusedCredentials = call.Denial == Denial.Credentials;
@@ -107,7 +112,7 @@ internal sealed class Availability
         _hasUnreportedPoll |= call.Type != CallType.Create;
         _hasUnreportedLoss |= call.IsLost;
 
-        // A first attempt starts its run's time, which an outage may outlast.
+        // A failed first attempt has a cost too: it starts its run's timeout, which the outage may outlast.
         bool hasCost = call.IsLost || (Breaker.IsOpen && !call.Permit.IsRepeat);
         if (call.Permit.IsProbe && hasCost && Creates.IsInDoubt)
         {
@@ -135,7 +140,9 @@ internal sealed class Availability
         return (TReport)completed;
     }
 
-    /// <summary>Takes over what a cluster knows. An outage that only this process has stays its own.</summary>
+    /// <summary>
+    /// Adopts what the cluster knows. An outage that only this process has seen is not ended by that.
+    /// </summary>
     public void Follow(in Guidance guidance, long now)
     {
         _faults.Add(guidance.OthersCalls);

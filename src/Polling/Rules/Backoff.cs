@@ -3,7 +3,7 @@ namespace Polling;
 /// <summary>When a run's next call comes. Pure functions on ticks.</summary>
 internal static class Backoff
 {
-    /// <summary>Wait <paramref name="number"/>, from 1, before jitter.</summary>
+    /// <summary>The length of wait <paramref name="number"/>, counted from 1, before jitter.</summary>
     public static long Capped(in JobSettings settings, int number)
     {
         if (settings.Multiplier == 1 || settings.InitialDelay == 0)
@@ -11,12 +11,12 @@ internal static class Backoff
             return settings.InitialDelay;
         }
 
-        // In doubles, where too large is infinity and not an overflow.
+        // Computed in doubles, where a value that is too large becomes infinity and does not overflow.
         double wait = settings.InitialDelay * Math.Pow(settings.Multiplier, number - 1);
         return wait < settings.MaxDelay ? (long)wait : settings.MaxDelay;
     }
 
-    /// <summary>How many waits a run has begun after this long, as far as that makes its next wait longer.</summary>
+    /// <summary>How many waits a run has begun after this long. It is 0 if the waits do not grow.</summary>
     public static int WaitsWithin(in JobSettings settings, long elapsed)
     {
         if (settings.Multiplier == 1 || settings.InitialDelay == 0)

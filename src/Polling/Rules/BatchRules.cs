@@ -1,46 +1,48 @@
 namespace Polling;
 
-/// <summary>Whose answer a run has got.</summary>
+/// <summary>Whether a run's answer is its own or its batch's.</summary>
 internal enum Share : byte
 {
-    /// <summary>Its own, or one that no ticket is to blame for, such as throttling.</summary>
+    /// <summary>The run's own answer, or one that no ticket is to blame for, such as throttling.</summary>
     Own,
 
-    /// <summary>None: its batch's answer left it out.</summary>
+    /// <summary>No answer: the batch's answer left the run out.</summary>
     LeftOut,
 
-    /// <summary>Its batch's error, which another run's ticket may have caused.</summary>
+    /// <summary>The batch's error, which another run's ticket may have caused.</summary>
     BatchError,
 }
 
 /// <summary>When a run may be polled in a batch.</summary>
-/// <param name="From">From then on it may go along with another run.</param>
-/// <param name="Until">Until then it may wait for others.</param>
+/// <param name="From">From this instant, the run may join another run's batch.</param>
+/// <param name="Until">Until this instant, the run may wait for others.</param>
 internal readonly record struct BatchWindow(long From, long Until);
 
 /// <summary>What follows an answer for a run of a job that polls in batches.</summary>
-/// <param name="Limit">The largest batch that it may be in next.</param>
+/// <param name="Limit">The largest batch that the run may be in next.</param>
 /// <param name="AsksAgain">Whether the answer is set aside, and the run polled again at once.</param>
 internal readonly record struct BatchStep(int Limit, bool AsksAgain = false);
 
 /// <summary>When runs are polled together, and how a bad ticket is found. Pure functions.</summary>
 internal static class BatchRules
 {
-    /// <summary>A batch's answers are delivered in one hold of the lock.</summary>
+    /// <summary>The size is capped because a batch's answers are delivered in one hold of the lock.</summary>
     public const int Largest = 1000;
 
-    /// <summary>As with the default jitter, so that runs which were polled together stay together.</summary>
+    /// <summary>A fifth matches the default jitter, so that runs which were polled together stay together.</summary>
     private const int WindowsPerWait = 5;
 
     /// <summary>One bad ticket in 50 is found in 15 calls, and a batch call that always fails wastes 1 in 7.</summary>
     private const int PartsPerSplit = 8;
 
-    /// <summary>The last fifth of the wait. Where that would be before a <c>retryAfter</c>, it is moved later.</summary>
+    /// <summary>
+    /// The last fifth of the wait. If that would begin before a <c>retryAfter</c> ends, it is moved later.
+    /// </summary>
     public static BatchWindow WindowOf(long now, long due, long notBefore, long deadline)
     {
         if (due <= now)
         {
-            // Ahead of the runs that are not due yet.
+            // An overdue run sorts ahead of the runs that are not due yet.
             return new(long.MinValue, now);
         }
 
@@ -50,12 +52,12 @@ internal static class BatchRules
         return new(from, Math.Max(due, Math.Min(Ticks.Add(from, length), lastLook)));
     }
 
-    /// <summary>No run fails on an error that may be another's.</summary>
+    /// <summary>Decides what follows an answer. No run fails on an error that another run may have caused.</summary>
     /// <param name="answer">The answer.</param>
     /// <param name="step">What would follow if the answer were the run's own.</param>
-    /// <param name="size">The runs in the call.</param>
+    /// <param name="size">The number of runs in the call.</param>
     /// <param name="limit">The run's limit so far.</param>
-    /// <param name="followsError">Whether its call before this one failed too.</param>
+    /// <param name="followsError">Whether the run's previous call failed too.</param>
     public static BatchStep After<TResult>(in Answer<TResult> answer, Step step, int size, int limit, bool followsError)
     {
         int part = (size + PartsPerSplit - 1) / PartsPerSplit;
@@ -80,15 +82,18 @@ internal static class BatchRules
     }
 
     /// <summary>
-    /// Whether a call's error is the remote's throttling of several runs. The account cannot tell, since it sees one caller.
+    /// Whether a batch's error means that the remote throttles several runs. The account cannot tell, since it sees the
+    /// batch as one caller.
     /// </summary>
     public static bool AreSeveralThrottled(Signal signal, int runs) =>
         signal == Signal.Throttled && runs >= ThrottleBurstDetector.RunsToSlowDown;
 
     /// <summary>Whether a run that its batch left out could still be polled alone before its deadline.</summary>
-    /// <param name="timeLeft">Until that deadline.</param>
-    /// <param name="latency">That of the job's last batch.</param>
-    /// <param name="leavesRunsOut">Whether one ever has. The second call may then have to stand in line too.</param>
+    /// <param name="timeLeft">The time until that deadline.</param>
+    /// <param name="latency">The latency of the job's last batch.</param>
+    /// <param name="leavesRunsOut">
+    /// Whether a batch has ever left a run out. The second call may then be queued too.
+    /// </param>
     public static bool HasTimeForBatch(long timeLeft, long latency, bool leavesRunsOut) =>
         timeLeft > (2 * latency) + (leavesRunsOut ? TimeSpan.TicksPerSecond : 0);
 

@@ -1,12 +1,14 @@
 namespace Polling;
 
 /// <summary>Tells when a remote fails about half of its calls or more, by a moving average.</summary>
-/// <remarks>It is given only fresh calls, which follow no error of their run. So a broken run counts just once.</remarks>
+/// <remarks>
+/// It is given only fresh calls: those whose run had no error just before. So a broken run counts just once.
+/// </remarks>
 internal struct BrownOut
 {
     private const double Weight = 0.2;
 
-    // Far apart, so that a few lucky calls do not let a crowd of creates go.
+    // These are far apart, so that a few lucky calls do not release a flood of creates.
     private const double BeginsAt = 0.5;
     private const double EndsAt = 0.1;
 

@@ -2,7 +2,7 @@ using System.Numerics;
 
 namespace Polling;
 
-/// <summary>The lines in which calls wait. As flags, a set of them.</summary>
+/// <summary>The priority queues in which calls wait. A combination of flags is a set of them.</summary>
 [Flags]
 internal enum Lanes : ushort
 {
@@ -12,7 +12,7 @@ internal enum Lanes : ushort
     /// <summary>A poll that has waited for so long that its run's deadline is at risk.</summary>
     UrgentPoll = 2,
 
-    /// <summary>The same for a create.</summary>
+    /// <summary>A create that has waited for so long that its run's deadline is at risk.</summary>
     UrgentCreate = 4,
 
     /// <summary>A poll for the rest of a result that is ready.</summary>
@@ -21,7 +21,7 @@ internal enum Lanes : ushort
 
     /// <summary>
     /// A poll after a call that went badly. During a hold it makes a poor probe. At other times only the first repeat
-    /// of a throttled poll stands here: it has lost a turn, and its answer tells whether the rate was to blame.
+    /// of a throttled poll is queued here: it has lost a turn, and its answer tells whether the rate was to blame.
     /// </summary>
     TroubledPoll = 32,
 
@@ -47,16 +47,16 @@ internal enum Lanes : ushort
     Creates = UrgentCreate | UsualCreates,
 }
 
-/// <summary>Which lane has the next call. A pure policy.</summary>
+/// <summary>Chooses the lane that has the next call. A pure policy.</summary>
 /// <remarks>
-/// Polls and creates take turns, so that neither starves. Every create leads to more polls, so creates stand back
-/// while polls fall behind: while one is urgent, or a result that is ready waits to be fetched.
+/// Polls and creates take turns, so that neither starves. Every create leads to more polls, so creates yield while
+/// polls fall behind: while a poll is urgent, or a result that is ready waits to be fetched.
 /// </remarks>
 internal struct CallOrder
 {
     public const int LaneCount = 10;
 
-    /// <summary>A job may ask for pages without end.</summary>
+    /// <summary>Creates must get a turn even if a job asks for pages without end.</summary>
     private const int MostPagesBeforeCreate = 64;
 
     /// <summary>One tenant's backlog must not shut the others out.</summary>
@@ -69,7 +69,7 @@ internal struct CallOrder
     private int _urgentInARow;
 
     /// <summary>
-    /// When a call that joins the line now becomes urgent: after a quarter of the time that its run has left.
+    /// When a call that is queued now becomes urgent: after a quarter of the time that its run has left.
     /// </summary>
     public static long UrgentAt(long now, long deadline) =>
         deadline == Ticks.Never ? Ticks.Never
@@ -91,7 +91,7 @@ internal struct CallOrder
     /// <summary>The most pressing of some lanes.</summary>
     public static Lanes FirstOf(Lanes lanes) => (Lanes)((int)lanes & -(int)lanes);
 
-    /// <summary>The lane after the last one, going round.</summary>
+    /// <summary>Round robin: the next of the lanes after the one that was last chosen.</summary>
     private static Lanes InTurn(Lanes lanes, ref Lanes last)
     {
         Lanes later = lanes & (Lanes)(ushort)-((int)last << 1);
@@ -126,8 +126,8 @@ internal struct CallOrder
         return InTurn(polls, ref _lastPoll);
     }
 
-    // A risky create is offered only when its long wait has passed. It then goes before the calls that have failed
-    // already, since only those runs may be broken.
+    // A risky create is among the waiting lanes only once its long wait has passed. It then goes before the calls that
+    // have failed already, since it may be that only their runs are broken.
     private Lanes ProbeOfOutage(Lanes waiting)
     {
         Lanes untried = waiting & (Lanes.Page | Lanes.Poll);

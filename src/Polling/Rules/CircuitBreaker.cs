@@ -1,9 +1,12 @@
 namespace Polling;
 
-/// <summary>Tells when a remote is down, when to probe it, and how fast to resume. A pure policy on ticks.</summary>
+/// <summary>
+/// A circuit breaker: it tells when a remote is down, when to probe it, and how fast to resume. A pure policy on ticks.
+/// </summary>
 /// <remarks>
 /// Unlike the usual circuit breaker, it makes calls wait instead of failing them, and opens only on errors of several
-/// runs. <see cref="CreateBreaker"/> adds stricter rules for creates.
+/// runs. It has no half-open state: while it is open, single probes go out at growing intervals, and the first good
+/// answer closes it. The rate of calls then ramps up. <see cref="CreateBreaker"/> adds stricter rules for creates.
 /// </remarks>
 internal sealed class CircuitBreaker
 {
@@ -17,14 +20,14 @@ internal sealed class CircuitBreaker
     private const double FirstRate = 4;
     private const long RampLength = 10 * TimeSpan.TicksPerSecond;
 
-    /// <summary>When a process that follows its cluster probes by itself, if it hears nothing more.</summary>
+    /// <summary>A process that follows its cluster probes by itself after this long without guidance.</summary>
     private const long UnguidedInterval = 45 * TimeSpan.TicksPerSecond;
 
     private HashSet<long>? _failingRuns;
     private int _errorsInARow;
     private long _interval;
 
-    /// <summary>Whether the remote is down. It stays so until a good answer.</summary>
+    /// <summary>Whether the remote is down. The breaker stays open until a good answer.</summary>
     public bool IsOpen => OpenedAt != Ticks.Never;
 
     public long OpenedAt { get; private set; } = Ticks.Never;
@@ -34,17 +37,17 @@ internal sealed class CircuitBreaker
 
     public long NextProbeAt { get; private set; }
 
-    /// <summary>Whether the outage is that of a cluster, which says when to probe.</summary>
+    /// <summary>Whether the outage is a cluster's, in which case the cluster says when to probe.</summary>
     public bool IsFollowing { get; private set; }
 
     public long? OpenFor(long now) => IsOpen ? now - OpenedAt : null;
 
-    /// <summary>The calls a second while they resume, or null once they have.</summary>
+    /// <summary>The calls a second that are allowed just after an outage, or null once the ramp is over.</summary>
     public double? RampRate(long now) => now < ClosedAt + RampLength
         ? FirstRate * Math.Pow(2, Ticks.ToSeconds(now - ClosedAt))
         : null;
 
-    /// <summary>Opens it, unless it is open.</summary>
+    /// <summary>Opens the breaker, unless it is open already.</summary>
     public void Open(long since, long now)
     {
         if (!IsOpen)
@@ -56,7 +59,7 @@ internal sealed class CircuitBreaker
     }
 
     /// <param name="downFor">How long the cluster's outage has lasted.</param>
-    /// <param name="mayProbe">Whether its next probe is this process's.</param>
+    /// <param name="mayProbe">Whether this process may send the cluster's next probe.</param>
     /// <param name="now">The time.</param>
     public void Follow(long downFor, bool mayProbe, long now)
     {
@@ -72,7 +75,7 @@ internal sealed class CircuitBreaker
         NextProbeAt = now + (IsFollowing ? UnguidedInterval : _interval);
     }
 
-    /// <summary>For a probe that said nothing about the remote: the next may go at once.</summary>
+    /// <summary>A probe said nothing about the remote, so the next may go at once.</summary>
     public void OnProbeWasted(long now) => NextProbeAt = now;
 
     public void OnGoodAnswer(long now)
@@ -88,7 +91,7 @@ internal sealed class CircuitBreaker
         IsFollowing = false;
     }
 
-    /// <param name="run">A run whose call had a transient error, and is no known fault of its own.</param>
+    /// <param name="run">A run whose call had a transient error that is not known to be the run's own fault.</param>
     /// <param name="now">The time of the error.</param>
     public void OnError(long run, long now)
     {

@@ -1,16 +1,25 @@
 namespace Polling;
 
-/// <summary>Keeps a crowd of creates away from a remote that may be down. A pure policy on ticks.</summary>
+/// <summary>
+/// A circuit breaker for creates: it keeps a flood of them away from a remote that may be down. A pure policy on ticks.
+/// </summary>
 /// <remarks>
-/// A poll that fails is repeated, but a create that fails may cost its run. So while the remote is in doubt, each create
-/// is a probe: they go one at a time, and each that is lost doubles the wait for the next.
+/// A poll that fails is repeated, but a create that fails may cost its run. So unlike the usual circuit breaker, this
+/// one trips on a single error, and also after a restart or in a <see cref="BrownOut"/>. It makes creates wait instead
+/// of failing them, and goes straight to what is usually called half-open: while the remote is in doubt, each create is
+/// a probe. Probes go one at a time, and each that is lost doubles the wait for the next.
 /// </remarks>
 internal sealed class CreateBreaker
 {
-    /// <summary>The least wait where polls can probe instead. Only a create shows that just those runs are broken.</summary>
+    /// <summary>
+    /// The least wait between creates while polls can probe instead. Creates are still tried, because only a create can
+    /// show that just the polling runs are broken.
+    /// </summary>
     public const long WaitBesidePolls = 210 * TimeSpan.TicksPerSecond;
 
-    /// <summary>With <see cref="FirstWait"/>, this makes 12 probes in the first hour and two in each hour after it.</summary>
+    /// <summary>
+    /// With <see cref="FirstWait"/>, this gives 12 probes in the first hour and two an hour after that.
+    /// </summary>
     public const long LongestWait = 30 * TimeSpan.TicksPerMinute;
 
     private const long FirstWait = TimeSpan.TicksPerSecond;
@@ -30,7 +39,9 @@ internal sealed class CreateBreaker
     /// <summary>Whether there has been no good answer since an error or a restart, or many calls fail.</summary>
     public bool IsInDoubt => _isUnconfirmed || _brownOut.IsOn;
 
-    /// <summary>When the errors began that keep the remote in doubt. It is never if there are none.</summary>
+    /// <summary>
+    /// When the errors began that keep the remote in doubt; <see cref="Ticks.Never"/> if there are none.
+    /// </summary>
     public long TroubleSince { get; private set; } = Ticks.Never;
 
     public bool HasTrouble => TroubleSince != Ticks.Never;
@@ -38,7 +49,9 @@ internal sealed class CreateBreaker
     /// <summary>The end of the wait after the last probe.</summary>
     public long WaitEnds { get; private set; } = long.MinValue;
 
-    /// <param name="isRepeat">Whether the create has failed before at no cost, as when the connection was refused.</param>
+    /// <param name="isRepeat">
+    /// Whether the create has failed before at no cost, as when the connection was refused.
+    /// </param>
     public long NextCreateAt(bool isRepeat)
     {
         if (!IsInDoubt)
@@ -57,8 +70,8 @@ internal sealed class CreateBreaker
         _resumedPollsBy = now + PollsFirstFor;
     }
 
-    /// <summary>The same for a run that has yet to create its work.</summary>
-    /// <param name="age">How long it has waited. If the first probe is lost, the outage may be that old.</param>
+    /// <summary>A run that has yet to create its work has come from another process.</summary>
+    /// <param name="age">How long the run has waited. If the first probe is lost, the outage may be that old.</param>
     public void OnCreateResumed(long age)
     {
         _isUnconfirmed = _hasResumedCreates = true;
@@ -72,7 +85,9 @@ internal sealed class CreateBreaker
         TroubleSince = Math.Min(TroubleSince, troubleSince);
     }
 
-    /// <summary>It has throttled a call, or answered another process. So it has not been down all this time.</summary>
+    /// <summary>
+    /// The remote has throttled a call or answered another process, so it has not been down all this time.
+    /// </summary>
     public void OnSignOfLife() => TroubleSince = Ticks.Never;
 
     /// <summary>Sets a floor for the wait after the next probe that fails.</summary>
@@ -86,7 +101,7 @@ internal sealed class CreateBreaker
     public void OnProbeEnded() => _probesInFlight--;
 
     /// <param name="isFresh">See <see cref="BrownOut"/>.</param>
-    /// <param name="isProbe">Whether the call was one.</param>
+    /// <param name="isProbe">Whether the call was a probe.</param>
     public void OnGoodAnswer(bool isFresh, bool isProbe)
     {
         bool endsOutage = _errorsInARow >= CircuitBreaker.LeastErrors;
@@ -127,7 +142,7 @@ internal sealed class CreateBreaker
         }
     }
 
-    /// <summary>An outage has calls that can probe at no cost.</summary>
+    /// <summary>Polls can probe this outage at no cost, so creates wait longer.</summary>
     public void OnPollFailedInOutage(long downSince)
     {
         WaitEnds = Math.Max(WaitEnds, downSince + WaitBesidePolls);
@@ -135,7 +150,7 @@ internal sealed class CreateBreaker
     }
 
     /// <param name="madeAt">When the probe was made.</param>
-    /// <param name="isLost">Whether it has cost its run, and not just started that run's time.</param>
+    /// <param name="isLost">Whether the probe has cost its run, and not just started that run's timeout.</param>
     public void OnProbeFailed(long madeAt, bool isLost)
     {
         _wait = Math.Clamp(2 * _wait, FirstWait, LongestWait);

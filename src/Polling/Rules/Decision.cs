@@ -29,11 +29,11 @@ internal enum Step : byte
 }
 
 /// <summary>What <see cref="AnswerRules"/> needs to know of a run.</summary>
-/// <param name="Work">Its remote work, as it was known before the call.</param>
-/// <param name="ErrorsInARow">Its errors before the call.</param>
+/// <param name="Work">The run's remote work, as it was known before the call.</param>
+/// <param name="ErrorsInARow">The run's errors before the call.</param>
 /// <param name="IsPastDeadline">Whether the answer is too late.</param>
-/// <param name="IsOnLastPoll">Whether it was resumed or woke up past its deadline, and was granted this one poll.</param>
-/// <param name="IsNudged">Whether somebody asked it to poll now, during the call.</param>
+/// <param name="IsOnLastPoll">Whether the run was resumed or woke past its deadline, and was granted this poll.</param>
+/// <param name="IsNudged">Whether somebody asked the run to poll now, during the call.</param>
 /// <param name="IsExcused">Whether an error is the remote's fault, and so is not counted.</param>
 internal readonly record struct Standing(
     RemoteWork Work,
@@ -45,8 +45,8 @@ internal readonly record struct Standing(
 
 /// <summary>What follows from an answer.</summary>
 /// <param name="Step">What the run does next.</param>
-/// <param name="Work">Its remote work, as it is known now.</param>
-/// <param name="ErrorsInARow">Its errors now.</param>
+/// <param name="Work">The run's remote work, as it is known now.</param>
+/// <param name="ErrorsInARow">The run's errors now.</param>
 internal readonly record struct Decision(Step Step, RemoteWork Work, int ErrorsInARow)
 {
     /// <summary>

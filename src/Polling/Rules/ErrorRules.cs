@@ -1,11 +1,13 @@
 namespace Polling;
 
-/// <summary>The verdict on a call that threw. It asks users' options and jobs, so it runs outside the lock.</summary>
+/// <summary>
+/// Gives the verdict on a call that threw. It calls users' options and jobs, so it runs outside the lock.
+/// </summary>
 internal static class ErrorRules
 {
     /// <param name="error">The exception.</param>
-    /// <param name="isCreate">Whether the call is one.</param>
-    /// <param name="isHeld">Whether it was made while calls were held for an outage.</param>
+    /// <param name="isCreate">Whether the call is a create.</param>
+    /// <param name="isHeld">Whether the call was made while calls were held for an outage.</param>
     /// <param name="job">The job.</param>
     /// <param name="context">The call's context.</param>
     /// <param name="settings">The job's settings.</param>
@@ -57,7 +59,8 @@ internal static class ErrorRules
     };
 
     /// <summary>
-    /// For a call whose failure changes no outcome. If the user's own code throws, the error is not transient.
+    /// Diagnoses the error of a call whose failure changes no outcome. If the user's own code throws, the error is not
+    /// transient.
     /// </summary>
     public static Diagnosis DiagnoseQuietly(Exception error, TimeProvider clock, in JobSettings settings)
     {
@@ -77,7 +80,10 @@ internal static class ErrorRules
         IPollingJob<TInput, TResult> job, in PollContext<TInput> context, in JobSettings settings) =>
         settings.RetryCreate || job.IsCreateIdempotent(context);
 
-    /// <summary>Work that exists is still wanted when its owner has mended the account, so its calls wait for that.</summary>
+    /// <summary>
+    /// Makes a denial transient where the call should wait until the account is mended: work that exists is still
+    /// wanted then.
+    /// </summary>
     private static Diagnosis WaitOutDenial(in Diagnosis error, bool isCreate, bool isHeld, in JobSettings settings)
     {
         bool waits = error.Denial switch

@@ -1,11 +1,11 @@
 namespace Polling;
 
 /// <summary>What one process wants of an allowance.</summary>
-/// <param name="InUse">Its calls a second, or its calls in flight.</param>
-/// <param name="Waiting">Its calls in line.</param>
+/// <param name="InUse">The process's calls a second, or its calls in flight.</param>
+/// <param name="Waiting">The process's queued calls.</param>
 internal readonly record struct Demand(double InUse, int Waiting)
 {
-    /// <summary>With the line counted in, calls wait about as long in every process.</summary>
+    /// <summary>Queued calls count too, so that calls wait about as long in every process.</summary>
     public double Weight => InUse + Waiting;
 }
 
@@ -25,7 +25,9 @@ internal static class FairShare
     /// <param name="slots">The calls that may be in flight.</param>
     /// <param name="all">Each process's demand.</param>
     /// <param name="index">The process whose part is asked for.</param>
-    /// <param name="turn">Goes up with time. It says who is first if there are too few slots for all.</param>
+    /// <param name="turn">
+    /// A number that rises with time. It says who is first if there are too few slots for all.
+    /// </param>
     public static int OfSlots(int slots, IReadOnlyList<Demand> all, int index, long turn)
     {
         int[] busy = [.. Enumerable.Range(0, all.Count).Where(each => all[each].Weight > 0)];
@@ -33,7 +35,7 @@ internal static class FairShare
         int[] inOrder = [.. busy[first..], .. busy[..first], .. Enumerable.Range(0, all.Count).Except(busy)];
         int place = Array.IndexOf(inOrder, index);
 
-        // One for each that is busy, and the rest by demand. What rounding leaves goes to the first in order.
+        // Each busy process gets one slot, and the rest go by demand. What rounding leaves goes to the first in order.
         int rest = slots - Math.Min(slots, busy.Length);
         int[] parts = [.. Enumerable.Range(0, all.Count).Select(each => (int)OfRate(rest, all, each))];
         int leftOver = rest - parts.Sum();

@@ -1,6 +1,6 @@
 namespace Polling;
 
-/// <summary>A count of calls. Those that failed had a transient error of any kind, throttling included.</summary>
+/// <summary>A count of calls. A call has failed if it had a transient error of any kind, throttling included.</summary>
 internal readonly record struct CallTally(long Good, long Failed)
 {
     public static CallTally OneGood => new(1, 0);
@@ -29,19 +29,22 @@ internal enum Fault : byte
 
 /// <summary>One caller's transient errors since its last good answer.</summary>
 /// <param name="Since">When the first of these calls was made.</param>
-/// <param name="Baseline">The part of the remote's tally that is not other callers' calls since then.</param>
-/// <param name="Fault">The verdict on its newest error.</param>
+/// <param name="Baseline">The remote's tally minus this gives the other callers' calls since then.</param>
+/// <param name="Fault">The verdict on the newest error.</param>
 internal readonly record struct ErrorStreak(long Since, CallTally Baseline, Fault Fault);
 
 /// <summary>
-/// Decides whose fault an error is, by how the other callers have fared since this caller's errors began. A pure policy.
+/// Decides whose fault an error is, by how the other callers have fared since this caller's errors began. A pure
+/// policy.
 /// </summary>
 /// <remarks>
 /// It needs no window of time, so it works alike for two runs and for a million, and for an outage and a brown-out.
 /// </remarks>
 internal struct FaultAttribution
 {
-    /// <summary>One failed call in so many is a large share. At less, ten errors in a row are no bad luck.</summary>
+    /// <summary>
+    /// One failed call in this many is a large share. With fewer failures, ten errors in a row cannot be bad luck.
+    /// </summary>
     private const int LargeShare = 3;
 
     /// <summary>Fewer good answers may be luck in a brown-out.</summary>
@@ -61,7 +64,7 @@ internal struct FaultAttribution
         bool doManyFail = others.Failed > 0 && LargeShare * others.Failed >= others.Good + others.Failed;
         if (!doManyFail && others.Good >= LeastToServeWell)
         {
-            // It stays out of the tally, or a few broken runs would come to excuse each other.
+            // This error stays out of the tally, or a few broken runs would come to excuse each other.
             // The verdict is remembered as a small sample, so that an outage soon overturns it.
             var sample = new CallTally(LeastToServeWell, others.Failed * LeastToServeWell / others.Good);
             return new(streak.Since, _tally - sample, Fault.Own);

@@ -1,9 +1,11 @@
 namespace Polling;
 
-/// <summary>When the hints that a run gets by its ticket, as from a webhook, cause a poll. A pure policy on ticks.</summary>
+/// <summary>
+/// Decides when the hints that a run gets by its ticket, as from a webhook, cause a poll. A pure policy on ticks.
+/// </summary>
 /// <remarks>
-/// They come from outside, and may come in floods. So unlike a caller's own <c>PollNowAsync</c>, they are paced, and
-/// they cannot make a run spend its errors at once or call a remote that has told it to wait.
+/// Hints come from outside, and may come in floods. So unlike a caller's own <c>PollNowAsync</c>, they are rate
+/// limited. They cannot make a run use up its allowed errors at once, or call a remote that has told it to wait.
 /// </remarks>
 internal sealed class Hints
 {
@@ -11,7 +13,9 @@ internal sealed class Hints
     private const int Burst = 5;
     private const int MostDoublings = 20;
 
-    /// <summary>A webhook can come before the status shows its news. So its poll is repeated after 2, 4, 8 and 16 s.</summary>
+    /// <summary>
+    /// A webhook can arrive before the status shows the change. So its poll is repeated after 2, 4, 8 and 16 s.
+    /// </summary>
     private const int FollowUps = 4;
 
     private long _paidUntil = long.MinValue / 2;
@@ -59,7 +63,7 @@ internal sealed class Hints
         _heldUntil = long.MinValue;
     }
 
-    /// <summary>A hint stands until a poll has answered it, since the next regular poll may be far off.</summary>
+    /// <summary>Keeps the hint until a poll has answered it, since the next regular poll may be far off.</summary>
     public void OnError(long now, long retryAfter)
     {
         _isWaiting |= _isBeingAnswered;

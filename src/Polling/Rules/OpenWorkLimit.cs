@@ -5,24 +5,27 @@ internal enum Occupancy : byte
 {
     None,
 
-    /// <summary>It has started, and keeps a place for the work that it is creating.</summary>
+    /// <summary>The run has started, and keeps a place for the work that it is creating.</summary>
     Reserved,
 
-    /// <summary>It has work at the remote.</summary>
+    /// <summary>The run has work at the remote.</summary>
     Open,
 }
 
 /// <summary>How many runs a remote takes at once, as set or learned. A pure policy on ticks.</summary>
 /// <remarks>
-/// A cap shows as creates that are throttled between polls that are not. The limit is then the number of runs that were
-/// let in. Now and then one create more is sent as a trial. If that is accepted, the limit grows until the next refusal.
+/// A remote's cap shows as throttled creates between accepted polls. The limit is then the number of runs that were let
+/// in. Now and then one more create is sent as a trial. If the trial is accepted, the limit grows until the next
+/// refusal.
 /// </remarks>
 /// <param name="setLimit">The limit that the user has set.</param>
 internal sealed class OpenWorkLimit(int setLimit)
 {
     private const int RefusalsToConfirm = 3;
 
-    /// <summary>A run that is refused this often, while the creates after it are accepted, is refused for its own sake.</summary>
+    /// <summary>
+    /// If a run is refused this often while later creates are accepted, the cause is the run and not a cap.
+    /// </summary>
     private const int MostPassedOver = 5;
 
     private const long ShortestWait = TimeSpan.TicksPerSecond;
@@ -50,18 +53,18 @@ internal sealed class OpenWorkLimit(int setLimit)
     public bool IsFull => _active >= setLimit || IsAtLearnedLimit;
 
     /// <summary>
-    /// Whether a trial should be the newest run, so that a refusal keeps the order of the others. The first after a
-    /// change is the oldest, since the newest may be one that is always refused.
+    /// Whether the trial should be the newest run, so that a refusal keeps the order of the others. The first trial
+    /// after a change is the oldest run, since the newest may be one that is always refused.
     /// </summary>
     public bool TriesNewest => IsAtLearnedLimit && _wait > ShortestWait;
 
     private bool IsAtLearnedLimit => _active >= Learned && _active + OpenElsewhere > 0;
 
     /// <summary>When another run may start.</summary>
-    /// <param name="wasRefused">Whether the remote has refused it before.</param>
+    /// <param name="wasRefused">Whether the remote has refused that run before.</param>
     public long NextStartAt(bool wasRefused)
     {
-        // So far it may be that only those runs are refused, and so a new one is tried at once.
+        // Until a new run is refused too, it may be that only certain runs are refused. So try a new run at once.
         bool isUntested = !wasRefused && !_hasRefusedNewRun && _active == Learned;
         return _active >= setLimit ? Ticks.Never
             : IsAtLearnedLimit && !isUntested ? _nextTrialAt
@@ -123,11 +126,11 @@ internal sealed class OpenWorkLimit(int setLimit)
     }
 
     /// <param name="call">A create that was throttled.</param>
-    /// <param name="recent">That of its run. It is brought up to date.</param>
+    /// <param name="recent">The errors of the call's run, which this method updates.</param>
     /// <param name="now">The time of the answer.</param>
     /// <returns>
-    /// Whether the remote may be full, so that the run has not started; and whether that is so sure that the refusal says
-    /// nothing about the rate of calls.
+    /// Whether the remote may be full, so that the run has not started; and whether that is so sure that the refusal
+    /// says nothing about the rate of calls.
     /// </returns>
     public (bool MayBeFull, bool IsSure) OnRefused(in CallReport call, ref RecentErrors recent, long now)
     {

@@ -13,12 +13,12 @@ internal sealed record Pace(long FirstAt, double FirstPercent)
     private const double Tolerance = 0.15;
 
     /// <summary>
-    /// A poll that is slightly early costs a whole wait, so it aims this share of the remaining time late.
+    /// A poll that is slightly early costs a whole wait, so polls aim late by this share of the remaining time.
     /// </summary>
     private const double Margin = 0.01;
 
     /// <summary>
-    /// The longest wait on steady progress, in times the run's age. Work may still end at any percent.
+    /// Caps the wait on steady progress, as a multiple of the run's age. Work may still end at any percent.
     /// </summary>
     private const double LongestWaitPerAge = 1.75;
 
@@ -26,7 +26,7 @@ internal sealed record Pace(long FirstAt, double FirstPercent)
 
     private double Percent { get; init; } = FirstPercent;
 
-    /// <summary>Percent per tick up to the last change, or 0 after an answer without one.</summary>
+    /// <summary>Percent per tick up to the last change, or 0 after an answer with no change.</summary>
     private double Rate { get; init; }
 
     /// <summary>The first poll that was aimed at the finish.</summary>
@@ -57,7 +57,7 @@ internal sealed record Pace(long FirstAt, double FirstPercent)
             return (Within(settings, overdue), false, next);
         }
 
-        // Where it agrees, the rate since the start is the more exact: percents are usually rounded.
+        // If the two rates agree, use the rate since the start. It is more exact, since percents are usually rounded.
         double overall = (current - FirstPercent) / (now - FirstAt);
         double remaining = ((100 - current) / (Agree(rate, overall) ? overall : rate) * (1 + Margin)) + (initial / 10);
         bool isSteady = ExpectedAt is null && Agree(rate, Rate);

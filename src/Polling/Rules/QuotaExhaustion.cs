@@ -1,15 +1,15 @@
 namespace Polling;
 
 /// <summary>
-/// A spell in which a remote throttles every call, as when a window's quota is spent, and the times of its probes.
+/// A period in which a remote throttles every call, as when a window's quota is spent, and the times of its probes.
 /// </summary>
 /// <remarks>
-/// It may instead be that only runs which are always throttled have called. So a run that has not been throttled has
-/// a schedule of its own, which only such runs' probes lengthen.
+/// It may instead be that only runs which are always throttled have called. So runs that have not been throttled probe
+/// on a schedule of their own, which only their own probes lengthen.
 /// </remarks>
-/// <param name="since">When it was noticed.</param>
-/// <param name="firstCall">The <see cref="Permit.Number"/> of its first call.</param>
-/// <param name="noticedByCall">That of the call by which it was noticed.</param>
+/// <param name="since">When the exhaustion was noticed.</param>
+/// <param name="firstCall">The <see cref="Permit.Number"/> of the first throttled call.</param>
+/// <param name="noticedByCall">The number of the call by which the exhaustion was noticed.</param>
 internal sealed class QuotaExhaustion(long since, long firstCall, long noticedByCall)
 {
     private const long FirstInterval = 250 * TimeSpan.TicksPerMillisecond;
@@ -24,7 +24,9 @@ internal sealed class QuotaExhaustion(long since, long firstCall, long noticedBy
 
     public long FirstCall => firstCall;
 
-    /// <summary>Whether a good answer to this call ends it. One to an earlier call was merely slow.</summary>
+    /// <summary>
+    /// Whether a good answer to this call ends the exhaustion. An answer to an earlier call was merely slow.
+    /// </summary>
     public bool IsEndedBy(Permit permit) => permit.Number > noticedByCall;
 
     public long NextProbeAt(bool byUntroubledRun)
@@ -35,7 +37,7 @@ internal sealed class QuotaExhaustion(long since, long firstCall, long noticedBy
 
     public void OnProbe(long now, bool byUntroubledRun)
     {
-        // With no word on when it ends, a long interval would waste the start of the next window.
+        // If the remote has not said when the quota resets, a long interval would waste the start of the next window.
         double growth = _namedEnd == Ticks.Never ? 1.3 : 2;
         _lastProbeAt = now;
         _namedEnd = Ticks.Never;
@@ -48,9 +50,11 @@ internal sealed class QuotaExhaustion(long since, long firstCall, long noticedBy
         long Longer(long interval) => Math.Min((long)(interval * growth), LongestInterval);
     }
 
-    /// <summary>For a probe that said nothing about the remote: the next may go at once.</summary>
+    /// <summary>A probe said nothing about the remote, so the next may go at once.</summary>
     public void OnProbeWasted(long now) => _lastProbeAt = now - LongestInterval;
 
-    /// <summary>One run's wait does not bind the others, but the next probe comes no later.</summary>
+    /// <summary>
+    /// One run's <c>retryAfter</c> does not bind the others, but the next probe comes no later than its end.
+    /// </summary>
     public void OnWaitNamed(long now, long retryAfter) => _namedEnd = Ticks.Add(now, retryAfter);
 }

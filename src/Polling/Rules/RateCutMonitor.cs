@@ -1,17 +1,17 @@
 namespace Polling;
 
-/// <summary>Notices that cuts do not help: a remote may refuse a share of its calls at any rate.</summary>
+/// <summary>Notices that cuts of the rate do not help: a remote may refuse a share of its calls at any rate.</summary>
 /// <remarks>
-/// Under a quota, what is accepted stays the same while the rate comes down to it. Without one, it falls with every
-/// cut.
+/// Under a quota, the accepted rate stays the same while the rate of calls comes down to it. Without a quota, the
+/// accepted rate falls with every cut.
 /// </remarks>
 internal struct RateCutMonitor
 {
-    /// <summary>A quota that drops once shows as two falls, if it does so in the middle of a stretch.</summary>
+    /// <summary>A quota that drops once shows as two falls, if it does so in the middle of a period.</summary>
     private const int LeastFalls = 3;
     private const double Fall = 0.8;
 
-    // A shorter stretch cannot be measured.
+    // A shorter period cannot be measured.
     private const int LeastAccepted = 20;
     private const long LeastLength = 2 * TimeSpan.TicksPerSecond;
 
@@ -21,15 +21,15 @@ internal struct RateCutMonitor
     private long _accepted;
     private long _throttled;
 
-    /// <summary>The share of the calls of the last stretch that were throttled.</summary>
+    /// <summary>The share of the last period's calls that were throttled.</summary>
     public readonly double Share => (double)_throttled / Math.Max(1, _accepted + _throttled);
 
     public void OnAccepted() => _accepted++;
 
     public void OnThrottled() => _throttled++;
 
-    /// <summary>A ceiling has been proven, which ends a stretch of calls.</summary>
-    /// <returns>Whether what is accepted has now fallen so often that the rate is not to blame.</returns>
+    /// <summary>A ceiling has been confirmed, which ends a period of measurement.</summary>
+    /// <returns>Whether the accepted rate has now fallen so often that the rate of calls is not to blame.</returns>
     public bool OnConfirmed(long now)
     {
         if (_periodBegan is { } began)

@@ -6,7 +6,7 @@ namespace Polling;
 /// <param name="span">The least length of a span, in ticks.</param>
 internal struct RecentRate(long span)
 {
-    /// <summary>A span with fewer says too little, so it grows, up to a minute.</summary>
+    /// <summary>A span with fewer events says too little, so it grows, up to a minute.</summary>
     private const int LeastEvents = 10;
 
     private long _olderStart;
@@ -38,10 +38,12 @@ internal struct RecentRate(long span)
         _newer++;
     }
 
-    /// <summary>A burst counts as a second's worth, since few quotas have a shorter window.</summary>
+    /// <summary>
+    /// The rate up to an instant. A burst counts as a second's worth, since few quotas have a shorter window.
+    /// </summary>
     public readonly double Until(long end) => (_older + _newer) / Math.Max(1, Ticks.ToSeconds(end - _olderStart));
 
-    /// <summary>The same, for an end that is itself an event. That one begins a gap which is not over.</summary>
+    /// <summary>The rate up to an event. That event is not counted, since the gap after it is not over.</summary>
     public readonly double UntilEvent(long end) =>
         Math.Max(0, _older + _newer - 1) / Math.Max(1, Ticks.ToSeconds(end - _olderStart));
 }

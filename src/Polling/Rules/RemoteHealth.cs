@@ -20,10 +20,10 @@ internal enum Hold : byte
 /// What one account's calls have shown of a remote, and when the next may go. A pure policy on ticks.
 /// </summary>
 /// <param name="maxOutage">With zero, an outage is noticed, but holds no call and excuses no error.</param>
-/// <param name="openWork">The account's limit, which this teaches.</param>
+/// <param name="openWork">The account's limit of open work, to which the answers are passed on.</param>
 internal sealed class RemoteHealth(long maxOutage, OpenWorkLimit openWork)
 {
-    /// <summary>A lockout that outlasts a minute's window is as good as an outage.</summary>
+    /// <summary>Quota exhaustion that outlasts a minute's window is reported as an outage.</summary>
     private const long LongExhaustion = 70 * TimeSpan.TicksPerSecond;
 
     private AdaptiveRateLimiter _limiter = new();
@@ -33,7 +33,7 @@ internal sealed class RemoteHealth(long maxOutage, OpenWorkLimit openWork)
     // In a cluster: this process's part of the rate that the others have learned.
     private double? _slowedTo;
 
-    // Whether nothing has gone wrong since the last good answer, and no rate is kept to. The usual call is then cheap.
+    // True while nothing has gone wrong since the last good answer and no rate applies. This is the fast path.
     private bool _isCalm = true;
 
     public Availability Availability { get; } = new();
@@ -55,7 +55,7 @@ internal sealed class RemoteHealth(long maxOutage, OpenWorkLimit openWork)
         : KnownRate is null ? RemoteState.Healthy
         : RemoteState.Slowed;
 
-    /// <summary>Calls a second, or null for any.</summary>
+    /// <summary>The calls a second that are allowed, or null for no limit.</summary>
     public double? RateAt(long now) => (KnownRate, Breaker.RampRate(now)) switch
     {
         ({ } learned, { } ramp) => Math.Min(learned, ramp),
@@ -64,7 +64,7 @@ internal sealed class RemoteHealth(long maxOutage, OpenWorkLimit openWork)
 
     /// <param name="now">The time.</param>
     /// <param name="hold">The hold that is in force.</param>
-    /// <param name="hasUntroubled">Whether a run that is in no trouble wants to call.</param>
+    /// <param name="hasUntroubled">Whether a run with no recent errors wants to call.</param>
     public long NextCallAt(long now, Hold hold, bool hasUntroubled) => hold switch
     {
         _ when _isCalm => long.MinValue,
@@ -75,8 +75,8 @@ internal sealed class RemoteHealth(long maxOutage, OpenWorkLimit openWork)
 
     /// <param name="permit">The call.</param>
     /// <param name="hold">The hold that is in force, in which case the call is a probe.</param>
-    /// <param name="hasUntroubled">Whether a run that is in no trouble wanted to call.</param>
-    /// <param name="hadToWait">Whether it stood in line.</param>
+    /// <param name="hasUntroubled">Whether a run with no recent errors wanted to call.</param>
+    /// <param name="hadToWait">Whether the call was queued.</param>
     public void OnPermit(Permit permit, Hold hold, bool hasUntroubled, bool hadToWait)
     {
         if (hold == Hold.Outage)
@@ -88,14 +88,14 @@ internal sealed class RemoteHealth(long maxOutage, OpenWorkLimit openWork)
             _limiter.QuotaExhaustion!.OnProbe(permit.At, hasUntroubled);
         }
 
-        // Real timers ring late. Without making up for that, a high rate could not be reached.
+        // Real timers fire late. Without making up for that, a high rate could not be reached.
         _pacedAt = hadToWait && hold == Hold.None && !_isCalm
             ? Math.Clamp(NextCallAt(permit.At, hold, hasUntroubled), permit.At - Ticks.TimerSlack, permit.At)
             : permit.At;
         _limiter.OnPermit(permit, hadToWait);
     }
 
-    /// <summary>Takes over what a cluster knows.</summary>
+    /// <summary>Adopts what the cluster knows.</summary>
     public void Follow(in Guidance guidance, long now)
     {
         _slowedTo = guidance.SlowedTo;
@@ -119,11 +119,11 @@ internal sealed class RemoteHealth(long maxOutage, OpenWorkLimit openWork)
         _limiter.QuotaExhaustion?.OnProbeWasted(now);
     }
 
-    /// <summary>A call has sent nothing, so the next need not keep its distance.</summary>
+    /// <summary>A call has sent nothing, so the next call need not be spaced from it.</summary>
     public void OnTurnUnused(long now) => _pacedAt -= RateAt(now) is { } rate ? Ticks.SpacingOf(rate) : 0;
 
     /// <param name="call">A call with a good answer.</param>
-    /// <param name="recent">That of its run before the call, if it had any.</param>
+    /// <param name="recent">The errors of the call's run before this call, if it had any.</param>
     /// <param name="now">The time of the answer.</param>
     /// <returns>Whether the state may have changed.</returns>
     public bool OnGoodAnswer(in CallReport call, RecentErrors? recent, long now)
@@ -142,9 +142,9 @@ internal sealed class RemoteHealth(long maxOutage, OpenWorkLimit openWork)
     }
 
     /// <param name="call">A call with a transient error.</param>
-    /// <param name="recent">That of its run. It is brought up to date.</param>
+    /// <param name="recent">The errors of the call's run, which this method updates.</param>
     /// <param name="now">The time of the answer.</param>
-    /// <returns>The run's errors; null if this is none, but a create that a full remote has refused.</returns>
+    /// <returns>The run's errors; null for a create that a full remote has refused, which is not an error.</returns>
     public ErrorStreak? OnError(in CallReport call, ref RecentErrors recent, long now)
     {
         _isCalm = false;
@@ -166,7 +166,7 @@ internal sealed class RemoteHealth(long maxOutage, OpenWorkLimit openWork)
     }
 
     /// <param name="call">A call with a transient error.</param>
-    /// <param name="streak">What <see cref="OnError"/> has made of it.</param>
+    /// <param name="streak">The result of <see cref="OnError"/> for the call.</param>
     /// <param name="doOtherTenantsFail">Whether the errors of the whole account are the remote's fault.</param>
     /// <param name="now">The time of the answer.</param>
     public bool IsRemotesFault(in CallReport call, in ErrorStreak streak, bool doOtherTenantsFail, long now)
@@ -178,7 +178,9 @@ internal sealed class RemoteHealth(long maxOutage, OpenWorkLimit openWork)
         return isSlowed || ((isInOutage || doOthersFail) && isWithinMaxOutage);
     }
 
-    /// <summary>Learns from a throttled call: about the open work, the rate, or both while it is unclear which.</summary>
+    /// <summary>
+    /// Learns from a throttled call: about the open work, the rate, or both while the cause is unclear.
+    /// </summary>
     private bool IsRefusedAsFull(in CallReport call, ref RecentErrors recent, long now)
     {
         Availability.Creates.OnSignOfLife();

@@ -3,7 +3,7 @@ namespace Polling;
 /// <summary>What a run's answers have told it so far.</summary>
 internal struct RunProgress<TResult>
 {
-    // NaN for none, which is half the size of a nullable.
+    // NaN means none. A double is half the size of a nullable one.
     private double _percent = double.NaN;
     private Extras? _extras;
 
@@ -61,7 +61,9 @@ internal struct RunProgress<TResult>
     /// <summary>What the partial result lacks, if it was read from the store.</summary>
     public readonly string? PartialFlaw => _extras?.PartialFlaw;
 
-    /// <summary>Whether a create has answered, and too little of that could be kept to go on from.</summary>
+    /// <summary>
+    /// Whether a create has answered, but too little of the answer could be kept for the run to go on.
+    /// </summary>
     public readonly bool HasLostCreate => _extras is { HasLostCreate: true };
 
     private Extras Extra => _extras ??= new();
@@ -130,7 +132,7 @@ internal struct RunProgress<TResult>
         }
     }
 
-    /// <summary>What few runs need.</summary>
+    /// <summary>The fields that few runs need, allocated on first use.</summary>
     private sealed class Extras
     {
         public int ErrorsInARow { get; set; }

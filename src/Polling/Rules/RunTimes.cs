@@ -22,7 +22,7 @@ internal struct RunTimes(TimeSpan? ownTimeout, long startedAt = Ticks.Never, int
     /// <summary>Whether the next call fetches more of a result that is ready.</summary>
     public bool IsNextCallPage { get; set; }
 
-    /// <summary>Whether its time is running.</summary>
+    /// <summary>Whether the run's timeout is running.</summary>
     public readonly bool HasStarted => StartedAt != Ticks.Never;
 
     public readonly bool HasOwnTimeout => _extras?.Timeout is not null;
@@ -48,8 +48,8 @@ internal struct RunTimes(TimeSpan? ownTimeout, long startedAt = Ticks.Never, int
 
     public void GrantLastPoll() => Extra.LastPollDeadline = Ticks.Never;
 
-    /// <summary>Stops its time until its next call.</summary>
-    /// <param name="elapsed">What it has used so far.</param>
+    /// <summary>Stops the run's time until its next call.</summary>
+    /// <param name="elapsed">The time that the run has used so far.</param>
     public void Pause(long elapsed)
     {
         Extra.PausedAfter = elapsed;
@@ -58,7 +58,7 @@ internal struct RunTimes(TimeSpan? ownTimeout, long startedAt = Ticks.Never, int
 
     public void AddHint() => Hints.Add();
 
-    /// <summary>The first call starts the run's time, and a last poll its own.</summary>
+    /// <summary>The first call starts the run's timeout. A last poll starts a time limit of its own.</summary>
     public void OnCall(long now, in JobSettings settings)
     {
         StartedAt = now - ElapsedAt(now);
@@ -99,12 +99,12 @@ internal struct RunTimes(TimeSpan? ownTimeout, long startedAt = Ticks.Never, int
         _extras?.Hints?.Clear();
     }
 
-    /// <summary>What few runs need.</summary>
+    /// <summary>The fields that few runs need, allocated on first use.</summary>
     private sealed class Extras
     {
         public long? Timeout { get; init; }
 
-        /// <summary>Never, until that poll starts.</summary>
+        /// <summary><see cref="Ticks.Never"/> until the last poll starts.</summary>
         public long? LastPollDeadline { get; set; }
 
         /// <summary>Set from a <see cref="Pause"/> until the next good answer.</summary>

@@ -16,7 +16,7 @@ internal enum ThrottleBurst : byte
 }
 
 /// <summary>
-/// Tells a wave of throttling from a stray 429. Each throttled call adds 1 to a score, and each accepted one takes a
+/// Tells a burst of throttling from a stray 429. Each throttled call adds 1 to a score, and each accepted call takes a
 /// little off.
 /// </summary>
 internal struct ThrottleBurstDetector
@@ -36,7 +36,7 @@ internal struct ThrottleBurstDetector
     /// <summary>The <see cref="Permit.Number"/> of the first of the calls that were throttled in a row.</summary>
     public long FirstInARow { get; private set; }
 
-    /// <summary>Whether enough runs are throttled at once to slow a remote that was not.</summary>
+    /// <summary>Whether enough runs are throttled at once to start limiting the rate.</summary>
     public readonly bool AreSeveralThrottled =>
         _background is null ? _light > RunsToSlowDown - 1 : Current != ThrottleBurst.None;
 
@@ -51,7 +51,7 @@ internal struct ThrottleBurstDetector
         this = new() { _background = backgroundShare > 0 ? Background.Of(backgroundShare) : null };
 
     /// <param name="call">The call's number.</param>
-    /// <param name="isOfLastBurst">Whether it was under way when the last wave was met, and so belongs to that.</param>
+    /// <param name="isOfLastBurst">Whether the call was in flight when the last burst was handled.</param>
     public void OnThrottled(long call, bool isOfLastBurst)
     {
         if (_inARow++ == 0)
@@ -66,7 +66,7 @@ internal struct ThrottleBurstDetector
         }
     }
 
-    /// <param name="clearsOne">Whether it takes back a whole throttle, because that run has got through.</param>
+    /// <param name="clearsOne">Whether to take a whole throttle off the score, because its run got through.</param>
     public void OnAccepted(bool clearsOne)
     {
         _inARow = 0;
@@ -77,18 +77,18 @@ internal struct ThrottleBurstDetector
         }
     }
 
-    /// <summary>The wave has been acted on.</summary>
+    /// <summary>The burst has been acted on.</summary>
     public void OnHandled() => _light = _heavy = 0;
 
     /// <summary>
-    /// The limits at which a share of calls that are refused at random is hardly ever taken for a wave.
+    /// The thresholds at which a share of calls that are refused at random is hardly ever taken for a burst.
     /// </summary>
     private sealed record Background(double Score, double Decay, int TotalInARow)
     {
-        /// <summary>The odds against that are e to this power.</summary>
+        /// <summary>The odds against that mistake are e to this power.</summary>
         private const double Certainty = 10;
 
-        // A cumulative sum of log-likelihoods, between that share and one where 40% of the other calls are refused too.
+        // This is a CUSUM test of that share against one where 40% of the other calls are refused too.
         public static Background Of(double share)
         {
             share = Math.Clamp(1.2 * share, 0.05, 0.8);

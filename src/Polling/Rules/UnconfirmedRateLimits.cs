@@ -1,14 +1,14 @@
 namespace Polling;
 
-/// <summary>What a remote takes.</summary>
+/// <summary>The highest rate that a remote accepts.</summary>
 /// <param name="Rate">Calls a second.</param>
-/// <param name="ClimbSeconds">The seconds of steady calls in which the rate climbs back to it after a cut.</param>
+/// <param name="ClimbSeconds">The seconds of steady calls in which the rate climbs back here after a cut.</param>
 internal readonly record struct Ceiling(double Rate, double ClimbSeconds);
 
-/// <summary>The ceilings that waves of throttling have suggested, until they are proven.</summary>
+/// <summary>The ceilings that bursts of throttling have suggested, until they are confirmed.</summary>
 /// <remarks>
-/// The runs of a wave may be throttled at any rate. So its ceiling is proven only when one of them gets through.
-/// If instead they go on being throttled while others are not, the runs are to blame.
+/// The runs in a burst may be throttled whatever the rate. So the burst's ceiling is confirmed only when one of them
+/// gets through. If instead they go on being throttled while others are not, the runs are to blame.
 /// </remarks>
 internal struct UnconfirmedRateLimits
 {
@@ -23,9 +23,9 @@ internal struct UnconfirmedRateLimits
     /// <summary>Whether throttled runs keep being refused between accepted calls, and none has got through.</summary>
     public readonly bool AreRunsToBlame => _refusals >= RefusalsToBlameRuns;
 
-    /// <param name="lastCall">The number of the newest call at the end of the wave.</param>
-    /// <param name="ceiling">What it suggests.</param>
-    /// <param name="includesCall">A call of this wave. Waves since that one are part of it.</param>
+    /// <param name="lastCall">The number of the newest call at the end of the burst.</param>
+    /// <param name="ceiling">The ceiling that the burst suggests.</param>
+    /// <param name="includesCall">A call of this burst. Any burst since that call is merged into this one.</param>
     public void Add(long lastCall, Ceiling ceiling, long includesCall)
     {
         _bursts ??= [];
@@ -41,8 +41,8 @@ internal struct UnconfirmedRateLimits
     public void OnAccepted() => _wasLastAccepted = true;
 
     /// <summary>A run that was throttled has been accepted.</summary>
-    /// <param name="throttledCall">The number of its last call that was not.</param>
-    /// <returns>The ceiling that this proves, if any.</returns>
+    /// <param name="throttledCall">The number of the run's last throttled call.</param>
+    /// <returns>The ceiling that this confirms, if any.</returns>
     public Ceiling? OnGotThrough(long throttledCall)
     {
         _refusals = 0;
@@ -52,7 +52,7 @@ internal struct UnconfirmedRateLimits
         return index < 0 ? null : Dismiss(index);
     }
 
-    /// <param name="recent">That of the run, before the call.</param>
+    /// <param name="recent">The errors of the call's run, before this call.</param>
     public void OnThrottled(RecentErrors recent)
     {
         if (recent.Throttles > 0 && _wasLastAccepted)
@@ -63,7 +63,7 @@ internal struct UnconfirmedRateLimits
         _wasLastAccepted = false;
     }
 
-    /// <summary>Drops a wave and those before it.</summary>
+    /// <summary>Drops a burst and those before it.</summary>
     private Ceiling Dismiss(int index)
     {
         (_dismissedUpTo, Ceiling ceiling) = _bursts![index];

@@ -24,12 +24,12 @@ internal readonly record struct WaitFacts
 }
 
 /// <param name="Due">When the next call is made.</param>
-/// <param name="Cause">Why then.</param>
+/// <param name="Cause">Why the call is made then.</param>
 /// <param name="Pace">What to remember for the wait after that.</param>
 internal readonly record struct PlannedCall(long Due, WaitCause Cause, Pace? Pace);
 
 /// <param name="Due">When the first call after a restart is made.</param>
-/// <param name="IsLastPoll">Whether it is made though the deadline has passed.</param>
+/// <param name="IsLastPoll">Whether the call is made though the deadline has passed.</param>
 internal readonly record struct ResumedCall(long Due, bool IsLastPoll);
 
 /// <summary>

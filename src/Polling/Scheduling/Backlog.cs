@@ -8,7 +8,8 @@ namespace Polling;
 /// round of calls, and not twice for each.
 /// </summary>
 /// <remarks>
-/// It belongs to no worker. The scheduler treats it as due until it is idle, so a call that blocks strands nothing here.
+/// The backlog belongs to no worker. The scheduler treats it as due until it is idle, so a call that blocks strands
+/// nothing here.
 /// </remarks>
 internal sealed class Backlog
 {
@@ -28,14 +29,15 @@ internal sealed class Backlog
         {
             if (_isCollecting != value)
             {
-                // With the barrier in AddAnswer: either the scheduler sees that answer, or its sender sees this.
+                // This barrier pairs with the one in AddAnswer: either the scheduler sees the answer, or the
+                // answer's sender sees this flag.
                 _isCollecting = value;
                 Interlocked.MemoryBarrier();
             }
         }
     }
 
-    /// <returns>Whether a worker will come for it. If not, the caller must send one.</returns>
+    /// <returns>Whether a worker will come for the answer. If not, the caller must queue a worker.</returns>
     public bool AddAnswer(Call call)
     {
         _answers.Enqueue(call);

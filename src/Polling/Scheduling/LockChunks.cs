@@ -1,11 +1,11 @@
 namespace Polling;
 
 /// <summary>
-/// Does long work under the scheduler's lock a stretch at a time, so that it holds up no poll and no reader.
+/// Does long work under the scheduler's lock one chunk at a time, so that it holds up no poll and no reader.
 /// </summary>
 internal static class LockChunks
 {
-    /// <summary>The most runs that one stretch deals with.</summary>
+    /// <summary>The most runs that one chunk deals with.</summary>
     public const int Length = 128;
 
     /// <param name="scheduler">The scheduler, whose lock the caller does not hold.</param>
@@ -28,7 +28,7 @@ internal static class LockChunks
 
     /// <param name="scheduler">The scheduler, whose lock the caller does not hold.</param>
     /// <param name="items">The items.</param>
-    /// <param name="step">Runs under the lock for each.</param>
+    /// <param name="step">Runs under the lock for each item.</param>
     public static void InChunks<T>(this Scheduler scheduler, IEnumerable<T> items, Action<T> step)
     {
         foreach (T[] chunk in items.Chunk(Length))

@@ -16,7 +16,9 @@ internal sealed partial class Scheduler : IThreadPoolWorkItem
     // Null until there has been a round, which most schedulers are never busy enough for.
     private volatile Backlog? _backlog;
 
-    /// <summary>Whether calls wait behind one that blocks. They then go before any that has not been woken.</summary>
+    /// <summary>
+    /// Whether calls wait behind a call that blocks. They then go before any that has not been woken.
+    /// </summary>
     private bool IsBacklogStuck => _backlog is { Calls.IsEmpty: false } && Now - _lastRoundAt > StuckAfter;
 
     /// <summary>Delivers an answer that came asynchronously.</summary>
@@ -45,7 +47,7 @@ internal sealed partial class Scheduler : IThreadPoolWorkItem
         Work(null);
     }
 
-    // A real timer rings on a pool thread, which may as well be the worker.
+    // A real timer fires on a pool thread, which may as well be the worker.
     private void OnRing()
     {
         if (IsOnRealTime && !_lock.IsHeldByCurrentThread)
@@ -102,7 +104,7 @@ internal sealed partial class Scheduler : IThreadPoolWorkItem
 
             if (isRound)
             {
-                // The next worker has been queued. This thread is better spent on what follows the calls' awaits.
+                // The next worker has been queued. This thread is better spent on the continuations of the calls.
                 MakeRound(call, thread);
                 return;
             }
@@ -114,10 +116,10 @@ internal sealed partial class Scheduler : IThreadPoolWorkItem
         }
     }
 
-    /// <summary>Decides what a worker does next, and takes it off the crew unless that is a single call. Under the lock.</summary>
-    /// <param name="worker">Its thread's id.</param>
-    /// <param name="isLastTurn">Whether it must give its thread back to the pool.</param>
-    /// <param name="isRound">Whether it is to make the backlog's calls too.</param>
+    /// <summary>Decides what a worker does next. The worker gives up the lead unless that is a single call.</summary>
+    /// <param name="worker">The id of the worker's thread.</param>
+    /// <param name="isLastTurn">Whether the worker must give its thread back to the pool.</param>
+    /// <param name="isRound">Whether the worker is to make the backlog's calls too.</param>
     /// <returns>The call to make first, if any.</returns>
     private Call? ChooseNext(int worker, bool isLastTurn, out bool isRound)
     {
@@ -137,7 +139,7 @@ internal sealed partial class Scheduler : IThreadPoolWorkItem
         return call;
     }
 
-    /// <returns>False if answers may be left, which must go before the limits of their calls.</returns>
+    /// <returns>False if answers may be left. They must be delivered before their calls' time limits fire.</returns>
     private bool TryDeliverBacklog()
     {
         // As in WakeUntilCall, work for after the lock ends this worker's turn.
@@ -155,8 +157,8 @@ internal sealed partial class Scheduler : IThreadPoolWorkItem
     }
 
     /// <summary>Moves the calls that are due to the backlog, up to one that may not wait.</summary>
-    /// <param name="call">The first of them; then the last, which is left for the worker to make at once.</param>
-    /// <returns>Whether any was moved.</returns>
+    /// <param name="call">On entry, the first due call. On return, the last, which the worker makes at once.</param>
+    /// <returns>Whether any call was moved.</returns>
     private bool TryGatherRound(ref Call? call)
     {
         if (call is null || _backlog?.Calls.Count >= CallsPerRound)

@@ -14,7 +14,8 @@ internal sealed partial class Scheduler : IDisposable
     private readonly Alarm _alarm;
     private readonly TimerQueue _waits = new();
 
-    // Apart from the waits, because most limits are withdrawn at once, which is cheap only in a short agenda.
+    // The calls' time limits have a timer queue of their own. Most are withdrawn at once, which is cheap only in a
+    // short queue.
     private readonly TimerQueue _limits = new();
     private List<(Action<object> Work, object State)>? _afterLock;
     private List<(Action<object> Work, object State)>? _deferred;
@@ -38,8 +39,8 @@ internal sealed partial class Scheduler : IDisposable
     public Clock Clock { get; }
 
     /// <summary>
-    /// Taken before the lock by a resume while it gives runs their places, and by a shutdown, which must not cut into
-    /// that.
+    /// A resume holds this while it admits runs, and a shutdown takes it so as not to interrupt that. It is taken
+    /// before the scheduler's lock.
     /// </summary>
     public Lock ResumeLock { get; } = new();
 
@@ -90,7 +91,8 @@ internal sealed partial class Scheduler : IDisposable
     public void AssertLockHeld() => Debug.Assert(_lock.IsHeldByCurrentThread, "The scheduler's lock is not held.");
 
     /// <summary>
-    /// For a thread that is about to take the lock again. The lock is not fair, so it would starve those who wait.
+    /// Lets a waiting thread take the lock before this thread takes it again. The lock is not fair, so a loop would
+    /// otherwise starve the waiters.
     /// </summary>
     public void YieldToWaiters()
     {
@@ -110,7 +112,7 @@ internal sealed partial class Scheduler : IDisposable
 
     public void WithdrawLimit(Call call) => _limits.Remove(call);
 
-    /// <summary>Makes a call that did not come from waking a sleeper.</summary>
+    /// <summary>Makes a call that did not come from <see cref="Schedulable.Wake"/>.</summary>
     public void Launch(Call call) => Clock.Post(() => Work(call));
 
     /// <summary>Runs work on this thread as soon as it leaves the lock.</summary>
@@ -120,7 +122,8 @@ internal sealed partial class Scheduler : IDisposable
     public void AfterLock(Action work) => AfterLock(static state => ((Action)state)(), work);
 
     /// <summary>
-    /// Does work in many stretches, and only then what they have left for after the lock, which may block.
+    /// Does work that takes the lock many times, and defers its <see cref="AfterLock(Action)"/> items, which may block,
+    /// until the end.
     /// </summary>
     /// <remarks>One thread at a time may use it.</remarks>
     public void PuttingOffAfterLock(Action work)

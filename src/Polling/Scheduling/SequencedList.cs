@@ -3,7 +3,7 @@ namespace Polling;
 /// <summary>A member of a <see cref="SequencedList{T}"/>.</summary>
 internal interface INumbered
 {
-    /// <summary>Positive, and higher than that of any member before it.</summary>
+    /// <summary>Positive, and higher than the number of any earlier member.</summary>
     long Sequence { get; }
 }
 
@@ -15,7 +15,7 @@ internal sealed class SequencedList<T>(Scheduler scheduler)
 {
     private readonly List<List<T>> _blocks = [];
 
-    // The number that each block began with. It outlasts that member, and a search touches no member.
+    // The number that each block began with. It is kept when that member leaves, and lets a search touch no member.
     private readonly List<long> _starts = [];
 
     public int Count { get; private set; }
@@ -88,7 +88,7 @@ internal sealed class SequencedList<T>(Scheduler scheduler)
         return members.All(visit);
     });
 
-    /// <summary>Visits every member in that way, those that come meanwhile too.</summary>
+    /// <summary>Visits every member, one block at a time, including those that are added meanwhile.</summary>
     public void VisitAll(Action<T> visit) => Visit(after: 0, member =>
     {
         visit(member);

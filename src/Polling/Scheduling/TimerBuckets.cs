@@ -4,17 +4,17 @@ using System.Runtime.InteropServices;
 namespace Polling;
 
 /// <summary>
-/// An agenda's later entries, unsorted, on a page for each span of time. It keeps the agenda's heap small enough for
-/// the processor's cache.
+/// The later entries of a <see cref="TimerQueue"/>, unsorted, in a bucket for each span of time. This keeps the queue's
+/// heap small enough for the processor's cache.
 /// </summary>
 internal sealed class TimerBuckets
 {
-    // A page spans about 1/128 of the wait, so long waits need no more pages than short ones. It is 3 ms at least.
+    // A bucket spans about 1/128 of the wait and at least 3 ms, so long waits need no more buckets than short ones.
     private const int BucketsPerWaitLog2 = 7;
     private const int ShortestSpanLog2 = 15;
     private const int MaxSpareSegments = 64;
 
-    // By the instant at which each begins.
+    // The key is the instant at which the bucket begins.
     private readonly Dictionary<long, Segment> _buckets = [];
     private readonly PriorityQueue<long, long> _starts = new();
     private readonly Stack<Segment> _spares = new();
@@ -24,7 +24,7 @@ internal sealed class TimerBuckets
     /// <summary>No entry is due before this.</summary>
     public long NextStart { get; private set; } = Ticks.Never;
 
-    /// <summary>When the page for an instant begins.</summary>
+    /// <summary>When the bucket for an instant begins.</summary>
     public static long StartOfBucket(long due, long now)
     {
         int waitLog2 = BitOperations.Log2((ulong)Math.Max(1, due - now));
@@ -61,7 +61,7 @@ internal sealed class TimerBuckets
         {
             Count -= segment.Entries.Count;
 
-            // In a loop of its own, the processor fetches many sleepers from memory at once.
+            // This is a separate loop so that the processor can fetch many items from memory at once.
             segment.Entries.RemoveAll(static entry => entry.IsStale);
             foreach (TimerEntry entry in segment.Entries)
             {
@@ -72,7 +72,7 @@ internal sealed class TimerBuckets
         }
     }
 
-    /// <returns>The sheet below it.</returns>
+    /// <returns>The segment below it.</returns>
     private Segment? Recycle(Segment segment)
     {
         Segment? below = segment.Below;
@@ -86,7 +86,7 @@ internal sealed class TimerBuckets
         return below;
     }
 
-    /// <summary>A page is a pile of these. They are all of one size, so that any can be used again.</summary>
+    /// <summary>A bucket is a stack of segments. They are all of one size, so that any can be reused.</summary>
     private sealed class Segment
     {
         public const int Length = 64;

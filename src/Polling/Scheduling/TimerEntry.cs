@@ -1,6 +1,6 @@
 namespace Polling;
 
-/// <summary>A place on an <see cref="TimerQueue"/>: by instant, and then in the order of booking.</summary>
+/// <summary>A place in a <see cref="TimerQueue"/>: by instant, and then in the order of booking.</summary>
 internal readonly record struct Slot(long Due, long Booking) : IComparable<Slot>
 {
     public static Slot None => new(Ticks.Never, 0);
@@ -11,7 +11,7 @@ internal readonly record struct Slot(long Due, long Booking) : IComparable<Slot>
 
 internal readonly record struct TimerEntry(Schedulable Schedulable, Slot Slot)
 {
-    /// <summary>Whether its sleeper has been removed since, or booked again.</summary>
+    /// <summary>Whether the item has since been removed, or booked again.</summary>
     public bool IsStale => Schedulable.Booking != Slot.Booking;
 }
 

@@ -3,7 +3,7 @@ namespace Polling;
 /// <summary>Something that the scheduler wakes at an instant.</summary>
 internal abstract class Schedulable
 {
-    /// <summary>The number of its entry on an agenda, or 0 when it has none.</summary>
+    /// <summary>The number of its entry in a <see cref="TimerQueue"/>, or 0 when it has none.</summary>
     internal long Booking;
 
     /// <summary>Runs under the scheduler's lock.</summary>
@@ -12,12 +12,12 @@ internal abstract class Schedulable
 }
 
 /// <summary>
-/// Sleepers in order of their instants; those with the same instant in the order that they were added.
+/// Items in the order of their due instants. Items with the same instant keep the order in which they were added.
 /// </summary>
 /// <remarks>
 /// Entries that arrive in order, as fixed intervals and call limits do, go through a plain queue; only the others pay
-/// for the heap. When there are many of those, they stay in a <see cref="TimerBuckets"/> until their time is near.
-/// Removing a sleeper leaves its entry behind, stale, until that reaches the front or stale entries outnumber the others.
+/// for the heap. When there are many of those, they stay in <see cref="TimerBuckets"/> until their time is near.
+/// Removing an item leaves a stale entry behind, until it reaches the front or stale entries outnumber live ones.
 /// </remarks>
 internal sealed class TimerQueue
 {
@@ -38,7 +38,7 @@ internal sealed class TimerQueue
 
     public long NextDue => _first.Due;
 
-    /// <summary>Books a sleeper, in place of any booking that it has.</summary>
+    /// <summary>Books an item, in place of any booking that it has.</summary>
     public void Add(Schedulable item, long due, long now)
     {
         Remove(item);
@@ -95,7 +95,7 @@ internal sealed class TimerQueue
         }
     }
 
-    /// <summary>Takes the sleeper that is due at <see cref="NextDue"/>.</summary>
+    /// <summary>Takes the item that is due at <see cref="NextDue"/>.</summary>
     public Schedulable Take()
     {
         Schedulable item = _isFirstInHeap ? _heap.Dequeue().Schedulable : _inOrder.Dequeue().Schedulable;
@@ -134,7 +134,7 @@ internal sealed class TimerQueue
             _heap.Dequeue();
         }
 
-        // A burst must not leave both arrays at its size.
+        // A burst must not leave either array at its peak size.
         if (_heap.Count == 0 && _heap.Capacity > IdleCapacity)
         {
             _heap = new();

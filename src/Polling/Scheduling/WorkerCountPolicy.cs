@@ -1,14 +1,15 @@
 namespace Polling;
 
-/// <summary>Decides how many workers a real clock needs. The scheduler's lock guards it.</summary>
+/// <summary>Decides how many workers a real clock needs.</summary>
 /// <remarks>
-/// While calls take less time than the lock does, a second worker would only contend with the first, so one leads and
-/// the others go home. As soon as a call is slow, or the leader has not been seen for a moment because a call blocks,
-/// there is no leader and every worker helps. Quick calls that answer later are made in rounds, a worker for each.
+/// While calls take less time than the lock does, a second worker would only contend with the first. So one worker
+/// leads, and the others return to the pool. As soon as a call is slow, or the leader has not been seen for a moment
+/// because a call blocks, there is no leader and every worker helps. Quick calls that answer later are made in rounds,
+/// with a worker for each round.
 /// </remarks>
 internal struct WorkerCountPolicy
 {
-    /// <summary>How soon another worker looks whether the leader is still going.</summary>
+    /// <summary>How soon another worker checks whether the leader is still going.</summary>
     public const long CheckAfter = 10 * TimeSpan.TicksPerMillisecond;
 
     private const long QuickCall = 10 * TimeSpan.TicksPerMicrosecond;
@@ -29,7 +30,9 @@ internal struct WorkerCountPolicy
 
     public readonly bool WantsRounds => _points >= PointsForRounds;
 
-    /// <summary>Whether a round was quick enough, with few enough calls that answered at once, to have more.</summary>
+    /// <summary>
+    /// Whether to go on with rounds: this one was quick enough, and few enough of its calls answered at once.
+    /// </summary>
     public static bool SuitsRounds(int calls, int answered, long duration) =>
         calls == 0 || (duration < calls * QuickCall && 2 * answered <= calls);
 

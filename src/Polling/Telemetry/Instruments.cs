@@ -8,14 +8,14 @@ internal interface ICountedJob
 {
     string Name { get; }
 
-    /// <summary>It takes the scheduler's lock itself.</summary>
+    /// <summary>Takes the scheduler's lock itself.</summary>
     (int Running, int Queued) CountRuns();
 }
 
 /// <summary>The instruments of one meter.</summary>
 internal sealed class Instruments
 {
-    // Weak, since a meter outlives any runner that nobody disposes.
+    // The references are weak, since a meter outlives any runner that nobody disposes.
     private readonly ConditionalWeakTable<ICountedJob, object?> _jobs = [];
 
     public Instruments(Meter meter)
@@ -55,7 +55,7 @@ internal sealed class Instruments
             "Jobs that wait for MaxActiveJobs or for their key.");
     }
 
-    /// <summary>For runners that no container gives a meter.</summary>
+    /// <summary>The instruments of the runners that get no meter from a container.</summary>
     public static Instruments Shared { get; } = new(new Meter(PollingTelemetry.Name));
 
     public RemoteInstruments Remotes { get; }

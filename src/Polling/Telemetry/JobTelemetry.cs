@@ -3,7 +3,7 @@ using Microsoft.Extensions.Logging;
 
 namespace Polling;
 
-/// <summary>Reports what one job's runs do. Listeners are user code, and what they throw goes no further.</summary>
+/// <summary>Reports what one job's runs do. Listeners are user code, and their exceptions are swallowed.</summary>
 internal sealed class JobTelemetry(string name, RunnerTelemetry runner) : IRunTelemetry
 {
     private readonly ILogger _logger = runner.Logger;
@@ -82,7 +82,7 @@ internal sealed class JobTelemetry(string name, RunnerTelemetry runner) : IRunTe
         }
         catch (Exception)
         {
-            // A listener's own fault.
+            // A listener's exception must not affect the run.
         }
 
         Count(span, "batch", error is null ? "answered" : Tags.Of(verdict, default), error);
@@ -105,7 +105,7 @@ internal sealed class JobTelemetry(string name, RunnerTelemetry runner) : IRunTe
             _logger, level, name, final.JobId, final.State, final.Elapsed, final.Polls, final.Error as JobException);
         try
         {
-            // A suspended job is measured when it ends in the next process.
+            // A suspended run is measured when it ends in the next process.
             if (final.State != JobState.Suspended)
             {
                 var state = new KeyValuePair<string, object?>(Tags.State, Tags.Of(final.State));
@@ -117,7 +117,7 @@ internal sealed class JobTelemetry(string name, RunnerTelemetry runner) : IRunTe
         }
         catch (Exception)
         {
-            // A listener's own fault.
+            // A listener's exception must not affect the run.
         }
     }
 
@@ -137,7 +137,7 @@ internal sealed class JobTelemetry(string name, RunnerTelemetry runner) : IRunTe
         }
         catch (Exception)
         {
-            // A listener's own fault.
+            // A listener's exception must not affect the run.
         }
     }
 
@@ -162,7 +162,7 @@ internal sealed class JobTelemetry(string name, RunnerTelemetry runner) : IRunTe
         }
         catch (Exception)
         {
-            // A listener's own fault.
+            // A listener's exception must not affect the run.
         }
 
         EndSpan(span, outcome, error);

@@ -3,7 +3,7 @@ using Microsoft.Extensions.Logging;
 namespace Polling;
 
 /// <summary>
-/// The log events, but for that of <see cref="LossWarnings"/>. None carries an input, a result or a ticket.
+/// The log events, except that of <see cref="LossWarnings"/>. None carries an input, a result or a ticket.
 /// </summary>
 internal static partial class Log
 {

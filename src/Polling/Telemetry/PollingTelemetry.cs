@@ -7,7 +7,7 @@ public static class PollingTelemetry
     public const string Name = "Polling";
 }
 
-/// <summary>The attributes of measurements and spans. Only a span has any that differs from run to run.</summary>
+/// <summary>The attributes of measurements and spans. Only spans have attributes that differ from run to run.</summary>
 internal static class Tags
 {
     public const string JobName = "polling.job.name";

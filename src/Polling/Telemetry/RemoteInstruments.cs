@@ -6,7 +6,7 @@ namespace Polling;
 /// <summary>The instruments that show each remote. No measurement names a tenant.</summary>
 internal sealed class RemoteInstruments
 {
-    // Weak, since a meter outlives any runner that nobody disposes.
+    // The references are weak, since a meter outlives any runner that nobody disposes.
     private readonly ConditionalWeakTable<Remote, object?> _remotes = [];
 
     public RemoteInstruments(Meter meter)

@@ -7,8 +7,8 @@ namespace Polling;
 /// <see cref="AsyncLocal{T}"/> values.
 /// </summary>
 /// <remarks>
-/// It is kept as an execution context because <see cref="Activity.Current"/> cannot be set to an activity that has
-/// stopped.
+/// The trace is kept as an execution context because <see cref="Activity.Current"/> cannot be set to an activity that
+/// has stopped.
 /// </remarks>
 internal sealed class RunTrace : IRunTrace
 {
@@ -24,7 +24,9 @@ internal sealed class RunTrace : IRunTrace
 
     public bool HasSpan => _mayStartSpan || _span is not null;
 
-    /// <summary>Null when there is no trace to keep and nobody who wants a new one.</summary>
+    /// <summary>
+    /// Captures the current trace. The result is null if there is none, and no listener wants a new one.
+    /// </summary>
     public static RunTrace? Capture()
     {
         if (Activity.Current is not { } parent)
@@ -85,8 +87,8 @@ internal sealed class RunTrace : IRunTrace
         span.Stop();
     }
 
-    // Started at its first use and dated back, so that a start which only joins another job, or is refused, leaves no
-    // span.
+    // The span is started at its first use and dated back, so that a start which only joins another run, or is refused,
+    // leaves no span.
     private Activity? Span(string jobName, IRunFacts run)
     {
         string? id = _mayStartSpan ? run.Id : null;

@@ -1,6 +1,9 @@
 namespace Polling;
 
-/// <summary>One reusable timer, set for an instant. It may ring early or twice, never late. Its owner's lock guards it.</summary>
+/// <summary>
+/// One reusable timer, set for an instant. It may ring early or twice, but never late. It is not thread-safe, so its
+/// owner must use it under a lock.
+/// </summary>
 /// <param name="clock">The clock.</param>
 /// <param name="ring">Called on any thread, even inside <see cref="Set"/> and so under the owner's lock.</param>
 internal sealed class Alarm(Clock clock, Action ring) : IDisposable
@@ -11,7 +14,9 @@ internal sealed class Alarm(Clock clock, Action ring) : IDisposable
     private long _due = Ticks.Never;
     private volatile bool _rang;
 
-    /// <summary>Whether the timer runs on real time. Such timers count whole milliseconds, and nobody has to advance them.</summary>
+    /// <summary>
+    /// Whether the timer runs on real time. Such a timer counts whole milliseconds, and nobody has to advance it.
+    /// </summary>
     public bool IsReal { get; private set; } = clock.Provider == TimeProvider.System;
 
     public void Set(long due)
@@ -46,7 +51,8 @@ internal sealed class Alarm(Clock clock, Action ring) : IDisposable
         _due = Ticks.Never;
     }
 
-    // A timer takes a duration, so a clock that moves between the reading and the Change would make it late by that much.
+    // A timer takes a duration. If the clock moves between the reading and the Change, the timer would be late by that
+    // much, so it is set again.
     private void Arm(ITimer timer, long due)
     {
         long now = clock.Now;

@@ -2,7 +2,9 @@ using System.Runtime.CompilerServices;
 
 namespace Polling;
 
-/// <summary>A <see cref="TimeProvider"/> as the library uses it: a monotonic count of ticks, and a place to run work.</summary>
+/// <summary>
+/// A <see cref="TimeProvider"/> as the library uses it: a monotonic count of ticks, and a place to run work.
+/// </summary>
 internal sealed class Clock
 {
     private static readonly CancellationTokenSource NeverCanceled = new();
@@ -18,19 +20,23 @@ internal sealed class Clock
         _ticksPerTimestamp = (double)TimeSpan.TicksPerSecond / Provider.TimestampFrequency;
     }
 
-    /// <summary>The system's clock, for what has no other.</summary>
+    /// <summary>The system's clock, for code that is given no other.</summary>
     public static Clock Default { get; } = new(null);
 
     public TimeProvider Provider { get; }
 
     public IWorkTracker? Tracker { get; }
 
-    /// <summary>The argument for <c>ConfigureAwait</c>: work on a tracking clock must stay in its context to be seen.</summary>
+    /// <summary>
+    /// The argument for <c>ConfigureAwait</c>: a tracking clock sees only the work that stays in its context.
+    /// </summary>
     public bool IsTracked => Tracker is not null;
 
     public long Now => (long)((Provider.GetTimestamp() - _origin) * _ticksPerTimestamp);
 
-    /// <summary>Runs work later, with none of the caller's <see cref="AsyncLocal{T}"/> values. Safe under a lock.</summary>
+    /// <summary>
+    /// Runs work later, with none of the caller's <see cref="AsyncLocal{T}"/> values. Safe under a lock.
+    /// </summary>
     public void Post(SendOrPostCallback work, object? state)
     {
         if (Tracker is not null)
@@ -64,12 +70,15 @@ internal sealed class Clock
         }
     }
 
-    /// <summary>Lets other work run. For work begun by <see cref="Start"/> or <see cref="Post(Func{Task})"/>.</summary>
+    /// <summary>
+    /// Lets other work run. It is for work begun by <see cref="Start"/> or <see cref="Post(Func{Task})"/>.
+    /// </summary>
     public ConfiguredTaskAwaitable Yield() => Task.CompletedTask.ConfigureAwait(
         ConfigureAwaitOptions.ForceYielding | (IsTracked ? ConfigureAwaitOptions.ContinueOnCapturedContext : default));
 
     /// <summary>
-    /// Moves the awaiting code from a tracking clock's thread to the pool. Time stands still until that code next waits.
+    /// Moves the awaiting code from a tracking clock's thread to the pool. Time stands still until that code next
+    /// waits.
     /// </summary>
     public Task LeaveTrackerAsync()
     {
@@ -78,7 +87,7 @@ internal sealed class Clock
             return Task.CompletedTask;
         }
 
-        // Posted, so that it comes after the step that is now attaching the awaiting code.
+        // This is posted so that it runs after the current step, which is attaching the awaiting code.
         var left = new TaskCompletionSource();
         Post(() =>
         {
@@ -117,8 +126,8 @@ internal sealed class Clock
     }
 
     /// <summary>
-    /// Waits for a promise that may have other waiters. A task resumes only its first waiter inline and the others through the pool,
-    /// where a tracking clock would lose them, so there each waiter gets a task of its own.
+    /// Waits for a promise that may have other waiters. A task resumes only its first waiter inline, and the others
+    /// through the pool, where a tracking clock would lose them. So on such a clock each waiter gets a task of its own.
     /// </summary>
     public Task<T> Wait<T>(Task<T> promise, CancellationToken cancellationToken)
     {
@@ -150,7 +159,7 @@ internal sealed class Clock
         }
         catch (AggregateException)
         {
-            // As above.
+            // A callback that throws belongs to a call that has been given up on.
         }
     }
 

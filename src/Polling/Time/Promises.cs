@@ -1,6 +1,9 @@
 namespace Polling;
 
-/// <summary>Tasks that may have no waiter, and so must not raise <see cref="TaskScheduler.UnobservedTaskException"/>.</summary>
+/// <summary>
+/// Helpers for tasks that may have no waiter, and so must not raise
+/// <see cref="TaskScheduler.UnobservedTaskException"/>.
+/// </summary>
 internal static class Promises
 {
     /// <summary>Completes a promise with the error, or with the value if there is none.</summary>
@@ -37,7 +40,10 @@ internal static class Promises
         }
     }
 
-    /// <summary>For the engine's own background work, which fails only through a bug. That must be loud, and not a run that hangs.</summary>
+    /// <summary>
+    /// Rethrows a failure as an unhandled exception. The engine's own background work fails only through a bug, which
+    /// must not show as a run that hangs.
+    /// </summary>
     public static async void Loudly(this Task task) => await task.ConfigureAwait(false);
 
     // Only a method builder can make a canceled task that keeps its exception, and with it the message.

@@ -1,11 +1,13 @@
 namespace Polling;
 
-/// <summary>Arithmetic on instants and durations, both in <see cref="TimeSpan"/> ticks, that saturates instead of overflowing.</summary>
+/// <summary>
+/// Arithmetic on instants and durations, both in <see cref="TimeSpan"/> ticks, that saturates instead of overflowing.
+/// </summary>
 internal static class Ticks
 {
     public const long Never = long.MaxValue;
 
-    /// <summary>How late a real timer may ring without that being anybody's fault.</summary>
+    /// <summary>How late a real timer may fire in normal operation.</summary>
     public const long TimerSlack = 20 * TimeSpan.TicksPerMillisecond;
 
     /// <summary>The longest that a timer is set for. Timers refuse 50 days.</summary>
