@@ -3,12 +3,13 @@ namespace Polling;
 // What an account learns from its calls' answers.
 internal sealed partial class Account
 {
-    // Its errors since its last good answer, among those of all tenants.
+    // This account's errors since its last good answer, as counted among those of all tenants.
     private ErrorStreak? _streak;
 
     /// <summary>Learns from a call, before its slot is released.</summary>
     public Excuse Report(Caller caller, in CallReport call)
     {
+        _remote.Scheduler.AssertLockHeld();
         _remote.Count(call);
         if (_health is null)
         {
@@ -38,15 +39,16 @@ internal sealed partial class Account
     private Excuse OnError(RemoteHealth health, Caller caller, in CallReport call)
     {
         bool knewCap = _openWork.Learned is not null;
-        RecentErrors trouble = caller.RecentErrors ?? RecentErrors.None;
+        RecentErrors recent = caller.RecentErrors ?? RecentErrors.None;
         Excuse excuse = Excuse.RemoteFull;
-        if (health.OnError(call, ref trouble, Now) is { } streak)
+        if (health.OnError(call, ref recent, Now) is { } streak)
         {
             bool doOtherTenantsFail = streak.Fault != Fault.Own && ReportToAllTenants(health, call);
-            excuse = health.IsRemotesFault(call, streak, doOtherTenantsFail, Now) ? Excuse.RemoteInTrouble : Excuse.None;
+            bool isRemotesFault = health.IsRemotesFault(call, streak, doOtherTenantsFail, Now);
+            excuse = isRemotesFault ? Excuse.RemoteInTrouble : Excuse.None;
         }
 
-        caller.RecentErrors = trouble;
+        caller.RecentErrors = recent;
         UpdateState();
         if (_openWork.Learned is not null && !knewCap)
         {
@@ -67,13 +69,13 @@ internal sealed partial class Account
         ErrorStreak streak = all.Availability.Judge(_streak, call.Permit.At);
         _streak = streak;
 
-        // Each tenant may have its own credentials, so their refusal is no reason to hold another's creates.
+        // Each tenant may have its own credentials, so a denial is no reason to hold another tenant's creates.
         if (call is { Signal: Signal.Failed, Denial: Denial.None })
         {
             all.OnFailure(this, call, streak, Now);
             if (all.Availability.Breaker.IsOpen)
             {
-                // A small tenant has too few runs to find that out by itself.
+                // A small tenant has too few runs to detect the outage by itself.
                 health.Availability.Breaker.Open(since: Now, Now);
             }
         }

@@ -1,23 +1,23 @@
 namespace Polling;
 
 /// <summary>
-/// What shares one quota and one health at a remote: all its runs, or one tenant's. It lets the calls through that wait
-/// at its jobs' gates, and is booked for the next one's time. The scheduler's lock guards it.
+/// The runs that share one quota and one health at a remote: all the remote's runs, or one tenant's. The account lets
+/// through the calls that wait at its jobs' gates, and is scheduled for the time of the next one.
 /// </summary>
 internal sealed partial class Account : Schedulable, INumbered
 {
     private readonly Remote _remote;
 
-    // The gates that have callers. One that is served goes to the back.
+    // The gates that have callers. A gate that is served goes to the back.
     private readonly List<CallGate> _gates = [];
     private readonly RemoteHealth? _health;
     private HoldAlarm? _holdAlarm;
     private CallLimits _limits;
     private CallOrder _order;
-    private long _passes;
+    private long _permits;
     private long _lastCallAt;
 
-    // The callers in line, those of them that are in no trouble, and those that have a tenant.
+    // The queued callers: all of them, those with no recent errors, and those that have a tenant.
     private int _waiting;
     private int _untroubled;
     private int _withTenant;
@@ -49,22 +49,28 @@ internal sealed partial class Account : Schedulable, INumbered
 
     public double? LearnedRate => _health?.RateAt(Now);
 
-    // A shutdown is the last chance of the remote cancels.
+    // A shutdown lifts any hold, since it is the last chance to send remote cancels.
     public Hold Hold => State == RemoteState.Healthy || _remote.IsStopping ? Hold.None : _health!.Hold;
 
     private long Now => _remote.Scheduler.Now;
 
     /// <summary>When what was learned is forgotten, if no call comes.</summary>
-    private long StaleAt => _limits.InFlight > 0 || _health is null ? Ticks.Never : _health.Availability.StaleAt(_lastCallAt);
+    private long StaleAt =>
+        _limits.InFlight > 0 || _health is null ? Ticks.Never : _health.Availability.StaleAt(_lastCallAt);
 
-    /// <summary>Whether a call may go now, without standing in line. Creates that are held are ahead of nobody.</summary>
+    /// <summary>
+    /// Whether a call may go now, without being queued. Creates that are held do not block other calls.
+    /// </summary>
     public bool IsOpenTo(Lanes lane)
     {
         Lanes waiting = WaitingLanes();
-        return HeldOf(waiting | lane) == waiting && (waiting & lane) == 0 && Hold == Hold.None && NextFree(Hold.None) <= Now;
+        return HeldOf(waiting | lane) == waiting
+            && (waiting & lane) == 0
+            && Hold == Hold.None
+            && NextFree(Hold.None) <= Now;
     }
 
-    /// <summary>What a run waits for that is asleep or in line.</summary>
+    /// <summary>What a sleeping or queued run waits for.</summary>
     public WaitReason WaitReasonOf(Caller run, bool hasStarted) => run.Lane switch
     {
         _ when _remote.IsPaused => WaitReason.Paused,
@@ -72,7 +78,8 @@ internal sealed partial class Account : Schedulable, INumbered
         Lanes.None => hasStarted ? WaitReason.Delay : WaitReason.Throttling,
         var lane when (lane & Lanes.Starts) != 0 && IsFull => WaitReason.Throttling,
         var lane when (lane & Lanes.Creates) != 0 && CreatesHeldSince != Ticks.Never => WaitReason.Outage,
-        _ => Hold == Hold.QuotaExhaustion || State == RemoteState.Slowed ? WaitReason.Throttling : WaitReason.CallLimit,
+        _ when Hold == Hold.QuotaExhaustion || State == RemoteState.Slowed => WaitReason.Throttling,
+        _ => WaitReason.CallLimit,
     };
 
     public void OnGateOpened() => _openGates++;
@@ -85,10 +92,7 @@ internal sealed partial class Account : Schedulable, INumbered
 
     public void OnJoined(CallGate gate, Caller caller, bool isFirst)
     {
-        _remote.Waiting++;
-        _waiting++;
-        _untroubled += caller.RecentErrors is null ? 1 : 0;
-        _withTenant += caller.Tenant is null ? 0 : 1;
+        CountWaiting(caller, 1);
         if (isFirst)
         {
             _gates.Add(gate);
@@ -102,10 +106,7 @@ internal sealed partial class Account : Schedulable, INumbered
 
     public void OnLeft(CallGate gate, Caller caller, bool isLast)
     {
-        _remote.Waiting--;
-        _waiting--;
-        _untroubled -= caller.RecentErrors is null ? 1 : 0;
-        _withTenant -= caller.Tenant is null ? 0 : 1;
+        CountWaiting(caller, -1);
         if (isLast)
         {
             _gates.Remove(gate);
@@ -121,15 +122,16 @@ internal sealed partial class Account : Schedulable, INumbered
     /// <summary>Takes a slot for a call that the limits allow.</summary>
     public Permit Take(Caller caller, Lanes lane, bool hadToWait)
     {
+        _remote.Scheduler.AssertLockHeld();
         long now = Now;
         if (State == RemoteState.Healthy && now > StaleAt)
         {
             Forget();
         }
 
-        var permit = new Permit(++_passes, now);
+        var permit = new Permit(++_permits, now);
         _limits.Take(now, hadToWait);
-        _health?.OnPass(permit, Hold, _untroubled > 0, hadToWait);
+        _health?.OnPermit(permit, Hold, _untroubled > 0, hadToWait);
         _lastCallAt = now;
         return (lane & Lanes.Creates) == 0 ? permit : StartCreate(caller, lane, permit);
     }
@@ -155,9 +157,13 @@ internal sealed partial class Account : Schedulable, INumbered
         PlanNext();
     }
 
-    /// <summary>Books the account for its next call. A gate that its job holds back wakes it in its own time.</summary>
+    /// <summary>
+    /// Schedules the account for its next call. If a job's own limits hold a gate back, <see cref="JobGates"/> wakes
+    /// the account instead.
+    /// </summary>
     public void PlanNext()
     {
+        _remote.Scheduler.AssertLockHeld();
         if (_gates.Count == 0)
         {
             PlanIdle();
@@ -181,9 +187,9 @@ internal sealed partial class Account : Schedulable, INumbered
             return null;
         }
 
-        Lanes lane = _order.Next(ready, new(hold, HasTenants: Tenant is null && _withTenant > 0));
+        Lanes lane = _order.Next(ready, hold, hasTenants: Tenant is null && _withTenant > 0);
 
-        // Runs that fail by their own fault tend to stand together, so probes come from either end of the line in turn.
+        // Runs that fail by their own fault tend to be queued together, so probes come from each end in turn.
         _probesFromBack = hold != Hold.None && !_probesFromBack;
         bool isFromBack = _probesFromBack && lane is Lanes.Poll or Lanes.FirstCreate;
         if ((lane & Lanes.Starts) != 0 && _openWork.TriesNewest)
@@ -195,6 +201,14 @@ internal sealed partial class Account : Schedulable, INumbered
         (Caller caller, Permit permit) = TakeGateWith(lane).LetThrough(lane, isFromBack);
         PlanNext();
         return caller.Proceed(permit);
+    }
+
+    private void CountWaiting(Caller caller, int change)
+    {
+        _remote.Waiting += change;
+        _waiting += change;
+        _untroubled += caller.RecentErrors is null ? change : 0;
+        _withTenant += caller.Tenant is null ? 0 : change;
     }
 
     private Lanes WaitingLanes()
@@ -244,17 +258,13 @@ internal sealed partial class Account : Schedulable, INumbered
         : Math.Max(_limits.NextFree, _health?.NextCallAt(Now, hold, _untroubled > 0) ?? long.MinValue);
 
     /// <summary>
-    /// With nobody in line: forgets what is stale, and leaves the remote if it is a tenant's and has no more to
-    /// remember.
+    /// If no call is queued, forgets what is stale. A tenant's account that is unused and has nothing more to remember
+    /// is removed from the remote.
     /// </summary>
     private void PlanIdle()
     {
-        if (State == RemoteState.Healthy && Booking == 0 && (Tenant is null || _openGates > 0))
-        {
-            return;
-        }
-
-        if (_gates.Count > 0)
+        bool isUnused = Tenant is not null && _openGates == 0;
+        if (_gates.Count > 0 || (State == RemoteState.Healthy && Booking == 0 && !isUnused))
         {
             return;
         }
@@ -265,9 +275,10 @@ internal sealed partial class Account : Schedulable, INumbered
             Forget();
         }
 
-        bool isUnused = Tenant is not null && _openGates == 0;
-        long unusedUntil = Math.Max(SetRate?.IdleAt ?? Now, Guard is { Creates.HasTrouble: true } ? staleAt : Now);
-        long due = State != RemoteState.Healthy ? staleAt : isUnused ? unusedUntil : Ticks.Never;
+        long troubleEnds = OwnAvailability is { Creates.HasTrouble: true } ? staleAt : Now;
+        long due = State != RemoteState.Healthy ? staleAt
+            : isUnused ? Math.Max(SetRate?.IdleAt ?? Now, troubleEnds)
+            : Ticks.Never;
         _remote.Scheduler.WakeAt(this, due <= Now || _remote.IsStopping ? Ticks.Never : due);
         if (isUnused && due <= Now)
         {
@@ -283,7 +294,8 @@ internal sealed partial class Account : Schedulable, INumbered
 
     private void UpdateState()
     {
-        (RemoteState before, bool wasUnauthorized) = (State, IsUnauthorized);
+        RemoteState before = State;
+        bool wasUnauthorized = IsUnauthorized;
         State = _health?.StateAt(Now) ?? RemoteState.Healthy;
         IsUnauthorized = _health is { Availability.IsUnauthorized: true };
         if (State != before || IsUnauthorized != wasUnauthorized)

@@ -2,9 +2,8 @@ namespace Polling;
 
 /// <summary>
 /// Where one job's calls to one account wait. A call passes when the job's own limits and the account both allow it.
-/// The scheduler's lock guards it.
 /// </summary>
-/// <remarks>The job's limits do not hold for remote cancels.</remarks>
+/// <remarks>The job's limits do not apply to remote cancels.</remarks>
 internal sealed class CallGate(JobGates job, Account account)
 {
     private FairQueue?[]? _lanes;
@@ -14,13 +13,19 @@ internal sealed class CallGate(JobGates job, Account account)
 
     public Account Account => account;
 
-    /// <summary>For the line at its job's own limits.</summary>
-    public LinkedListNode<GatePlace> Place => field ??= new(new(this));
+    /// <summary>The gate's node in its job's <see cref="GateQueue"/>.</summary>
+    public LinkedListNode<CallGate> Node => field ??= new(this);
+
+    /// <summary>The lane in which the gate joined that queue.</summary>
+    public Lanes QueuedIn { get; set; }
+
+    /// <summary>Whether that queue has given the gate a turn that it could not use yet.</summary>
+    public bool HasTurn { get; set; }
 
     /// <summary>The lanes that have callers.</summary>
     public Lanes Waiting { get; private set; }
 
-    /// <summary>Those of them that the job's own limits would let through now.</summary>
+    /// <summary>The waiting lanes that the job's own limits would let through now.</summary>
     public Lanes Ready => (Waiting & ~Lanes.Cancel) == 0 || job.IsOpenTo(this) ? Waiting : Waiting & Lanes.Cancel;
 
     /// <summary>Whether no rate, set or learned, depends on the moment at which a call starts.</summary>
@@ -49,14 +54,14 @@ internal sealed class CallGate(JobGates job, Account account)
             return true;
         }
 
-        bool isSetApart = caller.RecentErrors is { } trouble && (trouble.Throttles == 1 || account.Hold != Hold.None);
+        bool isSetApart = caller.RecentErrors is { } recent && (recent.Throttles == 1 || account.Hold != Hold.None);
         Join(caller, isSetApart && (lane & Lanes.UsualPolls) != 0 ? Lanes.TroubledPoll : lane);
         account.PlanNext();
         permit = default;
         return false;
     }
 
-    /// <summary>Moves a run ahead that has waited for too long.</summary>
+    /// <summary>Moves a run that has waited for too long to an urgent lane.</summary>
     public void MakeUrgent(Caller caller)
     {
         Lanes urgent = (caller.Lane & Lanes.Polls) != 0 ? Lanes.UrgentPoll : Lanes.UrgentCreate;
@@ -76,7 +81,7 @@ internal sealed class CallGate(JobGates job, Account account)
 
     /// <summary>For the account: lets the next caller of a lane through.</summary>
     /// <param name="lane">One of <see cref="Ready"/>.</param>
-    /// <param name="newest">Whether to take it from the back.</param>
+    /// <param name="newest">Whether to take the caller from the back of the lane.</param>
     public (Caller Caller, Permit Permit) LetThrough(Lanes lane, bool newest)
     {
         Caller caller = QueueOf(lane).Take(newest);
@@ -86,7 +91,7 @@ internal sealed class CallGate(JobGates job, Account account)
     }
 
     /// <summary>
-    /// Whether a call may still start that was let through earlier, and has been held back since by a write.
+    /// Whether a call may still start on a permit that it got earlier, before it had to wait for a write.
     /// </summary>
     public bool TryKeepTurn(Permit permit, long now)
     {
@@ -142,7 +147,11 @@ internal sealed class CallGate(JobGates job, Account account)
     {
         FairQueue queue = QueueOf(caller.Lane);
         queue.Remove(caller);
-        Waiting &= queue.Count == 0 ? ~caller.Lane : Waiting;
+        if (queue.Count == 0)
+        {
+            Waiting &= ~caller.Lane;
+        }
+
         caller.Lane = Lanes.None;
         account.OnLeft(this, caller, isLast: Waiting == Lanes.None);
         if ((Waiting & ~Lanes.Cancel) == 0)

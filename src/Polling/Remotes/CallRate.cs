@@ -1,10 +1,11 @@
 namespace Polling;
 
-/// <summary>Spaces calls evenly, with never more than the limit in any one second.</summary>
+/// <summary>A rate limiter that spaces calls evenly, with never more than the limit in any one second.</summary>
 internal sealed class CallRate(double perSecond)
 {
     /// <summary>
-    /// A turn can be put off by this much. It is under a second, so that no other call has been counting on its end.
+    /// A turn can be put off by this much. It is under a second, so that no other call has yet relied on the turn
+    /// leaving the window.
     /// </summary>
     private const long LongestLag = 500 * TimeSpan.TicksPerMillisecond;
 
@@ -13,36 +14,43 @@ internal sealed class CallRate(double perSecond)
     private double _perWindow = Math.Ceiling(perSecond);
 
     // The entries of the window that no longer count: they were given back, or are in it again under a later time.
-    private PriorityQueue<long, long>? _struckOut;
+    private PriorityQueue<long, long>? _voided;
     private long _next = long.MinValue;
     private long _newest = long.MinValue;
 
-    /// <summary>It is zero only for a share of a cluster's rate.</summary>
+    /// <summary>The limit. Only a share of a cluster's rate can be zero.</summary>
     public double PerSecond { get; private set; } = perSecond;
 
     /// <summary>The first instant at which another call may start.</summary>
     public long NextFree => PerSecond == 0 ? Ticks.Never
-        : _window.Count - (_struckOut?.Count ?? 0) < _perWindow ? _next
+        : _window.Count - (_voided?.Count ?? 0) < _perWindow ? _next
         : Math.Max(_next, _window.Peek() + TimeSpan.TicksPerSecond);
 
-    /// <summary>From then on it is as good as new.</summary>
+    /// <summary>From this instant, the limiter behaves like a new one.</summary>
     public long IdleAt => Math.Max(_next, _newest + TimeSpan.TicksPerSecond);
 
     public void Take(long now, bool hadToWait)
     {
-        // Real timers ring late by milliseconds. Without making up for that, a high limit could not be reached.
+        // Real timers fire late by milliseconds. Without making up for that, a high limit could not be reached.
         _next = Ticks.Add(Math.Max(_next, hadToWait ? now - Ticks.TimerSlack : now), _spacing);
         AddToWindow(now);
     }
 
-    /// <summary>What is left of the wait is served at the new rate, so that passing a rate around gains no calls.</summary>
+    /// <summary>
+    /// Changes the rate. The rest of the current wait is scaled to the new rate, so that passing a rate between
+    /// processes gains no calls.
+    /// </summary>
     public void Change(double newRate, long now)
     {
         PerSecond = newRate;
         if (newRate > 0)
         {
             long spacing = Ticks.SpacingOf(newRate);
-            _next = _next > now ? Ticks.Add(now, (long)((_next - now) * ((double)spacing / _spacing))) : _next;
+            if (_next > now)
+            {
+                _next = Ticks.Add(now, (long)((_next - now) * ((double)spacing / _spacing)));
+            }
+
             _spacing = spacing;
             _perWindow = Math.Ceiling(newRate);
         }
@@ -54,7 +62,7 @@ internal sealed class CallRate(double perSecond)
     /// <summary>A turn that was taken a moment ago has not been used.</summary>
     public void GiveBack(long takenAt, long now)
     {
-        (_struckOut ??= new()).Enqueue(takenAt, takenAt);
+        (_voided ??= new()).Enqueue(takenAt, takenAt);
         _next -= _spacing;
         Trim(now);
     }
@@ -62,8 +70,12 @@ internal sealed class CallRate(double perSecond)
     /// <summary>The call of a turn that was taken a moment ago starts only now.</summary>
     public void PutOff(long takenAt, long now)
     {
-        (_struckOut ??= new()).Enqueue(takenAt, takenAt);
-        _next = _perWindow == 1 ? Math.Max(_next, Ticks.Add(now, _spacing)) : _next;
+        (_voided ??= new()).Enqueue(takenAt, takenAt);
+        if (_perWindow == 1)
+        {
+            _next = Math.Max(_next, Ticks.Add(now, _spacing));
+        }
+
         AddToWindow(now);
     }
 
@@ -78,10 +90,10 @@ internal sealed class CallRate(double perSecond)
     {
         while (_window.TryPeek(out long oldest))
         {
-            if (_struckOut is { Count: > 0 } && _struckOut.Peek() <= oldest)
+            if (_voided is { Count: > 0 } && _voided.Peek() <= oldest)
             {
-                // One that is older has left the window already.
-                if (_struckOut.Dequeue() == oldest)
+                // A voided entry that is older than this one has left the window already.
+                if (_voided.Dequeue() == oldest)
                 {
                     _window.Dequeue();
                 }
@@ -96,6 +108,6 @@ internal sealed class CallRate(double perSecond)
             }
         }
 
-        _struckOut?.Clear();
+        _voided?.Clear();
     }
 }

@@ -2,7 +2,7 @@ namespace Polling;
 
 /// <summary>The callers in one lane: each tenant's in their order, and the tenants in turn.</summary>
 /// <remarks>
-/// A caller that leaves only makes its entry stale. The entry goes when it is met, or when the lane is empty.
+/// A caller that leaves only makes its entry stale. The entry is dropped when it is reached, or when the lane is empty.
 /// </remarks>
 internal sealed class FairQueue
 {
@@ -12,12 +12,13 @@ internal sealed class FairQueue
     private Dictionary<string, Flow>? _byTenant;
     private Queue<Flow> _turns = new();
 
-    // It goes to the back only at the next turn, so that a tenant who comes meanwhile is ahead of it.
+    // This flow is queued again only at the next turn, so that a tenant who arrives meanwhile is ahead of it.
     private Flow? _lastServed;
 
     public int Count { get; private set; }
 
-    public IEnumerable<Caller> Callers => _withoutTenant.Callers.Concat(_byTenant?.Values.SelectMany(flow => flow.Callers) ?? []);
+    public IEnumerable<Caller> Callers =>
+        _withoutTenant.Callers.Concat(_byTenant?.Values.SelectMany(flow => flow.Callers) ?? []);
 
     public void Add(Caller caller)
     {
@@ -32,8 +33,10 @@ internal sealed class FairQueue
         Count++;
     }
 
-    /// <summary>The caller whose turn it is. It counts until <see cref="Remove"/>.</summary>
-    /// <param name="newest">Whether to take that tenant's newest, and not its oldest.</param>
+    /// <summary>
+    /// Takes the caller whose turn it is. The caller stays in <see cref="Count"/> until <see cref="Remove"/>.
+    /// </summary>
+    /// <param name="newest">Whether to take that tenant's newest caller, and not its oldest.</param>
     public Caller Take(bool newest)
     {
         if (_lastServed is not null)
@@ -64,7 +67,11 @@ internal sealed class FairQueue
         {
             _byTenant = null;
             _lastServed = null;
-            _turns = _turns.Capacity > IdleCapacity ? new() : _turns;
+            if (_turns.Capacity > IdleCapacity)
+            {
+                _turns = new();
+            }
+
             _turns.Clear();
             _withoutTenant.Clear();
         }
@@ -77,7 +84,7 @@ internal sealed class FairQueue
             return _withoutTenant;
         }
 
-        _byTenant ??= new(StringComparer.Ordinal);
+        _byTenant ??= [];
         return _byTenant.TryGetValue(tenant, out Flow? flow) ? flow : _byTenant[tenant] = new(tenant);
     }
 
@@ -130,8 +137,12 @@ internal sealed class FairQueue
 
         public void Clear()
         {
-            // A burst must not leave the list at its size.
-            _entries = _entries.Capacity > IdleCapacity ? [] : _entries;
+            // A burst must not leave the list at its peak size.
+            if (_entries.Capacity > IdleCapacity)
+            {
+                _entries = [];
+            }
+
             _entries.Clear();
             _first = 0;
             HasTurn = false;

@@ -1,14 +1,12 @@
 namespace Polling;
 
-/// <summary>
-/// One job's way to its remote: its own limits, and a gate to each account. The scheduler's lock guards it.
-/// </summary>
+/// <summary>One job's way to its remote: the job's own limits, and a gate to each account.</summary>
 /// <remarks>Where tenants have their own accounts, their gates take turns at the job's limits.</remarks>
 internal sealed class JobGates : Schedulable
 {
     private CallLimits _limits;
     private Dictionary<string, (CallGate Gate, int Users)>? _byTenant;
-    private GateQueue? _line;
+    private GateQueue? _queue;
 
     public JobGates(Remote remote, in JobSettings settings)
     {
@@ -36,10 +34,15 @@ internal sealed class JobGates : Schedulable
             return Shared;
         }
 
-        _byTenant ??= new(StringComparer.Ordinal);
-        (CallGate gate, int users) = _byTenant.TryGetValue(tenant, out var open) ? open : (new(this, Remote.Open(tenant)), 0);
-        _byTenant[tenant] = (gate, users + 1);
-        return gate;
+        Scheduler.AssertLockHeld();
+        _byTenant ??= [];
+        if (!_byTenant.TryGetValue(tenant, out (CallGate Gate, int Users) open))
+        {
+            open.Gate = new(this, Remote.Open(tenant));
+        }
+
+        _byTenant[tenant] = (open.Gate, open.Users + 1);
+        return open.Gate;
     }
 
     public void Close(CallGate gate)
@@ -60,21 +63,22 @@ internal sealed class JobGates : Schedulable
         gate.Account.OnGateClosed();
     }
 
-    public bool IsOpenTo(CallGate gate) => _limits.NextFree <= Scheduler.Now && _line?.IsAheadOf(gate) != true;
+    public bool IsOpenTo(CallGate gate) => _limits.NextFree <= Scheduler.Now && _queue?.IsAheadOf(gate) != true;
 
     /// <summary>
-    /// The gate has calls that only the job's limits hold back. Its account is woken when it is their turn.
+    /// Queues a gate whose calls only the job's limits hold back. Its account is woken when it is the gate's turn.
     /// </summary>
     public void Await(CallGate gate)
     {
-        (_line ??= new()).Add(gate);
+        (_queue ??= new()).Add(gate);
         PlanNext();
     }
 
     public void StopAwaiting(CallGate gate)
     {
-        _line?.Remove(gate);
-        if (_line is { IsEmpty: true })
+        gate.HasTurn = false;
+        _queue?.Remove(gate);
+        if (_queue is { IsEmpty: true })
         {
             Scheduler.Withdraw(this);
         }
@@ -83,10 +87,7 @@ internal sealed class JobGates : Schedulable
     public void Take(CallGate gate, bool hadToWait)
     {
         _limits.Take(Scheduler.Now, hadToWait);
-        if (_line is not null)
-        {
-            gate.Place.ValueRef.HasTurn = false;
-        }
+        gate.HasTurn = false;
     }
 
     public void Release()
@@ -97,15 +98,15 @@ internal sealed class JobGates : Schedulable
 
     internal override Call? Wake()
     {
-        // A turn that was put off may have moved the next one since this was booked.
-        Call? call = _limits.NextFree <= Scheduler.Now ? _line!.GiveTurn().Account.Wake() : null;
+        // A turn that was put off may have delayed the next turn since this wake was scheduled.
+        Call? call = _limits.NextFree <= Scheduler.Now ? _queue!.GiveTurn().Account.Wake() : null;
         PlanNext();
         return call;
     }
 
     private void PlanNext()
     {
-        if (_line is { IsEmpty: false } && Booking == 0)
+        if (_queue is { IsEmpty: false } && Booking == 0)
         {
             Scheduler.WakeAt(this, Math.Max(Scheduler.Now, _limits.NextFree));
         }

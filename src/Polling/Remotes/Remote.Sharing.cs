@@ -1,6 +1,6 @@
 namespace Polling;
 
-/// <summary>A remote as a cluster sees it. Each member takes the lock itself, in stretches.</summary>
+/// <summary>A remote as a cluster sees it. Each method takes the scheduler's lock itself, in chunks.</summary>
 internal interface ISharedRemote
 {
     string Name { get; }
@@ -17,11 +17,16 @@ internal sealed partial class Remote : ISharedRemote
     /// <summary>Null in a single process.</summary>
     public IRemoteCluster? Cluster { get; private set; }
 
-    /// <summary>Whether a new account must wait for a grant: there are limits to share, or the remote may be paused or down.</summary>
+    /// <summary>
+    /// Whether a new account must wait for a grant: there are limits to share, or the remote may be paused or down.
+    /// </summary>
     private bool NeedsGrant => Cluster is not null
-        && (_whole is null || Settings.Adaptive || Settings.MaxCallsPerSecond is not null || Settings.MaxConcurrentCalls != int.MaxValue);
+        && (_whole is null
+            || Settings.Adaptive
+            || Settings.MaxCallsPerSecond is not null
+            || Settings.MaxConcurrentCalls != int.MaxValue);
 
-    /// <summary>Before its first run.</summary>
+    /// <summary>Shares the remote with a cluster. It must be called before the remote's first run.</summary>
     public void Join(IRemoteCluster cluster)
     {
         using (Scheduler.Enter())
@@ -36,13 +41,8 @@ internal sealed partial class Remote : ISharedRemote
     {
         using (Scheduler.Enter())
         {
-            if (_whole is { } whole)
-            {
-                return whole;
-            }
+            return _whole ?? Summarize();
         }
-
-        return Summarize();
     }
 
     public RemoteReport TakeReport()
@@ -70,6 +70,8 @@ internal sealed partial class Remote : ISharedRemote
             AllTenants?.Follow(grant.AllTenants, Scheduler.Now);
         }
 
-        Scheduler.InChunks(grant.Accounts, each => (each.Tenant is { } tenant ? _byTenant?.GetValueOrDefault(tenant) : Shared)?.KeepTo(each));
+        Scheduler.InChunks(grant.Accounts, each => AccountOf(each.Tenant)?.KeepTo(each));
     }
+
+    private Account? AccountOf(string? tenant) => tenant is null ? Shared : _byTenant?.GetValueOrDefault(tenant);
 }

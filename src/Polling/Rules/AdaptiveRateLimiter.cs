@@ -1,41 +1,51 @@
 namespace Polling;
 
-/// <summary>Finds the rate of calls that a remote accepts. A pure policy on ticks.</summary>
+/// <summary>
+/// An adaptive rate limiter: it finds the rate of calls that a remote accepts. A pure policy on ticks.
+/// </summary>
 /// <remarks>
-/// After a wave of throttling, the rate is just under the ceiling, which is what was being accepted. It then climbs,
-/// slowly near that ceiling and ever faster past it. While a ceiling is only one of the <see cref="UnconfirmedRateLimits"/>,
-/// the rate grows back within seconds.
+/// <para>
+/// The usual one (AIMD) cuts its rate by a fixed factor on each throttled call, and raises it at a steady pace. This
+/// one ignores a stray 429 and reacts only to a burst. It then sets the rate just under the ceiling, which is the rate
+/// that the remote was measured to accept. From there the rate climbs, slowly near the ceiling and ever faster past it.
+/// </para>
+/// <para>
+/// It also checks that the rate was to blame. Until a ceiling is confirmed (see <see cref="UnconfirmedRateLimits"/>),
+/// the rate grows back within seconds. If cuts do not help (see <see cref="RateCutMonitor"/>), the limit is dropped.
+/// </para>
 /// </remarks>
 internal sealed class AdaptiveRateLimiter
 {
     private const double ShareOfCeiling = 0.9;
     private const double LowestRate = 1.0 / 60;
-    private const double LowestUnprovenRate = 4;
+    private const double LowestUnconfirmedRate = 4;
     private const double QuickClimb = 2;
     private const double UsualClimb = 12;
     private const double SlowestClimb = 60;
 
-    /// <summary>After so many calls that were all repeats, repeats are the only evidence that there is.</summary>
+    /// <summary>
+    /// After this many calls that were all repeats, a throttled repeat counts as evidence: there is no other.
+    /// </summary>
     private const int RepeatsAlone = 10;
 
-    /// <summary>How long a share of calls that is refused at any rate is taken as normal.</summary>
+    /// <summary>How long it stays normal that the remote refuses a share of the calls at any rate.</summary>
     private const long BackgroundLasts = 10 * Minute;
 
     private const long Second = TimeSpan.TicksPerSecond;
     private const long Minute = TimeSpan.TicksPerMinute;
 
     private AcceptedRate _accepted = new();
-    private ThrottleBurstDetector _waves;
-    private UnconfirmedRateLimits _suspicions;
-    private RateCutMonitor _descent;
-    private Ceiling? _proven;
+    private ThrottleBurstDetector _bursts;
+    private UnconfirmedRateLimits _unconfirmed;
+    private RateCutMonitor _cuts;
+    private Ceiling? _confirmed;
     private double _background;
     private long _backgroundUntil;
-    private long _lastLockoutAt = long.MinValue;
+    private long _lastExhaustionAt = long.MinValue;
     private double _climbed;
-    private Permit _lastPass;
-    private Permit _lastWave;
-    private long _lastPassLockedOut;
+    private Permit _lastPermit;
+    private Permit _lastBurst;
+    private long _lastCallOfExhaustion;
     private long _lastFreshCall;
     private long _lastThrottleAt;
     private long _lastHeldBackAt;
@@ -46,84 +56,100 @@ internal sealed class AdaptiveRateLimiter
     public QuotaExhaustion? QuotaExhaustion { get; private set; }
 
     /// <param name="permit">The call.</param>
-    /// <param name="hadToWait">Whether it stood in line, which shows that there is demand for more.</param>
-    public void OnPass(Permit permit, bool hadToWait)
+    /// <param name="hadToWait">Whether the call was queued, which shows that there is demand for a higher rate.</param>
+    public void OnPermit(Permit permit, bool hadToWait)
     {
-        if (_lastPass.Number == 0)
+        if (_lastPermit.Number == 0)
         {
             _accepted.OnPause(Ticks.Never, permit.At);
         }
         else if (!hadToWait && QuotaExhaustion is null)
         {
-            _accepted.OnPause(permit.At - _lastPass.At, permit.At);
+            _accepted.OnPause(permit.At - _lastPermit.At, permit.At);
         }
 
-        _lastHeldBackAt = hadToWait ? permit.At : _lastHeldBackAt;
-        _lastPass = permit;
+        if (hadToWait)
+        {
+            _lastHeldBackAt = permit.At;
+        }
+
+        _lastPermit = permit;
     }
 
     /// <param name="permit">The call.</param>
-    /// <param name="trouble">That of its run, before the call.</param>
+    /// <param name="recent">The errors of the call's run, before this call.</param>
     /// <param name="now">The time of the answer.</param>
-    public void OnAccepted(Permit permit, RecentErrors trouble, long now)
+    public void OnAccepted(Permit permit, RecentErrors recent, long now)
     {
         if (QuotaExhaustion?.IsEndedBy(permit) == true)
         {
-            EndLockout(permit.At, now);
+            EndExhaustion(permit.At, now);
         }
 
-        Count(permit, trouble);
-        Ceiling? proof = trouble.Throttles > 0 ? _suspicions.OnGotThrough(trouble.LastThrottled) : null;
+        Count(permit, recent);
+        Ceiling? justConfirmed = recent.Throttles > 0 ? _unconfirmed.OnGotThrough(recent.LastThrottled) : null;
         if (Rate is not { } rate || QuotaExhaustion is not null)
         {
             return;
         }
 
-        if (proof is { } ceiling)
+        if (justConfirmed is { } ceiling)
         {
-            OnProof(ceiling, now);
+            OnConfirmed(ceiling, now);
         }
         else
         {
-            Rate = _proven is { } proven ? Climb(rate, proven, now) : GrowOnSuspicion(rate, now);
+            Rate = _confirmed is { } confirmed ? Climb(rate, confirmed, now) : GrowUnconfirmed(rate, now);
         }
     }
 
-    /// <summary>All that an accepted call needs while the remote is not slowed and its run was not throttled.</summary>
-    public void Count(Permit permit, RecentErrors trouble)
+    /// <summary>
+    /// Counts an accepted call. That is enough while the remote is not slowed and the run was not throttled.
+    /// </summary>
+    public void Count(Permit permit, RecentErrors recent)
     {
-        _lastFreshCall = trouble.Throttles == 0 ? permit.Number : _lastFreshCall;
+        if (recent.Throttles == 0)
+        {
+            _lastFreshCall = permit.Number;
+        }
+
         _accepted.Add(permit.At);
-        _descent.OnAccepted();
-        _waves.OnAccepted(clearsOne: trouble.Throttles > 0 && Rate is null);
-        _suspicions.OnAccepted();
+        _cuts.OnAccepted();
+        _bursts.OnAccepted(clearsOne: recent.Throttles > 0 && Rate is null);
+        _unconfirmed.OnAccepted();
     }
 
     /// <param name="call">The call.</param>
-    /// <param name="trouble">That of its run, before the call.</param>
+    /// <param name="recent">The errors of the call's run, before this call.</param>
     /// <param name="now">The time of the answer.</param>
-    public void OnThrottled(in CallReport call, RecentErrors trouble, long now)
+    public void OnThrottled(in CallReport call, RecentErrors recent, long now)
     {
         Permit permit = call.Permit;
-        _suspicions.OnThrottled(trouble);
-        _descent.OnThrottled();
-        _lastFreshCall = trouble.Throttles == 0 ? permit.Number : _lastFreshCall;
-
-        // A run that is throttled again and again may be so at any rate.
-        bool isEvidence = trouble.Throttles == 0
-            || (trouble.Throttles == 1 && _proven is not null && permit.Number - _lastFreshCall > RepeatsAlone);
-        if (isEvidence && QuotaExhaustion is null && permit.Number > _lastPassLockedOut)
+        _unconfirmed.OnThrottled(recent);
+        _cuts.OnThrottled();
+        if (recent.Throttles == 0)
         {
-            bool hasBackgroundLapsed = _background > 0 && now >= _backgroundUntil;
-            if (hasBackgroundLapsed || now - _lastThrottleAt > Minute)
+            _lastFreshCall = permit.Number;
+        }
+
+        // A run that is throttled again and again may be throttled whatever the rate.
+        bool isEvidence = recent.Throttles == 0
+            || (recent.Throttles == 1 && _confirmed is not null && permit.Number - _lastFreshCall > RepeatsAlone);
+        if (isEvidence && QuotaExhaustion is null && permit.Number > _lastCallOfExhaustion)
+        {
+            if (_background > 0 && now >= _backgroundUntil)
             {
-                _background = hasBackgroundLapsed ? 0 : _background;
-                _waves.Restart(_background);
+                _background = 0;
+                _bursts.Restart(_background);
+            }
+            else if (now - _lastThrottleAt > Minute)
+            {
+                _bursts.Restart(_background);
             }
 
             _lastThrottleAt = now;
-            _waves.OnThrottled(permit.Number, isAnswered: permit.Number <= _lastWave.Number);
-            MeetWave(permit, now);
+            _bursts.OnThrottled(permit.Number, isOfLastBurst: permit.Number <= _lastBurst.Number);
+            HandleBurst(permit, now);
         }
 
         if (call.RetryAfter > 0)
@@ -132,125 +158,132 @@ internal sealed class AdaptiveRateLimiter
         }
     }
 
-    // A low rate takes longer to show what it can bear.
+    // At a low rate it takes longer to see what the remote accepts, so the climb is slower.
     private static Ceiling Measured(double rate) =>
         new(Math.Max(rate, LowestRate), Math.Clamp(60 / rate, UsualClimb, SlowestClimb));
 
-    private void MeetWave(Permit permit, long now)
+    private void HandleBurst(Permit permit, long now)
     {
-        ThrottleBurst wave = _waves.Current;
+        ThrottleBurst burst = _bursts.Current;
         if (Rate is not { } rate)
         {
-            if (_suspicions.AreRunsToBlame ? wave == ThrottleBurst.Total : _waves.AreSeveralThrottled)
+            if (_unconfirmed.AreRunsToBlame ? burst == ThrottleBurst.Total : _bursts.AreSeveralThrottled)
             {
                 Cut(new(Math.Max(1, _accepted.Current), QuickClimb), permit.Number, now);
             }
         }
-        else if (wave == ThrottleBurst.Total)
+        else if (burst == ThrottleBurst.Total)
         {
-            QuotaExhaustion = new(now, _waves.FirstInARow, permit.Number);
+            QuotaExhaustion = new(now, _bursts.FirstInARow, permit.Number);
         }
-        else if (wave != ThrottleBurst.None && now - _lastWave.At >= Second)
+        else if (burst != ThrottleBurst.None && now - _lastBurst.At >= Second)
         {
-            _descent = rate > 1.05 * _proven?.Rate ? default : _descent;
+            if (rate > 1.05 * _confirmed?.Rate)
+            {
+                _cuts = default;
+            }
+
             Ceiling ceiling = Measured(Math.Clamp(_accepted.Current, rate / 4, rate));
-            if (wave == ThrottleBurst.Heavy || _proven is not { } proven)
+            if (burst == ThrottleBurst.Heavy || _confirmed is not { } confirmed)
             {
                 Cut(ceiling, permit.Number, now);
                 return;
             }
 
-            // A light wave past the ceiling has found the new one. Below it, it waits for proof.
-            Suspect(ceiling, permit.Number, now);
-            if (ceiling.Rate > proven.Rate)
+            // A light burst above the confirmed ceiling has found the new ceiling. A lower one must be confirmed first.
+            AddUnconfirmed(ceiling, permit.Number, now);
+            if (ceiling.Rate > confirmed.Rate)
             {
-                Believe(ceiling);
+                Adopt(ceiling);
             }
-            else if (rate > 1.05 * proven.Rate)
+            else if (rate > 1.05 * confirmed.Rate)
             {
-                Believe(proven);
+                Adopt(confirmed);
             }
         }
     }
 
-    private void EndLockout(long endedAt, long now)
+    private void EndExhaustion(long endedAt, long now)
     {
         double seconds = Ticks.ToSeconds(Math.Max(0, endedAt - QuotaExhaustion!.Since));
         bool isLong = seconds > 1.5 * SlowestClimb;
         double accepted = isLong ? _accepted.Current : _accepted.Until(endedAt);
 
-        // Only lockouts that keep coming are windows to aim at. A single one may have nothing to do with the rate.
-        bool isWindow = !isLong && QuotaExhaustion.Since < _lastLockoutAt + (2 * Minute);
+        // Only exhaustion that keeps recurring shows a quota window. A single one may be unrelated to the rate.
+        bool isWindow = !isLong && QuotaExhaustion.Since < _lastExhaustionAt + (2 * Minute);
         Ceiling ceiling = isWindow
             ? new(Math.Max(accepted, LowestRate), Math.Clamp(seconds * seconds, QuickClimb, SlowestClimb))
             : new(Math.Max(accepted, 1), QuickClimb);
         Cut(ceiling, QuotaExhaustion.FirstCall, now);
-        _lastLockoutAt = endedAt;
+        _lastExhaustionAt = endedAt;
         QuotaExhaustion = null;
-        _lastPassLockedOut = _lastPass.Number;
+        _lastCallOfExhaustion = _lastPermit.Number;
         _accepted.OnPause(Ticks.Never, endedAt);
     }
 
     private void Cut(Ceiling ceiling, long includesCall, long now)
     {
-        Suspect(ceiling, includesCall, now);
-        Rate = Math.Max(ShareOfCeiling * ceiling.Rate, _proven is null ? LowestUnprovenRate : 0);
+        AddUnconfirmed(ceiling, includesCall, now);
+        Rate = Math.Max(ShareOfCeiling * ceiling.Rate, _confirmed is null ? LowestUnconfirmedRate : 0);
         _climbed = 0;
     }
 
-    private void Suspect(Ceiling ceiling, long includesCall, long now)
+    private void AddUnconfirmed(Ceiling ceiling, long includesCall, long now)
     {
-        _suspicions.Add(_lastPass.Number, ceiling, includesCall);
-        _lastWave = _lastPass with { At = now };
-        _waves.OnMet();
+        _unconfirmed.Add(_lastPermit.Number, ceiling, includesCall);
+        _lastBurst = _lastPermit with { At = now };
+        _bursts.OnHandled();
     }
 
-    private void OnProof(Ceiling ceiling, long now)
+    private void OnConfirmed(Ceiling ceiling, long now)
     {
-        if (!_descent.OnProof(now))
+        if (!_cuts.OnConfirmed(now))
         {
-            Believe(ceiling);
+            Adopt(ceiling);
             return;
         }
 
-        _background = _descent.Share;
+        _background = _cuts.Share;
         _backgroundUntil = now + BackgroundLasts;
-        _waves.Restart(_background);
-        _descent = default;
-        _suspicions = default;
-        _proven = null;
+        _bursts.Restart(_background);
+        _cuts = default;
+        _unconfirmed = default;
+        _confirmed = null;
         Rate = null;
     }
 
-    private void Believe(Ceiling ceiling)
+    private void Adopt(Ceiling ceiling)
     {
-        _proven = ceiling;
+        _confirmed = ceiling;
         _climbed = 0;
         Rate = ShareOfCeiling * ceiling.Rate;
     }
 
-    /// <summary>The rate doubles in under a second, and is dropped if nothing comes of the suspicion.</summary>
-    private double? GrowOnSuspicion(double rate, long now) =>
-        _suspicions.AreRunsToBlame || (now - _lastWave.At > 10 * Second && rate > 10 + _accepted.Current) ? null : rate + 1;
+    /// <summary>Doubles the rate in under a second, and drops the limit if the ceiling is never confirmed.</summary>
+    private double? GrowUnconfirmed(double rate, long now)
+    {
+        bool isUnneeded = now - _lastBurst.At > 10 * Second && rate > 10 + _accepted.Current;
+        return _unconfirmed.AreRunsToBlame || isUnneeded ? null : rate + 1;
+    }
 
-    private double? Climb(double rate, Ceiling proven, long now)
+    private double? Climb(double rate, Ceiling confirmed, long now)
     {
         bool isWanted = now - _lastHeldBackAt <= Minute;
-        if (now - _lastWave.At > 5 * Minute && (!isWanted || rate > 10 * proven.Rate))
+        if (now - _lastBurst.At > 5 * Minute && (!isWanted || rate > 10 * confirmed.Rate))
         {
-            _proven = null;
-            _descent = default;
+            _confirmed = null;
+            _cuts = default;
             return null;
         }
 
-        double safe = ShareOfCeiling * proven.Rate;
+        double safe = ShareOfCeiling * confirmed.Rate;
         if (rate < safe)
         {
             return Math.Min(safe, rate + Math.Min(1, rate / 4));
         }
 
-        _climbed += _lastHeldBackAt == _lastPass.At ? 1 / (rate * proven.ClimbSeconds) : 0;
+        _climbed += _lastHeldBackAt == _lastPermit.At ? 1 / (rate * confirmed.ClimbSeconds) : 0;
         double pastCeiling = Math.Max(0, _climbed - 1);
-        return Math.Max(rate, safe + ((proven.Rate - safe) * (_climbed + (3 * Math.Pow(pastCeiling, 3)))));
+        return Math.Max(rate, safe + ((confirmed.Rate - safe) * (_climbed + (3 * Math.Pow(pastCeiling, 3)))));
     }
 }

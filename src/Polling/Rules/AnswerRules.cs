@@ -38,13 +38,15 @@ internal static class AnswerRules
             return RemoteWork.InDoubt;
         }
 
-        // The create did answer, and what came after it failed. The failure names the work by its ticket.
+        // With a ticket, the create did answer, and only a later step failed. The failure carries that ticket.
         return before == RemoteWork.InDoubt && answer.Outcome.Ticket is not null ? RemoteWork.NotCreated : before;
     }
 
     // An error that names a wait is throttling, and is not counted.
     private static int ErrorsAfter<TResult>(int before, in Answer<TResult> answer) =>
-        answer.Error is null ? 0 : answer.RetryAfter > 0 ? before : Counts.Next(before);
+        answer.Error is null ? 0
+        : answer.RetryAfter > 0 ? before
+        : Counts.Next(before);
 
     private static Step EndOf(PollOutcomeKind kind) => kind switch
     {
@@ -78,6 +80,6 @@ internal static class AnswerRules
 
 internal static class Counts
 {
-    /// <summary>One more, for a count that a run without a deadline could make overflow.</summary>
+    /// <summary>Adds one without overflowing, for a count that a run without a deadline can raise for ever.</summary>
     public static int Next(int count) => count == int.MaxValue ? count : count + 1;
 }

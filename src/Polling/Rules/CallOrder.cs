@@ -2,7 +2,7 @@ using System.Numerics;
 
 namespace Polling;
 
-/// <summary>The lines in which calls wait. As flags, a set of them.</summary>
+/// <summary>The priority queues in which calls wait. A combination of flags is a set of them.</summary>
 [Flags]
 internal enum Lanes : ushort
 {
@@ -12,7 +12,7 @@ internal enum Lanes : ushort
     /// <summary>A poll that has waited for so long that its run's deadline is at risk.</summary>
     UrgentPoll = 2,
 
-    /// <summary>The same for a create.</summary>
+    /// <summary>A create that has waited for so long that its run's deadline is at risk.</summary>
     UrgentCreate = 4,
 
     /// <summary>A poll for the rest of a result that is ready.</summary>
@@ -21,7 +21,7 @@ internal enum Lanes : ushort
 
     /// <summary>
     /// A poll after a call that went badly. During a hold it makes a poor probe. At other times only the first repeat
-    /// of a throttled poll stands here: it has lost a turn, and its answer tells whether the rate was to blame.
+    /// of a throttled poll is queued here: it has lost a turn, and its answer tells whether the rate was to blame.
     /// </summary>
     TroubledPoll = 32,
 
@@ -47,21 +47,16 @@ internal enum Lanes : ushort
     Creates = UrgentCreate | UsualCreates,
 }
 
-/// <summary>What <see cref="CallOrder"/> needs to know of an account.</summary>
-/// <param name="Hold">The hold that is in force.</param>
-/// <param name="HasTenants">Whether the calls in line may be of several tenants.</param>
-internal readonly record struct OrderFacts(Hold Hold, bool HasTenants);
-
-/// <summary>Which lane has the next call. A pure policy.</summary>
+/// <summary>Chooses the lane that has the next call. A pure policy.</summary>
 /// <remarks>
-/// Polls and creates take turns, so that neither starves. Every create leads to more polls, so creates stand back
-/// while polls fall behind: while one is urgent, or a result that is ready waits to be fetched.
+/// Polls and creates take turns, so that neither starves. Every create leads to more polls, so creates yield while
+/// polls fall behind: while a poll is urgent, or a result that is ready waits to be fetched.
 /// </remarks>
 internal struct CallOrder
 {
     public const int LaneCount = 10;
 
-    /// <summary>A job may ask for pages without end.</summary>
+    /// <summary>Creates must get a turn even if a job asks for pages without end.</summary>
     private const int MostPagesBeforeCreate = 64;
 
     /// <summary>One tenant's backlog must not shut the others out.</summary>
@@ -74,7 +69,7 @@ internal struct CallOrder
     private int _urgentInARow;
 
     /// <summary>
-    /// When a call that joins the line now becomes urgent: after a quarter of the time that its run has left.
+    /// When a call that is queued now becomes urgent: after a quarter of the time that its run has left.
     /// </summary>
     public static long UrgentAt(long now, long deadline) =>
         deadline == Ticks.Never ? Ticks.Never
@@ -82,12 +77,13 @@ internal struct CallOrder
         : now + ((deadline - now) / 4);
 
     /// <param name="waiting">The lanes that have a call which may go; at least one.</param>
-    /// <param name="facts">How the account is.</param>
-    public Lanes Next(Lanes waiting, in OrderFacts facts) => facts.Hold switch
+    /// <param name="hold">The hold that is in force.</param>
+    /// <param name="hasTenants">Whether the queued calls may belong to several tenants.</param>
+    public Lanes Next(Lanes waiting, Hold hold, bool hasTenants) => hold switch
     {
         Hold.Outage => ProbeOfOutage(waiting),
-        Hold.QuotaExhaustion => ProbeOfLockout(waiting),
-        _ => Usual(waiting, facts),
+        Hold.QuotaExhaustion => ProbeOfExhaustion(waiting),
+        _ => Usual(waiting, hasTenants),
     };
 
     public static int IndexOf(Lanes lane) => BitOperations.TrailingZeroCount((int)lane);
@@ -95,14 +91,14 @@ internal struct CallOrder
     /// <summary>The most pressing of some lanes.</summary>
     public static Lanes FirstOf(Lanes lanes) => (Lanes)((int)lanes & -(int)lanes);
 
-    /// <summary>The lane after the last one, going round.</summary>
+    /// <summary>Round robin: the next of the lanes after the one that was last chosen.</summary>
     private static Lanes InTurn(Lanes lanes, ref Lanes last)
     {
         Lanes later = lanes & (Lanes)(ushort)-((int)last << 1);
         return last = FirstOf(later == Lanes.None ? lanes : later);
     }
 
-    private Lanes Usual(Lanes waiting, in OrderFacts facts)
+    private Lanes Usual(Lanes waiting, bool hasTenants)
     {
         if ((waiting & Lanes.Cancel) != 0)
         {
@@ -110,7 +106,7 @@ internal struct CallOrder
         }
 
         Lanes urgent = waiting & Lanes.Urgent;
-        bool isOthersTurn = facts.HasTenants && urgent != waiting && _urgentInARow >= MostUrgentInARow;
+        bool isOthersTurn = hasTenants && urgent != waiting && _urgentInARow >= MostUrgentInARow;
         _urgentInARow = urgent == Lanes.None || isOthersTurn ? 0 : Counts.Next(_urgentInARow);
         if (_urgentInARow > 0)
         {
@@ -130,8 +126,8 @@ internal struct CallOrder
         return InTurn(polls, ref _lastPoll);
     }
 
-    // A risky create is offered only when its long wait has passed. It then goes before the calls that have failed
-    // already, since only those runs may be broken.
+    // A risky create is among the waiting lanes only once its long wait has passed. It then goes before the calls that
+    // have failed already, since it may be that only their runs are broken.
     private Lanes ProbeOfOutage(Lanes waiting)
     {
         Lanes untried = waiting & (Lanes.Page | Lanes.Poll);
@@ -144,9 +140,9 @@ internal struct CallOrder
     }
 
     // Runs that have not been throttled say the most about the remote.
-    private Lanes ProbeOfLockout(Lanes waiting) =>
-        InTurn(Preferring(waiting, Lanes.Cancel | Lanes.Page | Lanes.Poll | Lanes.FirstCreate), ref _lastProbe);
-
-    private static Lanes Preferring(Lanes lanes, Lanes preferred) =>
-        (lanes & preferred) != 0 ? lanes & preferred : lanes;
+    private Lanes ProbeOfExhaustion(Lanes waiting)
+    {
+        Lanes unthrottled = waiting & (Lanes.Cancel | Lanes.Page | Lanes.Poll | Lanes.FirstCreate);
+        return InTurn(unthrottled == Lanes.None ? waiting : unthrottled, ref _lastProbe);
+    }
 }

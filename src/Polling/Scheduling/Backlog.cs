@@ -8,20 +8,18 @@ namespace Polling;
 /// round of calls, and not twice for each.
 /// </summary>
 /// <remarks>
-/// It belongs to no worker. The scheduler treats it as due until it is idle, so a call that blocks strands nothing here.
+/// The backlog belongs to no worker. The scheduler treats it as due until it is idle, so a call that blocks strands
+/// nothing here.
 /// </remarks>
 internal sealed class Backlog
 {
-    private readonly ConcurrentQueue<Call> _calls = new();
     private readonly ConcurrentQueue<Call> _answers = new();
     private volatile bool _isCollecting;
 
-    public int CallCount => _calls.Count;
+    public ConcurrentQueue<Call> Calls { get; } = new();
 
-    public bool HasCalls => !_calls.IsEmpty;
-
-    /// <summary>Whether no worker is needed for it.</summary>
-    public bool IsIdle => !_isCollecting && _calls.IsEmpty && _answers.IsEmpty;
+    /// <summary>Whether the backlog needs no worker.</summary>
+    public bool IsIdle => !_isCollecting && Calls.IsEmpty && _answers.IsEmpty;
 
     /// <summary>Whether a worker will come for answers. Set under the lock.</summary>
     public bool IsCollecting
@@ -31,18 +29,15 @@ internal sealed class Backlog
         {
             if (_isCollecting != value)
             {
-                // With the barrier in AddAnswer: either the scheduler sees that answer, or its sender sees this.
+                // This barrier pairs with the one in AddAnswer: either the scheduler sees the answer, or the
+                // answer's sender sees this flag.
                 _isCollecting = value;
                 Interlocked.MemoryBarrier();
             }
         }
     }
 
-    public void AddCall(Call call) => _calls.Enqueue(call);
-
-    public bool TryTakeCall([NotNullWhen(true)] out Call? call) => _calls.TryDequeue(out call);
-
-    /// <returns>Whether a worker will come for it. If not, the caller must send one.</returns>
+    /// <returns>Whether a worker will come for the answer. If not, the caller must queue a worker.</returns>
     public bool AddAnswer(Call call)
     {
         _answers.Enqueue(call);

@@ -14,11 +14,12 @@ internal sealed partial class Scheduler : IDisposable
     private readonly Alarm _alarm;
     private readonly TimerQueue _waits = new();
 
-    // Apart from the waits, because most limits are withdrawn at once, which is cheap only in a short agenda.
+    // The calls' time limits have a timer queue of their own. Most are withdrawn at once, which is cheap only in a
+    // short queue.
     private readonly TimerQueue _limits = new();
     private List<(Action<object> Work, object State)>? _afterLock;
-    private List<(Action<object> Work, object State)>? _putOff;
-    private int _puttingOffThread;
+    private List<(Action<object> Work, object State)>? _deferred;
+    private int _deferringThread;
     private bool _releaseTimerWhenIdle;
     private int _depth;
     private long _sequence;
@@ -38,8 +39,8 @@ internal sealed partial class Scheduler : IDisposable
     public Clock Clock { get; }
 
     /// <summary>
-    /// Taken before the lock by a resume while it gives runs their places, and by a shutdown, which must not cut into
-    /// that.
+    /// A resume holds this while it admits runs, and a shutdown takes it so as not to interrupt that. It is taken
+    /// before the scheduler's lock.
     /// </summary>
     public Lock ResumeLock { get; } = new();
 
@@ -90,9 +91,10 @@ internal sealed partial class Scheduler : IDisposable
     public void AssertLockHeld() => Debug.Assert(_lock.IsHeldByCurrentThread, "The scheduler's lock is not held.");
 
     /// <summary>
-    /// For a thread that is about to take the lock again. The lock is not fair, so it would starve those who wait.
+    /// Lets a waiting thread take the lock before this thread takes it again. The lock is not fair, so a loop would
+    /// otherwise starve the waiters.
     /// </summary>
-    public void LetAnotherIn()
+    public void YieldToWaiters()
     {
         int served = Volatile.Read(ref _served);
         SpinWait spin = default;
@@ -102,15 +104,15 @@ internal sealed partial class Scheduler : IDisposable
         }
     }
 
-    public void WakeAt(Schedulable sleeper, long due) => _waits.Add(sleeper, due, Now);
+    public void WakeAt(Schedulable item, long due) => _waits.Add(item, due, Now);
 
-    public void Withdraw(Schedulable sleeper) => _waits.Remove(sleeper);
+    public void Withdraw(Schedulable item) => _waits.Remove(item);
 
     public void Limit(Call call, long due) => _limits.Add(call, due, Now);
 
     public void WithdrawLimit(Call call) => _limits.Remove(call);
 
-    /// <summary>Makes a call that did not come from waking a sleeper.</summary>
+    /// <summary>Makes a call that did not come from <see cref="Schedulable.Wake"/>.</summary>
     public void Launch(Call call) => Clock.Post(() => Work(call));
 
     /// <summary>Runs work on this thread as soon as it leaves the lock.</summary>
@@ -120,21 +122,22 @@ internal sealed partial class Scheduler : IDisposable
     public void AfterLock(Action work) => AfterLock(static state => ((Action)state)(), work);
 
     /// <summary>
-    /// Does work in many stretches, and only then what they have left for after the lock, which may block.
+    /// Does work that takes the lock many times, and defers its <see cref="AfterLock(Action)"/> items, which may block,
+    /// until the end.
     /// </summary>
     /// <remarks>One thread at a time may use it.</remarks>
     public void PuttingOffAfterLock(Action work)
     {
-        _putOff = [];
-        _puttingOffThread = Environment.CurrentManagedThreadId;
+        _deferred = [];
+        _deferringThread = Environment.CurrentManagedThreadId;
         try
         {
             work();
         }
         finally
         {
-            _puttingOffThread = 0;
-            Interlocked.Exchange(ref _putOff, null)!.ForEach(item => item.Work(item.State));
+            _deferringThread = 0;
+            Interlocked.Exchange(ref _deferred, null)!.ForEach(item => item.Work(item.State));
         }
     }
 
@@ -193,7 +196,8 @@ internal sealed partial class Scheduler : IDisposable
             Arm();
             if (_depth == 1)
             {
-                (afterLock, _afterLock) = (_afterLock, null);
+                afterLock = _afterLock;
+                _afterLock = null;
             }
         }
         finally
@@ -202,9 +206,9 @@ internal sealed partial class Scheduler : IDisposable
             _lock.Exit();
         }
 
-        if (afterLock is not null && _puttingOffThread == Environment.CurrentManagedThreadId)
+        if (afterLock is not null && _deferringThread == Environment.CurrentManagedThreadId)
         {
-            _putOff!.AddRange(afterLock);
+            _deferred!.AddRange(afterLock);
         }
         else if (afterLock is not null)
         {

@@ -3,7 +3,7 @@ namespace Polling;
 /// <summary>A member of a <see cref="SequencedList{T}"/>.</summary>
 internal interface INumbered
 {
-    /// <summary>Positive, and higher than that of any member before it.</summary>
+    /// <summary>Positive, and higher than the number of any earlier member.</summary>
     long Sequence { get; }
 }
 
@@ -15,14 +15,14 @@ internal sealed class SequencedList<T>(Scheduler scheduler)
 {
     private readonly List<List<T>> _blocks = [];
 
-    // The number that each block began with. It outlasts that member, and a search touches no member.
+    // The number that each block began with. It is kept when that member leaves, and lets a search touch no member.
     private readonly List<long> _starts = [];
 
     public int Count { get; private set; }
 
-    /// <summary>Under the lock.</summary>
     public void Add(T member)
     {
+        scheduler.AssertLockHeld();
         if (_blocks.Count == 0 || _blocks[^1].Count == LockChunks.Length)
         {
             _blocks.Add(new(capacity: _blocks.Count == 0 ? 1 : LockChunks.Length));
@@ -33,9 +33,9 @@ internal sealed class SequencedList<T>(Scheduler scheduler)
         Count++;
     }
 
-    /// <summary>Under the lock.</summary>
     public void Remove(T member)
     {
+        scheduler.AssertLockHeld();
         int index = BlockOf(member.Sequence);
         List<T> block = _blocks[index];
         int place = 0;
@@ -58,11 +58,11 @@ internal sealed class SequencedList<T>(Scheduler scheduler)
         }
     }
 
-    /// <summary>Under the lock.</summary>
     /// <param name="member">The member that leaves.</param>
-    /// <param name="successor">One with the same number.</param>
+    /// <param name="successor">A member with the same number.</param>
     public void Replace(T member, T successor)
     {
+        scheduler.AssertLockHeld();
         List<T> block = _blocks[BlockOf(member.Sequence)];
         block[block.IndexOf(member)] = successor;
     }
@@ -79,11 +79,16 @@ internal sealed class SequencedList<T>(Scheduler scheduler)
     public void Visit(long after, bool newestFirst, Func<T, bool> visit) => scheduler.InChunks(() =>
     {
         T[] members = newestFirst ? MembersBefore(after == 0 ? long.MaxValue : after) : NextMembers(after);
-        after = members.Length == 0 ? after : members[^1].Sequence;
-        return members.Length > 0 && members.All(visit);
+        if (members.Length == 0)
+        {
+            return false;
+        }
+
+        after = members[^1].Sequence;
+        return members.All(visit);
     });
 
-    /// <summary>Visits every member in that way, those that come meanwhile too.</summary>
+    /// <summary>Visits every member, one block at a time, including those that are added meanwhile.</summary>
     public void VisitAll(Action<T> visit) => Visit(after: 0, member =>
     {
         visit(member);

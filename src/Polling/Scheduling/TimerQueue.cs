@@ -3,7 +3,7 @@ namespace Polling;
 /// <summary>Something that the scheduler wakes at an instant.</summary>
 internal abstract class Schedulable
 {
-    /// <summary>The number of its entry on an agenda, or 0 when it has none.</summary>
+    /// <summary>The number of its entry in a <see cref="TimerQueue"/>, or 0 when it has none.</summary>
     internal long Booking;
 
     /// <summary>Runs under the scheduler's lock.</summary>
@@ -12,12 +12,12 @@ internal abstract class Schedulable
 }
 
 /// <summary>
-/// Sleepers in order of their instants; those with the same instant in the order that they were added.
+/// Items in the order of their due instants. Items with the same instant keep the order in which they were added.
 /// </summary>
 /// <remarks>
 /// Entries that arrive in order, as fixed intervals and call limits do, go through a plain queue; only the others pay
-/// for the heap. When there are many of those, they stay in a <see cref="TimerBuckets"/> until their time is near.
-/// Removing a sleeper leaves its entry behind, stale, until that reaches the front or stale entries outnumber the others.
+/// for the heap. When there are many of those, they stay in <see cref="TimerBuckets"/> until their time is near.
+/// Removing an item leaves a stale entry behind, until it reaches the front or stale entries outnumber live ones.
 /// </remarks>
 internal sealed class TimerQueue
 {
@@ -26,7 +26,7 @@ internal sealed class TimerQueue
     private const int ManyEntries = 2048;
 
     private Queue<TimerEntry> _inOrder = new();
-    private PriorityQueue<Held, Slot> _heap = new();
+    private PriorityQueue<HeapItem, Slot> _heap = new();
     private TimerBuckets? _later;
     private long _lastInOrder;
     private long _bookings;
@@ -38,47 +38,51 @@ internal sealed class TimerQueue
 
     public long NextDue => _first.Due;
 
-    /// <summary>Books a sleeper, in place of any booking that it has.</summary>
-    public void Add(Schedulable sleeper, long due, long now)
+    /// <summary>Books an item, in place of any booking that it has.</summary>
+    public void Add(Schedulable item, long due, long now)
     {
-        Remove(sleeper);
+        Remove(item);
         if (due == Ticks.Never)
         {
             return;
         }
 
-        var slot = new Slot(due, sleeper.Booking = ++_bookings);
+        var slot = new Slot(due, item.Booking = ++_bookings);
         bool isOutOfOrder = due < _lastInOrder && _inOrder.Count > 0;
-        if (isOutOfOrder && _count >= ManyEntries && TimerBuckets.StartOfPage(due, now) is var start && start > Math.Max(now, _first.Due))
+        if (isOutOfOrder
+            && _count >= ManyEntries
+            && TimerBuckets.StartOfBucket(due, now) is var start
+            && start > Math.Max(now, _first.Due))
         {
-            (_later ??= new()).Add(start, new(sleeper, slot));
+            (_later ??= new()).Add(start, new(item, slot));
         }
         else if (isOutOfOrder)
         {
-            _heap.Enqueue(new(sleeper), slot);
+            _heap.Enqueue(new(item), slot);
         }
         else
         {
-            _inOrder.Enqueue(new(sleeper, slot));
+            _inOrder.Enqueue(new(item, slot));
             _lastInOrder = due;
         }
 
         _count++;
         if (due < _first.Due)
         {
-            (_first, _isFirstInHeap) = (slot, isOutOfOrder);
+            _first = slot;
+            _isFirstInHeap = isOutOfOrder;
         }
     }
 
-    public void Remove(Schedulable sleeper)
+    public void Remove(Schedulable item)
     {
-        long booking = sleeper.Booking;
+        long booking = item.Booking;
         if (booking == 0)
         {
             return;
         }
 
-        sleeper.Booking = 0;
+        item.Booking = 0;
         _count--;
         if (booking == _first.Booking)
         {
@@ -91,30 +95,22 @@ internal sealed class TimerQueue
         }
     }
 
-    /// <summary>Takes the sleeper that is due at <see cref="NextDue"/>.</summary>
+    /// <summary>Takes the item that is due at <see cref="NextDue"/>.</summary>
     public Schedulable Take()
     {
-        Schedulable sleeper = _isFirstInHeap ? _heap.Dequeue().Schedulable : _inOrder.Dequeue().Schedulable;
-        sleeper.Booking = 0;
+        Schedulable item = _isFirstInHeap ? _heap.Dequeue().Schedulable : _inOrder.Dequeue().Schedulable;
+        item.Booking = 0;
         _count--;
         FindFirst();
-        return sleeper;
+        return item;
     }
 
     private void FindFirst()
     {
         FindFirstOfSorted();
-        if (_later is not null)
-        {
-            SortPagesUpToFirst();
-        }
-    }
-
-    private void SortPagesUpToFirst()
-    {
         while (_later is { Count: > 0 } && _later.NextStart <= _first.Due)
         {
-            SortNextPage();
+            _later.MoveNextBucketTo(_heap);
             FindFirstOfSorted();
         }
 
@@ -123,8 +119,6 @@ internal sealed class TimerQueue
             _later = null;
         }
     }
-
-    private void SortNextPage() => _later!.TearOff(static (heap, entry) => heap.Enqueue(new(entry.Schedulable), entry.Slot), _heap);
 
     private void FindFirstOfSorted()
     {
@@ -135,12 +129,12 @@ internal sealed class TimerQueue
         }
 
         Slot heaped;
-        while (_heap.TryPeek(out Held held, out heaped) && held.Schedulable.Booking != heaped.Booking)
+        while (_heap.TryPeek(out HeapItem top, out heaped) && top.Schedulable.Booking != heaped.Booking)
         {
             _heap.Dequeue();
         }
 
-        // A burst must not leave both arrays at its size.
+        // A burst must not leave either array at its peak size.
         if (_heap.Count == 0 && _heap.Capacity > IdleCapacity)
         {
             _heap = new();
@@ -151,16 +145,16 @@ internal sealed class TimerQueue
             _inOrder = new();
         }
 
-        _first = _inOrder.Count > 0 ? queued.Slot : Slot.None;
-        _isFirstInHeap = _heap.Count > 0 && heaped.CompareTo(_first) < 0;
-        _first = _isFirstInHeap ? heaped : _first;
+        Slot firstInOrder = _inOrder.Count > 0 ? queued.Slot : Slot.None;
+        _isFirstInHeap = _heap.Count > 0 && heaped.CompareTo(firstInOrder) < 0;
+        _first = _isFirstInHeap ? heaped : firstInOrder;
     }
 
     private void Compact()
     {
         while (_later is { Count: > 0 })
         {
-            SortNextPage();
+            _later.MoveNextBucketTo(_heap);
         }
 
         for (int left = _inOrder.Count; left > 0; left--)
@@ -173,12 +167,8 @@ internal sealed class TimerQueue
 
         if (_heap.Count > _count + (Slack / 2) - _inOrder.Count)
         {
-            _heap = new(_heap.UnorderedItems.Where(static entry => entry.Element.Schedulable.Booking == entry.Priority.Booking));
+            _heap = new(_heap.UnorderedItems.Where(
+                static entry => entry.Element.Schedulable.Booking == entry.Priority.Booking));
         }
     }
-
-    /// <summary>
-    /// A struct around the reference, so that the heap's code is compiled for it and the comparisons are inlined.
-    /// </summary>
-    private readonly record struct Held(Schedulable Schedulable);
 }

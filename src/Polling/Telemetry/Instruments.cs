@@ -8,20 +8,21 @@ internal interface ICountedJob
 {
     string Name { get; }
 
-    /// <summary>It takes the scheduler's lock itself.</summary>
+    /// <summary>Takes the scheduler's lock itself.</summary>
     (int Running, int Queued) CountRuns();
 }
 
 /// <summary>The instruments of one meter.</summary>
 internal sealed class Instruments
 {
-    // Weak, since a meter outlives any runner that nobody disposes.
+    // The references are weak, since a meter outlives any runner that nobody disposes.
     private readonly ConditionalWeakTable<ICountedJob, object?> _jobs = [];
 
     public Instruments(Meter meter)
     {
         Remotes = new(meter);
-        Calls = meter.CreateCounter<long>("polling.calls", "{call}", "Create, poll, batch and cancel calls, by outcome.");
+        Calls = meter.CreateCounter<long>(
+            "polling.calls", "{call}", "Create, poll, batch and cancel calls, by outcome.");
         BatchSize = meter.CreateHistogram(
             "polling.batch.size",
             "{job}",
@@ -54,7 +55,7 @@ internal sealed class Instruments
             "Jobs that wait for MaxActiveJobs or for their key.");
     }
 
-    /// <summary>For runners that no container gives a meter.</summary>
+    /// <summary>The instruments of the runners that get no meter from a container.</summary>
     public static Instruments Shared { get; } = new(new Meter(PollingTelemetry.Name));
 
     public RemoteInstruments Remotes { get; }
@@ -76,5 +77,5 @@ internal sealed class Instruments
 
     private IEnumerable<Measurement<long>> Count(Func<(int Running, int Queued), int> select) => _jobs
         .AggregateBy(job => job.Key.Name, 0L, (sum, job) => sum + select(job.Key.CountRuns()))
-        .Select(total => new Measurement<long>(total.Value, new KeyValuePair<string, object?>(Tags.JobName, total.Key)));
+        .Select(job => new Measurement<long>(job.Value, new KeyValuePair<string, object?>(Tags.JobName, job.Key)));
 }

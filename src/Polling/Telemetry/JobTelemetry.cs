@@ -3,7 +3,7 @@ using Microsoft.Extensions.Logging;
 
 namespace Polling;
 
-/// <summary>Reports what one job's runs do. Listeners are user code, and what they throw goes no further.</summary>
+/// <summary>Reports what one job's runs do. Listeners are user code, and their exceptions are swallowed.</summary>
 internal sealed class JobTelemetry(string name, RunnerTelemetry runner) : IRunTelemetry
 {
     private readonly ILogger _logger = runner.Logger;
@@ -17,7 +17,7 @@ internal sealed class JobTelemetry(string name, RunnerTelemetry runner) : IRunTe
         {
             if (lateness >= 0 && _instruments.Lateness.Enabled)
             {
-                _instruments.Lateness.Record(new TimeSpan(lateness).TotalSeconds, NameTag);
+                _instruments.Lateness.Record(Ticks.ToSeconds(lateness), NameTag);
             }
 
             return trace?.EnterCall(call, name, run);
@@ -29,7 +29,13 @@ internal sealed class JobTelemetry(string name, RunnerTelemetry runner) : IRunTe
     }
 
     public void CallEnded(
-        IRunFacts run, Activity? span, string call, Verdict verdict, in PollOutcome outcome, Exception? error, bool isRemoteInTrouble)
+        IRunFacts run,
+        Activity? span,
+        string call,
+        Verdict verdict,
+        in PollOutcome outcome,
+        Exception? error,
+        bool isRemoteInTrouble)
     {
         LogCall(run, call, verdict, outcome, error, isRemoteInTrouble ? LogLevel.Debug : LogLevel.Warning);
         if (span is not null || _instruments.Calls.Enabled)
@@ -76,7 +82,7 @@ internal sealed class JobTelemetry(string name, RunnerTelemetry runner) : IRunTe
         }
         catch (Exception)
         {
-            // A listener's own fault.
+            // A listener's exception must not affect the run.
         }
 
         Count(span, "batch", error is null ? "answered" : Tags.Of(verdict, default), error);
@@ -87,16 +93,19 @@ internal sealed class JobTelemetry(string name, RunnerTelemetry runner) : IRunTe
     public void CancelEnded(Activity? span, Exception? error) =>
         Count(span, "cancel", error is null ? "done" : "error", error);
 
-    public bool ReportsEnd(JobState state, IRunTrace? trace) =>
-        trace is { HasSpan: true } || _instruments.Duration.Enabled || _instruments.Polls.Enabled || _logger.IsEnabled(LevelOf(state));
+    public bool ReportsEnd(JobState state, IRunTrace? trace) => trace is { HasSpan: true }
+        || _instruments.Duration.Enabled
+        || _instruments.Polls.Enabled
+        || _logger.IsEnabled(LevelOf(state));
 
     public void RunEnded<TResult>(IRunFacts run, IRunTrace? trace, JobUpdate<TResult> final)
     {
         LogLevel level = LevelOf(final.State);
-        Log.JobEnded(_logger, level, name, final.JobId, final.State, final.Elapsed, final.Polls, final.Error as JobException);
+        Log.JobEnded(
+            _logger, level, name, final.JobId, final.State, final.Elapsed, final.Polls, final.Error as JobException);
         try
         {
-            // A suspended job is measured when it ends in the next process.
+            // A suspended run is measured when it ends in the next process.
             if (final.State != JobState.Suspended)
             {
                 var state = new KeyValuePair<string, object?>(Tags.State, Tags.Of(final.State));
@@ -108,7 +117,7 @@ internal sealed class JobTelemetry(string name, RunnerTelemetry runner) : IRunTe
         }
         catch (Exception)
         {
-            // A listener's own fault.
+            // A listener's exception must not affect the run.
         }
     }
 
@@ -128,7 +137,7 @@ internal sealed class JobTelemetry(string name, RunnerTelemetry runner) : IRunTe
         }
         catch (Exception)
         {
-            // A listener's own fault.
+            // A listener's exception must not affect the run.
         }
     }
 
@@ -153,7 +162,7 @@ internal sealed class JobTelemetry(string name, RunnerTelemetry runner) : IRunTe
         }
         catch (Exception)
         {
-            // A listener's own fault.
+            // A listener's exception must not affect the run.
         }
 
         EndSpan(span, outcome, error);
