@@ -7,7 +7,7 @@ internal sealed class DatabaseFile : IDisposable
 {
     private readonly Dictionary<string, SqliteCommand> _statements = [];
     private readonly SqliteConnection _connection;
-    private readonly FileLock? _claim;
+    private readonly FileLock? _fileLock;
     private readonly string _path;
 
     /// <exception cref="JobStoreException">The file cannot be used. It has not been changed.</exception>
@@ -20,18 +20,18 @@ internal sealed class DatabaseFile : IDisposable
             string real = file.LinkTarget is null ? file.FullName : file.ResolveLinkTarget(returnFinalTarget: true)!.FullName;
             Directory.CreateDirectory(Path.GetDirectoryName(real)!);
             _path = real;
-            _claim = new FileLock(real);
-            if (FindObjection(real, schema) is { } objection)
+            _fileLock = new FileLock(real);
+            if (FindProblem(real, schema) is { } problem)
             {
-                throw new InvalidDataException(objection);
+                throw new InvalidDataException(problem);
             }
 
-            _claim.ClaimDatabase();
+            _fileLock.LockDatabase();
             _connection = Connect(real, SqliteOpenMode.ReadWriteCreate);
             _connection.Execute("PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON");
             _connection.Execute($"PRAGMA cache_size = -16384; PRAGMA journal_size_limit = {2 * SpaceReclaimer.UsualLogBytes}");
             Schema.Migrate(_connection, schema);
-            ShrinksInPieces = Schema.TryEnableShrinking(_connection);
+            HasIncrementalVacuum = Schema.TryEnableIncrementalVacuum(_connection);
         }
         catch (Exception error) when (error is IOException or InvalidDataException or UnauthorizedAccessException or SqliteException)
         {
@@ -46,14 +46,14 @@ internal sealed class DatabaseFile : IDisposable
         _connection = Connect(path, SqliteOpenMode.ReadOnly);
     }
 
-    public bool IsReadOnly => _claim is null;
+    public bool IsReadOnly => _fileLock is null;
 
     public bool IsInTransaction => SQLitePCL.raw.sqlite3_get_autocommit(_connection.Handle) == 0;
 
-    public bool ShrinksInPieces { get; }
+    public bool HasIncrementalVacuum { get; }
 
     /// <summary>Whether pages have been freed since the last checkpoint.</summary>
-    public bool HasShrunk { get; set; }
+    public bool HasFreedPages { get; set; }
 
     public long LogBytes => new FileInfo(_path + "-wal") is { Exists: true } log ? log.Length : 0;
 
@@ -113,10 +113,10 @@ internal sealed class DatabaseFile : IDisposable
         }
 
         _connection?.Dispose();
-        _claim?.Dispose();
+        _fileLock?.Dispose();
     }
 
-    private static string? FindObjection(string path, IReadOnlyList<string> schema)
+    private static string? FindProblem(string path, IReadOnlyList<string> schema)
     {
         if (Directory.Exists(path))
         {
@@ -142,7 +142,7 @@ internal sealed class DatabaseFile : IDisposable
 
         // Read-only, since even closing a connection can write to the file. Only a writer can roll back a first start that was cut short.
         using SqliteConnection look = Connect(path, File.Exists(path + "-journal") ? SqliteOpenMode.ReadWrite : SqliteOpenMode.ReadOnly);
-        return Schema.FindObjection(look, schema);
+        return Schema.FindProblem(look, schema);
     }
 
     private static SqliteConnection Connect(string path, SqliteOpenMode mode)

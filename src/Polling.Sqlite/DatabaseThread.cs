@@ -5,7 +5,7 @@ internal sealed class DatabaseThread : IDisposable
 {
     private const int WritesPerCommit = 4096;
 
-    private static readonly TimeSpan QuietBeforeUpkeep = TimeSpan.FromSeconds(1);
+    private static readonly TimeSpan IdleBeforeReclaim = TimeSpan.FromSeconds(1);
 
     private readonly Queue<Request> _requests = new();
     private readonly DatabaseFile _database;
@@ -14,12 +14,12 @@ internal sealed class DatabaseThread : IDisposable
     private bool _isClosing;
 
     // Only the thread touches it.
-    private bool _mayNeedUpkeep;
+    private bool _mayHaveSpaceToReclaim;
 
     public DatabaseThread(DatabaseFile database, string path)
     {
         (_database, _path) = (database, path);
-        _mayNeedUpkeep = !database.IsReadOnly;
+        _mayHaveSpaceToReclaim = !database.IsReadOnly;
         _thread = new Thread(Serve) { IsBackground = true, Name = "Polling SQLite" };
         _thread.UnsafeStart();
     }
@@ -29,22 +29,22 @@ internal sealed class DatabaseThread : IDisposable
         Enqueue(new Request<T>(isWrite ? Kind.Write : Kind.Read, work, cancellationToken));
 
     /// <summary>Gives disk space back, a step at a time. It also happens by itself when the store has been quiet for a moment.</summary>
-    public async Task TidyAsync(CancellationToken cancellationToken)
+    public async Task ReclaimSpaceAsync(CancellationToken cancellationToken)
     {
         SpaceReclaimer.Outcome outcome;
         do
         {
-            outcome = await Enqueue(new Request<SpaceReclaimer.Outcome>(Kind.SpaceReclaimer, TakeUpkeepStep, cancellationToken)).ConfigureAwait(false);
+            outcome = await Enqueue(new Request<SpaceReclaimer.Outcome>(Kind.Reclaim, ReclaimStep, cancellationToken)).ConfigureAwait(false);
         }
         while (outcome == SpaceReclaimer.Outcome.MoreToDo);
     }
 
-    private SpaceReclaimer.Outcome TakeUpkeepStep(DatabaseFile database)
+    private SpaceReclaimer.Outcome ReclaimStep(DatabaseFile database)
     {
         // After a failure, only another write makes it worth trying again.
-        _mayNeedUpkeep = false;
+        _mayHaveSpaceToReclaim = false;
         SpaceReclaimer.Outcome outcome = SpaceReclaimer.Step(database);
-        _mayNeedUpkeep = outcome != SpaceReclaimer.Outcome.Done;
+        _mayHaveSpaceToReclaim = outcome != SpaceReclaimer.Outcome.Done;
         return outcome;
     }
 
@@ -97,9 +97,9 @@ internal sealed class DatabaseThread : IDisposable
         {
             while (_requests.Count == 0 && !_isClosing)
             {
-                if (!Monitor.Wait(_requests, _mayNeedUpkeep ? QuietBeforeUpkeep : Timeout.InfiniteTimeSpan))
+                if (!Monitor.Wait(_requests, _mayHaveSpaceToReclaim ? IdleBeforeReclaim : Timeout.InfiniteTimeSpan))
                 {
-                    TidyAsync(CancellationToken.None).Forget();
+                    ReclaimSpaceAsync(CancellationToken.None).Forget();
                 }
             }
 
@@ -123,13 +123,13 @@ internal sealed class DatabaseThread : IDisposable
                 _database.Execute("ROLLBACK");
             }
 
-            if (batch[0].Kind == Kind.SpaceReclaimer)
+            if (batch[0].Kind == Kind.Reclaim)
             {
                 batch[0].Perform(_database);
                 return null;
             }
 
-            _mayNeedUpkeep |= isWrite;
+            _mayHaveSpaceToReclaim |= isWrite;
             _database.Execute(isWrite ? "BEGIN IMMEDIATE" : "BEGIN");
             batch.ForEach(request => request.Perform(_database));
             _database.Execute("COMMIT");
@@ -147,7 +147,7 @@ internal sealed class DatabaseThread : IDisposable
         Write,
 
         /// <summary>It runs outside any transaction.</summary>
-        SpaceReclaimer,
+        Reclaim,
     }
 
     private abstract class Request(Kind kind)

@@ -36,7 +36,7 @@ internal sealed partial class FileLock : IDisposable
 
     /// <summary>Takes the second lock, before the database is opened for writing. It makes the file if there is none.</summary>
     /// <exception cref="IOException">It is in use.</exception>
-    public void ClaimDatabase()
+    public void LockDatabase()
     {
         const int TryAgain = 11, AccessDenied = 13;
         if (OperatingSystem.IsLinux() && Environment.Is64BitProcess)

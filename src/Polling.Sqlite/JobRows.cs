@@ -40,20 +40,20 @@ internal static class JobRows
             record.IsPending,
             record.FinishedAt?.UtcTicks,
             checkpoint,
-            IsApart(record.Value) ? "" : record.Value,
-            IsApart(record.Input) ? "" : record.Input);
+            BelongsInPayloads(record.Value) ? "" : record.Value,
+            BelongsInPayloads(record.Input) ? "" : record.Input);
         Labels.Save(database, record, fixedLabels);
-        if (IsApart(record.Input) && !HasInput(database, record))
+        if (BelongsInPayloads(record.Input) && !HasInput(database, record))
         {
-            SaveApart(database, record, "input", record.Input);
+            SavePayload(database, record, "input", record.Input);
         }
 
         if (stageInput is not null)
         {
-            SaveApart(database, record, "stage", stageInput);
+            SavePayload(database, record, "stage", stageInput);
         }
 
-        return IsApart(record.Value) ? SaveApart(database, record, "value", record.Value!) : 0;
+        return BelongsInPayloads(record.Value) ? SavePayload(database, record, "value", record.Value!) : 0;
     }
 
     // Nothing here throws for a damaged row: the runner finds that it cannot read the record, reports it, and goes on with the others.
@@ -81,12 +81,12 @@ internal static class JobRows
     }
 
     // An empty text too, or it would read as an older large one.
-    private static bool IsApart(string? json) => json is { Length: 0 or > LongestInline };
+    private static bool BelongsInPayloads(string? json) => json is { Length: 0 or > LongestInline };
 
     private static bool HasInput(DatabaseFile database, JobRecord record) => database.Number(
         "SELECT count(*) FROM jobs JOIN payloads ON job = position AND kind = 'input' WHERE name = ?1 AND id = ?2", record.JobName, record.Id) > 0;
 
-    private static int SaveApart(DatabaseFile database, JobRecord record, string kind, string json) => database.Execute(
+    private static int SavePayload(DatabaseFile database, JobRecord record, string kind, string json) => database.Execute(
         """
         INSERT INTO payloads (job, kind, json) SELECT position, ?3, ?4 FROM jobs WHERE name = ?1 AND id = ?2
         ON CONFLICT (job, kind) DO UPDATE SET json = ?4 WHERE json <> ?4

@@ -8,36 +8,36 @@ namespace Polling.Sqlite;
 /// </remarks>
 internal static class RecordSearch
 {
-    private const int PositionsPerTurn = 64;
+    private const int PositionsPerScan = 64;
 
     /// <summary>How often a turn goes round, since another filter may have become the rarest.</summary>
-    private const int TurnsPerTrial = 8;
+    private const int ScansPerTrial = 8;
 
     public static List<JobRecord> Run(DatabaseFile database, RecordQuery query, CancellationToken cancellationToken)
     {
         // The first two are the job's name and the last position that has been tried.
         List<object?> values = [query.JobName, query is { NewestFirst: true, After: 0 } ? long.MaxValue : query.After];
         Filter[] filters = [.. FiltersOf(query, values)];
-        string[] turns = [.. filters.Select(filter => TurnOf(filter, filters, query.NewestFirst))];
+        string[] scans = [.. filters.Select(filter => ScanSql(filter, filters, query.NewestFirst))];
         object?[] arguments = [.. values];
-        long[] ground = [.. filters.Select(_ => long.MaxValue)];
+        long[] spans = [.. filters.Select(_ => long.MaxValue)];
         List<JobRecord> found = [];
-        for (int turn = 0; found.Count < query.Limit; turn++)
+        for (int scan = 0; found.Count < query.Limit; scan++)
         {
             cancellationToken.ThrowIfCancellationRequested();
-            int leader = turn % TurnsPerTrial == 0 ? turn / TurnsPerTrial % filters.Length : Array.IndexOf(ground, ground.Max());
-            var tried = database.Query(row => (Position: row.GetInt64(0), PassesAll: row.GetBoolean(1)), turns[leader], arguments);
+            int leader = scan % ScansPerTrial == 0 ? scan / ScansPerTrial % filters.Length : Array.IndexOf(spans, spans.Max());
+            var tried = database.Query(row => (Position: row.GetInt64(0), PassesAll: row.GetBoolean(1)), scans[leader], arguments);
             found.AddRange(tried
                 .Where(candidate => candidate.PassesAll)
                 .SelectMany(match => database.Query(JobRows.Read, $"{JobRows.Select} WHERE position = ?1", match.Position))
                 .Where(query.Matches)
                 .Take(query.Limit - found.Count));
-            if (tried.Count < PositionsPerTurn)
+            if (tried.Count < PositionsPerScan)
             {
                 break;
             }
 
-            ground[leader] = Math.Abs(tried[^1].Position - tried[0].Position);
+            spans[leader] = Math.Abs(tried[^1].Position - tried[0].Position);
             arguments[1] = tried[^1].Position;
         }
 
@@ -70,14 +70,14 @@ internal static class RecordSearch
         }
     }
 
-    private static string TurnOf(Filter leader, Filter[] all, bool newestFirst)
+    private static string ScanSql(Filter leader, Filter[] all, bool newestFirst)
     {
         IEnumerable<string> checks = all.Where(filter => filter != leader)
             .Select(other => $"EXISTS (SELECT 1 FROM {other.Source} WHERE {other.Condition} AND {other.Position} = candidate)");
         string next = newestFirst ? "< ?2 ORDER BY 1 DESC" : "> ?2 ORDER BY 1";
         return $"""
             SELECT candidate, {string.Join(" AND ", checks.DefaultIfEmpty("1"))}
-            FROM (SELECT {leader.Position} AS candidate FROM {leader.Source} WHERE {leader.Condition} AND {leader.Position} {next} LIMIT {PositionsPerTurn})
+            FROM (SELECT {leader.Position} AS candidate FROM {leader.Source} WHERE {leader.Condition} AND {leader.Position} {next} LIMIT {PositionsPerScan})
             ORDER BY candidate {(newestFirst ? "DESC" : "")}
             """;
     }

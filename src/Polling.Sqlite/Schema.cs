@@ -106,7 +106,7 @@ internal static class Schema
     ];
 
     /// <summary>Says why this version must not write to a database, if it must not.</summary>
-    public static string? FindObjection(SqliteConnection connection, IReadOnlyList<string> steps)
+    public static string? FindProblem(SqliteConnection connection, IReadOnlyList<string> steps)
     {
         long version = connection.Scalar("PRAGMA user_version");
         bool isOurs = connection.Scalar("PRAGMA application_id") == ApplicationId;
@@ -131,7 +131,7 @@ internal static class Schema
 
     /// <summary>A file that was made without incremental vacuum gets it only by being rewritten, once.</summary>
     /// <returns>Whether the file has it now. With no room for the rewrite it works as it is, and the next start tries again.</returns>
-    public static bool TryEnableShrinking(SqliteConnection connection)
+    public static bool TryEnableIncrementalVacuum(SqliteConnection connection)
     {
         const int Incremental = 2;
         try

@@ -14,29 +14,29 @@ internal static class SpaceReclaimer
     {
         Done,
         MoreToDo,
-        HeldUp,
+        Blocked,
     }
 
     /// <summary>Does a piece that is short enough not to hold up writes. It must not be in a transaction.</summary>
     public static Outcome Step(DatabaseFile database)
     {
         long free = database.Number("PRAGMA freelist_count");
-        if (free > SparePages && free > database.Number("PRAGMA page_count") / 4 && database.ShrinksInPieces)
+        if (free > SparePages && free > database.Number("PRAGMA page_count") / 4 && database.HasIncrementalVacuum)
         {
             // It frees a page for each row that is read.
             database.Query(_ => 0, $"PRAGMA incremental_vacuum({PagesPerStep})");
-            database.HasShrunk = true;
+            database.HasFreedPages = true;
             return Outcome.MoreToDo;
         }
 
         // The file itself is cut only by a checkpoint.
-        if (!database.HasShrunk && database.LogBytes <= 2 * UsualLogBytes)
+        if (!database.HasFreedPages && database.LogBytes <= 2 * UsualLogBytes)
         {
             return Outcome.Done;
         }
 
-        bool isHeldUp = database.Number("PRAGMA wal_checkpoint(TRUNCATE)") != 0;
-        database.HasShrunk &= isHeldUp;
-        return isHeldUp ? Outcome.HeldUp : Outcome.Done;
+        bool isBlocked = database.Number("PRAGMA wal_checkpoint(TRUNCATE)") != 0;
+        database.HasFreedPages &= isBlocked;
+        return isBlocked ? Outcome.Blocked : Outcome.Done;
     }
 }

@@ -56,7 +56,7 @@ public sealed class SqliteJobStore : IJobStore, IDisposable
         }
         while (deleted == DeletesAtOnce);
 
-        await Database.TidyAsync(cancellationToken).ConfigureAwait(false);
+        await Database.ReclaimSpaceAsync(cancellationToken).ConfigureAwait(false);
     }
 
     /// <inheritdoc/>

@@ -9,7 +9,7 @@ namespace Polling.Testing;
 internal sealed class Timeline : SynchronizationContext
 {
     /// <summary>How long time stands still for a continuation that may be on the thread pool, unless that is behind.</summary>
-    private static readonly TimeSpan GraceOfPool = TimeSpan.FromMilliseconds(200);
+    private static readonly TimeSpan PoolGrace = TimeSpan.FromMilliseconds(200);
 
     private readonly Lock _lock = new();
     private readonly HandedOutTasks _handedOut = new();
@@ -59,7 +59,7 @@ internal sealed class Timeline : SynchronizationContext
         }
     }
 
-    public void Pursue(Goal goal)
+    public void AddGoal(Goal goal)
     {
         lock (_lock)
         {
@@ -67,7 +67,7 @@ internal sealed class Timeline : SynchronizationContext
             if (mayBeOnPool && goal.Target is { IsCompleted: false } target)
             {
                 _awaitedOnPool = target;
-                _poolWatchdog.Start(GraceOfPool);
+                _poolWatchdog.Start(PoolGrace);
             }
 
             _goals.Add(goal);

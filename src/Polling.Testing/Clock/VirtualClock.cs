@@ -59,7 +59,7 @@ public sealed class VirtualClock : FakeTimeProvider, IWorkTracker
     /// <summary>Lets pending work settle, then moves time on, stopping at each timer to let the work settle again.</summary>
     /// <param name="duration">How far to move. Zero only settles.</param>
     /// <param name="cancellationToken">Stops the clock where it is.</param>
-    public Task AdvanceAsync(TimeSpan duration, CancellationToken cancellationToken = default) => Pursue(duration, null, cancellationToken);
+    public Task AdvanceAsync(TimeSpan duration, CancellationToken cancellationToken = default) => AddGoal(duration, null, cancellationToken);
 
     /// <summary>Moves time on, from timer to timer, until a task has completed.</summary>
     /// <param name="task">The task.</param>
@@ -69,7 +69,7 @@ public sealed class VirtualClock : FakeTimeProvider, IWorkTracker
     public Task RunUntilAsync(Task task, TimeSpan? limit = null, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(task);
-        return AwaitBoth(Pursue(limit ?? DefaultLimit, task, cancellationToken), task);
+        return AwaitBoth(AddGoal(limit ?? DefaultLimit, task, cancellationToken), task);
 
         static async Task AwaitBoth(Task goal, Task task)
         {
@@ -129,7 +129,7 @@ public sealed class VirtualClock : FakeTimeProvider, IWorkTracker
     /// <summary>Says that the current call waits for nothing but its cancellation, so that it costs no grace.</summary>
     internal static IDisposable? Hang() => TrackedCall.Current?.Park();
 
-    private Task Pursue(TimeSpan duration, Task? target, CancellationToken cancellationToken)
+    private Task AddGoal(TimeSpan duration, Task? target, CancellationToken cancellationToken)
     {
         ArgumentOutOfRangeException.ThrowIfLessThan(duration, TimeSpan.Zero);
         if (AutoAdvanceAmount != TimeSpan.Zero)
@@ -139,7 +139,7 @@ public sealed class VirtualClock : FakeTimeProvider, IWorkTracker
 
         long now = GetUtcNow().UtcTicks;
         var goal = new Goal(now + Math.Min(duration.Ticks, DateTimeOffset.MaxValue.UtcTicks - now), target, cancellationToken);
-        _timeline.Pursue(goal);
+        _timeline.AddGoal(goal);
         return goal.Task;
     }
 

@@ -12,12 +12,12 @@ internal sealed class Watchdog(Action beat)
     private const int BeatsPerGrace = 10;
 
     /// <summary>How many graces are allowed while the process is at work. It may be other tests' work, or a call that spins for good.</summary>
-    private const int Stretch = 5;
+    private const int BusyFactor = 5;
 
     private ITimer? _timer;
     private Thread? _stepping;
     private long _compiledMethods;
-    private int _quiet;
+    private int _quietBeats;
 
     public void Start(TimeSpan grace)
     {
@@ -32,18 +32,18 @@ internal sealed class Watchdog(Action beat)
     {
         _timer?.Dispose();
         _timer = null;
-        _quiet = 0;
+        _quietBeats = 0;
     }
 
     /// <param name="stepping">The thread that now runs a step of the timeline, if any does.</param>
-    public void OnProgress(Thread? stepping) => (_quiet, _stepping) = (0, stepping);
+    public void OnProgress(Thread? stepping) => (_quietBeats, _stepping) = (0, stepping);
 
     /// <summary>Counts a beat.</summary>
     /// <returns>Whether the grace has passed with no progress.</returns>
     public bool HasStalled()
     {
-        _quiet += IsProcessAtWork() ? 1 : Stretch;
-        return _quiet > BeatsPerGrace * Stretch;
+        _quietBeats += IsProcessAtWork() ? 1 : BusyFactor;
+        return _quietBeats > BeatsPerGrace * BusyFactor;
     }
 
     // A call that has left the stepping thread cannot be seen, but it is slow mostly while it is being compiled or waits for a pool thread.

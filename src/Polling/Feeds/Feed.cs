@@ -13,7 +13,7 @@ internal sealed class Feed<T>(Clock clock, int capacity) : ChannelReader<T>
 {
     private readonly Queue<T> _items = new();
     private FeedWaiter? _parked;
-    private TaskCompletionSource<bool>? _changed;
+    private TaskCompletionSource<bool>? _readable;
     private TaskCompletionSource<bool>? _drained;
     private TaskCompletionSource<bool>? _room;
     private CancellationTokenRegistration _cancellation;
@@ -177,7 +177,7 @@ internal sealed class Feed<T>(Clock clock, int capacity) : ChannelReader<T>
                 return _error is null ? new(false) : ValueTask.FromException<bool>(_error);
             }
 
-            return new(clock.Wait((_changed ??= clock.NewPromise<bool>()).Task, cancellationToken));
+            return new(clock.Wait((_readable ??= clock.NewPromise<bool>()).Task, cancellationToken));
         }
     }
 
@@ -254,11 +254,11 @@ internal sealed class Feed<T>(Clock clock, int capacity) : ChannelReader<T>
             parked.Wake(hasItems: _items.Count > 0);
         }
 
-        if (_changed is { } changed)
+        if (_readable is { } readable)
         {
-            _changed = null;
+            _readable = null;
             bool hasItems = _items.Count > 0;
-            clock.Complete(static wake => wake.changed.Settle(wake.hasItems, wake.error), (changed, hasItems, error: hasItems ? null : _error));
+            clock.Complete(static wake => wake.readable.Settle(wake.hasItems, wake.error), (readable, hasItems, error: hasItems ? null : _error));
         }
     }
 

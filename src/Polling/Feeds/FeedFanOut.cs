@@ -24,9 +24,9 @@ internal sealed class FeedFanOut<T>(Clock clock)
         }
     }
 
-    public void Add(Feed<T> feed) => InTurn(() => _feeds.Add(feed));
+    public void Add(Feed<T> feed) => Enqueue(() => _feeds.Add(feed));
 
-    public void Remove(Feed<T> feed) => InTurn(() => _feeds.Remove(feed));
+    public void Remove(Feed<T> feed) => Enqueue(() => _feeds.Remove(feed));
 
     public void Write(T item, Func<Feed<T>, T, bool> deliver, bool mayBeSkipped)
     {
@@ -36,14 +36,14 @@ internal sealed class FeedFanOut<T>(Clock clock)
         }
 
         Interlocked.Increment(ref _waitingItems);
-        InTurn(() =>
+        Enqueue(() =>
         {
             _feeds.RemoveWhere(feed => !deliver(feed, item));
             Interlocked.Decrement(ref _waitingItems);
         });
     }
 
-    public void End() => InTurn(() =>
+    public void End() => Enqueue(() =>
     {
         foreach (Feed<T> feed in _feeds)
         {
@@ -53,7 +53,7 @@ internal sealed class FeedFanOut<T>(Clock clock)
         _feeds.Clear();
     });
 
-    private void InTurn(Action step)
+    private void Enqueue(Action step)
     {
         lock (_steps)
         {

@@ -4,12 +4,12 @@ namespace Polling;
 internal struct Watchers<T>
 {
     /// <summary>So many are written to at once. The others are a crowd.</summary>
-    private const int Few = 32;
+    private const int MaxDirect = 32;
 
-    private List<Feed<T>>? _few;
+    private List<Feed<T>>? _direct;
     private FeedFanOut<T>? _fanOut;
 
-    public readonly bool IsEmpty => _few is not { Count: > 0 } && _fanOut is not { IsEmpty: false };
+    public readonly bool IsEmpty => _direct is not { Count: > 0 } && _fanOut is not { IsEmpty: false };
 
     /// <summary>Gives a new feed the current item, and adds it unless that is the last.</summary>
     public bool Open(Feed<T> feed, T current, bool isLast)
@@ -29,9 +29,9 @@ internal struct Watchers<T>
 
     public void Add(Feed<T> feed)
     {
-        if ((_few ??= new(1)).Count < Few)
+        if ((_direct ??= new(1)).Count < MaxDirect)
         {
-            _few.Add(feed);
+            _direct.Add(feed);
         }
         else
         {
@@ -41,7 +41,7 @@ internal struct Watchers<T>
 
     public readonly void Remove(Feed<T> feed)
     {
-        if (_few?.Remove(feed) != true)
+        if (_direct?.Remove(feed) != true)
         {
             _fanOut?.Remove(feed);
         }
@@ -55,11 +55,11 @@ internal struct Watchers<T>
     /// <param name="mayBeSkipped">Whether a crowd that is far behind may miss it.</param>
     public readonly void Write(T item, Func<Feed<T>, T, bool> deliver, bool mayBeSkipped)
     {
-        for (int i = 0; i < _few?.Count; i++)
+        for (int i = 0; i < _direct?.Count; i++)
         {
-            if (!deliver(_few[i], item))
+            if (!deliver(_direct[i], item))
             {
-                _few.RemoveAt(i--);
+                _direct.RemoveAt(i--);
             }
         }
 
@@ -74,9 +74,9 @@ internal struct Watchers<T>
 
     public void End()
     {
-        _few?.ForEach(static feed => feed.End());
+        _direct?.ForEach(static feed => feed.End());
         _fanOut?.End();
-        (_few, _fanOut) = (null, null);
+        (_direct, _fanOut) = (null, null);
     }
 
     private static bool Overwrite(Feed<T> feed, T item) => feed.Overwrite(item);

@@ -4,15 +4,15 @@ internal sealed class DebounceOperator<T>(Source<T> source, TimeProvider? timePr
 {
     private T? _held;
     private bool _isHolding;
-    private long _latest;
+    private long _deadline;
 
     protected override int CountRoom() => RoomInOutput;
 
     protected override void OnValue(T value, long now)
     {
-        _latest = _isHolding ? _latest : Ticks.Add(now, maxWait);
+        _deadline = _isHolding ? _deadline : Ticks.Add(now, maxWait);
         (_held, _isHolding) = (value, true);
-        Due = Math.Min(_latest, Ticks.Add(now, quietPeriod));
+        Due = Math.Min(_deadline, Ticks.Add(now, quietPeriod));
     }
 
     protected override void OnDue(long now) => Release();

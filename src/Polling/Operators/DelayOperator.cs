@@ -16,23 +16,23 @@ internal sealed class DelayOperator<T>(Source<T> source, TimeProvider? timeProvi
     protected override void OnValue(T value, long now)
     {
         _held.Enqueue((value, Ticks.Add(now, delay)));
-        Plan();
+        UpdateDue();
     }
 
     protected override void OnDue(long now)
     {
         Output.TryWrite(_held.Dequeue().Value);
-        Plan();
+        UpdateDue();
     }
 
     protected override void OnSourceEnd(Exception? error)
     {
         (_hasSourceEnded, _sourceError) = (true, error);
-        Plan();
+        UpdateDue();
         Arm();
     }
 
-    private void Plan()
+    private void UpdateDue()
     {
         if (_held.TryPeek(out var next))
         {

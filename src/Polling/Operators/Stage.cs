@@ -10,7 +10,7 @@ internal abstract class Stage(Clock clock)
     /// <summary>The values that an operator keeps for a slow consumer, unless it says otherwise.</summary>
     public const int Buffer = 64;
 
-    private const int ValuesPerTurn = 1024;
+    private const int ValuesPerYield = 1024;
 
     private static readonly TimeSpan DisposalGrace = TimeSpan.FromMilliseconds(250);
 
@@ -96,14 +96,14 @@ internal abstract class Stage(Clock clock)
         int sinceYield = 0;
         while (await FindRoomAsync().ConfigureAwait(clock.IsTracked) is > 0 and var room)
         {
-            int taken = PushWhatIsThere(reader, room, burst, onValues);
+            int taken = PushAvailable(reader, room, burst, onValues);
             if (taken == 0 && !await reader.WaitToReadAsync(_stop.Token).ConfigureAwait(clock.IsTracked))
             {
                 return;
             }
 
             sinceYield += Math.Max(1, taken);
-            if (sinceYield >= ValuesPerTurn)
+            if (sinceYield >= ValuesPerYield)
             {
                 sinceYield = 0;
                 await clock.Yield();
@@ -112,7 +112,7 @@ internal abstract class Stage(Clock clock)
     }
 
     // The reader may be the user's own, so it is read outside the lock.
-    private int PushWhatIsThere<T>(ChannelReader<T> reader, int room, List<T> burst, Action<List<T>> onValues)
+    private int PushAvailable<T>(ChannelReader<T> reader, int room, List<T> burst, Action<List<T>> onValues)
     {
         try
         {
@@ -142,12 +142,12 @@ internal abstract class Stage(Clock clock)
         IAsyncEnumerator<T> values = sequence.GetAsyncEnumerator(_stop.Token);
         await using (values.ConfigureAwait(clock.IsTracked))
         {
-            for (int turn = 1; await FindRoomAsync().ConfigureAwait(clock.IsTracked) > 0 && await values.MoveNextAsync().ConfigureAwait(clock.IsTracked); turn++)
+            for (int count = 1; await FindRoomAsync().ConfigureAwait(clock.IsTracked) > 0 && await values.MoveNextAsync().ConfigureAwait(clock.IsTracked); count++)
             {
                 one.Add(values.Current);
                 Push(onValues, one);
                 one.Clear();
-                if (turn % ValuesPerTurn == 0)
+                if (count % ValuesPerYield == 0)
                 {
                     await clock.Yield();
                 }

@@ -8,14 +8,14 @@ internal sealed class ThrottleOperator<T>(Source<T> source, TimeProvider? timePr
 
     // The source's last value so far, which is owed at the end. When the first value is held, the two differ.
     private T? _last;
-    private bool _isLastOwed;
+    private bool _isLastUnsent;
     private bool _isLastHeld;
 
     protected override int CountRoom() => RoomInOutput;
 
     protected override void OnValue(T value, long now)
     {
-        (_last, _isLastOwed) = (value, true);
+        (_last, _isLastUnsent) = (value, true);
         _isLastHeld = latest || !_isHolding;
         if (_isLastHeld)
         {
@@ -35,14 +35,14 @@ internal sealed class ThrottleOperator<T>(Source<T> source, TimeProvider? timePr
         {
             Output.TryWrite(_held!);
             (_held, _isHolding) = (default, false);
-            _isLastOwed = !_isLastHeld;
+            _isLastUnsent = !_isLastHeld;
             Due = Ticks.Add(now, interval);
         }
     }
 
     protected override void OnSourceEnd(Exception? error)
     {
-        if (_isLastOwed)
+        if (_isLastUnsent)
         {
             Output.TryWrite(_last!);
         }

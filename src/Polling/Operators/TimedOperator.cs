@@ -12,7 +12,7 @@ internal abstract class TimedOperator<T> : Operator<T>
         : base(new Clock(timeProvider))
     {
         Source = source;
-        _alarm = new Alarm(Clock, OnRing);
+        _alarm = new Alarm(Clock, OnAlarm);
     }
 
     protected Source<T> Source { get; }
@@ -83,7 +83,7 @@ internal abstract class TimedOperator<T> : Operator<T>
     }
 
     // On the timer's thread if possible, so that a plain FakeTimeProvider.Advance has its effect before it returns.
-    private void OnRing()
+    private void OnAlarm()
     {
         if (Lock.IsHeldByCurrentThread || !Lock.TryEnter())
         {
