@@ -2,7 +2,7 @@ using Microsoft.Data.Sqlite;
 
 namespace Polling.Sqlite;
 
-/// <summary>An open database that no other store uses, with its prepared statements. It is for one thread at a time.</summary>
+/// <summary>An open database that no other store uses, with its prepared statements. It is not thread-safe.</summary>
 internal sealed class DatabaseFile : IDisposable
 {
     private readonly Dictionary<string, SqliteCommand> _statements = [];
@@ -15,35 +15,41 @@ internal sealed class DatabaseFile : IDisposable
     {
         try
         {
-            // Two names for one file must meet at one claim.
+            // Resolve links, so that two names for one file take the same lock.
             var file = new FileInfo(path);
-            string real = file.LinkTarget is null ? file.FullName : file.ResolveLinkTarget(returnFinalTarget: true)!.FullName;
-            Directory.CreateDirectory(Path.GetDirectoryName(real)!);
-            _path = real;
-            _fileLock = new FileLock(real);
-            if (FindProblem(real, schema) is { } problem)
+            _path = file.LinkTarget is null ? file.FullName : file.ResolveLinkTarget(returnFinalTarget: true)!.FullName;
+            Directory.CreateDirectory(Path.GetDirectoryName(_path)!);
+            _fileLock = new FileLock(_path);
+            if (FindProblem(schema) is { } problem)
             {
                 throw new InvalidDataException(problem);
             }
 
             _fileLock.LockDatabase();
-            _connection = Connect(real, SqliteOpenMode.ReadWriteCreate);
-            _connection.Execute("PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON");
-            _connection.Execute($"PRAGMA cache_size = -16384; PRAGMA journal_size_limit = {2 * SpaceReclaimer.UsualLogBytes}");
-            Schema.Migrate(_connection, schema);
-            HasIncrementalVacuum = Schema.TryEnableIncrementalVacuum(_connection);
+            _connection = Connect(SqliteOpenMode.ReadWriteCreate);
+            Execute($"""
+                PRAGMA auto_vacuum = INCREMENTAL;
+                PRAGMA journal_mode = WAL;
+                PRAGMA synchronous = FULL;
+                PRAGMA fullfsync = ON;
+                PRAGMA cache_size = -16384;
+                PRAGMA journal_size_limit = {2 * SpaceReclaimer.UsualLogBytes}
+                """);
+            Schema.Migrate(this, schema);
+            HasIncrementalVacuum = Schema.TryEnableIncrementalVacuum(this);
         }
-        catch (Exception error) when (error is IOException or InvalidDataException or UnauthorizedAccessException or SqliteException)
+        catch (Exception error)
+            when (error is IOException or InvalidDataException or UnauthorizedAccessException or SqliteException)
         {
             Dispose();
             throw new JobStoreException($"The job store {path} cannot be opened. {error.Message}", error);
         }
     }
 
-    private DatabaseFile(string path)
+    private DatabaseFile(string path, SqliteOpenMode mode)
     {
         _path = path;
-        _connection = Connect(path, SqliteOpenMode.ReadOnly);
+        _connection = Connect(mode);
     }
 
     public bool IsReadOnly => _fileLock is null;
@@ -57,13 +63,13 @@ internal sealed class DatabaseFile : IDisposable
 
     public long LogBytes => new FileInfo(_path + "-wal") is { Exists: true } log ? log.Length : 0;
 
-    /// <summary>A second connection, whose reads hold up no write. It must be disposed first.</summary>
+    /// <summary>Opens a second connection, whose reads block no write. Dispose it before this one.</summary>
     /// <exception cref="JobStoreException">The file cannot be opened again.</exception>
     public DatabaseFile OpenReader()
     {
         try
         {
-            return new(_path);
+            return new(_path, SqliteOpenMode.ReadOnly);
         }
         catch (SqliteException error)
         {
@@ -87,11 +93,9 @@ internal sealed class DatabaseFile : IDisposable
         return changed;
     }
 
-    /// <summary>The first column of the only row.</summary>
-    public long Number(string sql, params ReadOnlySpan<object?> arguments) => Query(row => row.GetInt64(0), sql, arguments)[0];
-
-    /// <summary>The first column of the first row, if there is one.</summary>
-    public long? NumberIfAny(string sql, params ReadOnlySpan<object?> arguments) => (long?)Bind(sql, arguments).ExecuteScalar();
+    /// <summary>The first column of the first row, or null if there is no row.</summary>
+    public long? Number(string sql, params ReadOnlySpan<object?> arguments) =>
+        (long?)Bind(sql, arguments).ExecuteScalar();
 
     public List<T> Query<T>(Func<SqliteDataReader, T> read, string sql, params ReadOnlySpan<object?> arguments)
     {
@@ -116,21 +120,21 @@ internal sealed class DatabaseFile : IDisposable
         _fileLock?.Dispose();
     }
 
-    private static string? FindProblem(string path, IReadOnlyList<string> schema)
+    private string? FindProblem(IReadOnlyList<string> schema)
     {
-        if (Directory.Exists(path))
+        if (Directory.Exists(_path))
         {
             return "It is a folder. Give the name of a file.";
         }
 
-        if (new FileInfo(path) is not { Exists: true, Length: > 0 })
+        if (new FileInfo(_path) is not { Exists: true, Length: > 0 })
         {
             return null;
         }
 
         // SQLite would take a file of one byte for an empty database, and write over it.
         Span<byte> header = stackalloc byte[16];
-        using (var start = new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite))
+        using (var start = new FileStream(_path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite))
         {
             start.ReadAtLeast(header, header.Length, throwOnEndOfStream: false);
         }
@@ -140,14 +144,22 @@ internal sealed class DatabaseFile : IDisposable
             return "It is not a SQLite database. Move it away, or use another file.";
         }
 
-        // Read-only, since even closing a connection can write to the file. Only a writer can roll back a first start that was cut short.
-        using SqliteConnection look = Connect(path, File.Exists(path + "-journal") ? SqliteOpenMode.ReadWrite : SqliteOpenMode.ReadOnly);
-        return Schema.FindProblem(look, schema);
+        // Inspect the file read-only, since even closing a connection can write to it. The exception is a journal left
+        // by a first start that was cut short: only a writer can roll that back.
+        using var inspected = new DatabaseFile(
+            _path, File.Exists(_path + "-journal") ? SqliteOpenMode.ReadWrite : SqliteOpenMode.ReadOnly);
+        return Schema.FindProblem(inspected, schema);
     }
 
-    private static SqliteConnection Connect(string path, SqliteOpenMode mode)
+    private SqliteConnection Connect(SqliteOpenMode mode)
     {
-        var connection = new SqliteConnection(new SqliteConnectionStringBuilder { DataSource = path, Mode = mode, Pooling = false, DefaultTimeout = 5 }.ToString());
+        var connection = new SqliteConnection(new SqliteConnectionStringBuilder
+        {
+            DataSource = _path,
+            Mode = mode,
+            Pooling = false,
+            DefaultTimeout = 5,
+        }.ToString());
         connection.Open();
         return connection;
     }

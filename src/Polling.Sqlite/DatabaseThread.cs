@@ -1,6 +1,9 @@
 namespace Polling.Sqlite;
 
-/// <summary>Does all the work on a database, in order, on a thread of its own. Writes that arrive while one commit is being synced share the next.</summary>
+/// <summary>
+/// Does all the work on a database, in order, on a thread of its own.
+/// It uses group commit: writes that arrive while one commit is being synced share the next.
+/// </summary>
 internal sealed class DatabaseThread : IDisposable
 {
     private const int WritesPerCommit = 4096;
@@ -13,48 +16,53 @@ internal sealed class DatabaseThread : IDisposable
     private readonly Thread _thread;
     private bool _isClosing;
 
-    // Only the thread touches it.
+    // Only the database thread uses this field.
     private bool _mayHaveSpaceToReclaim;
 
     public DatabaseThread(DatabaseFile database, string path)
     {
-        (_database, _path) = (database, path);
+        _database = database;
+        _path = path;
         _mayHaveSpaceToReclaim = !database.IsReadOnly;
         _thread = new Thread(Serve) { IsBackground = true, Name = "Polling SQLite" };
         _thread.UnsafeStart();
     }
 
-    /// <summary>The task of a write completes once its commit is on disk.</summary>
+    /// <summary>Queues a read or a write. The task of a write completes once its commit is on disk.</summary>
     public Task<T> Run<T>(bool isWrite, Func<DatabaseFile, T> work, CancellationToken cancellationToken) =>
-        Enqueue(new Request<T>(isWrite ? Kind.Write : Kind.Read, work, cancellationToken));
+        Enqueue(isWrite ? Kind.Write : Kind.Read, work, cancellationToken);
 
-    /// <summary>Gives disk space back, a step at a time. It also happens by itself when the store has been quiet for a moment.</summary>
+    /// <summary>
+    /// Gives disk space back, a step at a time. The thread also does so by itself when it has been idle for a moment.
+    /// </summary>
     public async Task ReclaimSpaceAsync(CancellationToken cancellationToken)
     {
         SpaceReclaimer.Outcome outcome;
         do
         {
-            outcome = await Enqueue(new Request<SpaceReclaimer.Outcome>(Kind.Reclaim, ReclaimStep, cancellationToken)).ConfigureAwait(false);
+            outcome = await Enqueue(Kind.Reclaim, ReclaimStep, cancellationToken).ConfigureAwait(false);
         }
         while (outcome == SpaceReclaimer.Outcome.MoreToDo);
     }
 
     private SpaceReclaimer.Outcome ReclaimStep(DatabaseFile database)
     {
-        // After a failure, only another write makes it worth trying again.
+        // If the step throws, do not try again until there has been another write.
         _mayHaveSpaceToReclaim = false;
         SpaceReclaimer.Outcome outcome = SpaceReclaimer.Step(database);
         _mayHaveSpaceToReclaim = outcome != SpaceReclaimer.Outcome.Done;
         return outcome;
     }
 
-    private Task<T> Enqueue<T>(Request<T> request)
+    private Task<T> Enqueue<T>(Kind kind, Func<DatabaseFile, T> work, CancellationToken cancellationToken)
     {
+        var request = new Request<T>(kind, work, cancellationToken);
         lock (_requests)
         {
             if (_isClosing)
             {
-                return Task.FromException<T>(new ObjectDisposedException(nameof(SqliteJobStore), $"The job store {_path} has been closed."));
+                return Task.FromException<T>(
+                    new ObjectDisposedException(nameof(SqliteJobStore), $"The job store {_path} has been closed."));
             }
 
             _requests.Enqueue(request);
@@ -64,7 +72,7 @@ internal sealed class DatabaseThread : IDisposable
         return request.Task;
     }
 
-    /// <summary>Finishes what has been asked for, and closes the database.</summary>
+    /// <summary>Finishes the queued requests, and closes the database.</summary>
     public void Dispose()
     {
         lock (_requests)
@@ -90,7 +98,8 @@ internal sealed class DatabaseThread : IDisposable
         }
     }
 
-    /// <summary>One read, or as many writes as are waiting.</summary>
+    /// <summary>Waits for work, and takes either one request that is not a write, or consecutive writes.</summary>
+    /// <returns>False once the queue is empty and the store is closing.</returns>
     private bool TakeBatch(List<Request> batch)
     {
         lock (_requests)
@@ -103,7 +112,7 @@ internal sealed class DatabaseThread : IDisposable
                 }
             }
 
-            while (_requests.TryPeek(out Request? next) && (batch.Count == 0 || (next.IsWrite && batch[0].IsWrite && batch.Count < WritesPerCommit)))
+            while (_requests.TryPeek(out Request? next) && CanJoin(batch, next))
             {
                 batch.Add(_requests.Dequeue());
             }
@@ -111,6 +120,9 @@ internal sealed class DatabaseThread : IDisposable
             return batch.Count > 0;
         }
     }
+
+    private static bool CanJoin(List<Request> batch, Request next) =>
+        batch.Count == 0 || (next.IsWrite && batch[0].IsWrite && batch.Count < WritesPerCommit);
 
     private JobStoreException? Perform(List<Request> batch)
     {
@@ -126,18 +138,20 @@ internal sealed class DatabaseThread : IDisposable
             if (batch[0].Kind == Kind.Reclaim)
             {
                 batch[0].Perform(_database);
-                return null;
+            }
+            else
+            {
+                _mayHaveSpaceToReclaim |= isWrite;
+                _database.Execute(isWrite ? "BEGIN IMMEDIATE" : "BEGIN");
+                batch.ForEach(request => request.Perform(_database));
+                _database.Execute("COMMIT");
             }
 
-            _mayHaveSpaceToReclaim |= isWrite;
-            _database.Execute(isWrite ? "BEGIN IMMEDIATE" : "BEGIN");
-            batch.ForEach(request => request.Perform(_database));
-            _database.Execute("COMMIT");
             return null;
         }
         catch (Exception error)
         {
-            return new JobStoreException($"The job store {_path} cannot be {(isWrite ? "written" : "read")}. {error.Message}", error);
+            return new($"The job store {_path} cannot be {(isWrite ? "written" : "read")}. {error.Message}", error);
         }
     }
 
@@ -146,7 +160,7 @@ internal sealed class DatabaseThread : IDisposable
         Read,
         Write,
 
-        /// <summary>It runs outside any transaction.</summary>
+        /// <summary>A step of <see cref="SpaceReclaimer"/>, which runs outside any transaction.</summary>
         Reclaim,
     }
 
@@ -161,7 +175,8 @@ internal sealed class DatabaseThread : IDisposable
         public abstract void Complete(Exception? error);
     }
 
-    private sealed class Request<T>(Kind kind, Func<DatabaseFile, T> work, CancellationToken cancellationToken) : Request(kind)
+    private sealed class Request<T>(Kind kind, Func<DatabaseFile, T> work, CancellationToken cancellationToken)
+        : Request(kind)
     {
         private readonly TaskCompletionSource<T> _promise = new(TaskCreationOptions.RunContinuationsAsynchronously);
         private T? _result;
@@ -181,6 +196,16 @@ internal sealed class DatabaseThread : IDisposable
             }
         }
 
-        public override void Complete(Exception? error) => _ = error is null ? _promise.TrySetResult(_result!) : _promise.TrySetException(error);
+        public override void Complete(Exception? error)
+        {
+            if (error is null)
+            {
+                _promise.TrySetResult(_result!);
+            }
+            else
+            {
+                _promise.TrySetException(error);
+            }
+        }
     }
 }

@@ -9,13 +9,15 @@ namespace Polling.Sqlite;
 /// </summary>
 /// <remarks>
 /// One lock is on a file beside the database. On Unix that file can be deleted, and .NET's locking can be turned off,
-/// so on Linux there is a second on a byte of the database itself.
+/// so on Linux there is a second lock on a byte of the database itself.
 /// </remarks>
 internal sealed partial class FileLock : IDisposable
 {
-    private const string InUse = "It is in use by another process, or by another store in this one. Stop that one, or give each its own file.";
+    private const string InUse =
+        "It is in use by another process, or by another store in this one. Stop that one, or give each its own file.";
 
-    // Asked first: merely closing a second handle on the database would release the locks that SQLite has on it in this process.
+    // This set is checked before any file is opened. Merely closing a second handle on the database would release the
+    // locks that SQLite has on it in this process.
     private static readonly HashSet<string> InThisProcess = [];
 
     private readonly string _path;
@@ -23,7 +25,7 @@ internal sealed partial class FileLock : IDisposable
     private SafeFileHandle? _database;
 
     /// <param name="path">The database, with links resolved.</param>
-    /// <exception cref="IOException">It is in use.</exception>
+    /// <exception cref="IOException">The database is in use.</exception>
     public FileLock(string path)
     {
         _path = path;
@@ -34,14 +36,15 @@ internal sealed partial class FileLock : IDisposable
         }
     }
 
-    /// <summary>Takes the second lock, before the database is opened for writing. It makes the file if there is none.</summary>
-    /// <exception cref="IOException">It is in use.</exception>
+    /// <summary>Takes the second lock, before the database is opened for writing. It creates a missing file.</summary>
+    /// <exception cref="IOException">The database is in use.</exception>
     public void LockDatabase()
     {
         const int TryAgain = 11, AccessDenied = 13;
         if (OperatingSystem.IsLinux() && Environment.Is64BitProcess)
         {
-            _database = File.OpenHandle(_path, FileMode.OpenOrCreate, FileAccess.ReadWrite, FileShare.ReadWrite | FileShare.Delete);
+            _database = File.OpenHandle(
+                _path, FileMode.OpenOrCreate, FileAccess.ReadWrite, FileShare.ReadWrite | FileShare.Delete);
 
             // Any other error means that the file system has no such locks.
             if (!TrySet(_database, LockType.Write) && Marshal.GetLastPInvokeError() is TryAgain or AccessDenied)
@@ -81,10 +84,11 @@ internal sealed partial class FileLock : IDisposable
 
     private static bool TrySet(SafeFileHandle file, LockType type)
     {
-        // F_OFD_SETLK. Unlike the locks of FileStream.Lock, it belongs to the handle, so SQLite's own unlocking leaves it alone.
+        // F_OFD_SETLK. Unlike a lock from FileStream.Lock, this lock belongs to the handle, so SQLite's own unlocking
+        // leaves it alone.
         const int SetHandleLock = 37;
 
-        // Past the 512 bytes from 1 GiB on, which SQLite locks.
+        // The locked byte lies past the 512 bytes at 1 GiB that SQLite locks.
         var range = new LockRange { Type = type, Start = (1L << 30) + 1024, Length = 1 };
         return Control(file, SetHandleLock, ref range) == 0;
     }

@@ -3,12 +3,12 @@ using System.Text;
 
 namespace Polling.Sqlite;
 
-/// <summary>One row of the table <c>labels</c>, without its job.</summary>
+/// <summary>One row of the table <c>labels</c>, without the run that it belongs to.</summary>
 internal readonly record struct Label(string Kind, string Text);
 
 /// <summary>Keeps the table <c>labels</c>, by which runs are found.</summary>
 /// <remarks>
-/// Tickets are in it only for the jobs in <c>ticket_indexes</c>, which are those that somebody has looked up by ticket.
+/// The table has tickets only for the jobs in <c>ticket_indexes</c>: those that somebody has searched by ticket.
 /// A row may be stale, as after a retry, so a search checks each record that it finds.
 /// </remarks>
 internal static class Labels
@@ -44,7 +44,7 @@ internal static class Labels
     {
         foreach (Label label in fixedLabels)
         {
-            // If one is there, an earlier save has added them all.
+            // If one label is there already, an earlier save has added them all.
             if (!TryAdd(database, record, label))
             {
                 break;
@@ -57,28 +57,34 @@ internal static class Labels
         }
     }
 
-    public static bool HasAllTickets(DatabaseFile database, string jobName) => FilledTo(database, jobName) == long.MaxValue;
+    public static bool HasAllTickets(DatabaseFile database, string jobName) =>
+        FilledTo(database, jobName) == long.MaxValue;
 
-    /// <summary>Adds the tickets of some more of a job's records, few enough not to hold up other writes.</summary>
-    /// <returns>Whether that was all.</returns>
+    /// <summary>Adds the tickets of a job's next chunk of records, which is too small to delay other writes.</summary>
+    /// <returns>Whether that was the last chunk.</returns>
     public static bool FillTickets(DatabaseFile database, string jobName)
     {
         List<JobRecord> records = database.Query(
             JobRows.Read,
-            $"{JobRows.SelectWithoutPayloads} WHERE name = ?1 AND position > ?2 ORDER BY position LIMIT {RecordsPerFill}",
+            $"""
+            {JobRows.SelectWithoutPayloads}
+            WHERE name = ?1 AND position > ?2 ORDER BY position LIMIT {RecordsPerFill}
+            """,
             jobName,
             FilledTo(database, jobName) ?? 0);
         records.ForEach(record => AddTicket(database, record));
         bool isDone = records.Count < RecordsPerFill;
-        database.Execute("REPLACE INTO ticket_indexes VALUES (?1, ?2)", jobName, isDone ? long.MaxValue : records[^1].Position);
+        database.Execute(
+            "REPLACE INTO ticket_indexes VALUES (?1, ?2)", jobName, isDone ? long.MaxValue : records[^1].Position);
         return isDone;
     }
 
-    private static Label OfTicket(string ticket) =>
-        new("ticket", ticket.Length <= LongestTicket ? ticket : Convert.ToHexString(SHA256.HashData(Encoding.UTF8.GetBytes(ticket))));
+    private static Label OfTicket(string ticket) => new(
+        "ticket",
+        ticket.Length <= LongestTicket ? ticket : Convert.ToHexString(SHA256.HashData(Encoding.UTF8.GetBytes(ticket))));
 
     private static long? FilledTo(DatabaseFile database, string jobName) =>
-        database.NumberIfAny("SELECT filled_to FROM ticket_indexes WHERE name = ?1", jobName);
+        database.Number("SELECT filled_to FROM ticket_indexes WHERE name = ?1", jobName);
 
     private static void AddTicket(DatabaseFile database, JobRecord record)
     {

@@ -2,34 +2,40 @@ namespace Polling.Sqlite;
 
 /// <summary>Finds the records that pass all of a query's filters.</summary>
 /// <remarks>
-/// Each filter has an index in the order of positions. In a turn, one reads its next few positions and tries them on the
-/// others. Most turns go to the filter that covered the most ground in its last, so the work follows the rarest one,
-/// which SQLite's planner could not know.
+/// Each filter has an index in the order of positions. In a scan, one filter (the leader) reads its next few positions
+/// and checks them against the other filters. Most scans go to the filter whose last scan spanned the most positions.
+/// So the work follows the most selective filter, which SQLite's planner could not know.
 /// </remarks>
 internal static class RecordSearch
 {
     private const int PositionsPerScan = 64;
 
-    /// <summary>How often a turn goes round, since another filter may have become the rarest.</summary>
+    /// <summary>
+    /// Once in this many scans the filters lead in rotation, since another may have become the most selective.
+    /// </summary>
     private const int ScansPerTrial = 8;
 
     public static List<JobRecord> Run(DatabaseFile database, RecordQuery query, CancellationToken cancellationToken)
     {
-        // The first two are the job's name and the last position that has been tried.
-        List<object?> values = [query.JobName, query is { NewestFirst: true, After: 0 } ? long.MaxValue : query.After];
+        // Parameter ?1 is the job's name, and ?2 is the last position that has been scanned.
+        List<object?> values =
+            [query.JobName, query is { NewestFirst: true, After: 0 } ? long.MaxValue : query.After];
         Filter[] filters = [.. FiltersOf(query, values)];
         string[] scans = [.. filters.Select(filter => ScanSql(filter, filters, query.NewestFirst))];
-        object?[] arguments = [.. values];
         long[] spans = [.. filters.Select(_ => long.MaxValue)];
         List<JobRecord> found = [];
         for (int scan = 0; found.Count < query.Limit; scan++)
         {
             cancellationToken.ThrowIfCancellationRequested();
-            int leader = scan % ScansPerTrial == 0 ? scan / ScansPerTrial % filters.Length : Array.IndexOf(spans, spans.Max());
-            var tried = database.Query(row => (Position: row.GetInt64(0), PassesAll: row.GetBoolean(1)), scans[leader], arguments);
+            int leader = scan % ScansPerTrial == 0
+                ? scan / ScansPerTrial % filters.Length
+                : Array.IndexOf(spans, spans.Max());
+            var tried = database.Query(
+                row => (Position: row.GetInt64(0), PassesAll: row.GetBoolean(1)), scans[leader], [.. values]);
             found.AddRange(tried
                 .Where(candidate => candidate.PassesAll)
-                .SelectMany(match => database.Query(JobRows.Read, $"{JobRows.Select} WHERE position = ?1", match.Position))
+                .SelectMany(match =>
+                    database.Query(JobRows.Read, $"{JobRows.Select} WHERE position = ?1", match.Position))
                 .Where(query.Matches)
                 .Take(query.Limit - found.Count));
             if (tried.Count < PositionsPerScan)
@@ -38,7 +44,7 @@ internal static class RecordSearch
             }
 
             spans[leader] = Math.Abs(tried[^1].Position - tried[0].Position);
-            arguments[1] = tried[^1].Position;
+            values[1] = tried[^1].Position;
         }
 
         return found;
@@ -51,12 +57,16 @@ internal static class RecordSearch
         Label[] labels = [.. Labels.Of(query.Tenant, query.Tags, query.Ticket)];
         foreach (Label label in labels)
         {
-            yield return new("labels", "job", $"name = ?1 AND label = {Parameter(label.Kind)} AND text = {Parameter(label.Text)}");
+            yield return new(
+                "labels", "job", $"name = ?1 AND label = {Parameter(label.Kind)} AND text = {Parameter(label.Text)}");
         }
 
         if (query.FinalState is { } state)
         {
-            yield return new("jobs INDEXED BY jobs_by_end", "position", $"name = ?1 AND state = {Parameter(state.ToString())} AND finished_at IS NOT NULL");
+            yield return new(
+                "jobs INDEXED BY jobs_by_end",
+                "position",
+                $"name = ?1 AND state = {Parameter(state.ToString())} AND finished_at IS NOT NULL");
         }
         else if (labels.Length == 0)
         {
@@ -66,18 +76,22 @@ internal static class RecordSearch
         string Parameter(string value)
         {
             values.Add(value);
-            return FormattableString.Invariant($"?{values.Count}");
+            return $"?{values.Count}";
         }
     }
 
     private static string ScanSql(Filter leader, Filter[] all, bool newestFirst)
     {
-        IEnumerable<string> checks = all.Where(filter => filter != leader)
-            .Select(other => $"EXISTS (SELECT 1 FROM {other.Source} WHERE {other.Condition} AND {other.Position} = candidate)");
+        IEnumerable<string> checks = all
+            .Where(filter => filter != leader)
+            .Select(other =>
+                $"EXISTS (SELECT 1 FROM {other.Source} WHERE {other.Condition} AND {other.Position} = candidate)");
         string next = newestFirst ? "< ?2 ORDER BY 1 DESC" : "> ?2 ORDER BY 1";
         return $"""
             SELECT candidate, {string.Join(" AND ", checks.DefaultIfEmpty("1"))}
-            FROM (SELECT {leader.Position} AS candidate FROM {leader.Source} WHERE {leader.Condition} AND {leader.Position} {next} LIMIT {PositionsPerScan})
+            FROM (
+                SELECT {leader.Position} AS candidate FROM {leader.Source}
+                WHERE {leader.Condition} AND {leader.Position} {next} LIMIT {PositionsPerScan})
             ORDER BY candidate {(newestFirst ? "DESC" : "")}
             """;
     }

@@ -1,12 +1,15 @@
 namespace Polling.Sqlite;
 
-/// <summary>Gives disk space back: the pages of deleted jobs, and a log that grew while a reader held an old snapshot.</summary>
+/// <summary>
+/// Gives disk space back: the pages of deleted runs, and a write-ahead log that grew while a reader held an old
+/// snapshot.
+/// </summary>
 internal static class SpaceReclaimer
 {
     /// <summary>What SQLite lets the log reach before it checkpoints.</summary>
     public const int UsualLogBytes = 4 * 1024 * 1024;
 
-    /// <summary>New jobs soon use this many free pages again.</summary>
+    /// <summary>This many free pages are left alone, since new runs will soon use them.</summary>
     private const int SparePages = 256;
     private const int PagesPerStep = 2048;
 
@@ -17,19 +20,19 @@ internal static class SpaceReclaimer
         Blocked,
     }
 
-    /// <summary>Does a piece that is short enough not to hold up writes. It must not be in a transaction.</summary>
+    /// <summary>Does one step, which is short enough not to delay writes. Call it outside any transaction.</summary>
     public static Outcome Step(DatabaseFile database)
     {
-        long free = database.Number("PRAGMA freelist_count");
+        long? free = database.Number("PRAGMA freelist_count");
         if (free > SparePages && free > database.Number("PRAGMA page_count") / 4 && database.HasIncrementalVacuum)
         {
-            // It frees a page for each row that is read.
+            // This pragma frees one page for each row that is read, so read them all.
             database.Query(_ => 0, $"PRAGMA incremental_vacuum({PagesPerStep})");
             database.HasFreedPages = true;
             return Outcome.MoreToDo;
         }
 
-        // The file itself is cut only by a checkpoint.
+        // Only a checkpoint truncates the file itself.
         if (!database.HasFreedPages && database.LogBytes <= 2 * UsualLogBytes)
         {
             return Outcome.Done;

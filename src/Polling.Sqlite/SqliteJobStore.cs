@@ -1,22 +1,27 @@
 namespace Polling.Sqlite;
 
-/// <summary>A job store in one SQLite file, for one process at a time. A write that has returned survives a power cut.</summary>
+/// <summary>
+/// A job store in one SQLite file, for one process at a time. A write that has returned survives a power cut.
+/// </summary>
 public sealed class SqliteJobStore : IJobStore, IDisposable
 {
-    private const string Select = JobRows.Select;
     private const int DeletesAtOnce = 1000;
 
     private readonly Lock _lock = new();
     private readonly DatabaseFile _file;
     private readonly string _path;
 
-    // Lists, searches and counts have a connection and a thread of their own, from their first use.
+    // Lists, searches and counts get a connection and a thread of their own, on first use.
     private DatabaseThread? _reader;
     private bool _isDisposed;
 
     /// <summary>Opens the file, creating it or bringing its schema up to date if need be.</summary>
-    /// <param name="path">The file. The store also keeps <c>-wal</c>, <c>-shm</c> and <c>.lock</c> files beside it.</param>
-    /// <exception cref="JobStoreException">The file is in use, is not a job store, or is from a newer version. It has not been changed.</exception>
+    /// <param name="path">
+    /// The file. The store also keeps <c>-wal</c>, <c>-shm</c> and <c>.lock</c> files beside it.
+    /// </param>
+    /// <exception cref="JobStoreException">
+    /// The file is in use, is not a job store, or is from a newer version. It has not been changed.
+    /// </exception>
     public SqliteJobStore(string path)
         : this(path, Schema.Steps)
     {
@@ -37,22 +42,39 @@ public sealed class SqliteJobStore : IJobStore, IDisposable
     {
         ArgumentNullException.ThrowIfNull(record);
         Label[] labels = Labels.FixedOf(record);
-        return new(Database.Run(isWrite: true, database => JobRows.Save(database, record, labels), cancellationToken));
+        return new(Database.Run(
+            isWrite: true,
+            database =>
+            {
+                JobRows.Save(database, record, labels);
+                return true;
+            },
+            cancellationToken));
     }
 
     /// <inheritdoc/>
     public ValueTask DeleteAsync(string jobName, string id, CancellationToken cancellationToken = default) =>
-        new(Database.Run(isWrite: true, database => database.Execute("DELETE FROM jobs WHERE name = ?1 AND id = ?2", jobName, id), cancellationToken));
+        new(Database.Run(
+            isWrite: true,
+            database => database.Execute("DELETE FROM jobs WHERE name = ?1 AND id = ?2", jobName, id),
+            cancellationToken));
 
     /// <inheritdoc/>
-    public async ValueTask DeleteFinishedAsync(string jobName, DateTimeOffset finishedBy, CancellationToken cancellationToken = default)
+    public async ValueTask DeleteFinishedAsync(
+        string jobName, DateTimeOffset finishedBy, CancellationToken cancellationToken = default)
     {
-        // A piece at a time, so that running jobs' writes get in between.
-        const string Sql = "DELETE FROM jobs WHERE position IN (SELECT position FROM jobs WHERE name = ?1 AND pending = 0 AND finished_at <= ?2 LIMIT ?3)";
+        // Delete in chunks, so that the writes of active runs get in between.
+        const string Sql = """
+            DELETE FROM jobs
+            WHERE position IN (SELECT position FROM jobs WHERE name = ?1 AND pending = 0 AND finished_at <= ?2 LIMIT ?3)
+            """;
         int deleted;
         do
         {
-            deleted = await Database.Run(isWrite: true, database => database.Execute(Sql, jobName, finishedBy.UtcTicks, DeletesAtOnce), cancellationToken).ConfigureAwait(false);
+            deleted = await Database.Run(
+                isWrite: true,
+                database => database.Execute(Sql, jobName, finishedBy.UtcTicks, DeletesAtOnce),
+                cancellationToken).ConfigureAwait(false);
         }
         while (deleted == DeletesAtOnce);
 
@@ -60,44 +82,67 @@ public sealed class SqliteJobStore : IJobStore, IDisposable
     }
 
     /// <inheritdoc/>
-    public async ValueTask<JobRecord?> FindAsync(string jobName, string id, CancellationToken cancellationToken = default) =>
-        (await QueryAsync($"{Select} WHERE name = ?1 AND id = ?2", [jobName, id], cancellationToken).ConfigureAwait(false)).FirstOrDefault();
+    public ValueTask<JobRecord?> FindAsync(string jobName, string id, CancellationToken cancellationToken = default) =>
+        FindFirstAsync($"{JobRows.Select} WHERE name = ?1 AND id = ?2", [jobName, id], cancellationToken);
 
     /// <inheritdoc/>
-    public async ValueTask<JobRecord?> FindByKeyAsync(string jobName, string key, CancellationToken cancellationToken = default) =>
-        (await QueryAsync($"{Select} WHERE name = ?1 AND key = ?2 ORDER BY position DESC LIMIT 1", [jobName, key], cancellationToken).ConfigureAwait(false)).FirstOrDefault();
+    public ValueTask<JobRecord?> FindByKeyAsync(
+        string jobName, string key, CancellationToken cancellationToken = default) =>
+        FindFirstAsync(
+            $"{JobRows.Select} WHERE name = ?1 AND key = ?2 ORDER BY position DESC LIMIT 1",
+            [jobName, key],
+            cancellationToken);
 
     /// <inheritdoc/>
-    public ValueTask<IReadOnlyList<JobRecord>> ListAsync(string jobName, JobState? finalState, long afterPosition, int limit, CancellationToken cancellationToken = default) =>
-        SearchAsync(new() { JobName = jobName, FinalState = finalState, After = afterPosition, Limit = limit }, cancellationToken);
+    public ValueTask<IReadOnlyList<JobRecord>> ListAsync(
+        string jobName,
+        JobState? finalState,
+        long afterPosition,
+        int limit,
+        CancellationToken cancellationToken = default) =>
+        SearchAsync(
+            new() { JobName = jobName, FinalState = finalState, After = afterPosition, Limit = limit },
+            cancellationToken);
 
     /// <inheritdoc/>
-    /// <remarks>A job's first search by ticket makes the index for that, which takes time in proportion to its records.</remarks>
-    public async ValueTask<IReadOnlyList<JobRecord>> SearchAsync(RecordQuery query, CancellationToken cancellationToken = default)
+    /// <remarks>
+    /// A job's first search by ticket builds the ticket index, which takes time in proportion to the job's records.
+    /// </remarks>
+    public async ValueTask<IReadOnlyList<JobRecord>> SearchAsync(
+        RecordQuery query, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(query);
         bool isIndexed = query.Ticket is null
-            || await ReadAsync(database => Labels.HasAllTickets(database, query.JobName), cancellationToken).ConfigureAwait(false);
+            || await ReadAsync(database => Labels.HasAllTickets(database, query.JobName), cancellationToken)
+                .ConfigureAwait(false);
         while (!isIndexed)
         {
-            isIndexed = await Database.Run(isWrite: true, database => Labels.FillTickets(database, query.JobName), cancellationToken).ConfigureAwait(false);
+            isIndexed = await Database
+                .Run(isWrite: true, database => Labels.FillTickets(database, query.JobName), cancellationToken)
+                .ConfigureAwait(false);
         }
 
-        return await ReadAsync(database => RecordSearch.Run(database, query, cancellationToken), cancellationToken).ConfigureAwait(false);
+        return await ReadAsync(database => RecordSearch.Run(database, query, cancellationToken), cancellationToken)
+            .ConfigureAwait(false);
     }
 
     /// <inheritdoc/>
-    public async ValueTask<IReadOnlyDictionary<JobState, long>> CountFinishedAsync(string jobName, CancellationToken cancellationToken = default)
+    public async ValueTask<IReadOnlyDictionary<JobState, long>> CountFinishedAsync(
+        string jobName, CancellationToken cancellationToken = default)
     {
         const string Sql = "SELECT state, jobs FROM finished_counts WHERE name = ?1 AND jobs > 0";
         List<(JobState State, long Jobs)> rows = await ReadAsync(
-            database => database.Query(row => (JobRows.StateOf(row.GetString(0)), row.GetInt64(1)), Sql, jobName), cancellationToken).ConfigureAwait(false);
+            database => database.Query(row => (JobRows.StateOf(row.GetString(0)), row.GetInt64(1)), Sql, jobName),
+            cancellationToken).ConfigureAwait(false);
         return rows.Where(row => Enum.IsDefined(row.State)).ToDictionary();
     }
 
     /// <inheritdoc/>
-    public async ValueTask<IReadOnlyList<JobRecord>> LoadPendingAsync(CancellationToken cancellationToken = default) =>
-        await QueryAsync($"{Select} WHERE pending = 1 ORDER BY position", [], cancellationToken).ConfigureAwait(false);
+    public ValueTask<IReadOnlyList<JobRecord>> LoadPendingAsync(CancellationToken cancellationToken = default) =>
+        new(Database.Run<IReadOnlyList<JobRecord>>(
+            isWrite: false,
+            database => database.Query(JobRows.Read, $"{JobRows.Select} WHERE pending = 1 ORDER BY position"),
+            cancellationToken));
 
     /// <summary>Finishes the writes that have been asked for, and releases the file.</summary>
     public void Dispose()
@@ -115,11 +160,16 @@ public sealed class SqliteJobStore : IJobStore, IDisposable
     {
         lock (_lock)
         {
+            // Once the store is disposed, open no reader: the writer's queue refuses the request once it has closed.
             DatabaseThread thread = _isDisposed ? Database : _reader ??= new(_file.OpenReader(), _path);
             return thread.Run(isWrite: false, read, cancellationToken);
         }
     }
 
-    private Task<List<JobRecord>> QueryAsync(string sql, object?[] arguments, CancellationToken cancellationToken) =>
-        Database.Run(isWrite: false, database => database.Query(JobRows.Read, sql, arguments), cancellationToken);
+    private ValueTask<JobRecord?> FindFirstAsync(
+        string sql, object?[] arguments, CancellationToken cancellationToken) =>
+        new(Database.Run(
+            isWrite: false,
+            database => database.Query(JobRows.Read, sql, arguments).FirstOrDefault(),
+            cancellationToken));
 }

@@ -14,13 +14,15 @@ public static class SqlitePollingBuilderExtensions
     /// <param name="polling">The builder.</param>
     /// <param name="path">The file, which is created if it is missing. One process uses it at a time.</param>
     [RequiresUnreferencedCode(JsonPayload.NeedsReflection), RequiresDynamicCode(JsonPayload.NeedsReflection)]
-    public static PollingBuilder UseSqlite(this PollingBuilder polling, string path) => polling.UseSqlite(path, new StoreOptions());
+    public static PollingBuilder UseSqlite(this PollingBuilder polling, string path) =>
+        polling.UseSqlite(path, new StoreOptions());
 
     /// <summary>Keeps every job in a SQLite file, in a trimmed or AOT app.</summary>
     /// <param name="polling">The builder.</param>
     /// <param name="path">The file, which is created if it is missing. One process uses it at a time.</param>
     /// <param name="json">Knows the input and result types of every job.</param>
-    public static PollingBuilder UseSqlite(this PollingBuilder polling, string path, JsonSerializerContext json) => polling.UseSqlite(path, new StoreOptions(json));
+    public static PollingBuilder UseSqlite(this PollingBuilder polling, string path, JsonSerializerContext json) =>
+        polling.UseSqlite(path, new StoreOptions(json));
 
     /// <summary>Keeps every job in a SQLite file.</summary>
     /// <param name="polling">The builder.</param>
@@ -32,7 +34,8 @@ public static class SqlitePollingBuilderExtensions
         ArgumentException.ThrowIfNullOrWhiteSpace(path);
         ArgumentNullException.ThrowIfNull(options);
         string file = Path.GetFullPath(path);
-        polling.Use(new StoreBackEnd($"the SQLite file {file}", options, services => services.GetRequiredService<SqliteJobStore>()));
+        polling.Use(new StoreBackEnd(
+            $"the SQLite file {file}", options, services => services.GetRequiredService<SqliteJobStore>()));
         polling.Services.TryAddSingleton(_ => new SqliteJobStore(file));
         return polling;
     }

@@ -174,7 +174,8 @@ public sealed class DiskTests : IDisposable
     {
         var connection = new SqliteConnection(new SqliteConnectionStringBuilder { DataSource = _database.Path, Pooling = false }.ToString());
         connection.Open();
-        connection.Execute("BEGIN; SELECT count(*) FROM jobs");
+        using var snapshot = new SqliteCommand("BEGIN; SELECT count(*) FROM jobs", connection);
+        snapshot.ExecuteNonQuery();
         return connection;
     }
 }
