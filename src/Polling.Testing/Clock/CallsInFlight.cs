@@ -1,6 +1,6 @@
 namespace Polling.Testing;
 
-/// <summary>The calls in flight, and how many of them time must wait for. The timeline's lock guards it.</summary>
+/// <summary>The calls in flight, and how many of them are busy. Time does not move while a call is busy.</summary>
 internal sealed class CallsInFlight
 {
     private readonly HashSet<TrackedCall> _calls = [];
@@ -40,7 +40,11 @@ internal sealed class CallsInFlight
         Busy = 0;
     }
 
-    public string Describe() => _calls.Count == 0
-        ? "No call is in flight."
-        : $"In flight: {string.Join("; ", _calls.CountBy(call => call.Description).Select(pair => pair.Value == 1 ? pair.Key : $"{pair.Key} ({pair.Value} times)").Order(StringComparer.Ordinal))}.";
+    public string Describe() =>
+        _calls.Count == 0 ? "No call is in flight." : $"In flight: {string.Join("; ", Descriptions())}.";
+
+    private IEnumerable<string> Descriptions() => _calls
+        .CountBy(call => call.Description)
+        .Select(pair => pair.Value == 1 ? pair.Key : $"{pair.Key} ({pair.Value} times)")
+        .Order(StringComparer.Ordinal);
 }

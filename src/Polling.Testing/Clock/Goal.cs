@@ -1,15 +1,17 @@
 namespace Polling.Testing;
 
-/// <summary>One <c>AdvanceAsync</c>, or with a target one <c>RunUntilAsync</c>.</summary>
+/// <summary>One call of <c>AdvanceAsync</c>, or of <c>RunUntilAsync</c> if it has a target.</summary>
 internal sealed class Goal(long until, Task? target, CancellationToken cancellationToken)
     : TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously)
 {
-    /// <summary>The instant to move to, or with a target the instant at which to give up.</summary>
+    /// <summary>The instant to move to. If there is a target, it is the instant at which to give up.</summary>
     public long Until => until;
 
     public Task? Target => target;
 
-    /// <summary>Completes the goal if it is reached, failed or canceled. The work has settled, and no timer is due.</summary>
+    /// <summary>
+    /// Completes the goal if it is reached, failed or canceled. Call it when the work has settled and no timer is due.
+    /// </summary>
     public bool TryEnd(long now, Func<string> stillWaiting)
     {
         if (target?.IsCompleted ?? now >= until)
@@ -22,6 +24,7 @@ internal sealed class Goal(long until, Task? target, CancellationToken cancellat
             return TrySetCanceled(cancellationToken);
         }
 
-        return now >= until && TrySetException(new InvalidOperationException($"RunUntilAsync reached its limit of virtual time before the task completed. {stillWaiting()}"));
+        return now >= until && TrySetException(new InvalidOperationException(
+            $"RunUntilAsync reached its limit of virtual time before the task completed. {stillWaiting()}"));
     }
 }

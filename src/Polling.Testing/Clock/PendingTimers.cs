@@ -1,6 +1,6 @@
 namespace Polling.Testing;
 
-/// <summary>The timers that are set, in the order that they fire. The timeline's lock guards it.</summary>
+/// <summary>The timers that are set, in the order that they fire.</summary>
 internal sealed class PendingTimers(CallsInFlight calls)
 {
     private readonly SortedSet<VirtualTimer> _timers = new(VirtualTimer.ByDue);
@@ -8,10 +8,11 @@ internal sealed class PendingTimers(CallsInFlight calls)
 
     public long NextDue => _timers.Min?.Due ?? long.MaxValue;
 
+    /// <summary>Sets a timer that is not set.</summary>
     public void Set(VirtualTimer timer, long due)
     {
-        Clear(timer);
-        (timer.Due, timer.Order) = (due, ++_order);
+        timer.Due = due;
+        timer.Order = ++_order;
         _timers.Add(timer);
         calls.Update(timer.Waiter, static call => call.Waits++);
     }
@@ -42,6 +43,7 @@ internal sealed class PendingTimers(CallsInFlight calls)
         return timer;
     }
 
-    public string Describe(long now) =>
-        _timers.Count == 0 ? "No timer is set." : $"Timers set: {_timers.Count}, the next due in {new TimeSpan(NextDue - now)}.";
+    public string Describe(long now) => _timers.Count == 0
+        ? "No timer is set."
+        : $"Timers set: {_timers.Count}, the next due in {new TimeSpan(NextDue - now)}.";
 }

@@ -1,14 +1,21 @@
+using System.Diagnostics;
+
 namespace Polling.Testing;
 
-/// <summary>Runs posted work and timers one at a time, and moves time toward the goals whenever nothing is left to do.</summary>
+/// <summary>
+/// Runs posted work and timers one at a time, and moves time toward the goals whenever nothing is left to do.
+/// </summary>
 /// <remarks>
-/// One pump on a pool thread does all of it, so a step costs no thread hop. The pump never blocks: it returns when it must wait
-/// for a call, and each change starts it again. If user code blocks it, the watchdog replaces it.
+/// One pump on a pool thread does all of it, so a step costs no thread hop. The pump never blocks: it returns when it
+/// must wait for a call, and each change starts it again. If user code blocks the pump, the watchdog replaces it.
 /// The clock is read outside the lock, because reading a fake clock can fire its timers.
 /// </remarks>
 internal sealed class Timeline : SynchronizationContext
 {
-    /// <summary>How long time stands still for a continuation that may be on the thread pool, unless that is behind.</summary>
+    /// <summary>
+    /// How long time stands still for a continuation that may be on the thread pool.
+    /// It waits longer if the pool is behind.
+    /// </summary>
     private static readonly TimeSpan PoolGrace = TimeSpan.FromMilliseconds(200);
 
     private readonly Lock _lock = new();
@@ -73,18 +80,23 @@ internal sealed class Timeline : SynchronizationContext
             _goals.Add(goal);
             _stepsAtThisInstant = 0;
 
-            // The grace may have been changed.
+            // Restart the watchdog, since the clock's Grace may have been changed.
             _watchdog.Stop();
             EnsurePump();
         }
 
-        // It may be completed by something that this clock cannot see.
-        goal.Target?.ContinueWith(_ => Post(static _ => { }, null), CancellationToken.None, TaskContinuationOptions.ExecuteSynchronously, TaskScheduler.Default);
+        // Wake the pump when the target completes, since something that this clock cannot see may complete it.
+        goal.Target?.ContinueWith(
+            _ => Post(static _ => { }, null),
+            CancellationToken.None,
+            TaskContinuationOptions.ExecuteSynchronously,
+            TaskScheduler.Default);
     }
 
     public TrackedCall BeginCall(string description)
     {
         var call = new TrackedCall(this, description);
+        TrackedCall.Current = call;
         lock (_lock)
         {
             _calls.Add(call);
@@ -130,29 +142,28 @@ internal sealed class Timeline : SynchronizationContext
         }
     }
 
-    /// <summary>After a plain <c>Advance</c>, fires the timers on the caller's thread, as the base class would.</summary>
+    /// <summary>
+    /// After a plain <c>Advance</c>, fires the timers on the caller's thread, as <c>FakeTimeProvider</c> would.
+    /// </summary>
     public void OnMove()
     {
-        while (true)
+        while (TakeDueTimerUnlessPumping(Now) is { } timer)
         {
-            long now = Now;
-            VirtualTimer? timer;
-            lock (_lock)
-            {
-                timer = _goals.Count == 0 ? _timers.TakeDue(now) : null;
-            }
-
-            if (timer is null)
-            {
-                return;
-            }
-
             timer.Fire();
+        }
+    }
+
+    private VirtualTimer? TakeDueTimerUnlessPumping(long now)
+    {
+        lock (_lock)
+        {
+            return _goals.Count == 0 ? _timers.TakeDue(now) : null;
         }
     }
 
     private void EnsurePump()
     {
+        Debug.Assert(_lock.IsHeldByCurrentThread);
         _watchdog.Start(_clock.Grace);
         if (_pump is null)
         {
@@ -166,7 +177,8 @@ internal sealed class Timeline : SynchronizationContext
         ExecutionContext clean = ExecutionContext.Capture()!;
         while (NextStep(identity, Now) is { Work: not null } step)
         {
-            // Timers fire with no context, so that code which awaits a delay with ConfigureAwait(false) goes on within the step.
+            // Timers fire with no context, so that code which awaits a delay with ConfigureAwait(false) goes on within
+            // the step.
             SetSynchronizationContext(step.InContext ? this : null);
             try
             {
@@ -191,7 +203,8 @@ internal sealed class Timeline : SynchronizationContext
                 return default;
             }
 
-            _watchdog.OnProgress(_pumpThread = Thread.CurrentThread);
+            _pumpThread = Thread.CurrentThread;
+            _watchdog.OnProgress(_pumpThread);
             if (_goals.Count > 0 && Interlocked.Exchange(ref _unhandled, null) is { } error)
             {
                 FailGoals(error);
@@ -199,7 +212,9 @@ internal sealed class Timeline : SynchronizationContext
 
             if (_goals.Count > 0 && ++_stepsAtThisInstant > _clock.MaxStepsAtOneInstant)
             {
-                FailGoals(new InvalidOperationException($"Time cannot move, because the work at this instant never ends. Does a job always answer Continue, or wait for zero time? {StillWaiting(now)}"));
+                FailGoals(new InvalidOperationException(
+                    "Time cannot move, because the work at this instant never ends. "
+                    + $"Does a job always answer Continue, or wait for zero time? {StillWaiting(now)}"));
             }
 
             if (_posted.TryDequeue(out var item))
@@ -222,26 +237,23 @@ internal sealed class Timeline : SynchronizationContext
             }
 
             _pump = null;
-            _watchdog.OnProgress(_pumpThread = null);
+            _pumpThread = null;
+            _watchdog.OnProgress(stepping: null);
             return default;
         }
     }
 
-    /// <summary>Ends the goals that this settled instant ends, and finds where the others need time to go.</summary>
+    /// <summary>Once the work at this instant has settled, ends the goals that are over.</summary>
+    /// <returns>The instant to move to for the other goals, or null if time must not move.</returns>
     private long? NextInstant(long now)
     {
         _goals.RemoveAll(goal => goal.TryEnd(now, () => StillWaiting(now)));
-        if (_awaitedOnPool is { IsCompleted: false })
-        {
-            return null;
-        }
 
-        if (_goals.Count == 0 || (_timers.NextDue == long.MaxValue && _goals.TrueForAll(goal => goal.Target is not null)))
-        {
-            return null;
-        }
-
-        return Math.Min(_timers.NextDue, _goals.Min(goal => goal.Until));
+        // With no timer set, moving time cannot complete a target.
+        bool wouldNotHelp = _timers.NextDue == long.MaxValue && _goals.TrueForAll(goal => goal.Target is not null);
+        return _goals.Count == 0 || wouldNotHelp || _awaitedOnPool is { IsCompleted: false }
+            ? null
+            : Math.Min(_timers.NextDue, _goals.Min(goal => goal.Until));
     }
 
     private void MoveTo(object? instant)
@@ -265,7 +277,9 @@ internal sealed class Timeline : SynchronizationContext
             {
                 if (_pump is null && _calls.Busy == 0)
                 {
-                    FailGoals(new InvalidOperationException($"RunUntilAsync can never finish: nothing on this clock will complete the task. {StillWaiting(now)}"));
+                    FailGoals(new InvalidOperationException(
+                        "RunUntilAsync can never finish: nothing on this clock will complete the task. "
+                        + StillWaiting(now)));
                 }
 
                 _calls.GiveUpOnBusy();
@@ -295,5 +309,7 @@ internal sealed class Timeline : SynchronizationContext
         _goals.Clear();
     }
 
-    private string StillWaiting(long now) => $"Virtual time is {new TimeSpan(now - _clock.Start.UtcTicks)} past the start. {_calls.Describe()} {_timers.Describe(now)}";
+    private string StillWaiting(long now) =>
+        $"Virtual time is {new TimeSpan(now - _clock.Start.UtcTicks)} past the start. "
+        + $"{_calls.Describe()} {_timers.Describe(now)}";
 }

@@ -1,24 +1,23 @@
 namespace Polling.Testing;
 
-/// <summary>A call in flight. Time stands still for it, except while it waits on the clock or once it has outlasted the grace.</summary>
-internal sealed class TrackedCall : IDisposable
+/// <summary>
+/// A call in flight. Time stands still for it, except while it waits on the clock or once it has outlasted the grace.
+/// </summary>
+internal sealed class TrackedCall(Timeline timeline, string description) : IDisposable
 {
     private static readonly AsyncLocal<TrackedCall?> Ambient = new();
 
-    private readonly Timeline _timeline;
-
-    public TrackedCall(Timeline timeline, string description)
+    public static TrackedCall? Current
     {
-        _timeline = timeline;
-        Description = description;
-        Ambient.Value = this;
+        get => Ambient.Value;
+        set => Ambient.Value = value;
     }
 
-    public static TrackedCall? Current => Ambient.Value;
+    public Timeline Timeline => timeline;
 
-    public string Description { get; }
+    public string Description => description;
 
-    // The timeline's lock guards these.
+    // Only CallsInFlight changes the next three properties, so that its count of busy calls stays right.
     public int Waits { get; set; }
 
     public bool IsStuck { get; set; }
@@ -30,24 +29,24 @@ internal sealed class TrackedCall : IDisposable
     /// <summary>The call that waits for a timer being created with this state, if any does.</summary>
     public static TrackedCall? WaitingOn(object? state)
     {
-        // A time limit (a token source, or Task.WaitAsync) runs beside the call's real work, and a timer of the library's own
-        // serves more than the call that happened to create it.
-        bool isLimit = state is CancellationTokenSource || (state is Task && state.GetType().Name.StartsWith("CancellationPromise", StringComparison.Ordinal));
+        // A time limit (a token source, or Task.WaitAsync) runs beside the call's real work, and a timer of the
+        // library's own serves more than the call that happened to create it.
+        bool isLimit = state is CancellationTokenSource
+            || (state is Task && state.GetType().Name.StartsWith("CancellationPromise", StringComparison.Ordinal));
         return isLimit || state?.GetType().Assembly == typeof(IWorkTracker).Assembly ? null : Current;
     }
 
+    /// <summary>Marks the call as waiting, so that time may move, until the result is disposed.</summary>
     public IDisposable Park()
     {
-        _timeline.Update(this, static call => call.Waits++);
+        timeline.Update(this, static call => call.Waits++);
         return new Parking(this);
     }
 
-    public bool IsOn(Timeline timeline) => timeline == _timeline;
-
-    public void Dispose() => _timeline.Update(this, static call => call.HasEnded = true);
+    public void Dispose() => timeline.Update(this, static call => call.HasEnded = true);
 
     private sealed class Parking(TrackedCall parked) : IDisposable
     {
-        public void Dispose() => parked._timeline.Update(parked, static call => call.Waits--);
+        public void Dispose() => parked.Timeline.Update(parked, static call => call.Waits--);
     }
 }

@@ -1,19 +1,20 @@
 namespace Polling.Testing;
 
-/// <summary>A timer of a <see cref="VirtualClock"/>. The timeline's lock guards its state.</summary>
-internal sealed class VirtualTimer(Timeline timeline, TimerCallback callback, object? state, TrackedCall? waiter) : ITimer
+/// <summary>A timer of a <see cref="VirtualClock"/>. Only its timeline changes its state.</summary>
+internal sealed class VirtualTimer(Timeline timeline, TimerCallback callback, object? state, TrackedCall? waiter)
+    : ITimer
 {
     private static readonly TimeSpan Longest = TimeSpan.FromMilliseconds(uint.MaxValue - 1);
 
     public static IComparer<VirtualTimer> ByDue { get; } =
-        Comparer<VirtualTimer>.Create((a, b) => a.Due != b.Due ? a.Due.CompareTo(b.Due) : a.Order.CompareTo(b.Order));
+        Comparer<VirtualTimer>.Create((a, b) => (a.Due, a.Order).CompareTo((b.Due, b.Order)));
 
     /// <summary>The call that is idle while this timer is set.</summary>
-    public TrackedCall? Waiter { get; } = waiter is not null && waiter.IsOn(timeline) ? waiter : null;
+    public TrackedCall? Waiter { get; } = waiter?.Timeline == timeline ? waiter : null;
 
     public long Due { get; set; }
 
-    /// <summary>Its turn among timers of the same instant, or 0 while it is not set.</summary>
+    /// <summary>The timer's place among timers of the same instant, or 0 while it is not set.</summary>
     public long Order { get; set; }
 
     public long Period { get; set; }
@@ -22,7 +23,7 @@ internal sealed class VirtualTimer(Timeline timeline, TimerCallback callback, ob
 
     public bool Change(TimeSpan dueTime, TimeSpan period)
     {
-        // The limits of a real timer, so that code which would throw in production throws here too.
+        // Apply the limits of a real timer, so that code which would throw in production throws here too.
         Check(dueTime, nameof(dueTime));
         Check(period, nameof(period));
         return timeline.Set(this, dueTime, period, dispose: false);

@@ -2,16 +2,19 @@ using System.Runtime;
 
 namespace Polling.Testing;
 
-/// <summary>Notices, in real time, that a timeline has stalled. The timeline's lock guards it.</summary>
+/// <summary>Notices, in real time, that a timeline has stalled.</summary>
 /// <remarks>
-/// A slow machine must not look like a call that hangs. So it counts beats instead of measuring time, which leaves out a pause of the whole process,
-/// and a beat counts for less while the work may only be short of a processor.
+/// A slow machine must not look like a call that hangs. So the watchdog counts beats instead of measuring time, which
+/// leaves out a pause of the whole process. And a beat counts for less while the work may only be short of a processor.
 /// </remarks>
 internal sealed class Watchdog(Action beat)
 {
     private const int BeatsPerGrace = 10;
 
-    /// <summary>How many graces are allowed while the process is at work. It may be other tests' work, or a call that spins for good.</summary>
+    /// <summary>
+    /// How many times longer the grace is while the process is busy.
+    /// It is finite, since the work may be another test's, or a call that spins for good.
+    /// </summary>
     private const int BusyFactor = 5;
 
     private ITimer? _timer;
@@ -36,7 +39,11 @@ internal sealed class Watchdog(Action beat)
     }
 
     /// <param name="stepping">The thread that now runs a step of the timeline, if any does.</param>
-    public void OnProgress(Thread? stepping) => (_quietBeats, _stepping) = (0, stepping);
+    public void OnProgress(Thread? stepping)
+    {
+        _quietBeats = 0;
+        _stepping = stepping;
+    }
 
     /// <summary>Counts a beat.</summary>
     /// <returns>Whether the grace has passed with no progress.</returns>
@@ -46,11 +53,14 @@ internal sealed class Watchdog(Action beat)
         return _quietBeats > BeatsPerGrace * BusyFactor;
     }
 
-    // A call that has left the stepping thread cannot be seen, but it is slow mostly while it is being compiled or waits for a pool thread.
+    // A call that has left the stepping thread cannot be seen. But when such a call is slow, it is mostly being
+    // compiled or waiting for a pool thread.
     private bool IsProcessAtWork()
     {
         long before = _compiledMethods;
         _compiledMethods = JitInfo.GetCompiledMethodCount();
-        return _stepping?.ThreadState.HasFlag(ThreadState.WaitSleepJoin) == false || _compiledMethods != before || ThreadPool.PendingWorkItemCount > 0;
+        return _stepping?.ThreadState.HasFlag(ThreadState.WaitSleepJoin) == false
+            || _compiledMethods != before
+            || ThreadPool.PendingWorkItemCount > 0;
     }
 }

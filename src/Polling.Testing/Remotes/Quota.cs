@@ -34,7 +34,8 @@ public abstract class Quota
         ArgumentOutOfRangeException.ThrowIfNegativeOrZero(burst);
         return perSecond is > 0 and < double.PositiveInfinity
             ? new Bucket(perSecond, burst)
-            : throw new ArgumentOutOfRangeException(nameof(perSecond), perSecond, "The rate must be a positive number.");
+            : throw new ArgumentOutOfRangeException(
+                nameof(perSecond), perSecond, "The rate must be a positive number.");
     }
 
     /// <summary>So many calls at once.</summary>
@@ -45,7 +46,7 @@ public abstract class Quota
         return new Slots(calls);
     }
 
-    /// <returns>Null if the call is taken; else how long until one would be.</returns>
+    /// <returns>Null if the call is accepted; else how long until a call would be.</returns>
     internal TimeSpan? TryTake(TimeSpan now)
     {
         lock (_lock)
@@ -92,8 +93,13 @@ public abstract class Quota
             _spent = Math.Max(0, _spent - ((now - _at).TotalSeconds * perSecond));
             _at = now;
             double lacking = _spent + 1 - burst;
-            _spent += lacking > 1e-9 ? 0 : 1;
-            return lacking > 1e-9 ? TimeSpan.FromSeconds(lacking / perSecond) : null;
+            if (lacking > 1e-9)
+            {
+                return TimeSpan.FromSeconds(lacking / perSecond);
+            }
+
+            _spent++;
+            return null;
         }
     }
 
@@ -103,9 +109,13 @@ public abstract class Quota
 
         private protected override TimeSpan? Take(TimeSpan now)
         {
-            bool hasRoom = _inFlight < calls;
-            _inFlight += hasRoom ? 1 : 0;
-            return hasRoom ? null : TimeSpan.FromSeconds(1);
+            if (_inFlight >= calls)
+            {
+                return TimeSpan.FromSeconds(1);
+            }
+
+            _inFlight++;
+            return null;
         }
 
         private protected override void Release() => _inFlight--;

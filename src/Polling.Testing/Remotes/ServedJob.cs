@@ -12,8 +12,9 @@ internal class ServedJob<TInput, TResult>(
         bool hasWork = false;
         try
         {
-            await remote.AnswerAsync(CallKind.Create, opensFor: context.JobId, cancellationToken).ConfigureAwait(remote.IsTracked);
-            PollOutcome<TResult> outcome = await job.CreateAsync(context, cancellationToken).ConfigureAwait(remote.IsTracked);
+            await remote.AnswerAsync(CallKind.Create, opensFor: context.JobId, cancellationToken)
+                .ConfigureAwait(remote.IsTracked);
+            var outcome = await job.CreateAsync(context, cancellationToken).ConfigureAwait(remote.IsTracked);
             hasWork = outcome.Kind is PollOutcomeKind.Pending or PollOutcomeKind.Continue;
             return outcome;
         }

@@ -32,7 +32,8 @@ public sealed class SimulatedRemote
     public Quota? Quota { get; set; }
 
     /// <summary>
-    /// The most work that it has open at once; further creates get 429, with no wait named. Work is open from its create
+    /// The most work that it has open at once; further creates get 429, with no wait named.
+    /// Work is open from its create
     /// until a poll says that it has ended, or it is canceled. The default, null, is no limit.
     /// </summary>
     /// <remarks>It counts the work of the jobs from <see cref="Serve"/>, and not <see cref="CallAsync"/>'s.</remarks>
@@ -94,7 +95,9 @@ public sealed class SimulatedRemote
             : throw new ArgumentOutOfRangeException(nameof(share), share, "The share must be from 0 to 1.");
     }
 
-    /// <summary>Makes a job whose creates, polls and cancels each go through this remote first. A batch is one poll.</summary>
+    /// <summary>
+    /// Makes a job whose creates, polls and cancels each go through this remote first. A batch is one poll.
+    /// </summary>
     /// <typeparam name="TInput">What a run is started with.</typeparam>
     /// <typeparam name="TResult">What a run produces.</typeparam>
     /// <param name="job">The job that gets the calls which are accepted.</param>
@@ -113,7 +116,7 @@ public sealed class SimulatedRemote
     public ValueTask CallAsync(CallKind kind = CallKind.Poll, CancellationToken cancellationToken = default) =>
         AnswerAsync(kind, opensFor: null, cancellationToken);
 
-    /// <summary>A run's work has ended, or its create has made none.</summary>
+    /// <summary>Frees a run's place, since its work has ended or its create has made none.</summary>
     internal void Close(string jobId)
     {
         lock (_calls)
@@ -123,17 +126,18 @@ public sealed class SimulatedRemote
     }
 
     /// <param name="kind">What the call is recorded as.</param>
-    /// <param name="opensFor">For a create: its run, which has a place from now on if the call is accepted.</param>
+    /// <param name="opensFor">For a create, the id of its run, which takes a place if the call is accepted.</param>
     /// <param name="cancellationToken">Abandons the call.</param>
     internal async ValueTask AnswerAsync(CallKind kind, string? opensFor, CancellationToken cancellationToken)
     {
         Quota? quota = Quota;
-        (OutageKind? outage, TimeSpan? wait, bool isFull) = Arrive(kind, quota, opensFor);
+        (bool isAccepted, OutageKind? outage, TimeSpan? wait) = Arrive(kind, quota, opensFor);
         try
         {
-            using IDisposable? hanging = outage == OutageKind.NoAnswer ? VirtualClock.Hang() : null;
-            await Task.Delay(outage == OutageKind.NoAnswer ? Timeout.InfiniteTimeSpan : Latency, _clock, cancellationToken)
-                .ConfigureAwait(_clock is IWorkTracker);
+            bool hangs = outage == OutageKind.NoAnswer;
+            using IDisposable? hanging = hangs ? VirtualClock.Hang() : null;
+            await Task.Delay(hangs ? Timeout.InfiniteTimeSpan : Latency, _clock, cancellationToken)
+                .ConfigureAwait(IsTracked);
         }
         finally
         {
@@ -143,7 +147,7 @@ public sealed class SimulatedRemote
             }
         }
 
-        if (outage is not null || wait is not null || isFull)
+        if (!isAccepted)
         {
             throw Refusal(outage, wait);
         }
@@ -160,34 +164,41 @@ public sealed class SimulatedRemote
         }
     }
 
-    private (OutageKind? Outage, TimeSpan? Wait, bool IsFull) Arrive(CallKind kind, Quota? quota, string? opensFor)
+    private (bool IsAccepted, OutageKind? Outage, TimeSpan? Wait) Arrive(CallKind kind, Quota? quota, string? opensFor)
     {
         lock (_calls)
         {
             TimeSpan now = _clock.GetElapsedTime(_start);
-            OutageKind? outage = _outages.Find(planned => now >= planned.From && now - planned.From < planned.Length && planned.Fails())?.Kind;
+            OutageKind? outage = _outages
+                .Find(planned => now >= planned.From && now - planned.From < planned.Length && planned.Fails())?.Kind;
             TimeSpan? wait = outage is null ? quota?.TryTake(now) : null;
-            bool isFull = outage is null && wait is null && opensFor is not null && !TryOpen(opensFor);
-            CallFate fate = outage is not null ? CallFate.Down : wait is not null || isFull ? CallFate.Throttled : CallFate.Accepted;
-            _calls.Add(new(now, kind, fate));
-            return (outage, wait, isFull);
+            bool isAccepted = outage is null && wait is null && (opensFor is null || TryOpen(opensFor));
+            CallFate refusal = outage is null ? CallFate.Throttled : CallFate.Down;
+            _calls.Add(new(now, kind, isAccepted ? CallFate.Accepted : refusal));
+            return (isAccepted, outage, wait);
         }
     }
 
-    private bool TryOpen(string jobId) => _open.Contains(jobId) || (_open.Count < (MaxOpenJobs ?? int.MaxValue) && _open.Add(jobId));
+    private bool TryOpen(string jobId) =>
+        _open.Contains(jobId) || (_open.Count < (MaxOpenJobs ?? int.MaxValue) && _open.Add(jobId));
 
     private HttpRequestException Refusal(OutageKind? outage, TimeSpan? wait) => outage switch
     {
-        OutageKind.Unauthorized => new HttpRequestException("The simulated remote answered 401.", inner: null, HttpStatusCode.Unauthorized),
-        OutageKind.ConnectionRefused => new HttpRequestException(HttpRequestError.ConnectionError, "The simulated remote refused the connection."),
-        not null => new HttpRequestException("The simulated remote answered 503.", inner: null, HttpStatusCode.ServiceUnavailable),
-        _ => new ThrottledException(SendsRetryAfter && wait is { } named ? TimeSpan.FromSeconds(Math.Ceiling(named.TotalSeconds)) : null),
+        OutageKind.Unauthorized => new HttpRequestException(
+            "The simulated remote answered 401.", inner: null, HttpStatusCode.Unauthorized),
+        OutageKind.ConnectionRefused => new HttpRequestException(
+            HttpRequestError.ConnectionError, "The simulated remote refused the connection."),
+        not null => new HttpRequestException(
+            "The simulated remote answered 503.", inner: null, HttpStatusCode.ServiceUnavailable),
+        _ => new ThrottledException(
+            SendsRetryAfter && wait is { } named ? TimeSpan.FromSeconds(Math.Ceiling(named.TotalSeconds)) : null),
     };
 
     private sealed record Outage(TimeSpan From, TimeSpan Length, OutageKind Kind, Func<bool> Fails);
 
     private sealed class ThrottledException(TimeSpan? retryAfter)
-        : HttpRequestException("The simulated remote answered 429.", inner: null, HttpStatusCode.TooManyRequests), ICallError
+        : HttpRequestException("The simulated remote answered 429.", inner: null, HttpStatusCode.TooManyRequests),
+        ICallError
     {
         public bool IsTransient => true;
 

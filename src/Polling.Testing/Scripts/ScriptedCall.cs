@@ -21,4 +21,5 @@ public enum CallKind
 /// <param name="JobId">The run's id.</param>
 /// <param name="Input">The run's input.</param>
 /// <param name="Ticket">The run's ticket at that time.</param>
-public sealed record ScriptedCall<TInput>(CallKind Kind, DateTimeOffset At, TimeSpan Elapsed, string JobId, TInput Input, string Ticket);
+public sealed record ScriptedCall<TInput>(
+    CallKind Kind, DateTimeOffset At, TimeSpan Elapsed, string JobId, TInput Input, string Ticket);

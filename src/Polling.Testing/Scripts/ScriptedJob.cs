@@ -6,7 +6,8 @@ namespace Polling.Testing;
 /// </summary>
 /// <remarks>
 /// Each run goes through the script from its start, and the last step repeats. With no steps, every poll is pending.
-/// Unless <see cref="OnCreate"/> says otherwise, create answers with the ticket <c>ticket-1</c>, then <c>ticket-2</c>, and so on.
+/// Unless <see cref="OnCreate"/> says otherwise, create answers with the ticket <c>ticket-1</c>, then <c>ticket-2</c>,
+/// and so on.
 /// </remarks>
 /// <typeparam name="TInput">What a run is started with.</typeparam>
 /// <typeparam name="TResult">What a run produces.</typeparam>
@@ -36,7 +37,8 @@ public sealed class ScriptedJob<TInput, TResult> : IPollingJob<TInput, TResult>
     /// <param name="percent">The progress.</param>
     /// <param name="message">The status text.</param>
     /// <param name="retryAfter">The least time until the next poll.</param>
-    public ScriptedJob<TInput, TResult> Pending(double? percent = null, string? message = null, TimeSpan? retryAfter = null) =>
+    public ScriptedJob<TInput, TResult> Pending(
+        double? percent = null, string? message = null, TimeSpan? retryAfter = null) =>
         Answer(Poll.Pending(percent, message, retryAfter));
 
     /// <summary>Adds a step that answers <see cref="Poll.Done"/>.</summary>
@@ -68,7 +70,10 @@ public sealed class ScriptedJob<TInput, TResult> : IPollingJob<TInput, TResult>
         return Add(_ => throw error);
     }
 
-    /// <summary>Adds a step that never answers, and ends only when its token is canceled. It costs a <see cref="VirtualClock"/> no grace.</summary>
+    /// <summary>
+    /// Adds a step that never answers, and ends only when its token is canceled.
+    /// A <see cref="VirtualClock"/> does not wait out its grace for it.
+    /// </summary>
     public ScriptedJob<TInput, TResult> Hang() => Add(null);
 
     /// <summary>Makes the next step take time on the run's clock.</summary>
@@ -97,11 +102,14 @@ public sealed class ScriptedJob<TInput, TResult> : IPollingJob<TInput, TResult>
     }
 
     /// <inheritdoc/>
-    public ValueTask<PollOutcome<TResult>> CreateAsync(PollContext<TInput> context, CancellationToken cancellationToken) =>
-        Next(CallKind.Create, _creates, context)?.PlayAsync(context, cancellationToken) ?? new(Poll.Started($"ticket-{Interlocked.Increment(ref _tickets)}"));
+    public ValueTask<PollOutcome<TResult>> CreateAsync(
+        PollContext<TInput> context, CancellationToken cancellationToken) =>
+        Next(CallKind.Create, _creates, context)?.PlayAsync(context, cancellationToken)
+        ?? new(Poll.Started($"ticket-{Interlocked.Increment(ref _tickets)}"));
 
     /// <inheritdoc/>
-    public ValueTask<PollOutcome<TResult>> PollAsync(PollContext<TInput> context, CancellationToken cancellationToken) =>
+    public ValueTask<PollOutcome<TResult>> PollAsync(
+        PollContext<TInput> context, CancellationToken cancellationToken) =>
         Next(CallKind.Poll, _polls, context)?.PlayAsync(context, cancellationToken) ?? new(Poll.Pending());
 
     /// <inheritdoc/>
@@ -133,7 +141,8 @@ public sealed class ScriptedJob<TInput, TResult> : IPollingJob<TInput, TResult>
 
     private Step? Next(CallKind kind, List<Step> steps, PollContext<TInput> context)
     {
-        var call = new ScriptedCall<TInput>(kind, context.TimeProvider.GetUtcNow(), context.Elapsed, context.JobId, context.Input, context.Ticket);
+        var call = new ScriptedCall<TInput>(
+            kind, context.TimeProvider.GetUtcNow(), context.Elapsed, context.JobId, context.Input, context.Ticket);
         lock (_calls)
         {
             _calls.Add(call);
@@ -143,13 +152,15 @@ public sealed class ScriptedJob<TInput, TResult> : IPollingJob<TInput, TResult>
         }
     }
 
-    /// <summary>One step; with no answer, it hangs.</summary>
+    /// <summary>One step of a script. A step with no answer hangs.</summary>
     private sealed record Step(TimeSpan Duration, Func<PollContext<TInput>, PollOutcome<TResult>>? Answer)
     {
-        public async ValueTask<PollOutcome<TResult>> PlayAsync(PollContext<TInput> context, CancellationToken cancellationToken)
+        public async ValueTask<PollOutcome<TResult>> PlayAsync(
+            PollContext<TInput> context, CancellationToken cancellationToken)
         {
             using IDisposable? hanging = Answer is null ? VirtualClock.Hang() : null;
-            await Task.Delay(Answer is null ? Timeout.InfiniteTimeSpan : Duration, context.TimeProvider, cancellationToken)
+            await Task
+                .Delay(Answer is null ? Timeout.InfiniteTimeSpan : Duration, context.TimeProvider, cancellationToken)
                 .ConfigureAwait(context.TimeProvider is IWorkTracker);
             return Answer!(context);
         }
