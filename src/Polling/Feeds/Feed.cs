@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using System.Diagnostics.CodeAnalysis;
 using System.Runtime.CompilerServices;
 using System.Threading.Channels;
@@ -81,7 +82,9 @@ internal sealed class Feed<T>(Clock clock, int capacity) : ChannelReader<T>
         }
     }
 
-    /// <summary>Null if the feed holds fewer items than the limit, or has ended; else a task for the next read.</summary>
+    /// <summary>
+    /// Null if the feed is below the limit or has ended; else a task that completes at the next read.
+    /// </summary>
     public Task? WaitForRoom(int limit)
     {
         lock (_items)
@@ -109,7 +112,7 @@ internal sealed class Feed<T>(Clock clock, int capacity) : ChannelReader<T>
         }
     }
 
-    /// <summary>Ends the feed when the token is canceled, and then tells its writer.</summary>
+    /// <summary>Ends the feed when the token is canceled, and then calls <paramref name="detach"/>.</summary>
     public void EndWhenCanceled(Action<Feed<T>> detach, CancellationToken cancellationToken)
     {
         if (!cancellationToken.CanBeCanceled)
@@ -185,7 +188,8 @@ internal sealed class Feed<T>(Clock clock, int capacity) : ChannelReader<T>
         clock.IsTracked ? base.ReadAllAsync(cancellationToken) : ReadAllWithOneWaiterAsync(cancellationToken);
 
     // The base class would allocate a task and a registration for each wait.
-    private async IAsyncEnumerable<T> ReadAllWithOneWaiterAsync([EnumeratorCancellation] CancellationToken cancellationToken)
+    private async IAsyncEnumerable<T> ReadAllWithOneWaiterAsync(
+        [EnumeratorCancellation] CancellationToken cancellationToken)
     {
         var waiter = new FeedWaiter();
         using CancellationTokenRegistration registration = cancellationToken.UnsafeRegister(_ => Unpark(waiter), null);
@@ -193,7 +197,7 @@ internal sealed class Feed<T>(Clock clock, int capacity) : ChannelReader<T>
         {
             bool hasItems = TryPark(waiter, cancellationToken) && await waiter.HasItems.ConfigureAwait(false);
 
-            // Whatever else has happened, an end, an error or a cancel, is for the usual wait to tell.
+            // WaitToReadAsync reports everything else: an end, an error or a cancel.
             if (!hasItems && !await WaitToReadAsync(cancellationToken).ConfigureAwait(false))
             {
                 yield break;
@@ -248,17 +252,17 @@ internal sealed class Feed<T>(Clock clock, int capacity) : ChannelReader<T>
 
     private void WakeReaders()
     {
-        if (_parked is { } parked)
-        {
-            _parked = null;
-            parked.Wake(hasItems: _items.Count > 0);
-        }
+        Debug.Assert(Monitor.IsEntered(_items));
+        _parked?.Wake(hasItems: _items.Count > 0);
+        _parked = null;
 
         if (_readable is { } readable)
         {
             _readable = null;
             bool hasItems = _items.Count > 0;
-            clock.Complete(static wake => wake.readable.Settle(wake.hasItems, wake.error), (readable, hasItems, error: hasItems ? null : _error));
+            clock.Complete(
+                static wake => wake.readable.Settle(wake.hasItems, wake.error),
+                (readable, hasItems, error: hasItems ? null : _error));
         }
     }
 

@@ -1,14 +1,16 @@
 namespace Polling;
 
-/// <summary>Many feeds, written to by work of their own. Each method only takes its turn in a line, so it is safe and quick under any lock.</summary>
+/// <summary>
+/// Writes to many feeds in the background. Each method only queues a step, so it is safe and quick under any lock.
+/// </summary>
 internal sealed class FeedFanOut<T>(Clock clock)
 {
-    /// <summary>Past this, the items come faster than the feeds can be written to.</summary>
+    /// <summary>With this many items queued, items are coming faster than they can be written to the feeds.</summary>
     private const int MaxBacklog = 10_000;
 
     private readonly Queue<Action> _steps = new();
 
-    // Only the steps touch it, one at a time.
+    // Only the steps change this set, and they run one at a time.
     private readonly HashSet<Feed<T>> _feeds = [];
     private int _waitingItems;
     private bool _isWorking;

@@ -2,14 +2,12 @@ using System.Threading.Tasks.Sources;
 
 namespace Polling;
 
-/// <summary>
-/// One enumeration's wait for a feed, used again and again so that waiting allocates nothing. The feed's lock guards it.
-/// </summary>
+/// <summary>One enumeration's wait for a feed. It is reused, so that waiting allocates nothing.</summary>
 internal sealed class FeedWaiter : IValueTaskSource<bool>
 {
     private ManualResetValueTaskSourceCore<bool> _hasItems = new() { RunContinuationsAsynchronously = true };
 
-    /// <summary>Whether it was woken for an item. Await it once for each <see cref="Reset"/>.</summary>
+    /// <summary>Whether the waiter was woken for an item. Await it once for each <see cref="Reset"/>.</summary>
     public ValueTask<bool> HasItems => new(this, _hasItems.Version);
 
     public void Reset() => _hasItems.Reset();

@@ -22,11 +22,12 @@ internal sealed class ResultFeeds<TResult>(string jobName, Clock clock)
             if (_ended)
             {
                 feed.End();
-                return feed;
             }
-
-            _readers.Add(feed);
-            _isWatched = true;
+            else
+            {
+                _readers.Add(feed);
+                _isWatched = true;
+            }
         }
 
         feed.EndWhenCanceled(Detach, cancellationToken);
@@ -65,7 +66,8 @@ internal sealed class ResultFeeds<TResult>(string jobName, Clock clock)
         }
 
         feed.End(new InvalidOperationException(
-            $"A reader of the results of job '{jobName}' fell over {Capacity} behind, and has missed those that came after. Read faster, or use an OnFinished handler."));
+            $"A reader of the results of job '{jobName}' fell over {Capacity} behind, "
+            + "and has missed those that came after. Read faster, or use an OnFinished handler."));
         return false;
     }
 

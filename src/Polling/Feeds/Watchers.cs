@@ -1,9 +1,10 @@
 namespace Polling;
 
-/// <summary>The feeds of those who watch one run, or one job's results. Its owner's lock guards it, and is held for no longer if there are thousands.</summary>
+/// <summary>The feeds that watch one run, or one job's results.</summary>
+/// <remarks>The owner calls it under a lock. A call takes no longer with thousands of feeds than with a few.</remarks>
 internal struct Watchers<T>
 {
-    /// <summary>So many are written to at once. The others are a crowd.</summary>
+    /// <summary>This many feeds are written to directly. The fan-out writes to the others in the background.</summary>
     private const int MaxDirect = 32;
 
     private List<Feed<T>>? _direct;
@@ -11,7 +12,8 @@ internal struct Watchers<T>
 
     public readonly bool IsEmpty => _direct is not { Count: > 0 } && _fanOut is not { IsEmpty: false };
 
-    /// <summary>Gives a new feed the current item, and adds it unless that is the last.</summary>
+    /// <summary>Gives a new feed the current item, and adds the feed unless that item is the last.</summary>
+    /// <returns>Whether the feed was added.</returns>
     public bool Open(Feed<T> feed, T current, bool isLast)
     {
         feed.Overwrite(current);
@@ -51,8 +53,8 @@ internal struct Watchers<T>
     public readonly void Write(T item) => Write(item, Overwrite, mayBeSkipped: true);
 
     /// <param name="item">The item.</param>
-    /// <param name="deliver">Gives it to one feed, and says whether that feed goes on.</param>
-    /// <param name="mayBeSkipped">Whether a crowd that is far behind may miss it.</param>
+    /// <param name="deliver">Gives the item to one feed, and says whether that feed stays.</param>
+    /// <param name="mayBeSkipped">Whether the fan-out may drop the item when it is far behind.</param>
     public readonly void Write(T item, Func<Feed<T>, T, bool> deliver, bool mayBeSkipped)
     {
         for (int i = 0; i < _direct?.Count; i++)
@@ -76,7 +78,7 @@ internal struct Watchers<T>
     {
         _direct?.ForEach(static feed => feed.End());
         _fanOut?.End();
-        (_direct, _fanOut) = (null, null);
+        this = default;
     }
 
     private static bool Overwrite(Feed<T> feed, T item) => feed.Overwrite(item);

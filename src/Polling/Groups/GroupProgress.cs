@@ -14,10 +14,12 @@ public enum OnFailure
 /// <param name="Total">The number of jobs.</param>
 /// <param name="Finished">How many have ended, in any way.</param>
 /// <param name="Succeeded">How many have ended with a result.</param>
-/// <param name="Percent">The mean of the jobs' percents. One that has ended counts as 100, and one that has reported none as 0.</param>
+/// <param name="Percent">
+/// The mean of the jobs' percents. One that has ended counts as 100, and one that has reported none as 0.
+/// </param>
 public readonly record struct GroupProgress(int Total, int Finished, int Succeeded, double Percent);
 
-/// <summary>Sums a group's updates, one at a time. Its owner's lock guards it.</summary>
+/// <summary>Sums a group's updates. It is not thread-safe.</summary>
 internal sealed class GroupTally(int total)
 {
     private readonly double[] _percents = new double[total];
@@ -25,7 +27,8 @@ internal sealed class GroupTally(int total)
     private int _finished;
     private int _succeeded;
 
-    public GroupProgress Progress => new(total, _finished, _succeeded, _finished == total ? 100 : Math.Clamp(_sum / total, 0, 100));
+    public GroupProgress Progress =>
+        new(total, _finished, _succeeded, _finished == total ? 100 : Math.Clamp(_sum / total, 0, 100));
 
     public void Add<TResult>(int index, JobUpdate<TResult> update)
     {

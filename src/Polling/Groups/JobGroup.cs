@@ -2,7 +2,10 @@ using System.Threading.Channels;
 
 namespace Polling;
 
-/// <summary>Many runs of one job, to watch, await and cancel as one. The jobs are stored like any others; the group lives in this process.</summary>
+/// <summary>
+/// Many runs of one job, to watch, await and cancel as one.
+/// The jobs are stored like any others; the group lives in this process.
+/// </summary>
 /// <typeparam name="TResult">The job's result type.</typeparam>
 public sealed class JobGroup<TResult>
 {
@@ -56,35 +59,41 @@ public sealed class JobGroup<TResult>
 
     /// <summary>Waits until all jobs have ended, and gives their results in the order of the inputs.</summary>
     /// <param name="cancellationToken">Abandons only this wait.</param>
-    /// <exception cref="JobException">That of the first job to end without a result. <see cref="Completion"/> has every outcome.</exception>
+    /// <exception cref="JobException">
+    /// The error of the first job to end without a result. <see cref="Completion"/> has every outcome.
+    /// </exception>
     /// <exception cref="OperationCanceledException">The first job to end without a result was canceled.</exception>
     public async Task<IReadOnlyList<TResult>> WaitAsync(CancellationToken cancellationToken = default)
     {
-        IReadOnlyList<JobUpdate<TResult>> finals = await _clock.Wait(Completion, cancellationToken).ConfigureAwait(false);
+        var finals = await _clock.Wait(Completion, cancellationToken).ConfigureAwait(false);
         _firstFailure?.ResultOrThrow();
         return [.. finals.Select(final => final.ResultOrThrow())];
     }
 
-    /// <summary>Opens a channel of the overall progress, from now to the end. A slow reader loses the oldest values, never the last.</summary>
+    /// <summary>
+    /// Opens a channel of the overall progress, from now to the end.
+    /// A slow reader loses the oldest values, never the last.
+    /// </summary>
     /// <param name="cancellationToken">Ends the channel, as canceled.</param>
     public ChannelReader<GroupProgress> Watch(CancellationToken cancellationToken = default)
     {
         var feed = new Feed<GroupProgress>(_clock, Stage.Buffer);
         lock (_lock)
         {
-            if (!_watchers.Open(feed, _tally.Progress, HasEnded))
-            {
-                return feed;
-            }
+            _watchers.Open(feed, _tally.Progress, HasEnded);
         }
 
         feed.EndWhenCanceled(Detach, cancellationToken);
         return feed;
     }
 
-    /// <summary>Opens a channel of every job's final update, with the index of its input, in the order that they end. It misses none, whenever it is opened.</summary>
+    /// <summary>
+    /// Opens a channel of every job's final update, with the index of its input, in the order that they end.
+    /// It misses none, whenever it is opened.
+    /// </summary>
     /// <param name="cancellationToken">Ends the channel, as canceled.</param>
-    public ChannelReader<(int Index, JobUpdate<TResult> Update)> WatchResults(CancellationToken cancellationToken = default)
+    public ChannelReader<(int Index, JobUpdate<TResult> Update)> WatchResults(
+        CancellationToken cancellationToken = default)
     {
         var feed = new Feed<(int Index, JobUpdate<TResult> Update)>(_clock, Jobs.Count);
         lock (_lock)
@@ -93,10 +102,11 @@ public sealed class JobGroup<TResult>
             if (HasEnded)
             {
                 feed.End();
-                return feed;
             }
-
-            _resultFeeds.Add(feed);
+            else
+            {
+                _resultFeeds.Add(feed);
+            }
         }
 
         feed.EndWhenCanceled(Detach, cancellationToken);
@@ -111,7 +121,7 @@ public sealed class JobGroup<TResult>
         await _clock.Wait(Completion, cancellationToken).ConfigureAwait(false);
     }
 
-    // Last first, so that no queued job takes the place of a canceled one and creates its work.
+    // Cancel the last run first, so that no queued run takes the place of a canceled one and creates its work.
     internal static Task CancelAllAsync(IEnumerable<JobHandle<TResult>> jobs)
     {
         Task all = Task.WhenAll(jobs.Reverse().Select(job => job.CancelAsync()));
@@ -143,12 +153,18 @@ public sealed class JobGroup<TResult>
                 _resultFeeds.ForEach(feed => feed.TryWrite((index, update)));
             }
 
-            // A suspended job goes on in the next process, and so should the others.
-            bool isFirstFailure = _firstFailure is null && update.State is JobState.Failed or JobState.TimedOut or JobState.Canceled;
-            _firstFailure = isFirstFailure ? update : _firstFailure;
+            // A suspended run is no failure: it goes on in the next process, and so should the others.
+            bool isFirstFailure =
+                _firstFailure is null && update.State is JobState.Failed or JobState.TimedOut or JobState.Canceled;
+            if (isFirstFailure)
+            {
+                _firstFailure = update;
+            }
+
             if (HasEnded)
             {
-                JobUpdate<TResult>[] finals = [.. _finished.OrderBy(result => result.Index).Select(result => result.Update)];
+                JobUpdate<TResult>[] finals =
+                    [.. _finished.OrderBy(result => result.Index).Select(result => result.Update)];
                 _clock.Complete(static end => end._completion.TrySetResult(end.finals), (_completion, finals));
                 _watchers.End(_tally.Progress);
                 _resultFeeds.ForEach(feed => feed.End());

@@ -1,6 +1,7 @@
 namespace Polling;
 
-internal sealed class CombineLatestOperator<TFirst, TSecond>(Source<TFirst> first, Source<TSecond> second, TimeProvider? timeProvider)
+internal sealed class CombineLatestOperator<TFirst, TSecond>(
+    Source<TFirst> first, Source<TSecond> second, TimeProvider? timeProvider)
     : Operator<(TFirst First, TSecond Second)>(new Clock(timeProvider ?? first.Clock ?? second.Clock))
 {
     private (TFirst First, TSecond Second) _pair;

@@ -1,34 +1,36 @@
 namespace Polling;
 
-internal sealed class DebounceOperator<T>(Source<T> source, TimeProvider? timeProvider, long quietPeriod, long maxWait) : TimedOperator<T>(source, timeProvider)
+internal sealed class DebounceOperator<T>(Source<T> source, TimeProvider? timeProvider, long quietPeriod, long maxWait)
+    : TimedOperator<T>(source, timeProvider)
 {
     private T? _held;
     private bool _isHolding;
     private long _deadline;
 
-    protected override int CountRoom() => RoomInOutput;
-
     protected override void OnValue(T value, long now)
     {
-        _deadline = _isHolding ? _deadline : Ticks.Add(now, maxWait);
+        if (!_isHolding)
+        {
+            _deadline = Ticks.Add(now, maxWait);
+        }
+
         (_held, _isHolding) = (value, true);
         Due = Math.Min(_deadline, Ticks.Add(now, quietPeriod));
     }
 
-    protected override void OnDue(long now) => Release();
-
-    protected override void OnSourceEnd(Exception? error)
+    protected override void OnDue(long now)
     {
-        Release();
-        End(error);
+        Output.TryWrite(_held!);
+        (_held, _isHolding) = (default, false);
     }
 
-    private void Release()
+    protected override void OnSourceEnd(Exception? error)
     {
         if (_isHolding)
         {
             Output.TryWrite(_held!);
-            (_held, _isHolding) = (default, false);
         }
+
+        End(error);
     }
 }

@@ -1,8 +1,12 @@
 namespace Polling;
 
-internal sealed class DelayOperator<T>(Source<T> source, TimeProvider? timeProvider, long delay) : TimedOperator<T>(source, timeProvider)
+internal sealed class DelayOperator<T>(Source<T> source, TimeProvider? timeProvider, long delay)
+    : TimedOperator<T>(source, timeProvider)
 {
-    /// <summary>Larger than the others' buffers, since it must hold all that arrives within the delay even for a fast consumer.</summary>
+    /// <summary>
+    /// This is larger than other operators' buffers, since it must hold all that arrives within the delay, even for a
+    /// fast consumer.
+    /// </summary>
     private const int Capacity = 10_000;
 
     private readonly Queue<(T Value, long Due)> _held = new();

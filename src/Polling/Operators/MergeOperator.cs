@@ -1,8 +1,9 @@
 namespace Polling;
 
-/// <summary>With one source, it is also the bridge from a sequence to a channel.</summary>
+/// <summary>Merges sources. With one source, it is also the bridge from a sequence to a channel.</summary>
 internal sealed class MergeOperator<T>(Source<T>[] sources, TimeProvider? timeProvider, int capacity = Stage.Buffer)
-    : Operator<T>(new Clock(timeProvider ?? sources.Select(source => source.Clock).FirstOrDefault(clock => clock is IWorkTracker)))
+    : Operator<T>(new Clock(
+        timeProvider ?? sources.Select(source => source.Clock).FirstOrDefault(clock => clock is IWorkTracker)))
 {
     private int _open = sources.Length;
 
@@ -10,10 +11,7 @@ internal sealed class MergeOperator<T>(Source<T>[] sources, TimeProvider? timePr
     {
         if (sources.Length == 0)
         {
-            lock (Lock)
-            {
-                End(null);
-            }
+            Stop(null);
         }
 
         foreach (Source<T> source in sources)

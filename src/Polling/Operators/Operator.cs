@@ -8,17 +8,19 @@ internal abstract class Operator<T>(Clock clock) : Stage(clock)
 {
     private CancellationTokenRegistration _cancellation;
 
-    // WaitForRoom is what bounds it.
+    // The feed has no capacity of its own: WaitForRoom bounds it.
     protected Feed<T> Output { get; } = new(clock, int.MaxValue);
 
     /// <summary>Makes a sequence that runs a new operator for each enumeration.</summary>
-    public static async IAsyncEnumerable<T> Sequence(Func<Operator<T>> create, [EnumeratorCancellation] CancellationToken cancellationToken)
+    public static async IAsyncEnumerable<T> Sequence(
+        Func<Operator<T>> create, [EnumeratorCancellation] CancellationToken cancellationToken)
     {
         cancellationToken.ThrowIfCancellationRequested();
         Operator<T> running = create();
         try
         {
-            await foreach (T value in running.Open(cancellationToken).ReadAllAsync(cancellationToken).ConfigureAwait(false))
+            ChannelReader<T> output = running.Open(cancellationToken);
+            await foreach (T value in output.ReadAllAsync(cancellationToken).ConfigureAwait(false))
             {
                 yield return value;
                 cancellationToken.ThrowIfCancellationRequested();
@@ -36,7 +38,8 @@ internal abstract class Operator<T>(Clock clock) : Stage(clock)
     {
         lock (Lock)
         {
-            _cancellation = cancellationToken.UnsafeRegister(static (self, token) => ((Operator<T>)self!).Stop(new OperationCanceledException(token)), this);
+            _cancellation = cancellationToken.UnsafeRegister(
+                static (self, token) => ((Operator<T>)self!).Stop(new OperationCanceledException(token)), this);
         }
 
         if (!IsStopped)
@@ -51,7 +54,7 @@ internal abstract class Operator<T>(Clock clock) : Stage(clock)
 
     protected override Task? WaitForRoom() => Output.WaitForRoom(Buffer);
 
-    /// <summary>Ends the output after what it holds, and releases everything else. Under the lock.</summary>
+    /// <summary>Ends the output after what it holds, and releases everything else.</summary>
     protected virtual void End(Exception? error)
     {
         _cancellation.Unregister();
@@ -59,7 +62,7 @@ internal abstract class Operator<T>(Clock clock) : Stage(clock)
         Output.End(error);
     }
 
-    private void Stop(Exception? error)
+    protected void Stop(Exception? error)
     {
         lock (Lock)
         {

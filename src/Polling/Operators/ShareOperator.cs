@@ -2,14 +2,17 @@ using System.Runtime.CompilerServices;
 
 namespace Polling;
 
-/// <summary>One reading of a source, for several readers. It starts when enough have joined, and stops when the last has left.</summary>
-internal sealed class ShareOperator<T>(Source<T> source, TimeProvider? timeProvider, int readersToStart) : Stage(new Clock(timeProvider ?? source.Clock))
+/// <summary>
+/// Reads a source once, for several readers. It starts when enough have joined, and stops when the last has left.
+/// </summary>
+internal sealed class ShareOperator<T>(Source<T> source, TimeProvider? timeProvider, int readersToStart)
+    : Stage(new Clock(timeProvider ?? source.Clock))
 {
     private readonly List<Feed<T>> _readers = [];
     private bool _hasStarted;
 
     /// <summary>Adds a reader, which leaves when its token is canceled.</summary>
-    /// <returns>Null if this reading is over.</returns>
+    /// <returns>Null if the operator has stopped.</returns>
     public Feed<T>? Join(CancellationToken cancellationToken)
     {
         var reader = new Feed<T>(Clock, int.MaxValue);
@@ -35,7 +38,7 @@ internal sealed class ShareOperator<T>(Source<T> source, TimeProvider? timeProvi
         return reader;
     }
 
-    /// <returns>Whether the reading is over.</returns>
+    /// <returns>Whether the operator has stopped.</returns>
     public bool Leave(Feed<T> reader)
     {
         lock (Lock)
@@ -51,7 +54,8 @@ internal sealed class ShareOperator<T>(Source<T> source, TimeProvider? timeProvi
     }
 
     // The slowest reader sets the pace.
-    protected override Task? WaitForRoom() => _readers.Select(reader => reader.WaitForRoom(Buffer)).FirstOrDefault(room => room is not null);
+    protected override Task? WaitForRoom() =>
+        _readers.Select(reader => reader.WaitForRoom(Buffer)).FirstOrDefault(room => room is not null);
 
     private void End(Exception? error)
     {
@@ -69,11 +73,13 @@ internal sealed class SharedSequence<T>(Source<T> source, TimeProvider? timeProv
     public async IAsyncEnumerable<T> ReadAsync([EnumeratorCancellation] CancellationToken cancellationToken)
     {
         cancellationToken.ThrowIfCancellationRequested();
-        ShareOperator<T> reading;
+        ShareOperator<T> reading = Volatile.Read(ref _reading);
         Feed<T>? reader;
-        while ((reader = (reading = Volatile.Read(ref _reading)).Join(cancellationToken)) is null)
+        while ((reader = reading.Join(cancellationToken)) is null)
         {
-            Interlocked.CompareExchange(ref _reading, new ShareOperator<T>(source, timeProvider, readersToStart), reading);
+            // That operator has stopped. Replace it, unless another enumeration has done so.
+            Interlocked.CompareExchange(ref _reading, new(source, timeProvider, readersToStart), reading);
+            reading = Volatile.Read(ref _reading);
         }
 
         try

@@ -15,9 +15,11 @@ internal readonly record struct Source<T>(ChannelReader<T>? Reader, IAsyncEnumer
 
 internal static class Source
 {
-    public static Source<T> Of<T>(ChannelReader<T> source, [CallerArgumentExpression(nameof(source))] string? name = null) =>
+    public static Source<T> Of<T>(
+        ChannelReader<T> source, [CallerArgumentExpression(nameof(source))] string? name = null) =>
         new(source ?? throw new ArgumentNullException(name), null);
 
-    public static Source<T> Of<T>(IAsyncEnumerable<T> source, [CallerArgumentExpression(nameof(source))] string? name = null) =>
+    public static Source<T> Of<T>(
+        IAsyncEnumerable<T> source, [CallerArgumentExpression(nameof(source))] string? name = null) =>
         new(null, source ?? throw new ArgumentNullException(name));
 }

@@ -1,10 +1,14 @@
+using System.Diagnostics;
 using System.Diagnostics.CodeAnalysis;
 using System.Threading.Channels;
 
 namespace Polling;
 
-/// <summary>A running operator's reading side: it pushes each source's values in, under one lock, for as long as there is room.</summary>
-[SuppressMessage("Design", "CA1001", Justification = "The token source has no timer, and a source may use its token for any time.")]
+/// <summary>
+/// A running operator's reading side: it pushes each source's values in, under one lock, for as long as there is room.
+/// </summary>
+[SuppressMessage(
+    "Design", "CA1001", Justification = "The token source has no timer, and a source may use its token for any time.")]
 internal abstract class Stage(Clock clock)
 {
     /// <summary>The values that an operator keeps for a slow consumer, unless it says otherwise.</summary>
@@ -24,7 +28,10 @@ internal abstract class Stage(Clock clock)
 
     protected bool IsStopped => _stopped;
 
-    /// <summary>Gives the sources a moment to run their <c>finally</c> blocks. One that ignores its token must not hang the consumer.</summary>
+    /// <summary>
+    /// Gives the sources a moment to run their <c>finally</c> blocks.
+    /// A source that ignores its token must not hang the consumer.
+    /// </summary>
     public async Task WaitForSourcesAsync()
     {
         Task pumps;
@@ -38,26 +45,33 @@ internal abstract class Stage(Clock clock)
             using IDisposable? tracked = clock.Tracker?.BeginCall("the disposal of an operator's source");
             var waited = clock.NewPromise<bool>();
 
-            // This method must not go on by way of the thread pool, where a tracking clock would lose the consumer.
+            // This method must not resume on the thread pool, where a tracking clock would lose sight of the consumer.
             Task grace = pumps.WaitAsync(DisposalGrace, TimeProvider.System);
             grace.Forget();
-            grace.ConfigureAwait(false).GetAwaiter().OnCompleted(() => clock.Complete(static waited => waited.TrySetResult(true), waited));
+            grace.ConfigureAwait(false).GetAwaiter()
+                .OnCompleted(() => clock.Complete(static waited => waited.TrySetResult(true), waited));
             await waited.Task.ConfigureAwait(false);
         }
     }
 
-    /// <summary>Null if there is room for another value; else a task after which to ask again. Under the lock.</summary>
+    /// <summary>Null if there is room for another value; else a task after which to ask again.</summary>
     protected abstract Task? WaitForRoom();
 
-    /// <summary>How many values may be taken from a channel in one go, given that there is room. Under the lock.</summary>
-    /// <remarks>A burst that is in hand is lost if the operator ends meanwhile, as at a timeout or a cancel.</remarks>
+    /// <summary>How many values may be taken from a channel in one burst, given that there is room.</summary>
+    /// <remarks>
+    /// A burst that has been taken is lost if the operator ends meanwhile, as at a timeout or a cancel.
+    /// </remarks>
     protected virtual int CountRoom() => 1;
 
-    /// <summary>Starts reading a source. The callbacks run under the lock, and never after <see cref="StopReading"/>.</summary>
+    /// <summary>
+    /// Starts reading a source. The callbacks run under the lock, and never after <see cref="StopReading"/>.
+    /// </summary>
     protected void Read<T>(Source<T> source, Action<T> onValue, Action<Exception?> onEnd) =>
         ReadInBursts(source, values => values.ForEach(onValue), onEnd);
 
-    /// <summary>As <see cref="Read"/>, but values that were waiting in a channel come together, up to <see cref="CountRoom"/>.</summary>
+    /// <summary>
+    /// As <see cref="Read"/>, but values that were waiting in a channel come together, up to <see cref="CountRoom"/>.
+    /// </summary>
     protected void ReadInBursts<T>(Source<T> source, Action<List<T>> onValues, Action<Exception?> onEnd)
     {
         Task pump = clock.Start(() => PumpAsync(source, onValues, onEnd));
@@ -67,9 +81,9 @@ internal abstract class Stage(Clock clock)
         }
     }
 
-    /// <summary>Under the lock.</summary>
     protected void StopReading()
     {
+        Debug.Assert(Lock.IsHeldByCurrentThread);
         _stopped = true;
         clock.Cancel(_stop);
     }
@@ -79,7 +93,10 @@ internal abstract class Stage(Clock clock)
         Exception? failure = null;
         try
         {
-            await (source.Reader is null ? PumpSequenceAsync(source.Sequence!, onValues) : PumpChannelAsync(source.Reader, onValues)).ConfigureAwait(clock.IsTracked);
+            Task pump = source.Reader is null
+                ? PumpSequenceAsync(source.Sequence!, onValues)
+                : PumpChannelAsync(source.Reader, onValues);
+            await pump.ConfigureAwait(clock.IsTracked);
         }
         catch (Exception error)
         {
@@ -125,7 +142,7 @@ internal abstract class Stage(Clock clock)
         }
         finally
         {
-            // Also when the reader throws, so that the values before the error are not lost.
+            // Push even if the reader throws, so that the values before the error are not lost.
             if (burst.Count > 0)
             {
                 Push(onValues, burst);
@@ -142,12 +159,14 @@ internal abstract class Stage(Clock clock)
         IAsyncEnumerator<T> values = sequence.GetAsyncEnumerator(_stop.Token);
         await using (values.ConfigureAwait(clock.IsTracked))
         {
-            for (int count = 1; await FindRoomAsync().ConfigureAwait(clock.IsTracked) > 0 && await values.MoveNextAsync().ConfigureAwait(clock.IsTracked); count++)
+            int count = 0;
+            while (await FindRoomAsync().ConfigureAwait(clock.IsTracked) > 0
+                && await values.MoveNextAsync().ConfigureAwait(clock.IsTracked))
             {
                 one.Add(values.Current);
                 Push(onValues, one);
                 one.Clear();
-                if (count % ValuesPerYield == 0)
+                if (++count % ValuesPerYield == 0)
                 {
                     await clock.Yield();
                 }
@@ -155,7 +174,7 @@ internal abstract class Stage(Clock clock)
         }
     }
 
-    /// <returns>How many values to take, or 0 once it has stopped.</returns>
+    /// <returns>How many values to take, or 0 once the operator has stopped.</returns>
     private async ValueTask<int> FindRoomAsync()
     {
         while (true)

@@ -1,17 +1,17 @@
 namespace Polling;
 
-internal sealed class ThrottleOperator<T>(Source<T> source, TimeProvider? timeProvider, long interval, bool latest) : TimedOperator<T>(source, timeProvider)
+internal sealed class ThrottleOperator<T>(Source<T> source, TimeProvider? timeProvider, long interval, bool latest)
+    : TimedOperator<T>(source, timeProvider)
 {
     private bool _isWindowOpen;
     private T? _held;
     private bool _isHolding;
 
-    // The source's last value so far, which is owed at the end. When the first value is held, the two differ.
+    // The source's last value so far, which is sent at the end if it has not been. It differs from the held value when
+    // a window holds its first value.
     private T? _last;
     private bool _isLastUnsent;
     private bool _isLastHeld;
-
-    protected override int CountRoom() => RoomInOutput;
 
     protected override void OnValue(T value, long now)
     {

@@ -2,7 +2,10 @@ using System.Diagnostics.CodeAnalysis;
 
 namespace Polling;
 
-/// <summary>An operator with one source and one reused timer. A subclass is a state machine on instants, with no thread or timer in sight.</summary>
+/// <summary>
+/// An operator with one source and one reused timer.
+/// A subclass is a state machine that is told the time, and uses no thread or timer.
+/// </summary>
 [SuppressMessage("Design", "CA1001", Justification = "End releases the alarm, however the operator ends.")]
 internal abstract class TimedOperator<T> : Operator<T>
 {
@@ -20,17 +23,20 @@ internal abstract class TimedOperator<T> : Operator<T>
     /// <summary>When <see cref="OnDue"/> is next needed.</summary>
     protected long Due { get; set; } = Ticks.Never;
 
-    /// <summary>Whether what is due happens before a value that arrives at the same instant, or after a timer that is late.</summary>
+    /// <summary>
+    /// Whether work that is due is done before a new value is handled.
+    /// It matters when the two come at the same instant, or the timer is late.
+    /// </summary>
     protected virtual bool IsDueBeforeValues => true;
-
-    /// <summary>The burst that the output can take, if each value leads to one there at most.</summary>
-    protected int RoomInOutput => Math.Max(1, Buffer - Output.Count);
 
     protected abstract void OnValue(T value, long now);
 
     protected abstract void OnDue(long now);
 
     protected abstract void OnSourceEnd(Exception? error);
+
+    // Each value leads to at most one in the output, so a burst may be as large as the room there.
+    protected override int CountRoom() => Math.Max(1, Buffer - Output.Count);
 
     protected override void Start() => ReadInBursts(
         Source,
@@ -82,7 +88,7 @@ internal abstract class TimedOperator<T> : Operator<T>
         }
     }
 
-    // On the timer's thread if possible, so that a plain FakeTimeProvider.Advance has its effect before it returns.
+    // Tick on the timer's thread if possible, so that a plain FakeTimeProvider.Advance takes effect before it returns.
     private void OnAlarm()
     {
         if (Lock.IsHeldByCurrentThread || !Lock.TryEnter())

@@ -1,10 +1,11 @@
 namespace Polling;
 
-internal sealed class TimeoutOperator<T>(Source<T> source, TimeProvider? timeProvider, long gap) : TimedOperator<T>(source, timeProvider)
+internal sealed class TimeoutOperator<T>(Source<T> source, TimeProvider? timeProvider, long gap)
+    : TimedOperator<T>(source, timeProvider)
 {
     private bool _isListening;
 
-    // A value in hand shows that the source is alive, however late this process is in looking.
+    // A value that has arrived shows that the source is alive, however late this process is in reading it.
     protected override bool IsDueBeforeValues => false;
 
     protected override void Start()
@@ -24,6 +25,9 @@ internal sealed class TimeoutOperator<T>(Source<T> source, TimeProvider? timePro
         Listen(room is null);
         return room;
     }
+
+    // Take no bursts, since a timeout would lose the values that have been taken.
+    protected override int CountRoom() => 1;
 
     protected override void OnValue(T value, long now)
     {
