@@ -4,9 +4,9 @@ using Microsoft.Extensions.Options;
 namespace Polling.Hosting;
 
 /// <summary>
-/// The sections under <c>Polling:Jobs</c> or <c>Polling:Remotes</c>, and whose each is. The name of an environment
-/// variable may have only letters, digits and underscores in a shell or on App Service, so <c>video_encode</c> also
-/// names <c>video.encode</c>.
+/// The sections under <c>Polling:Jobs</c> or <c>Polling:Remotes</c>, and the job or remote that each is for.
+/// The name of an environment variable may have only letters, digits and underscores in a shell or on App Service,
+/// so <c>video_encode</c> also names <c>video.encode</c>.
 /// </summary>
 /// <param name="configuration">The host's configuration, if it has any.</param>
 /// <param name="group">"Jobs" or "Remotes".</param>
@@ -14,15 +14,18 @@ namespace Polling.Hosting;
 internal sealed class NamedSections<TOptions>(
     IConfiguration? configuration, string group, IReadOnlyCollection<string> names)
 {
-    public string Path { get; } = ConfigurationPath.Combine(OptionsReader.Root, group);
+    private readonly string _path = ConfigurationPath.Combine(OptionsReader.Root, group);
 
-    public IConfigurationSection[] All => [.. configuration?.GetSection(Path).GetChildren() ?? []];
+    public IConfigurationSection[] All => [.. configuration?.GetSection(_path).GetChildren() ?? []];
+
+    /// <summary>"job" or "remote".</summary>
+    private string Noun => group.TrimEnd('s').ToLowerInvariant();
 
     public static OptionsValidationException Error(string name, params IEnumerable<string> problems) =>
         new(name, typeof(TOptions), problems);
 
     /// <summary>The name that a section is for, if any.</summary>
-    /// <exception cref="OptionsValidationException">It could be for several.</exception>
+    /// <exception cref="OptionsValidationException">The section could be for several names.</exception>
     public string? OwnerOf(IConfigurationSection section)
     {
         if (names.FirstOrDefault(name => name.Equals(section.Key, StringComparison.OrdinalIgnoreCase)) is { } exact)
@@ -35,18 +38,24 @@ internal sealed class NamedSections<TOptions>(
         if (matches.Length > 1)
         {
             string candidates = string.Join(", ", matches.Select(name => $"'{name}'"));
-            throw Error(section.Key, $"{section.Path} could be for any of the {group.ToLowerInvariant()} {candidates}. Rename all but one.");
+            throw Error(
+                section.Key, $"{section.Path} could be for any of the {Noun}s {candidates}. Rename all but one.");
         }
 
         return matches.SingleOrDefault();
     }
 
-    /// <summary>Lays the settings of one name over its options.</summary>
+    /// <summary>Lays the settings of one name over its options, and validates the result.</summary>
     /// <param name="name">The name.</param>
     /// <param name="options">The options that were set in code.</param>
-    /// <param name="setters">What reads each option.</param>
-    /// <returns>A problem for each setting that cannot be read.</returns>
-    public List<string> Apply(string name, TOptions options, Dictionary<string, Action<TOptions, string>> setters)
+    /// <param name="setters">For each option, the code that parses and sets it.</param>
+    /// <param name="findProblem">Says why the options are invalid, or null if they are valid.</param>
+    /// <exception cref="OptionsValidationException">It lists every setting that cannot be read.</exception>
+    public void Apply(
+        string name,
+        TOptions options,
+        Dictionary<string, Action<TOptions, string>> setters,
+        Func<TOptions, string?> findProblem)
     {
         List<string> problems = [];
         foreach (IConfigurationSection setting in SettingsOf(name))
@@ -55,7 +64,8 @@ internal sealed class NamedSections<TOptions>(
             {
                 problems.Add(Spelling.Closest(setting.Key, setters.Keys) is { } meant
                     ? $"{setting.Path} is not an option. Did you mean {meant}?"
-                    : $"{setting.Path} is not an option that configuration can set. Those are {string.Join(", ", setters.Keys)}.");
+                    : $"{setting.Path} is not an option that configuration can set. "
+                        + $"Those are {string.Join(", ", setters.Keys)}.");
                 continue;
             }
 
@@ -70,7 +80,16 @@ internal sealed class NamedSections<TOptions>(
             }
         }
 
-        return problems;
+        if (problems.Count > 0)
+        {
+            throw Error(name, problems);
+        }
+
+        if (findProblem(options) is { } problem)
+        {
+            throw Error(
+                name, $"The options of {Noun} '{name}', from code and from {_path}:{name}, are invalid. {problem}");
+        }
     }
 
     private static string ValueOf(IConfigurationSection setting) => setting.GetChildren().Any()
@@ -80,7 +99,7 @@ internal sealed class NamedSections<TOptions>(
     private static string AsVariable(string name) => string.Concat(name.Select(c => char.IsLetterOrDigit(c) ? c : '_'));
 
     /// <summary>
-    /// The settings under either spelling. One from a later source comes later, so that it overrides.
+    /// The settings under either spelling, in the order of their sources, so that a later source overrides.
     /// </summary>
     private IEnumerable<IConfigurationSection> SettingsOf(string name)
     {

@@ -1,6 +1,7 @@
 using Microsoft.Extensions.Configuration;
 using Microsoft.Extensions.Logging;
 using Microsoft.Extensions.Options;
+using static Polling.Hosting.SettingValue;
 
 namespace Polling.Hosting;
 
@@ -10,23 +11,22 @@ internal sealed record RemoteDefinition(string Name, Action<RemoteOptions> Confi
 /// <summary>Reads <c>Polling:Remotes:name</c>.</summary>
 internal static partial class RemoteOptionsReader
 {
-    public const string Remotes = "Remotes";
-
-    private static readonly Dictionary<string, Action<RemoteOptions, string>> Setters = new(StringComparer.OrdinalIgnoreCase)
+    private static readonly Dictionary<string, Action<RemoteOptions, string>> Setters = new(
+        StringComparer.OrdinalIgnoreCase)
     {
-        [nameof(RemoteOptions.MaxCallsPerSecond)] = (o, text) => o.MaxCallsPerSecond = text.Length == 0 ? null : SettingValue.Number(text),
-        [nameof(RemoteOptions.MaxConcurrentCalls)] = (o, text) => o.MaxConcurrentCalls = text.Length == 0 ? null : SettingValue.Count(text),
-        [nameof(RemoteOptions.MaxActiveJobs)] = (o, text) => o.MaxActiveJobs = text.Length == 0 ? null : SettingValue.Count(text),
-        [nameof(RemoteOptions.PerTenant)] = (o, text) => o.PerTenant = SettingValue.Switch(text),
-        [nameof(RemoteOptions.Adaptive)] = (o, text) => o.Adaptive = SettingValue.Switch(text),
-        [nameof(RemoteOptions.MaxOutage)] = (o, text) => o.MaxOutage = SettingValue.Duration(text),
+        [nameof(RemoteOptions.MaxCallsPerSecond)] = (o, text) => o.MaxCallsPerSecond = OptionalNumber(text),
+        [nameof(RemoteOptions.MaxConcurrentCalls)] = (o, text) => o.MaxConcurrentCalls = OptionalCount(text),
+        [nameof(RemoteOptions.MaxActiveJobs)] = (o, text) => o.MaxActiveJobs = OptionalCount(text),
+        [nameof(RemoteOptions.PerTenant)] = (o, text) => o.PerTenant = Switch(text),
+        [nameof(RemoteOptions.Adaptive)] = (o, text) => o.Adaptive = Switch(text),
+        [nameof(RemoteOptions.MaxOutage)] = (o, text) => o.MaxOutage = Duration(text),
     };
 
     /// <summary>The options of each remote: those from code, with its section laid over them.</summary>
     /// <param name="configuration">The host's configuration, if it has any.</param>
     /// <param name="inUse">The remotes that jobs name.</param>
     /// <param name="definitions">The remotes that code configures.</param>
-    /// <param name="logger">Told of those that no job names.</param>
+    /// <param name="logger">Gets a warning for each remote that no job names.</param>
     /// <exception cref="OptionsValidationException">A setting cannot be read, or is for no remote.</exception>
     public static Dictionary<string, RemoteOptions> Read(
         IConfiguration? configuration,
@@ -35,7 +35,7 @@ internal static partial class RemoteOptionsReader
         ILogger logger)
     {
         string[] names = [.. inUse.Union(definitions.Select(remote => remote.Name), StringComparer.OrdinalIgnoreCase)];
-        var sections = new NamedSections<RemoteOptions>(configuration, Remotes, names);
+        var sections = new NamedSections<RemoteOptions>(configuration, OptionsReader.Remotes, names);
         Array.ForEach(sections.All, section => Check(section, sections, names));
         foreach (string unused in names.Except(inUse, StringComparer.OrdinalIgnoreCase))
         {
@@ -45,26 +45,23 @@ internal static partial class RemoteOptionsReader
         return names.ToDictionary(name => name, name =>
         {
             var options = new RemoteOptions();
-            foreach (RemoteDefinition remote in definitions.Where(remote => remote.Name.Equals(name, StringComparison.OrdinalIgnoreCase)))
+            foreach (var remote in definitions.Where(one => one.Name.Equals(name, StringComparison.OrdinalIgnoreCase)))
             {
                 remote.Configure(options);
             }
 
-            List<string> problems = sections.Apply(name, options, Setters);
-            if (problems.Count == 0 && RemoteSettings.FindProblem(options) is { } problem)
-            {
-                problems.Add($"The options of remote '{name}', from code and from {sections.Path}:{name}, are invalid. {problem}");
-            }
-
-            return problems.Count == 0 ? options : throw NamedSections<RemoteOptions>.Error(name, problems);
+            sections.Apply(name, options, Setters, RemoteSettings.FindProblem);
+            return options;
         });
     }
 
     /// <summary>Whether a section is laid out as <c>Polling:Remotes</c> is.</summary>
-    public static bool HasRemotes(IConfigurationSection section) =>
-        section.GetChildren().SelectMany(remote => remote.GetChildren()).Any(setting => Setters.ContainsKey(setting.Key));
+    public static bool HasRemotes(IConfigurationSection section) => section
+        .GetChildren()
+        .SelectMany(remote => remote.GetChildren())
+        .Any(setting => Setters.ContainsKey(setting.Key));
 
-    // Passed over, it would leave a quota unguarded.
+    // A section that cannot be used is an error, since ignoring it would leave a quota unguarded.
     private static void Check(IConfigurationSection section, NamedSections<RemoteOptions> sections, string[] names)
     {
         if (sections.OwnerOf(section) is null)
@@ -77,11 +74,17 @@ internal static partial class RemoteOptionsReader
 
         if (!string.IsNullOrEmpty(section.Value))
         {
-            string example = $"{section.Path}:{nameof(RemoteOptions.MaxCallsPerSecond)}";
-            throw NamedSections<RemoteOptions>.Error(section.Key, $"{section.Path} is a single value. Set an option under it, such as {example}.");
+            throw NamedSections<RemoteOptions>.Error(
+                section.Key,
+                $"{section.Path} is a single value. "
+                + $"Set an option under it, such as {section.Path}:{nameof(RemoteOptions.MaxCallsPerSecond)}.");
         }
     }
 
-    [LoggerMessage(22, LogLevel.Warning, "Remote {Remote} is configured, but no job has it as its Remote or its name.", EventName = "UnusedRemote")]
+    [LoggerMessage(
+        22,
+        LogLevel.Warning,
+        "Remote {Remote} is configured, but no job has it as its Remote or its name.",
+        EventName = "UnusedRemote")]
     private static partial void LogUnusedRemote(ILogger logger, string remote);
 }

@@ -4,13 +4,10 @@ namespace Polling.Hosting;
 internal static class Spelling
 {
     public static string? Closest(string written, IEnumerable<string> names) => names
-        .Select(name => (Name: name, Distance: Distance(written, name)))
-        .Where(candidate => candidate.Distance <= Math.Min(3, candidate.Name.Length / 3))
-        .OrderBy(candidate => candidate.Distance)
-        .Select(candidate => candidate.Name)
-        .FirstOrDefault();
+        .Where(name => Distance(written, name) <= Math.Min(3, name.Length / 3))
+        .MinBy(name => Distance(written, name));
 
-    /// <summary>The letters to add, drop or change, whatever their case.</summary>
+    /// <summary>The Levenshtein distance: how many letters to add, drop or change, ignoring case.</summary>
     public static int Distance(string from, string to)
     {
         int[] row = [.. Enumerable.Range(0, to.Length + 1)];

@@ -4,7 +4,8 @@ namespace Polling.Hosting;
 
 internal sealed class PollingHealthCheck(PollingRunner runner, TimeSpan maxLateness) : IHealthCheck
 {
-    public Task<HealthCheckResult> CheckHealthAsync(HealthCheckContext context, CancellationToken cancellationToken = default) =>
+    public Task<HealthCheckResult> CheckHealthAsync(
+        HealthCheckContext context, CancellationToken cancellationToken = default) =>
         Task.FromResult(Check());
 
     private HealthCheckResult Check()
@@ -17,15 +18,21 @@ internal sealed class PollingHealthCheck(PollingRunner runner, TimeSpan maxLaten
         List<string> problems = [.. runner.Remotes.Where(remote => remote.Down > 0).Select(Describe)];
         if (runner.Lateness is var lateness && lateness > maxLateness)
         {
-            problems.Add($"The runner is {Wording.Duration(lateness)} late. Calls may be blocking the thread pool, or the process may be short of CPU.");
+            problems.Add(
+                $"The runner is {Wording.Duration(lateness)} late. "
+                + "Calls may be blocking the thread pool, or the process may be short of CPU.");
         }
 
-        return problems.Count == 0 ? HealthCheckResult.Healthy() : HealthCheckResult.Degraded(string.Join(' ', problems));
+        return problems.Count == 0
+            ? HealthCheckResult.Healthy()
+            : HealthCheckResult.Degraded(string.Join(' ', problems));
     }
 
     private static string Describe(RemoteSummary remote)
     {
-        string whose = remote.Down + remote.Slowed + remote.Healthy == 1 ? "" : $" for {Wording.Count(remote.Down, "account")}";
+        string whose = remote.Down + remote.Slowed + remote.Healthy == 1
+            ? ""
+            : $" for {Wording.Count(remote.Down, "account")}";
         string why = remote.Unauthorized > 0 ? " It refuses the credentials." : "";
         return $"Remote '{remote.Name}' is down{whose}.{why}";
     }

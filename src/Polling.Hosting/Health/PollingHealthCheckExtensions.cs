@@ -6,17 +6,28 @@ namespace Microsoft.Extensions.DependencyInjection;
 /// <summary>Adds Polling's health check.</summary>
 public static class PollingHealthCheckExtensions
 {
-    /// <summary>Adds a check that is degraded while a remote is down or the runner is late, and unhealthy while its store is failing. Failed jobs do not count.</summary>
+    /// <summary>
+    /// Adds a check that is degraded while a remote is down or the runner is late, and unhealthy while its store is
+    /// failing. Failed jobs do not count.
+    /// </summary>
     /// <param name="builder">The health checks.</param>
     /// <param name="maxLateness">How long due work may wait for a thread; 5 seconds by default.</param>
     /// <param name="name">The check's name.</param>
     /// <param name="tags">The check's tags.</param>
-    public static IHealthChecksBuilder AddPollingCheck(this IHealthChecksBuilder builder, TimeSpan? maxLateness = null, string name = "polling", IEnumerable<string>? tags = null)
+    public static IHealthChecksBuilder AddPollingCheck(
+        this IHealthChecksBuilder builder,
+        TimeSpan? maxLateness = null,
+        string name = "polling",
+        IEnumerable<string>? tags = null)
     {
         ArgumentNullException.ThrowIfNull(builder);
         TimeSpan limit = maxLateness ?? TimeSpan.FromSeconds(5);
         ArgumentOutOfRangeException.ThrowIfLessThanOrEqual(limit, TimeSpan.Zero, nameof(maxLateness));
         builder.Services.AddPolling();
-        return builder.Add(new HealthCheckRegistration(name, services => new PollingHealthCheck(services.GetRequiredService<JobHost>().Runner, limit), failureStatus: null, tags));
+        return builder.Add(new HealthCheckRegistration(
+            name,
+            services => new PollingHealthCheck(services.GetRequiredService<JobHost>().Runner, limit),
+            failureStatus: null,
+            tags));
     }
 }

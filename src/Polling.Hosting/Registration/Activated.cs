@@ -8,7 +8,8 @@ namespace Polling.Hosting;
 internal static class Activated<[DynamicallyAccessedMembers(DynamicallyAccessedMemberTypes.PublicConstructors)] T>
     where T : class
 {
-    // Under a key, so that it hides no registration of the user's; in the container, so that the scope disposes it.
+    // The fallback has a key so that it hides no registration of the user's. It is registered at all so that the scope
+    // disposes the instance.
     private static readonly object Key = new();
 
     private static readonly bool IsDisposable =

@@ -27,7 +27,8 @@ public sealed class JobBuilder<TInput, TResult> : PollingBuilder
     /// </summary>
     /// <param name="interval">The time from one start to the next.</param>
     /// <param name="input">The input of each run.</param>
-    public JobBuilder<TInput, TResult> RunEvery(TimeSpan interval, TInput input) => RunEvery(interval, input, new ScheduleOptions());
+    public JobBuilder<TInput, TResult> RunEvery(TimeSpan interval, TInput input) =>
+        RunEvery(interval, input, new ScheduleOptions());
 
     /// <summary>Starts a run every interval, as <see cref="RunEvery(TimeSpan, TInput)"/> does, with options.</summary>
     /// <param name="interval">The time from one start to the next.</param>
@@ -41,26 +42,39 @@ public sealed class JobBuilder<TInput, TResult> : PollingBuilder
         return this;
     }
 
-    /// <summary>Calls a handler, resolved from a fresh scope, after each run has finished. Its failure is logged and stops nothing.</summary>
+    /// <summary>
+    /// Calls a handler, resolved from a fresh scope, after each run has finished.
+    /// Its failure is logged and stops nothing.
+    /// </summary>
     /// <typeparam name="THandler">The handler's class.</typeparam>
-    public JobBuilder<TInput, TResult> OnFinished<[DynamicallyAccessedMembers(DynamicallyAccessedMemberTypes.PublicConstructors)] THandler>()
+    public JobBuilder<TInput, TResult> OnFinished<
+        [DynamicallyAccessedMembers(DynamicallyAccessedMemberTypes.PublicConstructors)] THandler>()
         where THandler : class, IJobFinishedHandler<TInput, TResult>
     {
         Activated<THandler>.AddFallback(Services);
-        return OnFinished(static (services, input, final, token) => Activated<THandler>.Resolve(services).OnFinishedAsync(input, final, token));
+        return OnFinished(static (services, input, final, token) =>
+            Activated<THandler>.Resolve(services).OnFinishedAsync(input, final, token));
     }
 
     /// <summary>Calls a delegate after each run has finished. Its failure is logged and stops nothing.</summary>
-    /// <param name="handler">Gets a fresh scope, the final update, and a token that is canceled when shutdown can wait no longer.</param>
-    public JobBuilder<TInput, TResult> OnFinished(Func<IServiceProvider, JobUpdate<TResult>, CancellationToken, Task> handler)
+    /// <param name="handler">
+    /// Gets a fresh scope, the final update, and a token that is canceled when shutdown can wait no longer.
+    /// </param>
+    public JobBuilder<TInput, TResult> OnFinished(
+        Func<IServiceProvider, JobUpdate<TResult>, CancellationToken, Task> handler)
     {
         ArgumentNullException.ThrowIfNull(handler);
         return OnFinished((services, _, final, token) => handler(services, final, token));
     }
 
-    /// <summary>Calls a delegate, with the run's input, after each run has finished. Its failure is logged and stops nothing.</summary>
-    /// <param name="handler">Gets a fresh scope, the input, the final update, and a token that is canceled when shutdown can wait no longer.</param>
-    public JobBuilder<TInput, TResult> OnFinished(Func<IServiceProvider, TInput, JobUpdate<TResult>, CancellationToken, Task> handler)
+    /// <summary>
+    /// Calls a delegate, with the run's input, after each run has finished. Its failure is logged and stops nothing.
+    /// </summary>
+    /// <param name="handler">
+    /// Gets a fresh scope, the input, the final update, and a token that is canceled when shutdown can wait no longer.
+    /// </param>
+    public JobBuilder<TInput, TResult> OnFinished(
+        Func<IServiceProvider, TInput, JobUpdate<TResult>, CancellationToken, Task> handler)
     {
         ArgumentNullException.ThrowIfNull(handler);
         _job.Handlers.Add(handler);

@@ -13,16 +13,20 @@ public class PollingBuilder
     public IServiceCollection Services { get; }
 
     /// <summary>
-    /// Registers a job. Inject <see cref="IJobClient{TInput, TResult}"/> to use it, or take that as a keyed service by name.
-    /// The job is resolved from a fresh scope for each call; if it is not a registered service, it is constructed from that scope.
+    /// Registers a job. Inject <see cref="IJobClient{TInput, TResult}"/> to use it, or take that as a keyed service by
+    /// name. The job is resolved from a fresh scope for each call; if it is not a registered service, it is constructed
+    /// from that scope.
     /// </summary>
     /// <typeparam name="TJob">The job's class.</typeparam>
     /// <typeparam name="TInput">What a run is started with.</typeparam>
     /// <typeparam name="TResult">What a run produces.</typeparam>
-    /// <param name="name">The job's name: its service key, and its configuration section under <c>Polling:Jobs</c>.</param>
+    /// <param name="name">
+    /// The job's name: its service key, and its configuration section under <c>Polling:Jobs</c>.
+    /// </param>
     /// <param name="configure">Sets the options. Configuration overrides them.</param>
     /// <exception cref="ArgumentException">The name is taken, or cannot be a configuration key.</exception>
-    public JobBuilder<TInput, TResult> AddJob<[DynamicallyAccessedMembers(DynamicallyAccessedMemberTypes.PublicConstructors)] TJob, TInput, TResult>(
+    public JobBuilder<TInput, TResult> AddJob<
+        [DynamicallyAccessedMembers(DynamicallyAccessedMemberTypes.PublicConstructors)] TJob, TInput, TResult>(
         string name, Action<PollingOptions>? configure = null)
         where TJob : class, IPollingJob<TInput, TResult>
     {
@@ -34,32 +38,40 @@ public class PollingBuilder
     /// <summary>Registers a job that a factory makes, such as one from lambdas or a chain.</summary>
     /// <typeparam name="TInput">What a run is started with.</typeparam>
     /// <typeparam name="TResult">What a run produces.</typeparam>
-    /// <param name="name">The job's name: its service key, and its configuration section under <c>Polling:Jobs</c>.</param>
+    /// <param name="name">
+    /// The job's name: its service key, and its configuration section under <c>Polling:Jobs</c>.
+    /// </param>
     /// <param name="factory">Gives the job for one call, from that call's scope.</param>
     /// <param name="configure">Sets the options. Configuration overrides them.</param>
     /// <exception cref="ArgumentException">The name is taken, or cannot be a configuration key.</exception>
     public JobBuilder<TInput, TResult> AddJob<TInput, TResult>(
-        string name, Func<IServiceProvider, IPollingJob<TInput, TResult>> factory, Action<PollingOptions>? configure = null)
+        string name,
+        Func<IServiceProvider, IPollingJob<TInput, TResult>> factory,
+        Action<PollingOptions>? configure = null)
     {
         ThrowIfNoSectionName(name, "job");
         ArgumentNullException.ThrowIfNull(factory);
-        if (Services.Any(service => service.ServiceType == typeof(JobDefinition)
-            && string.Equals(((JobDefinition)service.ImplementationInstance!).Name, name, StringComparison.OrdinalIgnoreCase)))
+        if (Registered<JobDefinition>().Any(job => job.Name.Equals(name, StringComparison.OrdinalIgnoreCase)))
         {
-            throw new ArgumentException($"A job named '{name}' is registered already. Give each job its own name.", nameof(name));
+            throw new ArgumentException(
+                $"A job named '{name}' is registered already. Give each job its own name.", nameof(name));
         }
 
         var definition = new JobDefinition<TInput, TResult>(name, factory, configure);
         Services.AddSingleton<JobDefinition>(definition);
         Services.AddKeyedSingleton(name, (services, _) => services.GetRequiredService<JobHost>().ClientOf(definition));
 
-        // For the web routes, which must know how long runs are kept. The runner has its own copy.
-        Services.TryAddKeyedSingleton(name, (services, _) => services.GetRequiredService<JobHost>().OptionsOf(definition));
-        Services.TryAddSingleton(static services => services.GetRequiredService<JobHost>().OnlyClient<TInput, TResult>());
+        // The web routes read these options to learn how long runs are kept. The runner has its own copy.
+        Services.TryAddKeyedSingleton(
+            name, (services, _) => services.GetRequiredService<JobHost>().OptionsOf(definition));
+        Services.TryAddSingleton(
+            static services => services.GetRequiredService<JobHost>().OnlyClient<TInput, TResult>());
         return new JobBuilder<TInput, TResult>(Services, definition);
     }
 
-    /// <summary>Sets the options that every job starts from. It may be called before or after the jobs are added.</summary>
+    /// <summary>
+    /// Sets the options that every job starts from. It may be called before or after the jobs are added.
+    /// </summary>
     /// <param name="configure">Sets the options. A job's own, and configuration, override them.</param>
     public PollingBuilder ConfigureDefaults(Action<PollingOptions> configure)
     {
@@ -68,7 +80,9 @@ public class PollingBuilder
         return this;
     }
 
-    /// <summary>Sets the options of a remote, the service that jobs call. It may be called before or after its jobs are added.</summary>
+    /// <summary>
+    /// Sets the options of a remote, the service that jobs call. It may be called before or after its jobs are added.
+    /// </summary>
     /// <param name="name">
     /// What its jobs have as <see cref="PollingOptions.Remote"/>, or the name of a job that has none.
     /// It is also its configuration section under <c>Polling:Remotes</c>.
@@ -83,7 +97,9 @@ public class PollingBuilder
         return this;
     }
 
-    /// <summary>Keeps every job in a store of your own, or in an <see cref="InMemoryJobStore"/> for a test of a restart.</summary>
+    /// <summary>
+    /// Keeps every job in a store of your own, or in an <see cref="InMemoryJobStore"/> for a test of a restart.
+    /// </summary>
     /// <param name="store">Gives the store. Register it as a service if the container should dispose it.</param>
     /// <param name="options">How inputs and results are serialized.</param>
     /// <exception cref="InvalidOperationException">Another store has been chosen.</exception>
@@ -96,21 +112,28 @@ public class PollingBuilder
 
     internal PollingBuilder Use(BackEnd backEnd)
     {
-        if (Services.LastOrDefault(service => service.ServiceType == typeof(BackEnd))?.ImplementationInstance is BackEnd chosen && chosen.Description != backEnd.Description)
+        if (Registered<BackEnd>().LastOrDefault() is { } chosen && chosen.Description != backEnd.Description)
         {
-            throw new InvalidOperationException($"The jobs are kept in {chosen.Description} already, so they cannot be kept in {backEnd.Description} too. Choose one.");
+            throw new InvalidOperationException(
+                $"The jobs are kept in {chosen.Description} already, "
+                + $"so they cannot be kept in {backEnd.Description} too. Choose one.");
         }
 
         Services.AddSingleton(backEnd);
         return this;
     }
 
+    private IEnumerable<T> Registered<T>() => Services.Select(service => service.ImplementationInstance).OfType<T>();
+
     private static void ThrowIfNoSectionName(string name, string what)
     {
         ArgumentException.ThrowIfNullOrWhiteSpace(name);
         if (name.Contains(':', StringComparison.Ordinal))
         {
-            throw new ArgumentException($"The {what} name '{name}' has a colon, which would split its configuration section. Use another character.", nameof(name));
+            throw new ArgumentException(
+                $"The {what} name '{name}' has a colon, which would split its configuration section. "
+                + "Use another character.",
+                nameof(name));
         }
     }
 }

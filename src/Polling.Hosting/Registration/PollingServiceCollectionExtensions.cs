@@ -7,8 +7,8 @@ namespace Microsoft.Extensions.DependencyInjection;
 public static class PollingServiceCollectionExtensions
 {
     /// <summary>
-    /// Adds the runner, its <see cref="Polling.IJobAdmin"/> and the service that stops it with the host. The clock is the <see cref="TimeProvider"/> service, else the system's.
-    /// It may be called many times.
+    /// Adds the runner, its <see cref="Polling.IJobAdmin"/> and the service that stops it with the host.
+    /// The clock is the <see cref="TimeProvider"/> service, else the system's. This method may be called many times.
     /// </summary>
     /// <param name="services">The host's services.</param>
     /// <returns>The builder on which jobs are registered.</returns>

@@ -3,7 +3,7 @@ using Microsoft.Extensions.Logging;
 
 namespace Polling.Hosting;
 
-/// <summary>Runs one job's code in fresh scopes, keeping the container's troubles apart from the job's.</summary>
+/// <summary>Runs one job's code in fresh scopes, and keeps the container's errors apart from the job's.</summary>
 internal sealed class CallScopes(string jobName, IServiceScopeFactory scopes, JobHost host)
 {
     public string JobName => jobName;
@@ -20,22 +20,18 @@ internal sealed class CallScopes(string jobName, IServiceScopeFactory scopes, Jo
             if (hasCallThrown && IsContainerDisposed())
             {
                 // The host is being disposed without a stop, and has not reached the runner yet.
-                // Ending the runs first keeps this error from being saved as a job's failure.
+                // Ending the runs first keeps this error from being saved as a run's failure.
                 host.Dispose();
             }
 
-            if (scope is IAsyncDisposable asynchronous)
+            if (scope is IServiceScope opened)
             {
-                await asynchronous.DisposeAsync().ConfigureAwait(host.Clock.IsTracked);
-            }
-            else
-            {
-                scope?.Dispose();
+                await new AsyncServiceScope(opened).DisposeAsync().ConfigureAwait(host.Clock.IsTracked);
             }
         }
         catch (Exception error)
         {
-            // Thrown on, it would replace the call's answer and lose a ticket.
+            // If this error were rethrown, it would replace the call's answer and lose a ticket.
             Log.DisposalFailed(host.Logger, jobName, error);
         }
     }

@@ -14,14 +14,16 @@ internal sealed class PollingService(JobHost host) : BackgroundService, IHostedL
     {
         await host.Runner.ResumeAsync(cancellationToken).ConfigureAwait(false);
 
-        // Here, since ExecuteAsync is queued to the thread pool: a test could advance its clock before the first tick was set.
+        // Start the schedules here and not in ExecuteAsync, which is queued to the thread pool. Otherwise a test could
+        // advance its clock before the first tick was set.
         _schedules = Task.WhenAll(host.Jobs.SelectMany(job => job.RunSchedules(host, _stopping.Token)));
         await base.StartAsync(cancellationToken).ConfigureAwait(false);
     }
 
     public Task StartedAsync(CancellationToken cancellationToken) => Task.CompletedTask;
 
-    // Before any service's StopAsync: a service that awaits a job is released, and what the remote cancels need is still up.
+    // The host calls this before any service's StopAsync. So a service that awaits a run is released, and the services
+    // that the remote cancels need are still up.
     public Task StoppingAsync(CancellationToken cancellationToken)
     {
         _stopping.Cancel();

@@ -1,14 +1,18 @@
+using System.Diagnostics;
 using Microsoft.Extensions.DependencyInjection;
 
 namespace Polling.Hosting;
 
-/// <summary>Resolves the real job from a fresh scope for each call, so that a run of an hour holds no service meanwhile.</summary>
-internal sealed class ScopedJob<TInput, TResult>(CallScopes scopes, Func<IServiceProvider, IPollingJob<TInput, TResult>> factory)
+/// <summary>
+/// Resolves the real job from a fresh scope for each call, so that a run of an hour holds no service meanwhile.
+/// </summary>
+internal sealed class ScopedJob<TInput, TResult>(
+    CallScopes scopes, Func<IServiceProvider, IPollingJob<TInput, TResult>> factory)
     : IPollingJob<TInput, TResult>, IScopedJob<TInput, TResult>, IMayBeChain, IMayPollInBatches<TInput, TResult>
 {
     private volatile Tuple<IChainLayout?>? _chain;
 
-    // It is 0 until the job has been resolved. Each call notes it, so that no scope is made only to ask.
+    // The size is 0 until the job has been resolved. Each call updates it, so that no scope is made only to ask for it.
     private volatile int _maxBatchSize;
     private int _hasReportedSize;
 
@@ -23,20 +27,20 @@ internal sealed class ScopedJob<TInput, TResult>(CallScopes scopes, Func<IServic
 
     public ValueTask CloseAsync(IDisposable? scope, bool hasCallThrown) => scopes.CloseAsync(scope, hasCallThrown);
 
-    // The engine makes creates and polls through Open. These two complete the interface, with the same effect.
-    public ValueTask<PollOutcome<TResult>> CreateAsync(PollContext<TInput> context, CancellationToken cancellationToken) =>
-        scopes.RunAsync(
-            static (services, call) => call.Job.Resolve(services).CreateAsync(call.context, call.cancellationToken),
-            (Job: this, context, cancellationToken));
+    // The engine makes creates and polls on the job that Open returns, so it never calls these two.
+    public ValueTask<PollOutcome<TResult>> CreateAsync(
+        PollContext<TInput> context, CancellationToken cancellationToken) =>
+        throw new UnreachableException();
 
-    public ValueTask<PollOutcome<TResult>> PollAsync(PollContext<TInput> context, CancellationToken cancellationToken) =>
-        scopes.RunAsync(
-            static (services, call) => call.Job.Resolve(services).PollAsync(call.context, call.cancellationToken),
-            (Job: this, context, cancellationToken));
+    public ValueTask<PollOutcome<TResult>> PollAsync(
+        PollContext<TInput> context, CancellationToken cancellationToken) =>
+        throw new UnreachableException();
 
-    public ValueTask<PollOutcome<TResult>?[]> PollBatchAsync(PollContext<TInput>[] runs, CancellationToken cancellationToken) =>
+    public ValueTask<PollOutcome<TResult>?[]> PollBatchAsync(
+        PollContext<TInput>[] runs, CancellationToken cancellationToken) =>
         scopes.RunAsync(
-            static (services, call) => Batching.PollBatchAsync(call.Job.Resolve(services), call.runs, call.cancellationToken),
+            static (services, call) =>
+                Batching.PollBatchAsync(call.Job.Resolve(services), call.runs, call.cancellationToken),
             (Job: this, runs, cancellationToken));
 
     public ValueTask CancelAsync(PollContext<TInput> context, CancellationToken cancellationToken)
@@ -49,7 +53,8 @@ internal sealed class ScopedJob<TInput, TResult>(CallScopes scopes, Func<IServic
             return cancel.AsTask();
         });
 
-        // With no cancel, only the scope's disposal can be left. To wait for it would make the cancel look sent.
+        // If the job has no cancel, only the scope's disposal can be left. Waiting for that would make it look as if a
+        // cancel had been sent.
         return hasNoCancel ? NoCancel.Result : new(scoped);
     }
 
@@ -67,7 +72,8 @@ internal sealed class ScopedJob<TInput, TResult>(CallScopes scopes, Func<IServic
             Log.BatchSizeInvalid(scopes.Logger, scopes.JobName, size);
         }
 
-        // Calls on every core come through here, and a write would take the field from the others' caches.
+        // Write only on a change. Calls on every core come through here, and a write would evict the field from the
+        // other cores' caches.
         if (_maxBatchSize != Math.Max(1, size))
         {
             _maxBatchSize = Math.Max(1, size);
