@@ -2,22 +2,25 @@ using System.Runtime;
 
 namespace Polling.Testing;
 
-/// <summary>Notices, in real time, that a timeline has stalled. The timeline's lock guards it.</summary>
+/// <summary>Notices, in real time, that a timeline has stalled.</summary>
 /// <remarks>
-/// A slow machine must not look like a call that hangs. So it counts beats instead of measuring time, which leaves out a pause of the whole process,
-/// and a beat counts for less while the work may only be short of a processor.
+/// A slow machine must not look like a call that hangs. So the watchdog counts beats instead of measuring time, which
+/// leaves out a pause of the whole process. And a beat counts for less while the work may only be short of a processor.
 /// </remarks>
 internal sealed class Watchdog(Action beat)
 {
     private const int BeatsPerGrace = 10;
 
-    /// <summary>How many graces are allowed while the process is at work. It may be other tests' work, or a call that spins for good.</summary>
-    private const int Stretch = 5;
+    /// <summary>
+    /// How many times longer the grace is while the process is busy.
+    /// It is finite, since the work may be another test's, or a call that spins for good.
+    /// </summary>
+    private const int BusyFactor = 5;
 
     private ITimer? _timer;
     private Thread? _stepping;
     private long _compiledMethods;
-    private int _quiet;
+    private int _quietBeats;
 
     public void Start(TimeSpan grace)
     {
@@ -32,25 +35,32 @@ internal sealed class Watchdog(Action beat)
     {
         _timer?.Dispose();
         _timer = null;
-        _quiet = 0;
+        _quietBeats = 0;
     }
 
     /// <param name="stepping">The thread that now runs a step of the timeline, if any does.</param>
-    public void OnProgress(Thread? stepping) => (_quiet, _stepping) = (0, stepping);
+    public void OnProgress(Thread? stepping)
+    {
+        _quietBeats = 0;
+        _stepping = stepping;
+    }
 
     /// <summary>Counts a beat.</summary>
     /// <returns>Whether the grace has passed with no progress.</returns>
     public bool HasStalled()
     {
-        _quiet += IsProcessAtWork() ? 1 : Stretch;
-        return _quiet > BeatsPerGrace * Stretch;
+        _quietBeats += IsProcessAtWork() ? 1 : BusyFactor;
+        return _quietBeats > BeatsPerGrace * BusyFactor;
     }
 
-    // A call that has left the stepping thread cannot be seen, but it is slow mostly while it is being compiled or waits for a pool thread.
+    // A call that has left the stepping thread cannot be seen. But when such a call is slow, it is mostly being
+    // compiled or waiting for a pool thread.
     private bool IsProcessAtWork()
     {
         long before = _compiledMethods;
         _compiledMethods = JitInfo.GetCompiledMethodCount();
-        return _stepping?.ThreadState.HasFlag(ThreadState.WaitSleepJoin) == false || _compiledMethods != before || ThreadPool.PendingWorkItemCount > 0;
+        return _stepping?.ThreadState.HasFlag(ThreadState.WaitSleepJoin) == false
+            || _compiledMethods != before
+            || ThreadPool.PendingWorkItemCount > 0;
     }
 }

@@ -1,8 +1,12 @@
 namespace Polling;
 
-internal sealed class DelayOperator<T>(Source<T> source, TimeProvider? timeProvider, long delay) : TimedOperator<T>(source, timeProvider)
+internal sealed class DelayOperator<T>(Source<T> source, TimeProvider? timeProvider, long delay)
+    : TimedOperator<T>(source, timeProvider)
 {
-    /// <summary>Larger than the others' buffers, since it must hold all that arrives within the delay even for a fast consumer.</summary>
+    /// <summary>
+    /// This is larger than other operators' buffers, since it must hold all that arrives within the delay, even for a
+    /// fast consumer.
+    /// </summary>
     private const int Capacity = 10_000;
 
     private readonly Queue<(T Value, long Due)> _held = new();
@@ -16,23 +20,23 @@ internal sealed class DelayOperator<T>(Source<T> source, TimeProvider? timeProvi
     protected override void OnValue(T value, long now)
     {
         _held.Enqueue((value, Ticks.Add(now, delay)));
-        Plan();
+        UpdateDue();
     }
 
     protected override void OnDue(long now)
     {
         Output.TryWrite(_held.Dequeue().Value);
-        Plan();
+        UpdateDue();
     }
 
     protected override void OnSourceEnd(Exception? error)
     {
         (_hasSourceEnded, _sourceError) = (true, error);
-        Plan();
+        UpdateDue();
         Arm();
     }
 
-    private void Plan()
+    private void UpdateDue()
     {
         if (_held.TryPeek(out var next))
         {
