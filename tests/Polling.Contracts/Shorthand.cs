@@ -43,6 +43,19 @@ public static class Shorthand
     public static Task<JobUpdate<T>> UntilWaitingAsync<T>(this JobHandle<T> handle, int polls = 0) =>
         handle.UntilAsync(update => update.State == JobState.Waiting && update.Polls == polls);
 
+    /// <summary>Waits, in real time, for something that a cluster does in the background.</summary>
+    public static async Task EventuallyAsync(Func<Task<bool>> condition)
+    {
+        using var patience = new CancellationTokenSource(Patience);
+        using var timer = new PeriodicTimer(Ms(20));
+        while (!await condition())
+        {
+            await timer.WaitForNextTickAsync(patience.Token);
+        }
+    }
+
+    public static Task EventuallyAsync(Func<bool> condition) => EventuallyAsync(() => Task.FromResult(condition()));
+
     public static Task<List<T>> ToListAsync<T>(this ChannelReader<T> reader) => reader.ReadAllAsync().ToListAsync().AsTask().WaitAsync(Patience);
 
     public static List<T> Drain<T>(this ChannelReader<T> reader)

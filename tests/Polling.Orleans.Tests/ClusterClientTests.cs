@@ -16,5 +16,5 @@ public sealed class ClusterClientTests : ClientContract
         return Cluster.Client<string, string>(0);
     }
 
-    protected override Task StopBackEndAsync() => Cluster.DisposeAsync().AsTask();
+    protected override Task StopBackEndAsync() => Cluster.StopAllAsync();
 }

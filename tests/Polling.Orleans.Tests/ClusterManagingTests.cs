@@ -29,5 +29,5 @@ public sealed class ClusterManagingTests : ManagingContract, IAsyncLifetime
         return clients[1];
     }
 
-    protected override Task StopBackEndAsync() => Cluster.DisposeAsync().AsTask();
+    protected override Task StopBackEndAsync() => Cluster.StopAllAsync();
 }

@@ -84,11 +84,11 @@ public sealed class ClusterRaceTests : ClusterTest
         await first.CancelAsync();
         for (int move = 1; move <= moves; move++)
         {
-            SiloAddress next = Cluster.Silos.Silos.First(silo => Calls.Items.All(call => call.Silo != silo.Name)).SiloAddress;
+            SiloAddress next = Cluster.Silos.Silos.First(silo => Calls.Items.All(call => call.Replica != Cluster.NumberOf(silo.Name))).SiloAddress;
             RequestContext.Set(IPlacementDirector.PlacementHintKey, next);
             await Cluster.Grains.GetGrain<IJobGrain>(first.Id).AsReference<IGrainManagementExtension>().MigrateOnIdle();
             RequestContext.Clear();
-            await AdvanceUntilAsync(() => Calls.Items.DistinctBy(call => call.Silo).Count() > move);
+            await AdvanceUntilAsync(() => Calls.Items.DistinctBy(call => call.Replica).Count() > move);
         }
 
         JobHandle<Report> retry = await Client(0).RetryAsync(first.Id);
@@ -97,49 +97,5 @@ public sealed class ClusterRaceTests : ClusterTest
         await Clock.AdvanceAsync(Sec(120));
 
         Assert.DoesNotContain(Calls.Items, call => call.Input == "sent");
-    }
-
-    [Fact]
-    public async Task A_cancel_that_is_owed_outlives_its_deleted_run_and_its_silo_and_then_leaves_nothing()
-    {
-        await Cluster.StartAsync(2, (polling, silo) => polling.AddJob("job", services => PollingJob.Create<Report, Report>(
-            _ => Poll.Started("t"),
-            _ => Poll.Pending(),
-            context =>
-            {
-                bool isUp = IsDone;
-                Calls.Report((silo, CallKind.Cancel, isUp ? $"sent for {context.JobId}" : "failed"));
-                _ = isUp ? 0 : throw new IOException();
-            })));
-        JobHandle<Report> run = (await StartJobsAsync(1))[0];
-        await run.CancelAsync();
-
-        Assert.True(await Client(0).DeleteAsync(run.Id));
-        await Cluster.Silos.StopSiloAsync(Cluster.Silos.Silos.Single(silo => silo.Name == Calls.Items[0].Silo));
-        IsDone = true;
-        await AdvanceUntilAsync(() => Calls.Items.Any(call => call.Input != "failed"));
-        await AdvanceUntilAsync(() => Cluster.Reminders.Grains.All(grain => grain.Type.ToString() != JobGrain.TypeName));
-        await Clock.AdvanceAsync(TimeSpan.FromMinutes(11));
-        await TickPagesAsync();
-
-        Assert.Equal($"sent for {run.Id}", Assert.Single(Calls.Items, call => call.Input != "failed").Input);
-        Assert.DoesNotContain(Cluster.Storage.Keys, key => key.StartsWith(JobGrain.TypeName, StringComparison.Ordinal));
-    }
-
-    [Fact]
-    public async Task Deleting_a_run_that_cannot_be_read_frees_its_id()
-    {
-        var options = new StartOptions { Id = "a" };
-        await StartAsync(1);
-        await (await Client(0).StartAsync(new("x"), options)).CancelAsync();
-        await Cluster.DisposeAsync();
-        Cluster.Storage.Put(
-            $"polling.job/{Addresses.Of("job", "a")}",
-            json => json!.Replace("\"input\":\"{", "\"isPending\":true,\"input\":\"[", StringComparison.Ordinal));
-        await StartAsync(1, job => job.OnFinished((_, _, _) => Task.CompletedTask));
-
-        Assert.True(await Client(0).DeleteAsync("a"));
-
-        Assert.False((await Client(0).StartAsync(new("y"), options)).Current.IsFinal);
     }
 }

@@ -1,7 +1,6 @@
 using Microsoft.Extensions.DependencyInjection;
 using Orleans.Configuration;
 using Orleans.Storage;
-using static Polling.Orleans.Tests.Cluster;
 
 namespace Polling.Orleans.Tests;
 
@@ -43,7 +42,7 @@ public sealed class LargeRecordTests : ClusterTest
 
         JobHandle<string> run = await Texts.StartAsync("x");
         await AdvanceUntilAsync(() => run.Completion.IsCompleted && _handled.Items.Count == 1);
-        await Cluster.DisposeAsync();
+        await Cluster.StopAllAsync();
         await StartAsync(Script());
 
         RunDetail saved = (await Cluster.Admin(0).GetAsync("job", run.Id))!;

@@ -1,3 +1,5 @@
+using System.Globalization;
+using System.Text.Json.Nodes;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Logging;
 using Orleans.Providers;
@@ -8,13 +10,11 @@ using Polling.Hosting;
 namespace Polling.Orleans.Tests;
 
 /// <summary>Silos in this process. Orleans runs on real time, and the jobs on the test's clock.</summary>
-internal sealed class Cluster(TimeProvider clock) : IAsyncDisposable
+public sealed class Cluster(TimeProvider clock) : ClusterFixture
 {
     private InProcessTestCluster? _silos;
-
-    public SharedStorage Storage { get; } = new();
-
-    public SharedReminders Reminders { get; } = new();
+    private int _decidedStarts;
+    private int _lostReplies;
 
     /// <summary>The calls that job grains have received.</summary>
     public Recorder<string> GrainCalls { get; } = new();
@@ -25,50 +25,54 @@ internal sealed class Cluster(TimeProvider clock) : IAsyncDisposable
 
     public IGrainFactory Grains => Silos.GetActiveSilos().First().ServiceProvider.GetRequiredService<IGrainFactory>();
 
-    /// <summary>Waits, in real time, for something that Orleans does in the background.</summary>
-    public static async Task EventuallyAsync(Func<Task<bool>> condition)
-    {
-        using var patience = new CancellationTokenSource(Patience);
-        using var timer = new PeriodicTimer(Ms(20));
-        while (!await condition())
-        {
-            await timer.WaitForNextTickAsync(patience.Token);
-        }
-    }
+    public override IReadOnlyList<int> Replicas => [.. Silos.GetActiveSilos().Select(silo => NumberOf(silo.Name)).Order()];
 
-    public static Task EventuallyAsync(Func<bool> condition) => EventuallyAsync(() => Task.FromResult(condition()));
+    public override int DecidedStarts => Volatile.Read(ref _decidedStarts);
 
-    public async Task StartAsync(short silos, Action<PollingBuilder, string> addJobs)
+    public override int LostReplies => Volatile.Read(ref _lostReplies);
+
+    internal SharedStorage Storage { get; } = new();
+
+    internal SharedReminders Reminders { get; } = new();
+
+    /// <summary>The test cluster names its silos "Silo_0", "Silo_1" and so on.</summary>
+    public static int NumberOf(string siloName) => int.Parse(siloName.Split('_')[^1], CultureInfo.InvariantCulture);
+
+    public override async Task StartAsync(int replicas, Action<PollingBuilder, int> addJobs)
     {
-        var builder = new InProcessTestClusterBuilder(silos);
+        var builder = new InProcessTestClusterBuilder((short)replicas);
         builder.Options.ConfigureFileLogging = false;
         builder.Options.InitializeClientOnDeploy = false;
         builder.ConfigureSilo((options, silo) =>
         {
             silo.AddReminders().Configure<ReminderOptions>(reminders => reminders.MinimumReminderPeriod = Sec(1));
-            silo.AddIncomingGrainCallFilter(call =>
+            silo.AddIncomingGrainCallFilter(async call =>
             {
                 if (call.Grain is JobGrain)
                 {
                     GrainCalls.Report(call.MethodName);
                 }
 
-                return call.Invoke();
+                await call.Invoke();
+                if (call.Grain is JobGrain && call.MethodName == nameof(IJobGrain.Start))
+                {
+                    Interlocked.Increment(ref _decidedStarts);
+                }
             });
             silo.Services.AddLogging(logging => logging.ClearProviders());
             silo.Services.AddSingleton<IReminderTable>(Reminders).AddKeyedSingleton<IGrainStorage>(ProviderConstants.DEFAULT_STORAGE_PROVIDER_NAME, Storage);
             silo.Services.AddSingleton<IGrainStorage>(Storage);
             ConfigureSilo?.Invoke(silo);
             PollingBuilder polling = silo.Services.AddPolling().UseOrleans();
-            addJobs(polling.Use(new ClusterBackEnd(new StoreOptions()) { Clock = clock }), options.SiloName);
+            addJobs(polling.Use(new ClusterBackEnd(new StoreOptions()) { Clock = clock }), NumberOf(options.SiloName));
         });
         _silos = builder.Build();
         await _silos.DeployAsync();
 
         // Until a silo has heard of another and of its grain types, it places nothing there.
         await EventuallyAsync(() => _silos.Silos.All(silo =>
-            silo.ServiceProvider.GetRequiredService<IClusterManifestProvider>().Current.Silos.Count == silos
-            && silo.ServiceProvider.GetRequiredService<ISiloStatusOracle>().GetApproximateSiloStatuses(onlyActive: true).Count == silos));
+            silo.ServiceProvider.GetRequiredService<IClusterManifestProvider>().Current.Silos.Count == replicas
+            && silo.ServiceProvider.GetRequiredService<ISiloStatusOracle>().GetApproximateSiloStatuses(onlyActive: true).Count == replicas));
         await ExchangeAsync();
     }
 
@@ -81,18 +85,76 @@ internal sealed class Cluster(TimeProvider clock) : IAsyncDisposable
         }
     }
 
-    public IJobAdmin Admin(int silo) => Silos.Silos[silo].ServiceProvider.GetRequiredService<IJobAdmin>();
-
-    public IJobClient<TInput, TResult> Client<TInput, TResult>(int silo) => Silos.Silos[silo].ServiceProvider.GetRequiredService<IJobClient<TInput, TResult>>();
-
     /// <summary>Delivers a grain's reminder now, so that a test need not wait for it.</summary>
     public Task TickAsync(GrainId grain) => Grains.GetGrain<IRemindable>(grain).ReceiveReminder(StoredState.Name, default);
 
-    public async ValueTask DisposeAsync()
+    public override Task AddReplicaAsync() => Silos.StartAdditionalSiloAsync();
+
+    public override Task StopAsync(int replica) => Silos.StopSiloAsync(Silo(replica));
+
+    public override Task KillAsync(int replica) => Silos.KillSiloAsync(Silo(replica));
+
+    public override async Task StopAllAsync()
     {
         if (Interlocked.Exchange(ref _silos, null) is { } silos)
         {
             await silos.DisposeAsync();
         }
     }
+
+    public override IServiceProvider Services(int replica) => Silo(replica).ServiceProvider;
+
+    public override Task RunMaintenanceAsync() => Task.WhenAll(Reminders.Grains.Select(TickAsync));
+
+    public override Task<StorageContents> ReadStorageAsync()
+    {
+        string[] keys = Storage.Keys;
+        GrainId[] reminded = Reminders.Grains;
+        return Task.FromResult(new StorageContents(
+            Runs: keys.Count(key => key.StartsWith("polling.job", StringComparison.Ordinal)),
+            PendingRuns: reminded.Count(grain => grain.Type.ToString() != "polling.page"),
+            Pauses: keys.Count(key => key.StartsWith("polling.remotes", StringComparison.Ordinal)),
+            Rows: [.. keys, .. reminded.Select(grain => $"the reminder of {grain}")]));
+    }
+
+    public override void FailWrites() => Storage.BeforeJobWrite = _ => throw new IOException("disk full");
+
+    public override void MendWrites() => Storage.BeforeJobWrite = _ => { };
+
+    public override void LoseReplyTo(RunWrite write)
+    {
+        string mark = write switch
+        {
+            RunWrite.Start => "\"isPending\":true",
+            RunWrite.Intent => "\"Creating\"",
+            RunWrite.Success => "\"Succeeded\"",
+            RunWrite.Retry => "retries",
+            _ => throw new ArgumentOutOfRangeException(nameof(write)),
+        };
+        Storage.LosesReplyTo = json =>
+        {
+            if (!json.Contains(mark, StringComparison.Ordinal))
+            {
+                return false;
+            }
+
+            Storage.LosesReplyTo = _ => false;
+            Interlocked.Increment(ref _lostReplies);
+            return true;
+        };
+    }
+
+    public override Task CorruptAsync(string jobName, string id)
+    {
+        Storage.Put($"polling.job/{(Addresses.MayBeMade(id) ? id : Addresses.Of(jobName, id))}", json =>
+        {
+            JsonNode data = JsonNode.Parse(json!)!;
+            data["record"]!["input"] = "[";
+            data["record"]!["isPending"] = true;
+            return data.ToJsonString();
+        });
+        return Task.CompletedTask;
+    }
+
+    private InProcessSiloHandle Silo(int replica) => Silos.Silos.Single(silo => NumberOf(silo.Name) == replica);
 }
