@@ -55,13 +55,13 @@ internal sealed class ChainJob<TInput, TResult>(ChainLink root)
     {
         // A flawed partial result must not keep the work from being canceled.
         ChainState state = StateOf(context) with { Flaw = null };
-        return state.NeedsCreate ? NoCancel.Result : Layout[state.Place.Index].CancelAsync(ContextOf(state, context), cancellationToken);
+        return state.NeedsCreate ? NoCancel.Result : Layout[state.Index].CancelAsync(ContextOf(state, context), cancellationToken);
     }
 
     public bool IsCreateIdempotent(PollContext<TInput> context)
     {
         ChainState state = StateOf(context);
-        return Layout[state.Place.Index].IsCreateIdempotent(ContextOf(state, context));
+        return Layout[state.Index].IsCreateIdempotent(ContextOf(state, context));
     }
 
     private static PollContext<object?> ContextOf(ChainState state, PollContext<TInput> run) => new(
@@ -106,8 +106,8 @@ internal sealed class ChainJob<TInput, TResult>(ChainLink root)
 
     private ChainState NextStage(ChainState done, object? result, int polls, LossWarnings? warnings)
     {
-        ChainLink joint = Layout.JointAfter(done.Place.Index);
-        StagePlace place = Layout.PlaceOf(done.Place.Index + 1, done.Place.HasMoved);
+        ChainLink joint = Layout.JointAfter(done.Index);
+        StagePlace place = Layout.PlaceOf(done.Index + 1, done.Place.HasMoved);
         StageValue input = Layout[place.Index].Input(joint.Map(result), joint.Json);
         return new(place) { Input = input, InputJson = input.Write(ValueRole.Input, warnings).Json, NeedsCreate = true, Polls = polls };
     }
@@ -117,7 +117,7 @@ internal sealed class ChainJob<TInput, TResult>(ChainLink root)
 
     private PollOutcome<TResult> GoOn(ChainState before, in PollOutcome<object?> outcome, bool isCreate, PollContext<TInput> context)
     {
-        int index = before.Place.Index;
+        int index = before.Index;
         bool givesRunsPartial = outcome.HasValue && index == Layout.Count - 1;
         ChainState state = before with
         {
@@ -145,7 +145,7 @@ internal sealed class ChainJob<TInput, TResult>(ChainLink root)
         return givesRunsPartial ? status.WithPartial((TResult)outcome.Value!) : status;
     }
 
-    private double? PercentOf(ChainState state, double? ofStage) => ((100.0 * state.Place.Index) + ofStage) / Layout.Count;
+    private double? PercentOf(ChainState state, double? ofStage) => ((100.0 * state.Index) + ofStage) / Layout.Count;
 
     /// <summary>The run, as one stage sees it.</summary>
     private sealed class StageFacts(PollContext<TInput> run, ChainState state) : IRunFacts

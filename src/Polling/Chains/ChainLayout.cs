@@ -15,6 +15,7 @@ internal sealed class ChainLayout : IChainLayout
 
     /// <summary>Joint n comes after stage n.</summary>
     private readonly List<ChainLink> _joints = [];
+    private readonly string[] _names;
     private readonly ILookup<string, int> _byName;
     private readonly string _hash;
 
@@ -22,9 +23,9 @@ internal sealed class ChainLayout : IChainLayout
     {
         _root = root;
         Flatten();
-        _byName = Enumerable.Range(0, Count).ToLookup(index => this[index].Name, StringComparer.Ordinal);
-        byte[] names = Encoding.UTF8.GetBytes(string.Join('\n', _stages.Select(entry => entry.Stage.Name)));
-        _hash = Convert.ToHexStringLower(SHA256.HashData(names), 0, 6);
+        _names = [.. _stages.Select(entry => entry.Stage.Name)];
+        _byName = Enumerable.Range(0, Count).ToLookup(index => _names[index], StringComparer.Ordinal);
+        _hash = Convert.ToHexStringLower(SHA256.HashData(Encoding.UTF8.GetBytes(string.Join('\n', _names))), 0, 6);
     }
 
     public int Count => _stages.Count;
@@ -38,10 +39,10 @@ internal sealed class ChainLayout : IChainLayout
     public StagePlace PlaceOf(int index, bool hasMoved)
     {
         string id = hasMoved ? $"{_stages[index].Id}-{_hash}" : _stages[index].Id;
-        var place = new StagePlace(index, this[index].Name, HasTwin(this[index].Name), _hash, id, hasMoved);
+        var place = new StagePlace(index, _names[index], HasTwin(_names[index]), _hash, id, hasMoved);
 
         // A stage with a twin is never looked for in another layout.
-        return place.HasTwin ? place : place with { Before = NamesOf(0, index), After = NamesOf(index + 1, Count) };
+        return place.HasTwin ? place : place with { Before = _names[..index], After = _names[(index + 1)..] };
     }
 
     public bool Has(ChainState state) => state.Place.Layout == _hash;
@@ -75,7 +76,7 @@ internal sealed class ChainLayout : IChainLayout
     {
         try
         {
-            int index = Read(ticket).Place.Index;
+            int index = Read(ticket).Index;
 
             // A ticket of version 1 does not name its stage, but each stage has its own share of the progress.
             const double Rounding = 1e-6;
@@ -101,9 +102,7 @@ internal sealed class ChainLayout : IChainLayout
         return stored.Before.Concat(stored.After).FirstOrDefault(name => Gain(stored.Before, moved.Before, name) * Gain(stored.After, moved.After, name) < 0);
     }
 
-    private string[] NamesOf(int from, int to) => [.. _stages[from..to].Select(entry => entry.Stage.Name)];
-
-    private bool HasTwin(string name) => _byName[name].Skip(1).Any();
+    private bool HasTwin(string name) => _byName[name].Count() > 1;
 
     /// <summary>Not by recursion, since a long chain is a deep tree.</summary>
     private void Flatten()

@@ -2,44 +2,30 @@ using System.Text.Json;
 
 namespace Polling;
 
-/// <summary>A part of a chain, as <c>Then</c> put it together: one stage, or two parts.</summary>
-internal abstract class ChainPart
+/// <summary>A part of a chain, as <c>Then</c> put it together: one stage, or a link of two parts.</summary>
+/// <param name="Stages">The number of stages in the part.</param>
+/// <param name="MaxBatchSize">The largest batch size of its stages. If a stage has an invalid size, that size.</param>
+internal abstract record ChainPart(int Stages, int MaxBatchSize);
+
+/// <summary>Two parts of a chain, which run one after the other.</summary>
+/// <param name="First">The part that runs first.</param>
+/// <param name="Map">Turns the first part's result into the second part's input.</param>
+/// <param name="Json">Serializes the partial result before the link, and the input after it.</param>
+/// <param name="Second">The part that runs second.</param>
+internal sealed record ChainLink(
+    ChainPart First, Func<object?, object?> Map, JsonSerializerOptions Json, ChainPart Second)
+    : ChainPart(First.Stages + Second.Stages, CombineBatchSizes(First.MaxBatchSize, Second.MaxBatchSize))
 {
-    public abstract int Stages { get; }
-
-    /// <summary>The largest batch of any of its stages, or one that is invalid.</summary>
-    public abstract int MaxBatchSize { get; }
-}
-
-/// <summary>Two parts, and how the first one's result becomes the second one's input.</summary>
-internal sealed class ChainLink(ChainPart first, Func<object?, object?> map, JsonSerializerOptions json, ChainPart second) : ChainPart
-{
-    public override int Stages { get; } = first.Stages + second.Stages;
-
-    public override int MaxBatchSize { get; } = Math.Min(first.MaxBatchSize, second.MaxBatchSize) is < 1 and var invalid
-        ? invalid
-        : Math.Max(first.MaxBatchSize, second.MaxBatchSize);
-
-    public ChainPart First => first;
-
-    public Func<object?, object?> Map => map;
-
-    /// <summary>For the values on both sides of the joint: the partial result before it, and the input after it.</summary>
-    public JsonSerializerOptions Json => json;
-
-    public ChainPart Second => second;
+    private static int CombineBatchSizes(int first, int second) =>
+        first < 1 || second < 1 ? Math.Min(first, second) : Math.Max(first, second);
 }
 
 /// <summary>One job of a chain, with its types hidden so that stages fit in one list.</summary>
-internal abstract class ChainStage(string name) : ChainPart
+/// <param name="Name">Identifies the stage after a deploy.</param>
+/// <param name="ResultType">The job's result type.</param>
+/// <param name="MaxBatchSize">The most runs that the job polls in one call.</param>
+internal abstract record ChainStage(string Name, Type ResultType, int MaxBatchSize) : ChainPart(Stages: 1, MaxBatchSize)
 {
-    public override int Stages => 1;
-
-    /// <summary>What tells it from other stages after a deploy.</summary>
-    public string Name => name;
-
-    public abstract Type ResultType { get; }
-
     public static ChainPart For<TIn, TOut>(IPollingJob<TIn, TOut> job) => job switch
     {
         ChainJob<TIn, TOut> chain => chain.Root,
@@ -64,12 +50,9 @@ internal abstract class ChainStage(string name) : ChainPart
     public abstract bool IsCreateIdempotent(PollContext<object?> context);
 }
 
-internal sealed class ChainStage<TIn, TOut>(IPollingJob<TIn, TOut> job, string name) : ChainStage(name)
+internal sealed record ChainStage<TIn, TOut>(IPollingJob<TIn, TOut> Job, string Name)
+    : ChainStage(Name, typeof(TOut), Batching.SizeOf(Job) ?? 1)
 {
-    public override Type ResultType => typeof(TOut);
-
-    public override int MaxBatchSize { get; } = Batching.SizeOf(job) ?? 1;
-
     public override StageValue Input(object? value, JsonSerializerOptions json) => new StageValue<TIn>((TIn)value!, json);
 
     public override StageValue Partial(object? value, JsonSerializerOptions json) => new StageValue<TOut>((TOut)value!, json);
@@ -80,20 +63,20 @@ internal sealed class ChainStage<TIn, TOut>(IPollingJob<TIn, TOut> job, string n
 
     public override async ValueTask<PollOutcome<object?>> CallAsync(bool isCreate, PollContext<object?> context, CancellationToken cancellationToken)
     {
-        ValueTask<PollOutcome<TOut>> call = isCreate ? job.CreateAsync(Typed(context), cancellationToken) : job.PollAsync(Typed(context), cancellationToken);
+        ValueTask<PollOutcome<TOut>> call = isCreate ? Job.CreateAsync(Typed(context), cancellationToken) : Job.PollAsync(Typed(context), cancellationToken);
         return Untyped(await call.ConfigureAwait(context.TimeProvider is IWorkTracker));
     }
 
     public override async ValueTask<PollOutcome<object?>?[]> PollBatchAsync(PollContext<object?>[] runs, CancellationToken cancellationToken)
     {
-        PollOutcome<TOut>?[] outcomes = await Batching.PollBatchAsync(job, Array.ConvertAll(runs, Typed), cancellationToken)
+        PollOutcome<TOut>?[] outcomes = await Batching.PollBatchAsync(Job, Array.ConvertAll(runs, Typed), cancellationToken)
             .ConfigureAwait(runs[0].TimeProvider is IWorkTracker);
         return Array.ConvertAll(outcomes, outcome => outcome is { } given ? Untyped(given) : default(PollOutcome<object?>?));
     }
 
-    public override ValueTask CancelAsync(PollContext<object?> context, CancellationToken cancellationToken) => job.CancelAsync(Typed(context), cancellationToken);
+    public override ValueTask CancelAsync(PollContext<object?> context, CancellationToken cancellationToken) => Job.CancelAsync(Typed(context), cancellationToken);
 
-    public override bool IsCreateIdempotent(PollContext<object?> context) => job.IsCreateIdempotent(Typed(context));
+    public override bool IsCreateIdempotent(PollContext<object?> context) => Job.IsCreateIdempotent(Typed(context));
 
     private static PollOutcome<object?> Untyped(in PollOutcome<TOut> outcome) =>
         outcome.HasValue ? new(outcome.Status, outcome.Value) : new(outcome.Status);

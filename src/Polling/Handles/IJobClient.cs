@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using System.Threading.Channels;
 
 namespace Polling;
@@ -56,7 +57,7 @@ public interface IJobClient<TInput, TResult>
     /// <param name="cancellationToken">Abandons the search.</param>
     /// <returns>The handle, or null.</returns>
     ValueTask<JobHandle<TResult>?> FindByTicketAsync(string ticket, CancellationToken cancellationToken = default) =>
-        throw NotImplemented(nameof(FindByTicketAsync));
+        throw NotImplemented();
 
     /// <summary>
     /// For a webhook: has each running job with a ticket polled now. If none has it yet, it is remembered for five minutes,
@@ -67,20 +68,20 @@ public interface IJobClient<TInput, TResult>
     /// <param name="cancellationToken">Abandons the request.</param>
     /// <returns>Whether a running job has that ticket.</returns>
     ValueTask<bool> PollNowByTicketAsync(string ticket, CancellationToken cancellationToken = default) =>
-        throw NotImplemented(nameof(PollNowByTicketAsync));
+        throw NotImplemented();
 
     /// <summary>Lists the runs that are running or can still be found, a page at a time.</summary>
     /// <param name="query">Which runs, and which page.</param>
     /// <param name="cancellationToken">Abandons the listing.</param>
     ValueTask<JobPage<TResult>> ListAsync(JobQuery? query = null, CancellationToken cancellationToken = default) =>
-        throw NotImplemented(nameof(ListAsync));
+        throw NotImplemented();
 
     /// <summary>Gives what a running or recently finished job was started with.</summary>
     /// <param name="id">The run's id.</param>
     /// <param name="cancellationToken">Abandons the request.</param>
     /// <exception cref="JobNotFoundException">The run cannot be found.</exception>
     ValueTask<TInput> GetInputAsync(string id, CancellationToken cancellationToken = default) =>
-        throw NotImplemented(nameof(GetInputAsync));
+        throw NotImplemented();
 
     /// <summary>
     /// Runs a failed, timed-out or canceled job again, under the same id and with a new deadline. If the remote work may
@@ -95,14 +96,14 @@ public interface IJobClient<TInput, TResult>
     /// <exception cref="InvalidOperationException">It has not finished, has succeeded, or needs <paramref name="allowDuplicate"/>.</exception>
     /// <exception cref="JobStoreException">The retry could not be saved, and so the run is as it was.</exception>
     ValueTask<JobHandle<TResult>> RetryAsync(string id, bool allowDuplicate = false, CancellationToken cancellationToken = default) =>
-        throw NotImplemented(nameof(RetryAsync));
+        throw NotImplemented();
 
     /// <summary>Removes a finished job, which frees its id.</summary>
     /// <param name="id">The run's id.</param>
     /// <param name="cancellationToken">Abandons the request.</param>
     /// <returns>Whether the run was found.</returns>
     /// <exception cref="InvalidOperationException">It has not finished.</exception>
-    ValueTask<bool> DeleteAsync(string id, CancellationToken cancellationToken = default) => throw NotImplemented(nameof(DeleteAsync));
+    ValueTask<bool> DeleteAsync(string id, CancellationToken cancellationToken = default) => throw NotImplemented();
 
     /// <summary>
     /// Opens a channel of the final update of every job that ends from now on. It completes at shutdown.
@@ -111,5 +112,5 @@ public interface IJobClient<TInput, TResult>
     /// <param name="cancellationToken">Ends the channel, as canceled.</param>
     ChannelReader<JobUpdate<TResult>> WatchResults(CancellationToken cancellationToken = default);
 
-    private NotSupportedException NotImplemented(string member) => new($"{Wording.TypeName(GetType())} does not implement {member}.");
+    private NotSupportedException NotImplemented([CallerMemberName] string member = "") => new($"{Wording.TypeName(GetType())} does not implement {member}.");
 }

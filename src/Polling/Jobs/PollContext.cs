@@ -6,7 +6,6 @@ namespace Polling;
 /// <typeparam name="TInput">What the run was started with.</typeparam>
 public readonly struct PollContext<TInput>
 {
-    private readonly IRunFacts? _run;
     private readonly string? _ticket;
     private readonly TimeProvider? _timeProvider;
 
@@ -32,7 +31,7 @@ public readonly struct PollContext<TInput>
 
     internal PollContext(IRunFacts? run, TInput input, string ticket, int polls, TimeSpan elapsed, TimeProvider? timeProvider)
     {
-        _run = run;
+        Run = run;
         _ticket = ticket;
         _timeProvider = timeProvider;
         Input = input;
@@ -44,7 +43,7 @@ public readonly struct PollContext<TInput>
     /// The run's id. It is the same across repeated calls and restarts, so it serves as an idempotency key.
     /// For that reason it is another once <c>RetryAsync</c> has the work created anew.
     /// </summary>
-    public string JobId => _run?.CallId ?? "";
+    public string JobId => Run?.CallId ?? "";
 
     /// <summary>What the run was started with.</summary>
     public TInput Input { get; init; }
@@ -72,10 +71,10 @@ public readonly struct PollContext<TInput>
         init => _timeProvider = value;
     }
 
-    internal IRunFacts? Run => _run;
+    internal IRunFacts? Run { get; }
 
     /// <summary>Whether an earlier attempt of this create may have taken effect.</summary>
-    internal bool IsCreateInDoubt => _run?.IsCreateInDoubt ?? false;
+    internal bool IsCreateInDoubt => Run?.IsCreateInDoubt ?? false;
 
     /// <summary>Reads the last value given to <see cref="PollOutcome.WithPartial"/>.</summary>
     /// <typeparam name="TResult">The job's result type.</typeparam>
@@ -85,7 +84,7 @@ public readonly struct PollContext<TInput>
     public bool TryGetPartial<TResult>([MaybeNullWhen(false)] out TResult value)
     {
         value = default;
-        return _run is not null && _run.TryGetPartial(out value);
+        return Run is not null && Run.TryGetPartial(out value);
     }
 
     private sealed class FixedFacts(string id, object? partial) : IRunFacts

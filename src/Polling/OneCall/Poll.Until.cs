@@ -24,7 +24,9 @@ public static partial class Poll
     {
         ArgumentNullException.ThrowIfNull(fetch);
         ArgumentNullException.ThrowIfNull(isDone);
-        return UntilJob<T>.RunAsync(fetch, isDone, options, timeProvider, cancellationToken);
+        return Unregistered<UntilJob<T>.Condition, T>
+            .For(UntilJob<T>.Instance, "Poll.UntilAsync", options, timeProvider)
+            .RunAsync(new(fetch, isDone), ticket: "", progress: null, cancellationToken);
     }
 
     /// <inheritdoc cref="UntilAsync{T}(Func{CancellationToken, ValueTask{T}}, Func{T, bool}, PollingOptions?, TimeProvider?, CancellationToken)"/>

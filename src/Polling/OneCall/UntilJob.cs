@@ -3,12 +3,7 @@ namespace Polling;
 /// <summary>The job behind <c>Poll.UntilAsync</c>. The delegates are its input, so one instance serves every use.</summary>
 internal sealed class UntilJob<T> : IPollingJob<UntilJob<T>.Condition, T>
 {
-    private static readonly UntilJob<T> Instance = new();
-
-    public static Task<T> RunAsync(
-        Func<CancellationToken, ValueTask<T>> fetch, Func<T, bool> isDone, PollingOptions? options, TimeProvider? timeProvider, CancellationToken cancellationToken) =>
-        Unregistered<Condition, T>.For(Instance, "Poll.UntilAsync", options, timeProvider)
-            .RunAsync(new Condition(fetch, isDone), ticket: "", progress: null, cancellationToken);
+    public static readonly UntilJob<T> Instance = new();
 
     // The run is attached, so this is never asked for; fetching is what a create would have to do.
     public ValueTask<PollOutcome<T>> CreateAsync(PollContext<Condition> context, CancellationToken cancellationToken) =>

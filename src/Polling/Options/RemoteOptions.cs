@@ -69,8 +69,8 @@ internal readonly record struct RemoteSettings(
 
     /// <summary>Says what is wrong with the first invalid option.</summary>
     public static string? FindProblem(RemoteOptions o) =>
-        Requirement.Rate(o.MaxCallsPerSecond, nameof(o.MaxCallsPerSecond))
-        ?? Requirement.Limit(o.MaxConcurrentCalls, nameof(o.MaxConcurrentCalls))
-        ?? Requirement.Limit(o.MaxActiveJobs, nameof(o.MaxActiveJobs))
-        ?? Requirement.Period(o.MaxOutage, nameof(o.MaxOutage));
+        Requirement.Rate(o.MaxCallsPerSecond)
+        ?? Requirement.Limit(o.MaxConcurrentCalls)
+        ?? Requirement.Limit(o.MaxActiveJobs)
+        ?? Requirement.Period(o.MaxOutage);
 }

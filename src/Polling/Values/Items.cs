@@ -73,13 +73,14 @@ internal static class Items
 
     private static List<(object Key, object? Value)> Entries(IEnumerable dictionary)
     {
-        List<(object, object?)> entries = [];
         if (dictionary is not IDictionary plain)
         {
-            entries.AddRange(dictionary.Cast<object>().Select(pair => (Members.Property(pair, "Key") ?? new object(), Members.Property(pair, "Value"))));
-            return entries;
+            return dictionary.Cast<object>()
+                .Select(pair => (Members.Property(pair, "Key") ?? new object(), Members.Property(pair, "Value")))
+                .ToList();
         }
 
+        List<(object, object?)> entries = [];
         foreach (DictionaryEntry entry in plain)
         {
             entries.Add((entry.Key, entry.Value));

@@ -10,14 +10,12 @@ internal static class JsonPayload
 {
     public const string NeedsReflection = "JSON without a JsonSerializerContext uses reflection. In a trimmed or AOT app, use the overload that takes one.";
 
-    private static JsonSerializerOptions? _byReflection;
-
     /// <summary>It includes fields, or a tuple would be stored as <c>{}</c>.</summary>
     public static JsonSerializerOptions ByReflection
     {
         [RequiresUnreferencedCode(NeedsReflection)]
         [RequiresDynamicCode(NeedsReflection)]
-        get => _byReflection ??= new JsonSerializerOptions
+        get => field ??= new JsonSerializerOptions
         {
             IncludeFields = true,
             NumberHandling = JsonNumberHandling.AllowNamedFloatingPointLiterals,

@@ -30,13 +30,14 @@ internal sealed class TypeLayout
         [
             .. FieldsOf(type.Type)
                 .Where(field => !names.Contains(MemberName(field)) && !(isCollection && IsFrameworks(field.DeclaringType!)))
-                .Select(field => Describe(field, isOnlyState: written.Length == 0 && !isCollection)),
+                .Select(field => (field, LossOf(field, isOnlyState: written.Length == 0 && !isCollection))),
         ];
     }
 
     public (JsonPropertyInfo Property, string Name)[] Written { get; }
 
-    public UnwrittenField[] Unwritten { get; }
+    /// <summary>Each field that is not written, with the loss to report if it differs in the copy.</summary>
+    public (FieldInfo Field, Loss Loss)[] Unwritten { get; }
 
     public static TypeLayout Of(JsonTypeInfo type) => Cache.GetValue(type, static type => new(type));
 
@@ -62,7 +63,7 @@ internal sealed class TypeLayout
     private static string MemberName(FieldInfo field) =>
         field.Name.IndexOf('>', StringComparison.Ordinal) is > 1 and var end && field.Name[0] == '<' ? field.Name[1..end] : field.Name;
 
-    private static UnwrittenField Describe(FieldInfo field, bool isOnlyState)
+    private static Loss LossOf(FieldInfo field, bool isOnlyState)
     {
         bool isProperty = field.Name.EndsWith(BackingField, StringComparison.Ordinal);
         string name = MemberName(field);
@@ -70,15 +71,11 @@ internal sealed class TypeLayout
         string what = $"{Wording.TypeName(field.DeclaringType!)}.{name} is not written";
         if (member.IsDefined(typeof(JsonIgnoreAttribute)))
         {
-            return new(field, new(LossKind.Chosen, $"{what}, because of its [JsonIgnore]"));
+            return new(LossKind.Chosen, $"{what}, because of its [JsonIgnore]");
         }
 
         // Beside members that are written, a private field may well be a cache.
         LossKind kind = isProperty || !field.IsPrivate || isOnlyState ? LossKind.Unwritten : LossKind.Doubtful;
-        return new(field, new(kind, $"{what}. Make it a public property, or give it [JsonInclude]"));
+        return new(kind, $"{what}. Make it a public property, or give it [JsonInclude]");
     }
-
-    /// <param name="Field">The field.</param>
-    /// <param name="Loss">What it means if the copy's differs.</param>
-    internal sealed record UnwrittenField(FieldInfo Field, Loss Loss);
 }

@@ -12,7 +12,7 @@ internal static class CallErrors
         new Reading(clock, readsCauses: ExceptionTree.IsBounded(error)).Of(error, isWrapped: false) ?? default;
 
     /// <summary>One reading of an exception and its causes. Each method gives null for what it does not recognize.</summary>
-    private readonly struct Reading(TimeProvider clock, bool readsCauses)
+    private sealed class Reading(TimeProvider clock, bool readsCauses)
     {
         public Diagnosis? Of(Exception error, bool isWrapped)
         {
@@ -95,15 +95,8 @@ internal static class CallErrors
         /// <summary>A client that retries by itself throws the errors of all its attempts together.</summary>
         private Diagnosis? OfAttempts(AggregateException many)
         {
-            List<Diagnosis> known = [];
-            foreach (Exception attempt in many.InnerExceptions)
-            {
-                if (Of(attempt, isWrapped: true) is { } diagnosis)
-                {
-                    known.Add(diagnosis);
-                }
-            }
-
+            List<Diagnosis> known =
+                [.. many.InnerExceptions.Select(attempt => Of(attempt, isWrapped: true)).OfType<Diagnosis>()];
             return known.Count == 0 ? null : new Diagnosis
             {
                 IsTransient = known.TrueForAll(attempt => attempt.IsTransient),

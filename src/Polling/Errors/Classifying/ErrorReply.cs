@@ -22,6 +22,8 @@ internal readonly record struct ErrorReply(TimeSpan? RetryAfter, ReplyHeaders He
         if (status is 403 or 429)
         {
             var limits = RateLimits.In(Headers, clock);
+
+            // A 403 that says when to come back means the same as a 429.
             bool namesWait = RetryAfter is not null || Details.RetryDelay is not null;
             if (status == 429 || namesWait || limits.IsSpent || Details.SaysRateLimit)
             {

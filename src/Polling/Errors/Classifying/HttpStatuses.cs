@@ -5,11 +5,7 @@ internal static class HttpStatuses
 {
     /// <param name="status">The status of a call that threw. It can be a success, whose body could not be read.</param>
     /// <param name="retryAfter">The wait that the reply names.</param>
-    /// <remarks>A 403 that says when to come back is a 429 by another name.</remarks>
-    public static Diagnosis Diagnose(int status, TimeSpan? retryAfter) =>
-        Meaning(status == 403 && retryAfter is not null ? 429 : status, retryAfter);
-
-    private static Diagnosis Meaning(int status, TimeSpan? retryAfter) => new()
+    public static Diagnosis Diagnose(int status, TimeSpan? retryAfter) => new()
     {
         IsTransient = IsTransient(status),
         WasNotProcessed = status is 425 or 429 || (status is 503 or 529 && retryAfter is not null),

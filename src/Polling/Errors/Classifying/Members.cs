@@ -18,11 +18,8 @@ internal static class Members
         .Where(property => property.Name.EndsWith(ending, StringComparison.Ordinal))
         .Select(property => Property(holder, property.Name));
 
-    public static object? Call(object? holder, string name) =>
-        Read(holder, static (type, name) => type.GetMethod(name, Declared, Type.EmptyTypes), name, []);
-
-    public static object? Call(object? holder, string name, string argument) =>
-        Read(holder, static (type, name) => type.GetMethod(name, Declared, [typeof(string)]), name, [argument]);
+    public static object? Call(object? holder, string name, params object[] arguments) =>
+        Read(holder, (type, name) => type.GetMethod(name, Declared, Type.GetTypeArray(arguments)), name, arguments);
 
     private static object? Read(object? holder, Func<Type, string, MethodInfo?> find, string name, object[] arguments)
     {
