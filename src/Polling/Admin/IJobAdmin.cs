@@ -1,8 +1,9 @@
 namespace Polling;
 
 /// <summary>
-/// Sees and manages all the runs of a runner, without knowing their types. Get it from <see cref="PollingRunner.Admin"/>,
-/// or from a host's services. It checks no permissions, and shows inputs, results and tickets.
+/// Sees and manages all the runs of a runner, without knowing their types. Get it from
+/// <see cref="PollingRunner.Admin"/>, or from a host's services. It checks no permissions, and shows inputs, results
+/// and tickets.
 /// </summary>
 /// <remarks>Names match in any letter case. An unknown name throws an <see cref="ArgumentException"/>.</remarks>
 public interface IJobAdmin
@@ -10,10 +11,13 @@ public interface IJobAdmin
     /// <summary>The names of the registered jobs, in the order of their registration.</summary>
     IReadOnlyList<string> JobNames { get; }
 
-    /// <summary>Counts a job's runs in each state. A store's counts include old runs until it has removed them.</summary>
+    /// <summary>
+    /// Counts a job's runs in each state. A store's counts include old runs until it has removed them.
+    /// </summary>
     /// <param name="jobName">The job's registered name.</param>
     /// <param name="cancellationToken">Abandons the request.</param>
-    ValueTask<IReadOnlyDictionary<JobState, long>> CountAsync(string jobName, CancellationToken cancellationToken = default);
+    ValueTask<IReadOnlyDictionary<JobState, long>> CountAsync(
+        string jobName, CancellationToken cancellationToken = default);
 
     /// <summary>Lists the runs of one job or of all, a page at a time.</summary>
     /// <param name="search">Which runs, and which page.</param>
@@ -40,21 +44,27 @@ public interface IJobAdmin
     /// <returns>Whether the run was found.</returns>
     ValueTask<bool> PollNowAsync(string jobName, string id, CancellationToken cancellationToken = default);
 
-    /// <summary>For a webhook, as <see cref="IJobClient{TInput, TResult}.PollNowByTicketAsync"/>.</summary>
+    /// <summary>
+    /// Polls the runs with a ticket now, as <see cref="IJobClient{TInput, TResult}.PollNowByTicketAsync"/> does for a
+    /// webhook.
+    /// </summary>
     /// <param name="jobName">The job's registered name.</param>
     /// <param name="ticket">The remote side's name for the work.</param>
     /// <param name="cancellationToken">Abandons the request.</param>
-    /// <returns>Whether a running run has that ticket.</returns>
+    /// <returns>Whether an unfinished run has that ticket.</returns>
     ValueTask<bool> PollNowByTicketAsync(string jobName, string ticket, CancellationToken cancellationToken = default);
 
-    /// <summary>Runs a run again, as <see cref="IJobClient{TInput, TResult}.RetryAsync"/> does.</summary>
+    /// <summary>Retries a run, as <see cref="IJobClient{TInput, TResult}.RetryAsync"/> does.</summary>
     /// <param name="jobName">The job's registered name.</param>
     /// <param name="id">The run's id.</param>
     /// <param name="allowDuplicate">Whether to create the work though it may exist already.</param>
     /// <param name="cancellationToken">Covers the acceptance only.</param>
     /// <returns>The new attempt.</returns>
-    /// <exception cref="InvalidOperationException">The run cannot be found or retried. The message says why.</exception>
-    ValueTask<RunSummary> RetryAsync(string jobName, string id, bool allowDuplicate = false, CancellationToken cancellationToken = default);
+    /// <exception cref="InvalidOperationException">
+    /// The run cannot be found or retried. The message says why.
+    /// </exception>
+    ValueTask<RunSummary> RetryAsync(
+        string jobName, string id, bool allowDuplicate = false, CancellationToken cancellationToken = default);
 
     /// <summary>Removes a finished run.</summary>
     /// <param name="jobName">The job's registered name.</param>
@@ -64,12 +74,18 @@ public interface IJobAdmin
     /// <exception cref="InvalidOperationException">The run has not finished.</exception>
     ValueTask<bool> DeleteAsync(string jobName, string id, CancellationToken cancellationToken = default);
 
-    /// <summary>Says how each remote is.</summary>
+    /// <summary>Gives the status of each remote.</summary>
     /// <param name="cancellationToken">Abandons the request.</param>
     ValueTask<IReadOnlyList<RemoteStatus>> GetRemotesAsync(CancellationToken cancellationToken = default);
 
-    /// <summary>Holds every call to a remote, cancels too, until it is resumed or, outside a cluster, the process stops. Deadlines go on.</summary>
-    /// <remarks>Calls that have been let through still go. In a cluster, a silo that is cut off from the others hears of it only once it reaches them again.</remarks>
+    /// <summary>
+    /// Holds every call to a remote, cancels too, until it is resumed or, outside a cluster, the process stops.
+    /// Deadlines go on.
+    /// </summary>
+    /// <remarks>
+    /// Calls that have been let through still go. In a cluster, a silo that is cut off from the others learns of the
+    /// pause only once it reaches them again.
+    /// </remarks>
     /// <param name="name">The remote's name.</param>
     /// <param name="cancellationToken">Abandons the request.</param>
     ValueTask PauseRemoteAsync(string name, CancellationToken cancellationToken = default);

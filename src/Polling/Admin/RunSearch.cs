@@ -9,7 +9,9 @@ public sealed record RunSearch
     /// <summary>Only this job's runs. The default, null, is those of all jobs.</summary>
     public string? JobName { get; init; }
 
-    /// <summary>Only the runs that have this as their id, key, ticket or <see cref="AliasTag"/>. They come in one page.</summary>
+    /// <summary>
+    /// Only the runs that have this text as their id, key, ticket or <see cref="AliasTag"/>. They come in one page.
+    /// </summary>
     public string? Text { get; init; }
 
     /// <summary>The other filters, the order and the page.</summary>
@@ -23,13 +25,17 @@ public sealed record RunPage(IReadOnlyList<RunSummary> Runs, string? Next);
 
 /// <summary>A run of any job.</summary>
 /// <param name="JobName">The job's registered name.</param>
-/// <param name="Update">Its newest update.</param>
+/// <param name="Update">The run's newest update.</param>
 public sealed record RunSummary(string JobName, JobUpdate<object?> Update)
 {
-    /// <summary>The remote side's own name for the work: the ticket, without what a chain or an HTTP operation adds to it.</summary>
+    /// <summary>
+    /// The remote side's own name for the work: the ticket, without what a chain or an HTTP operation adds to it.
+    /// </summary>
     public string GetRemoteTicket() => TicketName.Of(Update.Ticket);
 
-    /// <summary>Takes the run's ticket out of a status or an exception's message, for somebody who is not to see it.</summary>
+    /// <summary>
+    /// Takes the run's ticket out of a status or an exception's message, for somebody who is not to see it.
+    /// </summary>
     /// <param name="text">The text, which may quote the ticket.</param>
     public string WithoutTicket(string text)
     {

@@ -2,7 +2,10 @@ using System.Diagnostics.CodeAnalysis;
 
 namespace Polling;
 
-/// <summary>Several jobs as one. It asks the runner for each stage's create, so that the runner's own rules guard them all.</summary>
+/// <summary>
+/// Several jobs as one. It asks the runner for each stage's create, so that the runner's rules for creates apply to
+/// every stage.
+/// </summary>
 internal sealed class ChainJob<TInput, TResult>(ChainLink root)
     : IPollingJob<TInput, TResult>, IMayBeChain, IMayPollInBatches<TInput, TResult>
 {
@@ -10,24 +13,27 @@ internal sealed class ChainJob<TInput, TResult>(ChainLink root)
 
     public int? MaxBatchSize => root.MaxBatchSize;
 
-    // Made on first use, since most chains are only a step on the way to a longer one.
+    // The layout is built on first use, since most chains are only a step on the way to a longer chain.
     private ChainLayout Layout => field ??= new(root);
 
     public IChainLayout FindChain() => Layout;
 
-    public ValueTask<PollOutcome<TResult>> CreateAsync(PollContext<TInput> context, CancellationToken cancellationToken) =>
+    public ValueTask<PollOutcome<TResult>> CreateAsync(
+        PollContext<TInput> context, CancellationToken cancellationToken) =>
         CallAsync(isCreate: true, context, cancellationToken);
 
-    public ValueTask<PollOutcome<TResult>> PollAsync(PollContext<TInput> context, CancellationToken cancellationToken) =>
+    public ValueTask<PollOutcome<TResult>> PollAsync(
+        PollContext<TInput> context, CancellationToken cancellationToken) =>
         CallAsync(isCreate: false, context, cancellationToken);
 
-    /// <summary>The runs are all in one stage.</summary>
-    public async ValueTask<PollOutcome<TResult>?[]> PollBatchAsync(PollContext<TInput>[] runs, CancellationToken cancellationToken)
+    /// <summary>Polls runs that were all in the same stage when the batch was gathered.</summary>
+    public async ValueTask<PollOutcome<TResult>?[]> PollBatchAsync(
+        PollContext<TInput>[] runs, CancellationToken cancellationToken)
     {
         ChainState[] states = Array.ConvertAll(runs, StateOf);
         var outcomes = new PollOutcome<TResult>?[runs.Length];
 
-        // A run that has left the batch may have moved on. Then the others are polled alone.
+        // A run that has left the batch may be in a later stage by now. Then the others are polled alone.
         if (states.Any(state => state.Index != states[0].Index))
         {
             return outcomes;
@@ -40,11 +46,15 @@ internal sealed class ChainJob<TInput, TResult>(ChainLink root)
         {
             try
             {
-                outcomes[i] = ofStage[i] is { } outcome ? Follow(states[i], outcome, isCreate: false, runs[i]) : default(PollOutcome<TResult>?);
+                if (ofStage[i] is { } outcome)
+                {
+                    outcomes[i] = Follow(states[i], outcome, isCreate: false, runs[i]);
+                }
             }
             catch (Exception)
             {
-                // The user's map has thrown for this run. It is left out, and meets that error again by itself.
+                // The user's map has thrown for this run. The run gets no answer, so it is polled alone and gets the
+                // error then.
             }
         }
 
@@ -55,7 +65,9 @@ internal sealed class ChainJob<TInput, TResult>(ChainLink root)
     {
         // A flawed partial result must not keep the work from being canceled.
         ChainState state = StateOf(context) with { Flaw = null };
-        return state.NeedsCreate ? NoCancel.Result : Layout[state.Index].CancelAsync(ContextOf(state, context), cancellationToken);
+        return state.NeedsCreate
+            ? NoCancel.Result
+            : Layout[state.Index].CancelAsync(ContextOf(state, context), cancellationToken);
     }
 
     public bool IsCreateIdempotent(PollContext<TInput> context)
@@ -75,11 +87,13 @@ internal sealed class ChainJob<TInput, TResult>(ChainLink root)
         Tenant = run.Tenant,
     };
 
-    private ChainState StateOf(PollContext<TInput> context) => context.Run?.StageAt(context.Ticket) is ChainState kept && Layout.Has(kept)
-        ? kept
-        : Layout.Read(context.Ticket);
+    private ChainState StateOf(PollContext<TInput> context) =>
+        context.Run?.StageAt(context.Ticket) is ChainState kept && Layout.Has(kept)
+            ? kept
+            : Layout.Read(context.Ticket);
 
-    private async ValueTask<PollOutcome<TResult>> CallAsync(bool isCreate, PollContext<TInput> context, CancellationToken cancellationToken)
+    private async ValueTask<PollOutcome<TResult>> CallAsync(
+        bool isCreate, PollContext<TInput> context, CancellationToken cancellationToken)
     {
         ChainState state = StateOf(context);
         if (state.NeedsCreate && !isCreate)
@@ -88,19 +102,23 @@ internal sealed class ChainJob<TInput, TResult>(ChainLink root)
             return AskForCreate(state);
         }
 
-        PollOutcome<object?> outcome = await Layout[state.Index].CallAsync(isCreate, ContextOf(state, context), cancellationToken)
+        PollOutcome<object?> outcome = await Layout[state.Index]
+            .CallAsync(isCreate, ContextOf(state, context), cancellationToken)
             .ConfigureAwait(context.TimeProvider is IWorkTracker);
         return Follow(state, outcome, isCreate, context);
     }
 
     /// <summary>Turns a stage's answer into the chain's.</summary>
-    private PollOutcome<TResult> Follow(ChainState state, in PollOutcome<object?> outcome, bool isCreate, PollContext<TInput> context) =>
+    private PollOutcome<TResult> Follow(
+        ChainState state, in PollOutcome<object?> outcome, bool isCreate, PollContext<TInput> context) =>
         outcome.Kind switch
         {
             PollOutcomeKind.Pending or PollOutcomeKind.Continue => GoOn(state, outcome, isCreate, context),
             PollOutcomeKind.Done when state.Index == Layout.Count - 1 => Poll.Done((TResult)outcome.Value!),
-            PollOutcomeKind.Done => AskForCreate(NextStage(state, outcome.Value, context.Polls + (isCreate ? 0 : 1), context.Run?.Warnings)),
-            _ when outcome.HasValue && state.Index == Layout.Count - 1 => outcome.Status.WithPartial((TResult)outcome.Value!),
+            PollOutcomeKind.Done => AskForCreate(
+                NextStage(state, outcome.Value, context.Polls + (isCreate ? 0 : 1), context.Run?.Warnings)),
+            _ when outcome.HasValue && state.Index == Layout.Count - 1 =>
+                outcome.Status.WithPartial((TResult)outcome.Value!),
             _ => outcome.Status,
         };
 
@@ -109,13 +127,24 @@ internal sealed class ChainJob<TInput, TResult>(ChainLink root)
         ChainLink joint = Layout.JointAfter(done.Index);
         StagePlace place = Layout.PlaceOf(done.Index + 1, done.Place.HasMoved);
         StageValue input = Layout[place.Index].Input(joint.Map(result), joint.Json);
-        return new(place) { Input = input, InputJson = input.Write(ValueRole.Input, warnings).Json, NeedsCreate = true, Polls = polls };
+        return new(place)
+        {
+            Input = input,
+            InputJson = input.Write(ValueRole.Input, warnings).Json,
+            NeedsCreate = true,
+            Polls = polls,
+        };
     }
 
     private PollOutcome AskForCreate(ChainState state) =>
-        Poll.Continue(state.WriteTicket(warnings: null), PercentOf(state, 0)) with { CreatesNext = true, Stage = state };
+        Poll.Continue(state.WriteTicket(warnings: null), PercentOf(state, 0)) with
+        {
+            CreatesNext = true,
+            Stage = state,
+        };
 
-    private PollOutcome<TResult> GoOn(ChainState before, in PollOutcome<object?> outcome, bool isCreate, PollContext<TInput> context)
+    private PollOutcome<TResult> GoOn(
+        ChainState before, in PollOutcome<object?> outcome, bool isCreate, PollContext<TInput> context)
     {
         int index = before.Index;
         bool givesRunsPartial = outcome.HasValue && index == Layout.Count - 1;
@@ -127,15 +156,23 @@ internal sealed class ChainJob<TInput, TResult>(ChainLink root)
         };
         if (outcome.HasValue)
         {
-            StageValue? own = givesRunsPartial ? null : Layout[index].Partial(outcome.Value, Layout.JointAfter(index).Json);
+            StageValue? own =
+                givesRunsPartial ? null : Layout[index].Partial(outcome.Value, Layout.JointAfter(index).Json);
             state = state with { Partial = own, Flaw = null, HasRunsPartial = givesRunsPartial };
         }
 
+        // If nothing has changed, hand back the very object that the run has.
         StageState? kept = context.Run?.StageAt(context.Ticket);
-        state = state == kept ? (ChainState)kept : state;
+        if (state == kept)
+        {
+            state = (ChainState)kept;
+        }
 
-        // With no runner to keep the state, the ticket is all there is. A create's must name its work even if the answer comes late.
-        bool needsTicket = isCreate || context.Run is not { KeepsStages: true } || (!state.HasOwnPartial && state != kept);
+        // A create's ticket must name its work even if the answer comes late. Without a runner that keeps the state,
+        // the ticket is the only state. A state with a partial result is written only when the run asks for it.
+        bool needsTicket = isCreate
+            || context.Run is not { KeepsStages: true }
+            || (!state.HasOwnPartial && state != kept);
         PollOutcome status = outcome.Status with
         {
             Ticket = needsTicket ? state.WriteTicket(warnings: null) : null,

@@ -4,7 +4,7 @@ using System.Text;
 
 namespace Polling;
 
-/// <summary>A chain as a flat list of stages, and the way from a ticket to the stage that it belongs to.</summary>
+/// <summary>A chain as a flat list of stages, which also finds the stage that a ticket belongs to.</summary>
 internal sealed class ChainLayout : IChainLayout
 {
     private const string PutBack = "Put the chain back as it was until this run has ended";
@@ -13,7 +13,7 @@ internal sealed class ChainLayout : IChainLayout
     private readonly ChainPart _root;
     private readonly List<(ChainStage Stage, string Id)> _stages = [];
 
-    /// <summary>Joint n comes after stage n.</summary>
+    /// <summary>Link n comes after stage n.</summary>
     private readonly List<ChainLink> _joints = [];
     private readonly string[] _names;
     private readonly ILookup<string, int> _byName;
@@ -35,20 +35,22 @@ internal sealed class ChainLayout : IChainLayout
     public ChainLink JointAfter(int index) => _joints[index];
 
     /// <param name="index">The stage.</param>
-    /// <param name="hasMoved">Whether the run began under another layout. Its earlier stages may then have had this stage's usual id.</param>
+    /// <param name="hasMoved">
+    /// Whether the run began under another layout. Its earlier stages may then have had this stage's usual id.
+    /// </param>
     public StagePlace PlaceOf(int index, bool hasMoved)
     {
         string id = hasMoved ? $"{_stages[index].Id}-{_hash}" : _stages[index].Id;
         var place = new StagePlace(index, _names[index], HasTwin(_names[index]), _hash, id, hasMoved);
 
-        // A stage with a twin is never looked for in another layout.
+        // A stage that shares its name is never looked for in another layout, so it needs no list of its neighbors.
         return place.HasTwin ? place : place with { Before = _names[..index], After = _names[(index + 1)..] };
     }
 
     public bool Has(ChainState state) => state.Place.Layout == _hash;
 
-    /// <summary>Reads a ticket. It runs users' converters.</summary>
-    /// <exception cref="FormatException">It is no chain's ticket, or its stage cannot be told.</exception>
+    /// <summary>Reads a ticket. This runs users' JSON converters.</summary>
+    /// <exception cref="FormatException">The ticket is not a chain's, or its stage cannot be found.</exception>
     public ChainState Read(string text)
     {
         if (text.Length == 0)
@@ -64,7 +66,9 @@ internal sealed class ChainLayout : IChainLayout
             Ticket = ticket.Ticket,
             Input = ticket.Input is null ? null : this[index].ReadInput(ticket.Input, JointAfter(index - 1).Json),
             InputJson = ticket.Input,
-            Partial = ticket.Partial is null ? null : this[index].ReadPartial(ticket.Partial, JointAfter(Math.Min(index, Count - 2)).Json),
+            Partial = ticket.Partial is null
+                ? null
+                : this[index].ReadPartial(ticket.Partial, JointAfter(Math.Min(index, Count - 2)).Json),
             Flaw = ticket.Flaw,
             HasRunsPartial = ticket.HasRunsPartial,
             NeedsCreate = ticket.NeedsCreate,
@@ -81,13 +85,15 @@ internal sealed class ChainLayout : IChainLayout
             // A ticket of version 1 does not name its stage, but each stage has its own share of the progress.
             const double Rounding = 1e-6;
             double? stage = percent * Count / 100;
-            return ticket.Length > 0 && (stage < index - Rounding || stage > index + 1 + Rounding) && ChainTicket.Parse(ticket).Place is null
+            bool isOutsideStage = stage < index - Rounding || stage > index + 1 + Rounding;
+            return ticket.Length > 0 && isOutsideStage && ChainTicket.Parse(ticket).Place is null
                 ? $"Its chain has changed since it was stored, so its stage cannot be told. {PutBack}."
                 : null;
         }
         catch (FormatException error) when (ChainTicket.StageTicket(ticket) == ticket)
         {
-            return $"It was not stored by a chain of this version. Put the job back as it was until this run has ended. {error.Message}";
+            return "It was not stored by a chain of this version. "
+                + $"Put the job back as it was until this run has ended. {error.Message}";
         }
         catch (Exception error)
         {
@@ -95,46 +101,54 @@ internal sealed class ChainLayout : IChainLayout
         }
     }
 
-    /// <summary>A stage that has moved from one side of the running one to the other.</summary>
+    /// <summary>Finds a stage that has moved from before the running stage to after it, or the reverse.</summary>
     private static string? FindCrossed(StagePlace stored, StagePlace moved)
     {
-        static int Gain(string[] before, string[] now, string name) => now.Count(other => other == name) - before.Count(other => other == name);
-        return stored.Before.Concat(stored.After).FirstOrDefault(name => Gain(stored.Before, moved.Before, name) * Gain(stored.After, moved.After, name) < 0);
+        static int Gain(string[] before, string[] now, string name) =>
+            now.Count(other => other == name) - before.Count(other => other == name);
+        return stored.Before.Concat(stored.After).FirstOrDefault(name =>
+            Gain(stored.Before, moved.Before, name) * Gain(stored.After, moved.After, name) < 0);
     }
 
     private bool HasTwin(string name) => _byName[name].Count() > 1;
 
-    /// <summary>Not by recursion, since a long chain is a deep tree.</summary>
+    /// <summary>Lists the stages and links in order. It does not recurse, since a long chain is a deep tree.</summary>
     private void Flatten()
     {
-        Stack<(ChainLink ChainLink, string Id)> open = new();
+        Stack<(ChainLink Link, string Id)> open = new();
         (ChainPart part, string id) = (_root, "");
         while (true)
         {
-            for (; part is ChainLink joint; (part, id) = (joint.First, StagePath.Extend(id, '1')))
+            while (part is ChainLink joint)
             {
                 open.Push((joint, id));
+                part = joint.First;
+                id = StagePath.Extend(id, '1');
             }
 
             _stages.Add(((ChainStage)part, id));
-            if (!open.TryPop(out (ChainLink ChainLink, string Id) next))
+            if (!open.TryPop(out var next))
             {
                 return;
             }
 
-            _joints.Add(next.ChainLink);
-            (part, id) = (next.ChainLink.Second, StagePath.Extend(next.Id, '2'));
+            _joints.Add(next.Link);
+            part = next.Link.Second;
+            id = StagePath.Extend(next.Id, '2');
         }
     }
 
     private StagePlace Locate(ChainTicket ticket)
     {
         StagePlace stored = ticket.Place!;
-        int index = stored.Layout == _hash ? stored.Index : _byName[stored.Name].DefaultIfEmpty(-1).First();
+        bool isSameLayout = stored.Layout == _hash;
+        int index = isSameLayout ? stored.Index : _byName[stored.Name].FirstOrDefault(-1);
 
-        // A generic class, such as that of a job made from lambdas, may play any part.
-        bool isSameStage = stored.Layout == _hash
-            || (!stored.HasTwin && !HasTwin(stored.Name) && (index == stored.Index || !stored.Name.Contains('<', StringComparison.Ordinal)));
+        // A generic class, such as that of a job made from lambdas, may be any stage. So its index must match too.
+        bool isSameStage = isSameLayout
+            || (!stored.HasTwin
+                && !HasTwin(stored.Name)
+                && (index == stored.Index || !stored.Name.Contains('<', StringComparison.Ordinal)));
         bool canGoOn = index >= 0 && index < Count
             && (index == 0) == (ticket.Input is null)
             && (!ticket.HasRunsPartial || this[index].ResultType == this[Count - 1].ResultType);
@@ -142,10 +156,11 @@ internal sealed class ChainLayout : IChainLayout
         {
             throw new FormatException(string.Create(
                 CultureInfo.InvariantCulture,
-                $"Its chain has changed, and the ticket's stage cannot be found for sure: that was number {stored.Index + 1}, '{stored.Name}'. {Advice}"));
+                $"Its chain has changed, and the ticket's stage cannot be found for sure: "
+                + $"that was number {stored.Index + 1}, '{stored.Name}'. {Advice}"));
         }
 
-        if (stored.Layout == _hash)
+        if (isSameLayout)
         {
             return stored;
         }
@@ -157,24 +172,49 @@ internal sealed class ChainLayout : IChainLayout
             : moved;
     }
 
-    /// <summary>Follows the nested tickets down the joints to a stage.</summary>
-    private ChainTicket FromVersion1(ChainTicket outer)
+    /// <summary>Follows the nested tickets of version 1 down the links to a stage.</summary>
+    private ChainTicket FromVersion1(ChainTicket nested)
     {
         ChainTicket flat = new();
-        (ChainPart part, int index) = (_root, 0);
-        for (ChainTicket nested = outer; part is ChainLink joint; nested = part is ChainLink ? Inner(nested) : nested)
+        ChainPart part = _root;
+        int index = 0;
+        while (part is ChainLink joint)
         {
-            flat = nested.Input is null
-                ? flat with { Ticket = nested.Ticket, Partial = nested.Partial }
-                : flat with { Ticket = nested.Ticket, Input = nested.Input, NeedsCreate = nested.NeedsCreate, Polls = flat.Polls + nested.Polls };
-            (part, index) = nested.Input is null ? (joint.First, index) : (joint.Second, index + joint.First.Stages);
+            if (nested.Input is null)
+            {
+                flat = flat with { Partial = nested.Partial };
+                part = joint.First;
+            }
+            else
+            {
+                flat = flat with
+                {
+                    Input = nested.Input,
+                    NeedsCreate = nested.NeedsCreate,
+                    Polls = flat.Polls + nested.Polls,
+                };
+                part = joint.Second;
+                index += joint.First.Stages;
+            }
+
+            if (part is ChainLink)
+            {
+                nested = ParseNested(nested.Ticket);
+            }
         }
 
-        return flat with { Place = PlaceOf(index, hasMoved: false), HasRunsPartial = index == Count - 1 };
-
-        static ChainTicket Inner(ChainTicket nested) =>
-            nested.Ticket.Length == 0 ? new()
-            : ChainTicket.StageTicket(nested.Ticket) != nested.Ticket ? ChainTicket.Parse(nested.Ticket)
-            : throw new FormatException($"Its chain has changed, so the ticket's stage cannot be told. {PutBack}.");
+        return flat with
+        {
+            Place = PlaceOf(index, hasMoved: false),
+            Ticket = nested.Ticket,
+            HasRunsPartial = index == Count - 1,
+        };
     }
+
+    private static ChainTicket ParseNested(string ticket) => ticket switch
+    {
+        "" => new(),
+        _ when ChainTicket.StageTicket(ticket) != ticket => ChainTicket.Parse(ticket),
+        _ => throw new FormatException($"Its chain has changed, so the ticket's stage cannot be told. {PutBack}."),
+    };
 }

@@ -41,9 +41,11 @@ internal abstract record ChainStage(string Name, Type ResultType, int MaxBatchSi
 
     public abstract StageValue ReadPartial(string text, JsonSerializerOptions json);
 
-    public abstract ValueTask<PollOutcome<object?>> CallAsync(bool isCreate, PollContext<object?> context, CancellationToken cancellationToken);
+    public abstract ValueTask<PollOutcome<object?>> CallAsync(
+        bool isCreate, PollContext<object?> context, CancellationToken cancellationToken);
 
-    public abstract ValueTask<PollOutcome<object?>?[]> PollBatchAsync(PollContext<object?>[] runs, CancellationToken cancellationToken);
+    public abstract ValueTask<PollOutcome<object?>?[]> PollBatchAsync(
+        PollContext<object?>[] runs, CancellationToken cancellationToken);
 
     public abstract ValueTask CancelAsync(PollContext<object?> context, CancellationToken cancellationToken);
 
@@ -53,28 +55,39 @@ internal abstract record ChainStage(string Name, Type ResultType, int MaxBatchSi
 internal sealed record ChainStage<TIn, TOut>(IPollingJob<TIn, TOut> Job, string Name)
     : ChainStage(Name, typeof(TOut), Batching.SizeOf(Job) ?? 1)
 {
-    public override StageValue Input(object? value, JsonSerializerOptions json) => new StageValue<TIn>((TIn)value!, json);
+    public override StageValue Input(object? value, JsonSerializerOptions json) =>
+        new StageValue<TIn>((TIn)value!, json);
 
-    public override StageValue Partial(object? value, JsonSerializerOptions json) => new StageValue<TOut>((TOut)value!, json);
+    public override StageValue Partial(object? value, JsonSerializerOptions json) =>
+        new StageValue<TOut>((TOut)value!, json);
 
-    public override StageValue ReadInput(string text, JsonSerializerOptions json) => new StageValue<TIn>(JsonPayload.Read<TIn>(text, json), json);
+    public override StageValue ReadInput(string text, JsonSerializerOptions json) =>
+        new StageValue<TIn>(JsonPayload.Read<TIn>(text, json), json);
 
-    public override StageValue ReadPartial(string text, JsonSerializerOptions json) => new StageValue<TOut>(JsonPayload.Read<TOut>(text, json), json);
+    public override StageValue ReadPartial(string text, JsonSerializerOptions json) =>
+        new StageValue<TOut>(JsonPayload.Read<TOut>(text, json), json);
 
-    public override async ValueTask<PollOutcome<object?>> CallAsync(bool isCreate, PollContext<object?> context, CancellationToken cancellationToken)
+    public override async ValueTask<PollOutcome<object?>> CallAsync(
+        bool isCreate, PollContext<object?> context, CancellationToken cancellationToken)
     {
-        ValueTask<PollOutcome<TOut>> call = isCreate ? Job.CreateAsync(Typed(context), cancellationToken) : Job.PollAsync(Typed(context), cancellationToken);
+        ValueTask<PollOutcome<TOut>> call = isCreate
+            ? Job.CreateAsync(Typed(context), cancellationToken)
+            : Job.PollAsync(Typed(context), cancellationToken);
         return Untyped(await call.ConfigureAwait(context.TimeProvider is IWorkTracker));
     }
 
-    public override async ValueTask<PollOutcome<object?>?[]> PollBatchAsync(PollContext<object?>[] runs, CancellationToken cancellationToken)
+    public override async ValueTask<PollOutcome<object?>?[]> PollBatchAsync(
+        PollContext<object?>[] runs, CancellationToken cancellationToken)
     {
-        PollOutcome<TOut>?[] outcomes = await Batching.PollBatchAsync(Job, Array.ConvertAll(runs, Typed), cancellationToken)
+        PollOutcome<TOut>?[] outcomes = await Batching
+            .PollBatchAsync(Job, Array.ConvertAll(runs, Typed), cancellationToken)
             .ConfigureAwait(runs[0].TimeProvider is IWorkTracker);
-        return Array.ConvertAll(outcomes, outcome => outcome is { } given ? Untyped(given) : default(PollOutcome<object?>?));
+        return Array.ConvertAll(
+            outcomes, outcome => outcome is { } given ? Untyped(given) : default(PollOutcome<object?>?));
     }
 
-    public override ValueTask CancelAsync(PollContext<object?> context, CancellationToken cancellationToken) => Job.CancelAsync(Typed(context), cancellationToken);
+    public override ValueTask CancelAsync(PollContext<object?> context, CancellationToken cancellationToken) =>
+        Job.CancelAsync(Typed(context), cancellationToken);
 
     public override bool IsCreateIdempotent(PollContext<object?> context) => Job.IsCreateIdempotent(Typed(context));
 
@@ -82,15 +95,20 @@ internal sealed record ChainStage<TIn, TOut>(IPollingJob<TIn, TOut> Job, string 
         outcome.HasValue ? new(outcome.Status, outcome.Value) : new(outcome.Status);
 
     private static PollContext<TIn> Typed(PollContext<object?> context) =>
-        new(context.Run, (TIn)context.Input!, context.Ticket, context.Polls, context.Elapsed, context.TimeProvider) { Tenant = context.Tenant };
+        new(context.Run, (TIn)context.Input!, context.Ticket, context.Polls, context.Elapsed, context.TimeProvider)
+        {
+            Tenant = context.Tenant,
+        };
 }
 
-/// <summary>A stage's input or partial result, which knows how to store itself. It does not hold on to the stage's job.</summary>
+/// <summary>
+/// A stage's input or partial result, which knows how to store itself. It does not hold on to the stage's job.
+/// </summary>
 internal abstract class StageValue
 {
     public abstract object? Value { get; }
 
-    /// <exception cref="NotSupportedException">It cannot be stored.</exception>
+    /// <exception cref="NotSupportedException">The value cannot be stored.</exception>
     public abstract Payload Write(ValueRole role, LossWarnings? warnings);
 }
 
@@ -98,5 +116,6 @@ internal sealed class StageValue<T>(T value, JsonSerializerOptions json) : Stage
 {
     public override object? Value => value;
 
-    public override Payload Write(ValueRole role, LossWarnings? warnings) => JsonPayload.Write(value, json, role, warnings);
+    public override Payload Write(ValueRole role, LossWarnings? warnings) =>
+        JsonPayload.Write(value, json, role, warnings);
 }

@@ -1,12 +1,12 @@
 namespace Polling;
 
-/// <summary>Where a run of a chain is. <see cref="ChainTicket"/> is the same as text.</summary>
+/// <summary>Where a run of a chain is. <see cref="ChainTicket"/> is its stored form.</summary>
 internal sealed record ChainState(StagePlace Place) : StageState
 {
-    /// <summary>Null in the first stage, which has the run's input.</summary>
+    /// <summary>The stage's input. It is null in the first stage, which has the run's input.</summary>
     public StageValue? Input { get; init; }
 
-    /// <summary>Written once, when the stage before ended.</summary>
+    /// <summary>The input as JSON. It is written once, when the previous stage ends.</summary>
     public string? InputJson { get; init; }
 
     /// <summary>The partial result of any stage but the last.</summary>

@@ -3,7 +3,7 @@ namespace Polling;
 /// <summary>A job that is a chain, or may stand for one.</summary>
 internal interface IMayBeChain
 {
-    /// <summary>It may run user code.</summary>
+    /// <summary>Returns the chain, or null if the job is not one. This may run user code.</summary>
     IChainLayout? FindChain();
 }
 

@@ -1,21 +1,25 @@
 namespace Polling;
 
-/// <summary>A job with the name that a chain knows it by. On its own it is just that job.</summary>
+/// <summary>A job with the name that a chain knows it by. Outside a chain it acts just as the job does.</summary>
 internal sealed record NamedStage<TInput, TResult>(IPollingJob<TInput, TResult> Job, string Name)
     : IPollingJob<TInput, TResult>, IMayPollInBatches<TInput, TResult>
 {
     public int? MaxBatchSize => Batching.SizeOf(Job);
 
-    public ValueTask<PollOutcome<TResult>?[]> PollBatchAsync(PollContext<TInput>[] runs, CancellationToken cancellationToken) =>
+    public ValueTask<PollOutcome<TResult>?[]> PollBatchAsync(
+        PollContext<TInput>[] runs, CancellationToken cancellationToken) =>
         Batching.PollBatchAsync(Job, runs, cancellationToken);
 
-    public ValueTask<PollOutcome<TResult>> CreateAsync(PollContext<TInput> context, CancellationToken cancellationToken) =>
+    public ValueTask<PollOutcome<TResult>> CreateAsync(
+        PollContext<TInput> context, CancellationToken cancellationToken) =>
         Job.CreateAsync(context, cancellationToken);
 
-    public ValueTask<PollOutcome<TResult>> PollAsync(PollContext<TInput> context, CancellationToken cancellationToken) =>
+    public ValueTask<PollOutcome<TResult>> PollAsync(
+        PollContext<TInput> context, CancellationToken cancellationToken) =>
         Job.PollAsync(context, cancellationToken);
 
-    public ValueTask CancelAsync(PollContext<TInput> context, CancellationToken cancellationToken) => Job.CancelAsync(context, cancellationToken);
+    public ValueTask CancelAsync(PollContext<TInput> context, CancellationToken cancellationToken) =>
+        Job.CancelAsync(context, cancellationToken);
 
     public bool IsCreateIdempotent(PollContext<TInput> context) => Job.IsCreateIdempotent(context);
 }

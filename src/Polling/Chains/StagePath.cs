@@ -3,8 +3,8 @@ using System.Globalization;
 namespace Polling;
 
 /// <summary>
-/// What a stage adds to the run's id: its way down the joints, with 1 for a first part and 2 for a second.
-/// It is kept short, as "-1*3-2" for "-1-1-1-2", so that a ticket does not grow with its chain.
+/// What a stage adds to the run's id: its path down the links, with 1 for a first part and 2 for a second.
+/// The path is run-length encoded, as "-1*3-2" for "-1-1-1-2", so that a ticket does not grow with its chain.
 /// </summary>
 internal static class StagePath
 {
@@ -16,8 +16,9 @@ internal static class StagePath
             : $"{path}-{side}";
     }
 
-    public static string Expand(string path) =>
-        string.Concat(path.Split('-').Skip(1).SelectMany(step => Enumerable.Repeat($"-{step.Split('*')[0]}", Times(step))));
+    public static string Expand(string path) => string.Concat(
+        path.Split('-').Skip(1).SelectMany(step => Enumerable.Repeat($"-{step.Split('*')[0]}", Times(step))));
 
-    private static int Times(string step) => step.Split('*') is [_, var times] ? ushort.Parse(times, CultureInfo.InvariantCulture) : 1;
+    private static int Times(string step) =>
+        step.Split('*') is [_, var times] ? ushort.Parse(times, CultureInfo.InvariantCulture) : 1;
 }

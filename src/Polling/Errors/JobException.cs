@@ -1,6 +1,6 @@
 namespace Polling;
 
-/// <summary>A job ended without a result. The message leaves out the ticket, which can be a secret.</summary>
+/// <summary>A run ended without a result. The message leaves out the ticket, which can be a secret.</summary>
 public abstract class JobException : Exception
 {
     private protected JobException(string message, Exception? innerException)
@@ -18,24 +18,28 @@ public abstract class JobException : Exception
     public int Polls { get; init; }
 }
 
-/// <summary>A job ended as <see cref="JobState.Failed"/>.</summary>
+/// <summary>A run ended as <see cref="JobState.Failed"/>.</summary>
 /// <param name="message">What happened.</param>
-/// <param name="reason">Why the job failed.</param>
+/// <param name="reason">Why the run failed.</param>
 /// <param name="innerException">The exception of the call that failed.</param>
-public sealed class JobFailedException(string message, FailureReason reason = FailureReason.RemoteFailed, Exception? innerException = null)
+public sealed class JobFailedException(
+    string message, FailureReason reason = FailureReason.RemoteFailed, Exception? innerException = null)
     : JobException(message, innerException)
 {
-    /// <summary>Why the job failed.</summary>
+    /// <summary>Why the run failed.</summary>
     public FailureReason Reason { get; } = reason;
 
     /// <summary>The code given to <see cref="Poll.Failed"/>.</summary>
     public string? Code { get; init; }
 
-    /// <summary>The message given to <see cref="Poll.Failed"/> or <see cref="Poll.Canceled"/>, with the ticket left out.</summary>
+    /// <summary>
+    /// The message given to <see cref="Poll.Failed"/> or <see cref="Poll.Canceled"/>, with the ticket left out.
+    /// </summary>
     public string? RemoteMessage { get; init; }
 }
 
-/// <summary>A job ended as <see cref="JobState.TimedOut"/>.</summary>
+/// <summary>A run ended as <see cref="JobState.TimedOut"/>.</summary>
 /// <param name="message">What happened.</param>
 /// <param name="innerException">The last error of a call, if there was one.</param>
-public sealed class JobTimeoutException(string message, Exception? innerException = null) : JobException(message, innerException);
+public sealed class JobTimeoutException(string message, Exception? innerException = null)
+    : JobException(message, innerException);

@@ -1,4 +1,4 @@
 namespace Polling;
 
-/// <summary>A write was refused because another process has the run. That is no fault of the store's.</summary>
+/// <summary>A write was refused because another process owns the run. The store has not failed.</summary>
 internal sealed class JobMovedException() : Exception("Another process has taken the job over.");

@@ -1,8 +1,8 @@
 namespace Polling;
 
 /// <summary>
-/// Stands for the exception of a call that was made in another process or before a restart, or whose causes nest without end.
-/// It has that exception's message.
+/// Stands for the exception of a call that was made in another process or before a restart, or whose causes nest
+/// without end. It has the original exception's message.
 /// </summary>
 public sealed class RecordedException : Exception
 {

@@ -18,7 +18,8 @@ internal static class Wording
         + (percent is { } known ? string.Create(CultureInfo.InvariantCulture, $" {known:0.#}%") : "")
         + (string.IsNullOrEmpty(message) ? "" : $" \"{message}\"");
 
-    public static string Count(int count, string noun) => string.Create(CultureInfo.InvariantCulture, $"{count} {noun}{(count == 1 ? "" : "s")}");
+    public static string Count(int count, string noun) =>
+        string.Create(CultureInfo.InvariantCulture, $"{count} {noun}{(count == 1 ? "" : "s")}");
 
     public static string Sentence(string text) => text.Length == 0 || text[^1] is '.' or '!' or '?' ? text : text + ".";
 

@@ -3,56 +3,70 @@ using System.Threading.Channels;
 
 namespace Polling;
 
-/// <summary>Starts and finds the runs of one registered job. It is the same in memory, on a store and on a cluster.</summary>
+/// <summary>
+/// Starts and finds the runs of one registered job. It is the same in memory, on a store and on a cluster.
+/// </summary>
 /// <typeparam name="TInput">What a run is started with.</typeparam>
 /// <typeparam name="TResult">What a run produces.</typeparam>
 public interface IJobClient<TInput, TResult>
 {
-    /// <summary>Accepts a job.</summary>
+    /// <summary>Starts a run, and returns once it is accepted.</summary>
     /// <param name="input">The run's input.</param>
     /// <param name="options">The run's id, key, tenant, tags, ticket or timeout.</param>
-    /// <param name="cancellationToken">Covers the acceptance only: an aborted web request does not kill the job.</param>
+    /// <param name="cancellationToken">
+    /// Covers the acceptance only: an aborted web request does not kill the run.
+    /// </param>
     /// <exception cref="JobKeyInUseException">The key is taken, under <see cref="IfRunning.Fail"/>.</exception>
     /// <exception cref="JobIdInUseException">A run with another input or tenant has the id.</exception>
     /// <exception cref="JobQueueFullException">The queue is full.</exception>
     /// <exception cref="ArgumentException">There is a store, and the input cannot be stored as JSON.</exception>
-    /// <exception cref="JobStoreException">The job could not be saved, and so was not started.</exception>
+    /// <exception cref="JobStoreException">The run could not be saved, and so was not started.</exception>
     /// <exception cref="ObjectDisposedException">The runner has shut down.</exception>
-    ValueTask<JobHandle<TResult>> StartAsync(TInput input, StartOptions? options = null, CancellationToken cancellationToken = default);
+    ValueTask<JobHandle<TResult>> StartAsync(
+        TInput input, StartOptions? options = null, CancellationToken cancellationToken = default);
 
-    /// <summary>Starts a job and waits for its result. Nothing is kept once it ends.</summary>
+    /// <summary>Starts a run and waits for its result. Nothing is kept once it ends.</summary>
     /// <param name="input">The run's input.</param>
-    /// <param name="cancellationToken">Cancels the job, the remote work included.</param>
-    /// <exception cref="JobException">The job failed or timed out.</exception>
+    /// <param name="cancellationToken">Cancels the run, the remote work included.</param>
+    /// <exception cref="JobException">The run failed or timed out.</exception>
     Task<TResult> RunAsync(TInput input, CancellationToken cancellationToken = default);
 
-    /// <summary>Starts a job and waits for its result, reporting each update in order. Nothing is kept once it ends.</summary>
+    /// <summary>
+    /// Starts a run and waits for its result, reporting each update in order. Nothing is kept once it ends.
+    /// </summary>
     /// <param name="input">The run's input.</param>
-    /// <param name="progress">Gets the updates. If it throws, the job is canceled and that exception is passed on.</param>
-    /// <param name="cancellationToken">Cancels the job, the remote work included.</param>
-    /// <exception cref="JobException">The job failed or timed out.</exception>
-    async Task<TResult> RunAsync(TInput input, IProgress<JobUpdate<TResult>> progress, CancellationToken cancellationToken = default)
+    /// <param name="progress">
+    /// Gets the updates. If it throws, the run is canceled and that exception is passed on.
+    /// </param>
+    /// <param name="cancellationToken">Cancels the run, the remote work included.</param>
+    /// <exception cref="JobException">The run failed or timed out.</exception>
+    async Task<TResult> RunAsync(
+        TInput input, IProgress<JobUpdate<TResult>> progress, CancellationToken cancellationToken = default)
     {
-        // Only a fake relies on this body; it spares each fake one more member.
+        // Only test fakes use this default body, which saves them from implementing the method.
         ArgumentNullException.ThrowIfNull(progress);
         JobHandle<TResult> handle = await StartAsync(input, null, cancellationToken).ConfigureAwait(false);
-        using CancellationTokenRegistration cancel = cancellationToken.Register(() => handle.CancelAsync(CancellationToken.None).Forget());
+        using CancellationTokenRegistration cancel =
+            cancellationToken.Register(() => handle.CancelAsync(CancellationToken.None).Forget());
         return await Reporting.Prepare(handle, progress)().ConfigureAwait(false);
     }
 
-    /// <summary>Finds a running or recently finished job.</summary>
+    /// <summary>Finds an unfinished or recently finished run.</summary>
     /// <param name="id">The run's id.</param>
     /// <param name="cancellationToken">Abandons the search.</param>
     /// <returns>The handle, or null.</returns>
     ValueTask<JobHandle<TResult>?> FindAsync(string id, CancellationToken cancellationToken = default);
 
-    /// <summary>Finds the newest running or recently finished job with a key.</summary>
+    /// <summary>Finds the newest unfinished or recently finished run with a key.</summary>
     /// <param name="key">The key that it was started under.</param>
     /// <param name="cancellationToken">Abandons the search.</param>
     /// <returns>The handle, or null.</returns>
     ValueTask<JobHandle<TResult>?> FindByKeyAsync(string key, CancellationToken cancellationToken = default);
 
-    /// <summary>Finds the running or recently finished job with a ticket. Of several, it prefers a running one, then the newest.</summary>
+    /// <summary>
+    /// Finds the unfinished or recently finished run with a ticket. Of several, it prefers an unfinished one, then the
+    /// newest.
+    /// </summary>
     /// <param name="ticket">The ticket that the job gave last; in a chain, that of the stage that is running.</param>
     /// <param name="cancellationToken">Abandons the search.</param>
     /// <returns>The handle, or null.</returns>
@@ -60,13 +74,13 @@ public interface IJobClient<TInput, TResult>
         throw NotImplemented();
 
     /// <summary>
-    /// For a webhook: has each running job with a ticket polled now. If none has it yet, it is remembered for five minutes,
-    /// since a webhook can beat the create's reply. Past a burst of five it causes one poll a second for each job,
-    /// and after a failed call it keeps to a backoff and to the remote's <c>Retry-After</c>.
+    /// For a webhook: polls each unfinished run with a ticket now. If no run has the ticket yet, it is remembered for
+    /// five minutes, since a webhook can beat the create's reply. Past a burst of five it causes one poll a second for
+    /// each run, and after a failed call it keeps to a backoff and to the remote's <c>Retry-After</c>.
     /// </summary>
     /// <param name="ticket">The ticket that the job gave last; in a chain, that of the stage that is running.</param>
     /// <param name="cancellationToken">Abandons the request.</param>
-    /// <returns>Whether a running job has that ticket.</returns>
+    /// <returns>Whether an unfinished run has that ticket.</returns>
     ValueTask<bool> PollNowByTicketAsync(string ticket, CancellationToken cancellationToken = default) =>
         throw NotImplemented();
 
@@ -76,7 +90,7 @@ public interface IJobClient<TInput, TResult>
     ValueTask<JobPage<TResult>> ListAsync(JobQuery? query = null, CancellationToken cancellationToken = default) =>
         throw NotImplemented();
 
-    /// <summary>Gives what a running or recently finished job was started with.</summary>
+    /// <summary>Gives what an unfinished or recently finished run was started with.</summary>
     /// <param name="id">The run's id.</param>
     /// <param name="cancellationToken">Abandons the request.</param>
     /// <exception cref="JobNotFoundException">The run cannot be found.</exception>
@@ -84,33 +98,40 @@ public interface IJobClient<TInput, TResult>
         throw NotImplemented();
 
     /// <summary>
-    /// Runs a failed, timed-out or canceled job again, under the same id and with a new deadline. If the remote work may
-    /// still be going, it attaches to the ticket. Otherwise it creates the work anew; in a chain, from the stage that was running.
+    /// Retries a failed, timed-out or canceled run, under the same id and with a new deadline. If the remote work may
+    /// still be going, it attaches to the ticket. Otherwise it creates the work anew; in a chain, from the stage that
+    /// was running.
     /// </summary>
     /// <param name="id">The run's id.</param>
-    /// <param name="allowDuplicate">Whether to create anew after a create with no clear answer, whose work may exist.</param>
+    /// <param name="allowDuplicate">
+    /// Whether to create anew after a create with no clear answer, whose work may exist.
+    /// </param>
     /// <param name="cancellationToken">Covers the acceptance only.</param>
     /// <returns>The handle of the new attempt. While that is running, another retry returns it too.</returns>
     /// <exception cref="JobNotFoundException">The run cannot be found.</exception>
-    /// <exception cref="JobKeyInUseException">Another running job has its key.</exception>
-    /// <exception cref="InvalidOperationException">It has not finished, has succeeded, or needs <paramref name="allowDuplicate"/>.</exception>
+    /// <exception cref="JobKeyInUseException">Another unfinished run has the run's key.</exception>
+    /// <exception cref="InvalidOperationException">
+    /// The run has not finished, has succeeded, or needs <paramref name="allowDuplicate"/>.
+    /// </exception>
     /// <exception cref="JobStoreException">The retry could not be saved, and so the run is as it was.</exception>
-    ValueTask<JobHandle<TResult>> RetryAsync(string id, bool allowDuplicate = false, CancellationToken cancellationToken = default) =>
+    ValueTask<JobHandle<TResult>> RetryAsync(
+        string id, bool allowDuplicate = false, CancellationToken cancellationToken = default) =>
         throw NotImplemented();
 
-    /// <summary>Removes a finished job, which frees its id.</summary>
+    /// <summary>Removes a finished run, which frees its id.</summary>
     /// <param name="id">The run's id.</param>
     /// <param name="cancellationToken">Abandons the request.</param>
     /// <returns>Whether the run was found.</returns>
-    /// <exception cref="InvalidOperationException">It has not finished.</exception>
+    /// <exception cref="InvalidOperationException">The run has not finished.</exception>
     ValueTask<bool> DeleteAsync(string id, CancellationToken cancellationToken = default) => throw NotImplemented();
 
     /// <summary>
-    /// Opens a channel of the final update of every job that ends from now on. It completes at shutdown.
-    /// A reader over 10,000 behind gets those 10,000 and then an error, never a silent gap.
+    /// Opens a channel of the final update of every run that ends from now on. It completes at shutdown.
+    /// A reader that is over 10,000 updates behind gets those 10,000 and then an error, never a silent gap.
     /// </summary>
     /// <param name="cancellationToken">Ends the channel, as canceled.</param>
     ChannelReader<JobUpdate<TResult>> WatchResults(CancellationToken cancellationToken = default);
 
-    private NotSupportedException NotImplemented([CallerMemberName] string member = "") => new($"{Wording.TypeName(GetType())} does not implement {member}.");
+    private NotSupportedException NotImplemented([CallerMemberName] string member = "") =>
+        new($"{Wording.TypeName(GetType())} does not implement {member}.");
 }

@@ -3,7 +3,7 @@ namespace Polling;
 /// <summary>Short forms of a client's calls.</summary>
 public static class JobClientExtensions
 {
-    /// <summary>Accepts a job with no options of its own.</summary>
+    /// <summary>Starts a run with no options of its own.</summary>
     /// <typeparam name="TInput">What the run is started with.</typeparam>
     /// <typeparam name="TResult">What the run produces.</typeparam>
     /// <param name="client">The client.</param>
@@ -16,7 +16,7 @@ public static class JobClientExtensions
         return client.StartAsync(input, null, cancellationToken);
     }
 
-    /// <summary>Retries a job, unless that could duplicate its work.</summary>
+    /// <summary>Retries a run, unless that could duplicate its work.</summary>
     /// <typeparam name="TInput">What the run was started with.</typeparam>
     /// <typeparam name="TResult">What the run produces.</typeparam>
     /// <param name="client">The client.</param>

@@ -3,7 +3,9 @@ namespace Polling;
 /// <summary>A job that stands for others, any of which may poll in batches.</summary>
 internal interface IMayPollInBatches<TInput, TResult>
 {
-    /// <summary>The largest batch of any of them; 1 for none, and null while that is not known.</summary>
+    /// <summary>
+    /// The largest batch size of those jobs: 1 if none polls in batches, and null while it is unknown.
+    /// </summary>
     int? MaxBatchSize { get; }
 
     /// <inheritdoc cref="Batching.PollBatchAsync"/>
@@ -13,7 +15,7 @@ internal interface IMayPollInBatches<TInput, TResult>
 /// <summary>Asks any job about batches, whether it polls in them itself or stands for one that does.</summary>
 internal static class Batching
 {
-    /// <summary>It is 1 for a job that polls each run alone. It may run user code.</summary>
+    /// <summary>The job's batch size, which is 1 if it polls each run alone. This may run user code.</summary>
     public static int? SizeOf<TInput, TResult>(IPollingJob<TInput, TResult> job) => job switch
     {
         IBatchPollingJob<TInput, TResult> batchJob => batchJob.MaxBatchSize,
@@ -21,7 +23,7 @@ internal static class Batching
         _ => 1,
     };
 
-    /// <returns>An answer for each run, in their order; null for one that was left out.</returns>
+    /// <returns>An answer for each run, in their order; null for a run that the job left out.</returns>
     public static async ValueTask<PollOutcome<TResult>?[]> PollBatchAsync<TInput, TResult>(
         IPollingJob<TInput, TResult> job, PollContext<TInput>[] runs, CancellationToken cancellationToken)
     {
@@ -34,7 +36,7 @@ internal static class Batching
         var outcomes = new PollOutcome<TResult>?[runs.Length];
         if (job is IBatchPollingJob<TInput, TResult> batchJob)
         {
-            // Read-only, since a job that sorted the runs would give each another's answer.
+            // The list is read-only, since runs would get each other's answers if the job sorted it.
             var byTicket = await batchJob.PollManyAsync(runs.AsReadOnly(), cancellationToken).ConfigureAwait(isTracked)
                 ?? throw new InvalidOperationException("PollManyAsync returned null. Return the answers by ticket.");
             for (int i = 0; i < runs.Length; i++)

@@ -16,7 +16,7 @@ public interface IBatchPollingJob<TInput, TResult> : IPollingJob<TInput, TResult
     /// <summary>Asks how several pieces of remote work are doing.</summary>
     /// <param name="runs">Runs of one tenant. Each has a ticket, and no two have the same.</param>
     /// <param name="cancellationToken">Canceled when no run waits for this call any more.</param>
-    /// <returns>The answers, by ticket. One for a ticket that was not asked about is ignored.</returns>
+    /// <returns>The answers, by ticket. An answer for a ticket that was not asked about is ignored.</returns>
     ValueTask<IReadOnlyDictionary<string, PollOutcome<TResult>>> PollManyAsync(
         IReadOnlyList<PollContext<TInput>> runs, CancellationToken cancellationToken);
 }

@@ -21,7 +21,9 @@ public interface IPollingJob<TInput, TResult>
 
     /// <summary>Stops the remote work. A failure is logged and does not change how the run ends.</summary>
     /// <param name="context">The run's id, input and ticket.</param>
-    /// <param name="cancellationToken">A fresh token, canceled after <see cref="PollingOptions.CancelTimeout"/>.</param>
+    /// <param name="cancellationToken">
+    /// A fresh token, canceled after <see cref="PollingOptions.CancelTimeout"/>.
+    /// </param>
     ValueTask CancelAsync(PollContext<TInput> context, CancellationToken cancellationToken) => NoCancel.Result;
 
     /// <summary>

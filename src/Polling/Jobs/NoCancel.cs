@@ -5,7 +5,7 @@ namespace Polling;
 /// </summary>
 internal static class NoCancel
 {
-    // A task of its own, unlike the framework's shared ones, so that it can be told from a cancel that was made.
+    // A real cancel may return one of the framework's shared completed tasks, so the marker is a task of its own.
     private static readonly Task Marker = Task.FromResult(new object());
 
     public static ValueTask Result => new(Marker);

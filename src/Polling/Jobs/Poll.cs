@@ -15,7 +15,8 @@ public static partial class Poll
     /// <param name="percent">The progress, clamped to 0–100. Null or NaN keeps the last one.</param>
     /// <param name="message">The status text. Null keeps the last one.</param>
     /// <param name="retryAfter">The least time until the next poll. Zero or less leaves the normal wait.</param>
-    public static PollOutcome Started(string ticket, double? percent = null, string? message = null, TimeSpan? retryAfter = null)
+    public static PollOutcome Started(
+        string ticket, double? percent = null, string? message = null, TimeSpan? retryAfter = null)
     {
         ArgumentException.ThrowIfNullOrEmpty(ticket);
         return new() { Ticket = ticket, Percent = percent, Message = message, RetryAfter = retryAfter };
@@ -48,11 +49,14 @@ public static partial class Poll
 
     /// <summary>The remote side canceled the work.</summary>
     /// <param name="message">The remote side's reason.</param>
-    public static PollOutcome Canceled(string? message = null) => new() { Kind = PollOutcomeKind.Canceled, Message = message };
+    public static PollOutcome Canceled(string? message = null) =>
+        new() { Kind = PollOutcomeKind.Canceled, Message = message };
 
     /// <summary>This call failed and is safe to repeat, even if it is a create.</summary>
     /// <param name="message">What went wrong.</param>
-    /// <param name="retryAfter">The least time until the next call. A positive one is throttling, and is not counted as an error.</param>
+    /// <param name="retryAfter">
+    /// The least time until the next call. A positive one is throttling, and is not counted as an error.
+    /// </param>
     public static PollOutcome Retry(string message, TimeSpan? retryAfter = null)
     {
         ArgumentNullException.ThrowIfNull(message);

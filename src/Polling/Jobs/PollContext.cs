@@ -25,11 +25,18 @@ public readonly struct PollContext<TInput>
         TimeSpan elapsed = default,
         TimeProvider? timeProvider = null,
         object? partial = null)
-        : this(new FixedFacts(jobId ?? throw new ArgumentNullException(nameof(jobId)), partial), input, ticket, polls, elapsed, timeProvider)
+        : this(
+            new FixedFacts(jobId ?? throw new ArgumentNullException(nameof(jobId)), partial),
+            input,
+            ticket,
+            polls,
+            elapsed,
+            timeProvider)
     {
     }
 
-    internal PollContext(IRunFacts? run, TInput input, string ticket, int polls, TimeSpan elapsed, TimeProvider? timeProvider)
+    internal PollContext(
+        IRunFacts? run, TInput input, string ticket, int polls, TimeSpan elapsed, TimeProvider? timeProvider)
     {
         Run = run;
         _ticket = ticket;
@@ -41,7 +48,7 @@ public readonly struct PollContext<TInput>
 
     /// <summary>
     /// The run's id. It is the same across repeated calls and restarts, so it serves as an idempotency key.
-    /// For that reason it is another once <c>RetryAsync</c> has the work created anew.
+    /// For that reason it changes when <c>RetryAsync</c> creates the work anew.
     /// </summary>
     public string JobId => Run?.CallId ?? "";
 
@@ -80,7 +87,9 @@ public readonly struct PollContext<TInput>
     /// <typeparam name="TResult">The job's result type.</typeparam>
     /// <param name="value">The partial result.</param>
     /// <returns>False when there is none of that type.</returns>
-    /// <exception cref="InvalidOperationException">It was read from the store after a restart, and lacks a member that is not stored.</exception>
+    /// <exception cref="InvalidOperationException">
+    /// The partial result was read from the store after a restart, and lacks a member that is not stored.
+    /// </exception>
     public bool TryGetPartial<TResult>([MaybeNullWhen(false)] out TResult value)
     {
         value = default;
@@ -113,10 +122,10 @@ internal interface IRunFacts
     /// <summary>Whether the <see cref="PollOutcome.Stage"/> of an answer comes back in the next call.</summary>
     bool KeepsStages => false;
 
-    /// <summary>Those of the run's store, if it has one.</summary>
+    /// <summary>The warnings of the run's store, or null without a store.</summary>
     LossWarnings? Warnings => null;
 
-    /// <summary>Where the run's chain is, if this is the run's current ticket.</summary>
+    /// <summary>The state of the run's chain, if the given ticket is the run's current one.</summary>
     StageState? StageAt(string ticket) => null;
 
     bool TryGetPartial<T>([MaybeNullWhen(false)] out T value);

@@ -1,6 +1,8 @@
 namespace Polling;
 
-/// <summary>An answer without a value, made by <see cref="Poll"/>. It converts to any <see cref="PollOutcome{TResult}"/>.</summary>
+/// <summary>
+/// An answer without a value, made by <see cref="Poll"/>. It converts to any <see cref="PollOutcome{TResult}"/>.
+/// </summary>
 public readonly struct PollOutcome
 {
     private readonly double _percent;
@@ -42,24 +44,33 @@ public readonly struct PollOutcome
         }
     }
 
-    /// <summary>On a Continue from a chain: the next call starts new remote work, so it is a create and keeps a create's rules.</summary>
+    /// <summary>
+    /// A chain sets this on a Continue when the next call starts new remote work. That call is a create, and the rules
+    /// for creates apply to it.
+    /// </summary>
     internal bool CreatesNext { get; init; }
 
-    /// <summary>From a chain: where it is now. If this has a partial result, the ticket may be left as it was.</summary>
+    /// <summary>
+    /// A chain's new state. If the state has a partial result, the answer may leave the ticket as it was.
+    /// </summary>
     internal StageState? Stage { get; init; }
 
-    /// <summary>What to tell the developer if the run times out on this answer. It is no part of the status, which end users may see.</summary>
+    /// <summary>
+    /// What to tell the developer if the run times out on this answer. It is kept out of the status, which end users
+    /// may see.
+    /// </summary>
     internal string? TimeoutAdvice { get; init; }
 
     /// <summary>
-    /// Adds the result so far. It stays until it is replaced. With <see cref="Poll.Failed"/> or <see cref="Poll.Canceled"/>,
-    /// it is the part that was done, and the run's final update has it.
+    /// Adds the result so far. It stays until it is replaced. With <see cref="Poll.Failed"/> or
+    /// <see cref="Poll.Canceled"/>, it is the part that was done, and the run's final update has it.
     /// </summary>
     /// <typeparam name="TResult">The job's result type.</typeparam>
     /// <param name="value">The partial result.</param>
     /// <exception cref="InvalidOperationException">This answer is <see cref="Poll.Retry"/>.</exception>
     public PollOutcome<TResult> WithPartial<TResult>(TResult value) => Kind == PollOutcomeKind.Retry
-        ? throw new InvalidOperationException("A partial result does not go with Poll.Retry, which says that the call got no answer.")
+        ? throw new InvalidOperationException(
+            "A partial result does not go with Poll.Retry, which says that the call got no answer.")
         : new PollOutcome<TResult>(this, value);
 
     /// <summary>The kind, percent and message. It leaves out the ticket, which can be a secret.</summary>

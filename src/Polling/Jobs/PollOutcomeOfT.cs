@@ -46,5 +46,6 @@ public readonly struct PollOutcome<TResult>
     /// <inheritdoc cref="PollOutcome.ToString"/>
     public override string ToString() => Status.ToString();
 
-    internal PollOutcome<TResult> WithTicket(string ticket) => HasValue ? new(Status with { Ticket = ticket }, Value!) : new(Status with { Ticket = ticket });
+    internal PollOutcome<TResult> WithTicket(string ticket) =>
+        HasValue ? new(Status with { Ticket = ticket }, Value!) : new(Status with { Ticket = ticket });
 }

@@ -47,10 +47,12 @@ public static class PollingJob
         Func<PollContext<TInput>, CancellationToken, ValueTask<PollOutcome<TResult>>> poll,
         Func<PollContext<TInput>, CancellationToken, ValueTask>? cancel) : IPollingJob<TInput, TResult>
     {
-        public ValueTask<PollOutcome<TResult>> CreateAsync(PollContext<TInput> context, CancellationToken cancellationToken) =>
+        public ValueTask<PollOutcome<TResult>> CreateAsync(
+            PollContext<TInput> context, CancellationToken cancellationToken) =>
             create(context, cancellationToken);
 
-        public ValueTask<PollOutcome<TResult>> PollAsync(PollContext<TInput> context, CancellationToken cancellationToken) =>
+        public ValueTask<PollOutcome<TResult>> PollAsync(
+            PollContext<TInput> context, CancellationToken cancellationToken) =>
             poll(context, cancellationToken);
 
         public ValueTask CancelAsync(PollContext<TInput> context, CancellationToken cancellationToken) =>

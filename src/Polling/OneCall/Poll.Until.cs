@@ -2,7 +2,7 @@ using System.Runtime.CompilerServices;
 
 namespace Polling;
 
-// Apart from the answers, since these run the engine.
+// These methods run the engine, so they live in a higher layer than the rest of the class.
 public static partial class Poll
 {
     /// <summary>Fetches a value, at once and then with backoff, until it meets a condition.</summary>
@@ -29,7 +29,8 @@ public static partial class Poll
             .RunAsync(new(fetch, isDone), ticket: "", progress: null, cancellationToken);
     }
 
-    /// <inheritdoc cref="UntilAsync{T}(Func{CancellationToken, ValueTask{T}}, Func{T, bool}, PollingOptions?, TimeProvider?, CancellationToken)"/>
+    /// <inheritdoc cref="UntilAsync{T}(
+    ///     Func{CancellationToken, ValueTask{T}}, Func{T, bool}, PollingOptions?, TimeProvider?, CancellationToken)"/>
     public static Task<T> UntilAsync<T>(
         Func<CancellationToken, Task<T>> fetch,
         Func<T, bool> isDone,
@@ -41,22 +42,36 @@ public static partial class Poll
         return UntilAsync(token => new ValueTask<T>(fetch(token)), isDone, options, timeProvider, cancellationToken);
     }
 
-    /// <inheritdoc cref="UntilAsync{T}(Func{CancellationToken, ValueTask{T}}, Func{T, bool}, PollingOptions?, TimeProvider?, CancellationToken)"/>
+    /// <inheritdoc cref="UntilAsync{T}(
+    ///     Func{CancellationToken, ValueTask{T}}, Func{T, bool}, PollingOptions?, TimeProvider?, CancellationToken)"/>
     [OverloadResolutionPriority(-1)] // A bare new() means the options.
-    public static Task<T> UntilAsync<T>(Func<CancellationToken, ValueTask<T>> fetch, Func<T, bool> isDone, CancellationToken cancellationToken) =>
+    public static Task<T> UntilAsync<T>(
+        Func<CancellationToken, ValueTask<T>> fetch, Func<T, bool> isDone, CancellationToken cancellationToken) =>
         UntilAsync(fetch, isDone, null, null, cancellationToken);
 
-    /// <inheritdoc cref="UntilAsync{T}(Func{CancellationToken, ValueTask{T}}, Func{T, bool}, PollingOptions?, TimeProvider?, CancellationToken)"/>
+    /// <inheritdoc cref="UntilAsync{T}(
+    ///     Func{CancellationToken, ValueTask{T}}, Func{T, bool}, PollingOptions?, TimeProvider?, CancellationToken)"/>
     [OverloadResolutionPriority(-2)]
-    public static Task<T> UntilAsync<T>(Func<CancellationToken, Task<T>> fetch, Func<T, bool> isDone, CancellationToken cancellationToken) =>
+    public static Task<T> UntilAsync<T>(
+        Func<CancellationToken, Task<T>> fetch, Func<T, bool> isDone, CancellationToken cancellationToken) =>
         UntilAsync(fetch, isDone, null, null, cancellationToken);
 
-    /// <inheritdoc cref="UntilAsync{T}(Func{CancellationToken, ValueTask{T}}, Func{T, bool}, PollingOptions?, TimeProvider?, CancellationToken)"/>
+    /// <inheritdoc cref="UntilAsync{T}(
+    ///     Func{CancellationToken, ValueTask{T}}, Func{T, bool}, PollingOptions?, TimeProvider?, CancellationToken)"/>
     [OverloadResolutionPriority(1)]
-    public static Task<T> UntilAsync<T>(Func<CancellationToken, ValueTask<T>> fetch, Func<T, bool> isDone, PollingOptions? options, CancellationToken cancellationToken) =>
+    public static Task<T> UntilAsync<T>(
+        Func<CancellationToken, ValueTask<T>> fetch,
+        Func<T, bool> isDone,
+        PollingOptions? options,
+        CancellationToken cancellationToken) =>
         UntilAsync(fetch, isDone, options, null, cancellationToken);
 
-    /// <inheritdoc cref="UntilAsync{T}(Func{CancellationToken, ValueTask{T}}, Func{T, bool}, PollingOptions?, TimeProvider?, CancellationToken)"/>
-    public static Task<T> UntilAsync<T>(Func<CancellationToken, Task<T>> fetch, Func<T, bool> isDone, PollingOptions? options, CancellationToken cancellationToken) =>
+    /// <inheritdoc cref="UntilAsync{T}(
+    ///     Func{CancellationToken, ValueTask{T}}, Func{T, bool}, PollingOptions?, TimeProvider?, CancellationToken)"/>
+    public static Task<T> UntilAsync<T>(
+        Func<CancellationToken, Task<T>> fetch,
+        Func<T, bool> isDone,
+        PollingOptions? options,
+        CancellationToken cancellationToken) =>
         UntilAsync(fetch, isDone, options, null, cancellationToken);
 }

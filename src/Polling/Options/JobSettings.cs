@@ -2,7 +2,9 @@ using static Polling.Requirement;
 
 namespace Polling;
 
-/// <summary>A validated copy of <see cref="PollingOptions"/>, with durations in ticks and "no limit" as the largest value.</summary>
+/// <summary>
+/// A validated copy of <see cref="PollingOptions"/>, with durations in ticks and "no limit" as the largest value.
+/// </summary>
 internal readonly record struct JobSettings(
     long InitialDelay,
     double Multiplier,
@@ -34,7 +36,7 @@ internal readonly record struct JobSettings(
 
     private static readonly PollingOptions Defaults = new();
 
-    /// <summary>Whether its runs come from <c>job.RunAsync</c> and the like, and not from a registered job.</summary>
+    /// <summary>Whether the runs come from <c>job.RunAsync</c> and the like, and not from a registered job.</summary>
     public bool IsOneCall { get; init; }
 
     /// <exception cref="ArgumentException">An option is invalid.</exception>
@@ -43,7 +45,8 @@ internal readonly record struct JobSettings(
         options ??= Defaults;
         if (FindProblem(options) is { } problem)
         {
-            throw new ArgumentOutOfRangeException(nameof(options), $"The options of job '{jobName}' are invalid. {problem}");
+            throw new ArgumentOutOfRangeException(
+                nameof(options), $"The options of job '{jobName}' are invalid. {problem}");
         }
 
         return new JobSettings(
@@ -74,7 +77,9 @@ internal readonly record struct JobSettings(
             options.CallHistory);
     }
 
-    /// <summary>Says what is wrong with the first invalid option. Each comparison is written so that NaN fails it.</summary>
+    /// <summary>
+    /// Says what is wrong with the first invalid option. Each comparison is written so that NaN fails it.
+    /// </summary>
     public static string? FindProblem(PollingOptions o) =>
         Require(o.InitialDelay >= TimeSpan.Zero, o.InitialDelay, "not be negative")
         ?? Require(o.Multiplier >= 1 && double.IsFinite(o.Multiplier), o.Multiplier, "be a finite number, 1 or more")

@@ -1,6 +1,8 @@
 namespace Polling;
 
-/// <summary>How a job is paced and limited. The options are validated and copied when the job is registered or run.</summary>
+/// <summary>
+/// How a job is paced and limited. The options are validated and copied when the job is registered or run.
+/// </summary>
 public sealed class PollingOptions
 {
     private static readonly TimeSpan DefaultMaxDelay = TimeSpan.FromSeconds(30);
@@ -47,15 +49,17 @@ public sealed class PollingOptions
     /// <summary>The limit for one create or poll call. The default is 100 seconds. It may be infinite.</summary>
     public TimeSpan CallTimeout { get; set; } = TimeSpan.FromSeconds(100);
 
-    /// <summary>The limit for the remote cancel, and for a create in flight at shutdown. The default is 5 seconds.</summary>
+    /// <summary>
+    /// The limit for the remote cancel, and for a create in flight at shutdown. The default is 5 seconds.
+    /// </summary>
     public TimeSpan CancelTimeout { get; set; } = TimeSpan.FromSeconds(5);
 
     /// <summary>Whether a timeout cancels the remote work. The default is true.</summary>
     public bool CancelOnTimeout { get; set; } = true;
 
     /// <summary>
-    /// The transient errors tolerated in a row; the next one fails the job. The default is 10, and leaves out the errors
-    /// that come while many other runs' calls to the remote fail too. A number that you set counts those as well.
+    /// The transient errors tolerated in a row; the next one fails the run. The default is 10, and leaves out the
+    /// errors that come while many other runs' calls to the remote fail too. A number that you set includes those.
     /// </summary>
     public int MaxConsecutiveErrors
     {
@@ -64,27 +68,33 @@ public sealed class PollingOptions
     }
 
     /// <summary>
-    /// Says what the exception of a call means, and is asked first. Null from it leaves the exception to
-    /// <see cref="IsTransient"/> and <see cref="ClassifyErrorByDefault"/>. If it throws, that run fails with both exceptions.
+    /// Says what the exception of a call means, and is asked first. Returning null leaves the exception to
+    /// <see cref="IsTransient"/> and <see cref="ClassifyErrorByDefault"/>. If it throws, that run fails with both
+    /// exceptions.
     /// </summary>
     public Func<Exception, CallError?>? ClassifyError { get; set; }
 
     /// <summary>
-    /// Whether a call that threw may succeed later, unless <see cref="ClassifyError"/> has said. A call timeout is a <see cref="TimeoutException"/>.
-    /// The default is <see cref="IsTransientByDefault"/>; call that from yours to extend it.
+    /// Whether a call that threw may succeed later, unless <see cref="ClassifyError"/> has decided. A call timeout is a
+    /// <see cref="TimeoutException"/>. The default is <see cref="IsTransientByDefault"/>; call that from yours to
+    /// extend it.
     /// </summary>
     public Func<Exception, bool> IsTransient { get; set; } = IsTransientByDefault;
 
-    /// <summary>Declares that create is idempotent, so that it is repeated after any transient error. The default is false.</summary>
+    /// <summary>
+    /// Declares that create is idempotent, so that it is repeated after any transient error. The default is false.
+    /// </summary>
     public bool RetryCreate { get; set; }
 
     /// <summary>
-    /// Names the service that the job calls. Jobs with one name, in any letter case, share its <see cref="RemoteOptions"/>,
-    /// its quota and its health. The default, null, is the job's own name.
+    /// Names the service that the job calls. Jobs with one name, in any letter case, share its
+    /// <see cref="RemoteOptions"/>, its quota and its health. The default, null, is the job's own name.
     /// </summary>
     public string? Remote { get; set; }
 
-    /// <summary>The most runs that are past the queue at once; others wait in order. The default, null, is no limit.</summary>
+    /// <summary>
+    /// The most runs that are past the queue at once; others wait in order. The default, null, is no limit.
+    /// </summary>
     public int? MaxActiveJobs { get; set; }
 
     /// <summary>The most runs in the queue; past it a start is refused. The default is 1,000,000.</summary>
@@ -93,7 +103,9 @@ public sealed class PollingOptions
     /// <summary>The most create and poll calls in flight, over all runs of the job. The default is 256.</summary>
     public int MaxConcurrentCalls { get; set; } = 256;
 
-    /// <summary>The most create and poll calls started in a second, over all runs of the job. The default, null, is no limit.</summary>
+    /// <summary>
+    /// The most create and poll calls started in a second, over all runs of the job. The default, null, is no limit.
+    /// </summary>
     public double? MaxCallsPerSecond { get; set; }
 
     /// <summary>
@@ -106,22 +118,26 @@ public sealed class PollingOptions
         set => _maxConcurrentHandlers = value;
     }
 
-    /// <summary>How long a finished job can still be found. The default is 1 hour. It may be zero or infinite.</summary>
+    /// <summary>
+    /// How long a finished run can still be found. The default is 1 hour. It may be zero or infinite.
+    /// </summary>
     public TimeSpan KeepFinishedFor { get; set; } = TimeSpan.FromHours(1);
 
-    /// <summary>The same for a job that has failed or timed out. Unless it is set, it is <see cref="KeepFinishedFor"/>.</summary>
+    /// <summary>
+    /// How long a failed or timed-out run can still be found. The default is <see cref="KeepFinishedFor"/>.
+    /// </summary>
     public TimeSpan KeepFailedFor
     {
         get => _keepFailedFor ?? KeepFinishedFor;
         set => _keepFailedFor = value;
     }
 
-    /// <summary>The most finished jobs kept in memory. The default is 10,000. A store goes by age alone.</summary>
+    /// <summary>The most finished runs kept in memory. The default is 10,000. A store goes by age alone.</summary>
     public int MaxFinishedJobs { get; set; } = 10_000;
 
     /// <summary>
-    /// How many of each run's last calls are kept for <see cref="IJobAdmin.GetAsync"/>, up to 1,000. The default, 0, is none.
-    /// A store gets them with the writes that it gets anyway.
+    /// How many of each run's last calls are kept for <see cref="IJobAdmin.GetAsync"/>, up to 1,000. The default, 0, is
+    /// none. They are saved with the run's other writes, and cause no write of their own.
     /// </summary>
     public int CallHistory { get; set; }
 
@@ -130,9 +146,9 @@ public sealed class PollingOptions
     internal bool HasOwnHandlerLimit => _maxConcurrentHandlers is not null;
 
     /// <summary>
-    /// What an exception means by default. It understands an <see cref="ICallError"/>, any client's exception with an HTTP status,
-    /// gRPC's codes, vendors' rate limits and credit errors, transient database errors, Polly's rejections and network failures, also inside other exceptions.
-    /// Any other exception is not transient.
+    /// What an exception means by default. It understands an <see cref="ICallError"/>, any client's exception with an
+    /// HTTP status, gRPC's codes, vendors' rate limits and credit errors, transient database errors, Polly's rejections
+    /// and network failures, also inside other exceptions. Any other exception is not transient.
     /// </summary>
     /// <param name="error">The exception of a call.</param>
     public static CallError ClassifyErrorByDefault(Exception error)
@@ -143,5 +159,6 @@ public sealed class PollingOptions
 
     /// <summary>The default for <see cref="IsTransient"/>: what <see cref="ClassifyErrorByDefault"/> says.</summary>
     /// <param name="error">The exception of a call.</param>
-    public static bool IsTransientByDefault(Exception error) => error is not null && ClassifyErrorByDefault(error).IsTransient;
+    public static bool IsTransientByDefault(Exception error) =>
+        error is not null && ClassifyErrorByDefault(error).IsTransient;
 }

@@ -18,7 +18,7 @@ public sealed class RemoteOptions
 
     /// <summary>
     /// The most runs that have work open there at once, over all its jobs. Others wait before their create, and their
-    /// <see cref="PollingOptions.Timeout"/> is not running. On Orleans it holds for each silo. The default, null, is no
+    /// <see cref="PollingOptions.Timeout"/> is not running. On Orleans the limit is per silo. The default, null, is no
     /// limit but the one that the runner learns.
     /// </summary>
     public int? MaxActiveJobs { get; set; }
@@ -31,14 +31,14 @@ public sealed class RemoteOptions
 
     /// <summary>
     /// Whether the runner finds the rate and the open work that the remote accepts, and holds calls during an outage.
-    /// The default is true. Off, each run is on its own.
+    /// The default is true. If it is false, each run handles its errors alone.
     /// </summary>
     public bool Adaptive { get; set; } = true;
 
     /// <summary>
-    /// How long a create is held for an outage, and how long a remote cancel stays owed. It is also how long a run with no
-    /// deadline rides out an outage. The default is 1 day. It may be <see cref="Timeout.InfiniteTimeSpan"/>, or zero to
-    /// hold nothing.
+    /// How long a create is held for an outage, and how long a remote cancel stays owed. It is also how long a run with
+    /// no deadline rides out an outage. The default is 1 day. It may be <see cref="Timeout.InfiniteTimeSpan"/>, or zero
+    /// to hold nothing.
     /// </summary>
     public TimeSpan MaxOutage { get; set; } = TimeSpan.FromDays(1);
 }
@@ -51,12 +51,13 @@ internal readonly record struct RemoteSettings(
 {
     public int? MaxActiveJobs { get; init; }
 
-    /// <summary>For runs that have nothing to do with each other, and leave nothing behind.</summary>
+    /// <summary>No limits and no learning, for unrelated runs that must leave no state behind.</summary>
     public static RemoteSettings None => new(null, int.MaxValue, PerTenant: false, Adaptive: false, MaxOutage: 0);
 
     /// <exception cref="ArgumentException">An option is invalid.</exception>
     public static RemoteSettings From(RemoteOptions options, string name) => FindProblem(options) is { } problem
-        ? throw new ArgumentOutOfRangeException(nameof(options), $"The options of remote '{name}' are invalid. {problem}")
+        ? throw new ArgumentOutOfRangeException(
+            nameof(options), $"The options of remote '{name}' are invalid. {problem}")
         : new(
             options.MaxCallsPerSecond,
             options.MaxConcurrentCalls ?? int.MaxValue,

@@ -2,7 +2,7 @@ using System.Collections.ObjectModel;
 
 namespace Polling;
 
-/// <summary>A run's tags. Two sets with the same tags are equal, so that updates which have them are too.</summary>
+/// <summary>A run's tags. Two sets with the same tags are equal, so that updates can be compared by value.</summary>
 internal sealed class TagSet : ReadOnlyDictionary<string, string>
 {
     private TagSet(Dictionary<string, string> tags)
@@ -22,6 +22,8 @@ internal sealed class TagSet : ReadOnlyDictionary<string, string>
 
 internal static class TagMatching
 {
-    public static bool HasAll(this IReadOnlyDictionary<string, string> tags, IReadOnlyDictionary<string, string> wanted) =>
-        wanted.Count == 0 || (tags.Count > 0 && wanted.All(tag => tags.TryGetValue(tag.Key, out string? value) && value == tag.Value));
+    public static bool HasAll(
+        this IReadOnlyDictionary<string, string> tags, IReadOnlyDictionary<string, string> wanted) =>
+        wanted.Count == 0
+        || (tags.Count > 0 && wanted.All(tag => tags.TryGetValue(tag.Key, out string? value) && value == tag.Value));
 }

@@ -1,10 +1,16 @@
 namespace Polling;
 
-/// <summary>Keeps jobs across restarts. One runner uses a store at a time, from many threads, with at most one write in flight for each job.</summary>
+/// <summary>
+/// Keeps runs across restarts. One runner uses a store at a time, from many threads, with at most one write in flight
+/// for each run.
+/// </summary>
 public interface IJobStore
 {
-    /// <summary>Adds a record, or replaces the one with its name and id, which keeps its position. It returns once the record is durable.</summary>
-    /// <param name="record">The record. Its position is the store's to give.</param>
+    /// <summary>
+    /// Adds a record, or replaces the one with its name and id, which keeps its position. It returns once the record is
+    /// durable.
+    /// </summary>
+    /// <param name="record">The record. The store assigns its position.</param>
     /// <param name="cancellationToken">A write that this cancels must not happen.</param>
     ValueTask SaveAsync(JobRecord record, CancellationToken cancellationToken = default);
 
@@ -18,7 +24,8 @@ public interface IJobStore
     /// <param name="jobName">The job's registered name.</param>
     /// <param name="finishedBy">The time.</param>
     /// <param name="cancellationToken">Abandons the request.</param>
-    ValueTask DeleteFinishedAsync(string jobName, DateTimeOffset finishedBy, CancellationToken cancellationToken = default);
+    ValueTask DeleteFinishedAsync(
+        string jobName, DateTimeOffset finishedBy, CancellationToken cancellationToken = default);
 
     /// <summary>Finds a record by id.</summary>
     /// <param name="jobName">The job's registered name.</param>
@@ -26,7 +33,7 @@ public interface IJobStore
     /// <param name="cancellationToken">Abandons the request.</param>
     ValueTask<JobRecord?> FindAsync(string jobName, string id, CancellationToken cancellationToken = default);
 
-    /// <summary>Finds the record with a key that has the highest position.</summary>
+    /// <summary>Finds the record with the highest position among those with a key.</summary>
     /// <param name="jobName">The job's registered name.</param>
     /// <param name="key">The key.</param>
     /// <param name="cancellationToken">Abandons the request.</param>
@@ -38,21 +45,33 @@ public interface IJobStore
     /// <param name="afterPosition">Only records after this position; 0 for the first page.</param>
     /// <param name="limit">The most records to give.</param>
     /// <param name="cancellationToken">Abandons the request.</param>
-    ValueTask<IReadOnlyList<JobRecord>> ListAsync(string jobName, JobState? finalState, long afterPosition, int limit, CancellationToken cancellationToken = default);
+    ValueTask<IReadOnlyList<JobRecord>> ListAsync(
+        string jobName,
+        JobState? finalState,
+        long afterPosition,
+        int limit,
+        CancellationToken cancellationToken = default);
 
-    /// <summary>Finds one job's records by their labels. By default it reads all that <see cref="ListAsync"/> gives.</summary>
+    /// <summary>
+    /// Finds one job's records by their labels. By default it reads all that <see cref="ListAsync"/> gives.
+    /// </summary>
     /// <param name="query">Which records, and which page.</param>
     /// <param name="cancellationToken">Abandons the request.</param>
     ValueTask<IReadOnlyList<JobRecord>> SearchAsync(RecordQuery query, CancellationToken cancellationToken = default) =>
         StoreScans.SearchAsync(this, query, cancellationToken);
 
-    /// <summary>Counts one job's finished records by state. By default it reads all that <see cref="ListAsync"/> gives.</summary>
+    /// <summary>
+    /// Counts one job's finished records by state. By default it reads all that <see cref="ListAsync"/> gives.
+    /// </summary>
     /// <param name="jobName">The job's registered name.</param>
     /// <param name="cancellationToken">Abandons the request.</param>
-    ValueTask<IReadOnlyDictionary<JobState, long>> CountFinishedAsync(string jobName, CancellationToken cancellationToken = default) =>
+    ValueTask<IReadOnlyDictionary<JobState, long>> CountFinishedAsync(
+        string jobName, CancellationToken cancellationToken = default) =>
         StoreScans.CountFinishedAsync(this, jobName, cancellationToken);
 
-    /// <summary>Gives every pending record, of all jobs, by position. A runner calls it once, before anything else.</summary>
+    /// <summary>
+    /// Gives every pending record, of all jobs, by position. A runner calls it once, before anything else.
+    /// </summary>
     /// <param name="cancellationToken">Abandons the request.</param>
     ValueTask<IReadOnlyList<JobRecord>> LoadPendingAsync(CancellationToken cancellationToken = default);
 }

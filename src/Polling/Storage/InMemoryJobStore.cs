@@ -14,34 +14,61 @@ public sealed class InMemoryJobStore : IJobStore
     public ValueTask SaveAsync(JobRecord record, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(record);
-        return Write(() => Add(record with { Position = Remove(record.JobName, record.Id)?.Position ?? ++_position }), cancellationToken);
+        return Write(
+            () =>
+            {
+                JobRecord? replaced = Remove(record.JobName, record.Id);
+                Add(record with { Position = replaced?.Position ?? ++_position });
+            },
+            cancellationToken);
     }
 
     /// <inheritdoc/>
-    public ValueTask DeleteAsync(string jobName, string id, CancellationToken cancellationToken = default) => Write(() => Remove(jobName, id), cancellationToken);
+    public ValueTask DeleteAsync(string jobName, string id, CancellationToken cancellationToken = default) =>
+        Write(() => Remove(jobName, id), cancellationToken);
 
     /// <inheritdoc/>
-    public ValueTask DeleteFinishedAsync(string jobName, DateTimeOffset finishedBy, CancellationToken cancellationToken = default) => Write(
-        () => After(jobName, 0).Where(record => !record.IsPending && record.FinishedAt <= finishedBy).ToList().ForEach(record => Remove(jobName, record.Id)),
-        cancellationToken);
+    public ValueTask DeleteFinishedAsync(
+        string jobName, DateTimeOffset finishedBy, CancellationToken cancellationToken = default) =>
+        Write(
+            () => After(jobName, 0)
+                .Where(record => !record.IsPending && record.FinishedAt <= finishedBy)
+                .ToList()
+                .ForEach(record => Remove(jobName, record.Id)),
+            cancellationToken);
 
     /// <inheritdoc/>
     public ValueTask<JobRecord?> FindAsync(string jobName, string id, CancellationToken cancellationToken = default) =>
         Read(() => _records.GetValueOrDefault((jobName, id)), cancellationToken);
 
     /// <inheritdoc/>
-    public ValueTask<JobRecord?> FindByKeyAsync(string jobName, string key, CancellationToken cancellationToken = default) =>
-        Read(() => _positions.TryGetValue((jobName, key), out SortedSet<long>? positions) ? _byPosition[positions.Max] : null, cancellationToken);
+    public ValueTask<JobRecord?> FindByKeyAsync(
+        string jobName, string key, CancellationToken cancellationToken = default) =>
+        Read(
+            () => _positions.TryGetValue((jobName, key), out var positions) ? _byPosition[positions.Max] : null,
+            cancellationToken);
 
     /// <inheritdoc/>
-    public ValueTask<IReadOnlyList<JobRecord>> ListAsync(string jobName, JobState? finalState, long afterPosition, int limit, CancellationToken cancellationToken = default) =>
+    public ValueTask<IReadOnlyList<JobRecord>> ListAsync(
+        string jobName,
+        JobState? finalState,
+        long afterPosition,
+        int limit,
+        CancellationToken cancellationToken = default) =>
         Read<IReadOnlyList<JobRecord>>(
-            () => [.. After(jobName, afterPosition).Where(record => record.State == (finalState ?? record.State)).Take(limit)],
+            () =>
+            [
+                .. After(jobName, afterPosition)
+                    .Where(record => finalState is null || record.State == finalState)
+                    .Take(limit),
+            ],
             cancellationToken);
 
     /// <inheritdoc/>
     public ValueTask<IReadOnlyList<JobRecord>> LoadPendingAsync(CancellationToken cancellationToken = default) =>
-        Read<IReadOnlyList<JobRecord>>(() => [.. _records.Values.Where(record => record.IsPending).OrderBy(record => record.Position)], cancellationToken);
+        Read<IReadOnlyList<JobRecord>>(
+            () => [.. _records.Values.Where(record => record.IsPending).OrderBy(record => record.Position)],
+            cancellationToken);
 
     private static (string, string?)[] GroupsOf(JobRecord record) =>
         record.Key is null ? [(record.JobName, null)] : [(record.JobName, null), (record.JobName, record.Key)];
@@ -62,7 +89,12 @@ public sealed class InMemoryJobStore : IJobStore
         _records[(record.JobName, record.Id)] = _byPosition[record.Position] = record;
         foreach ((string, string?) group in GroupsOf(record))
         {
-            (_positions.GetValueOrDefault(group) ?? (_positions[group] = [])).Add(record.Position);
+            if (!_positions.ContainsKey(group))
+            {
+                _positions[group] = [];
+            }
+
+            _positions[group].Add(record.Position);
         }
     }
 
@@ -76,7 +108,8 @@ public sealed class InMemoryJobStore : IJobStore
         _byPosition.Remove(record.Position);
         foreach ((string, string?) group in GroupsOf(record))
         {
-            if (_positions[group].Remove(record.Position) && _positions[group].Count == 0)
+            _positions[group].Remove(record.Position);
+            if (_positions[group].Count == 0)
             {
                 _positions.Remove(group);
             }
@@ -103,7 +136,9 @@ public sealed class InMemoryJobStore : IJobStore
     {
         lock (_records)
         {
-            return cancellationToken.IsCancellationRequested ? ValueTask.FromCanceled<T>(cancellationToken) : new(read());
+            return cancellationToken.IsCancellationRequested
+                ? ValueTask.FromCanceled<T>(cancellationToken)
+                : new(read());
         }
     }
 }

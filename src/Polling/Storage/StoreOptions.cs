@@ -49,7 +49,8 @@ public sealed class StoreOptions
         get;
         init => field = Ticks.From(value) > 0
             ? value
-            : throw new ArgumentOutOfRangeException(nameof(WriteTimeout), value, "WriteTimeout must be positive or Timeout.InfiniteTimeSpan.");
+            : throw new ArgumentOutOfRangeException(
+                nameof(WriteTimeout), value, "WriteTimeout must be positive or Timeout.InfiniteTimeSpan.");
     } = TimeSpan.FromSeconds(100);
 
     internal JsonSerializerOptions Json { get; }

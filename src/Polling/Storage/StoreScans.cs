@@ -49,9 +49,14 @@ internal static class StoreScans
         }
     }
 
-    // It stays in the caller's context, since on a tracking clock that is how its work is seen.
+    // The awaits resume in the caller's context, since that is how a clock that tracks work sees the scan.
     private static async Task VisitAsync(
-        IJobStore store, string jobName, JobState? finalState, long after, Func<JobRecord, bool> visit, CancellationToken cancellationToken)
+        IJobStore store,
+        string jobName,
+        JobState? finalState,
+        long after,
+        Func<JobRecord, bool> visit,
+        CancellationToken cancellationToken)
     {
         while (true)
         {

@@ -6,7 +6,7 @@ using System.Text.Json;
 namespace Polling;
 
 /// <summary>Which stage of which chain a ticket belongs to.</summary>
-/// <param name="Index">The stage's place, from 0.</param>
+/// <param name="Index">The stage's position in the chain, from 0.</param>
 /// <param name="Name">The stage's name.</param>
 /// <param name="HasTwin">Whether another stage of the chain has that name too.</param>
 /// <param name="Layout">A hash of the names of all the chain's stages.</param>
@@ -14,23 +14,26 @@ namespace Polling;
 /// <param name="HasMoved">Whether the run began under another layout.</param>
 internal sealed record StagePlace(int Index, string Name, bool HasTwin, string Layout, string Id, bool HasMoved)
 {
-    /// <summary>The names of the stages before it.</summary>
+    /// <summary>The names of the stages before this stage.</summary>
     public string[] Before { get; init; } = [];
 
-    /// <summary>The names of the stages after it.</summary>
+    /// <summary>The names of the stages after this stage.</summary>
     public string[] After { get; init; } = [];
 }
 
-/// <summary>A chain's state as text. It is stored as the run's ticket, so both its versions must stay readable.</summary>
+/// <summary>
+/// A chain's state as text. It is stored as the run's ticket, so both its versions must stay readable.
+/// </summary>
 /// <remarks>
-/// Version 1 has no <see cref="Place"/>. It describes one joint: with an input, the second part is running.
-/// Its <see cref="Ticket"/> is then that part's, which may be a joint's again, and its values are JSON inside a text.
+/// Version 1 has no <see cref="Place"/>. It describes one link: with an input, the second part is running.
+/// Its <see cref="Ticket"/> belongs to the running part, which may be a link again. Its values are JSON inside a
+/// string.
 /// </remarks>
 internal sealed record ChainTicket
 {
     private const int CurrentVersion = 2;
 
-    // The values in it have been held to their own limit.
+    // A ticket needs no depth limit: its values were checked against their own when they were written.
     private static readonly JsonDocumentOptions Reading = new() { MaxDepth = int.MaxValue };
     private static readonly JsonWriterOptions Writing = new() { Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping };
 
@@ -39,16 +42,18 @@ internal sealed record ChainTicket
     /// <summary>The running stage's own ticket.</summary>
     public string Ticket { get; init; } = "";
 
-    /// <summary>The JSON of the stage's input. The first stage has the run's.</summary>
+    /// <summary>The JSON of the stage's input. It is null in the first stage, which has the run's input.</summary>
     public string? Input { get; init; }
 
-    /// <summary>The JSON of the stage's partial result. The last stage's is the run's own, and is not here.</summary>
+    /// <summary>
+    /// The JSON of the stage's partial result. It is null in the last stage, whose partial result the run holds.
+    /// </summary>
     public string? Partial { get; init; }
 
     /// <summary>Why the stage must not build on its partial result.</summary>
     public string? Flaw { get; init; }
 
-    /// <summary>Whether the run's own partial result is this stage's.</summary>
+    /// <summary>Whether the partial result that the run holds came from this stage.</summary>
     public bool HasRunsPartial { get; init; }
 
     /// <summary>Whether the stage's create is still to come.</summary>
@@ -57,7 +62,7 @@ internal sealed record ChainTicket
     /// <summary>The run's polls that belonged to earlier stages.</summary>
     public int Polls { get; init; }
 
-    /// <exception cref="FormatException">It is no chain's ticket, or one of a newer version.</exception>
+    /// <exception cref="FormatException">The ticket is not a chain's, or is from a newer version.</exception>
     public static ChainTicket Parse(string ticket)
     {
         try
@@ -67,23 +72,29 @@ internal sealed record ChainTicket
             return json.GetProperty("chain").GetInt32() switch
             {
                 1 => Read(json, value => value.GetString()),
-                CurrentVersion when json.TryGetProperty("stage", out _) => Read(json, value => value.GetRawText()) with { Place = ReadPlace(json) },
+                CurrentVersion when json.TryGetProperty("stage", out _) =>
+                    Read(json, value => value.GetRawText()) with { Place = ReadPlace(json) },
                 _ => throw new FormatException("The ticket is from a newer version of Polling, or is damaged."),
             };
         }
         catch (Exception error) when (error is JsonException or InvalidOperationException or KeyNotFoundException)
         {
-            // Its message could quote the ticket.
-            throw new FormatException("The ticket is not a chain's. Attach with a ticket that the chain gave, not with one of its stages'.");
+            // The inner exception is left out, since its message could quote the ticket.
+            throw new FormatException(
+                "The ticket is not a chain's. Attach with a ticket that the chain gave, not with one of its stages'.");
         }
     }
 
-    /// <summary>The ticket that the remote side knows: the running stage's if this is a chain's, else the ticket itself.</summary>
+    /// <summary>
+    /// The ticket that the remote side knows: the running stage's if this is a chain's, else the ticket itself.
+    /// </summary>
     public static string StageTicket(string ticket)
     {
         try
         {
-            return ticket.StartsWith("{\"chain\":", StringComparison.Ordinal) ? StageTicket(Parse(ticket).Ticket) : ticket;
+            return ticket.StartsWith("{\"chain\":", StringComparison.Ordinal)
+                ? StageTicket(Parse(ticket).Ticket)
+                : ticket;
         }
         catch (FormatException)
         {
@@ -97,8 +108,10 @@ internal sealed record ChainTicket
         const string Head = "{\"chain\":2,";
         const string Label = ",\"input\":";
 
-        // Quotes inside a text are escaped, so only a property can match.
-        int label = ticket.StartsWith(Head, StringComparison.Ordinal) ? ticket.IndexOf(Label, StringComparison.Ordinal) : -1;
+        // Quotes inside a string are escaped, so only a property can match.
+        int label = ticket.StartsWith(Head, StringComparison.Ordinal)
+            ? ticket.IndexOf(Label, StringComparison.Ordinal)
+            : -1;
         if (label < 0)
         {
             return null;
@@ -174,9 +187,11 @@ internal sealed record ChainTicket
         After = Names(json, "after"),
     };
 
-    private static string[] Names(JsonElement json, string name) => Field(json, name) is { } names ? [.. names.EnumerateArray().Select(item => item.GetString()!)] : [];
+    private static string[] Names(JsonElement json, string name) =>
+        Field(json, name) is { } names ? [.. names.EnumerateArray().Select(item => item.GetString()!)] : [];
 
-    private static JsonElement? Field(JsonElement json, string name) => json.TryGetProperty(name, out JsonElement field) ? field : null;
+    private static JsonElement? Field(JsonElement json, string name) =>
+        json.TryGetProperty(name, out JsonElement field) ? field : null;
 
     private static bool Flag(JsonElement json, string name) => Field(json, name)?.GetBoolean() ?? false;
 

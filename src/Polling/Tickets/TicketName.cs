@@ -2,7 +2,10 @@ using System.Text.Json;
 
 namespace Polling;
 
-/// <summary>What a run is found by: the remote side's own name for the work, without what the library adds to it.</summary>
+/// <summary>
+/// The remote side's own name for the work, without what the library adds to it in a ticket.
+/// A run is looked up by this name.
+/// </summary>
 internal static class TicketName
 {
     /// <summary>How the stored ticket of a ready-made HTTP operation begins.</summary>
@@ -21,7 +24,9 @@ internal static class TicketName
     /// <summary>Takes out both a run's whole ticket and the remote side's name within it.</summary>
     public static string HideWithName(string ticket, string text) => Hide(Of(ticket), Hide(ticket, text));
 
-    /// <summary>The running stage's ticket in a chain, an HTTP operation's URL or name, or else the ticket itself.</summary>
+    /// <summary>
+    /// The running stage's ticket in a chain, an HTTP operation's URL or name, or else the ticket itself.
+    /// </summary>
     public static string Of(string ticket)
     {
         try
@@ -33,11 +38,13 @@ internal static class TicketName
             }
 
             using var operation = JsonDocument.Parse(ofStage);
-            return operation.RootElement.TryGetProperty("url", out JsonElement url) ? url.GetString() ?? ofStage : ofStage;
+            return operation.RootElement.TryGetProperty("url", out JsonElement url)
+                ? url.GetString() ?? ofStage
+                : ofStage;
         }
         catch (Exception error) when (error is JsonException or InvalidOperationException or ArgumentException)
         {
-            // It only begins like one of ours.
+            // The ticket only begins like one of this library's.
             return ticket;
         }
     }

@@ -2,7 +2,7 @@ using System.Buffers;
 
 namespace Polling;
 
-/// <summary>Takes a serializer's output in pooled memory, and stops it as soon as it has passed a limit.</summary>
+/// <summary>Collects a serializer's output in pooled memory, and throws as soon as that passes a limit.</summary>
 internal sealed class BoundedBuffer(int maxBytes) : MemoryStream
 {
     private byte[] _bytes = [];
@@ -34,11 +34,12 @@ internal sealed class BoundedBuffer(int maxBytes) : MemoryStream
     protected override void Dispose(bool disposing)
     {
         Release();
-        (_bytes, _length) = ([], 0);
+        _bytes = [];
+        _length = 0;
         base.Dispose(disposing);
     }
 
-    // Cleared, since it may hold secrets and the pool is the whole process's.
+    // The bytes are cleared first, since they may hold secrets and the whole process shares the pool.
     private void Release()
     {
         _bytes.AsSpan(0, _length).Clear();

@@ -5,15 +5,22 @@ using System.Text.Json.Serialization.Metadata;
 
 namespace Polling;
 
-/// <summary>Compares a value with its copy through JSON, member by member, along the path that the serializer took.</summary>
+/// <summary>
+/// Compares a value with its copy through JSON, member by member, along the path that the serializer took.
+/// </summary>
 internal sealed class CopyCheck(JsonSerializerOptions options)
 {
-    private const string NotReadBack = "is written but not read back, as happens to a property with no public setter or constructor parameter";
+    private const string NotReadBack =
+        "is written but not read back, as happens to a property with no public setter or constructor parameter";
+
+    private const string ChangedOnPurpose = "is changed by the serializer's options or a converter";
+    private const string ChangedByConverter = "is changed by its converter";
 
     private readonly List<Loss> _losses = [];
     private HashSet<object>? _ancestors;
 
-    public static IReadOnlyList<Loss> Find(object? value, object? copy, JsonTypeInfo declared, ReadOnlySpan<byte> written)
+    public static IReadOnlyList<Loss> Find(
+        object? value, object? copy, JsonTypeInfo declared, ReadOnlySpan<byte> written)
     {
         var check = new CopyCheck(declared.Options);
         check.Compare(value, copy, declared, "the value");
@@ -22,13 +29,15 @@ internal sealed class CopyCheck(JsonSerializerOptions options)
             return check._losses;
         }
 
-        // If the copy is written just as the value was, the serializer has kept all that its options and converters asked it to.
+        // If the copy gives the same JSON as the value, any change comes from the serializer's options or converters,
+        // and may be meant.
         var reading = new JsonDocumentOptions { MaxDepth = declared.Options.MaxDepth };
-        bool isAsAsked = JsonElement.DeepEquals(JsonElement.Parse(written, reading), JsonSerializer.SerializeToElement(copy, declared));
-        return isAsAsked ? check._losses.ConvertAll(Soften) : check._losses;
+        bool areWrittenAlike = JsonElement.DeepEquals(
+            JsonElement.Parse(written, reading), JsonSerializer.SerializeToElement(copy, declared));
+        return areWrittenAlike ? check._losses.ConvertAll(Soften) : check._losses;
 
         static Loss Soften(Loss loss) => loss.Kind == LossKind.Changed
-            ? new(LossKind.Doubtful, loss.Description.Replace(NotReadBack, "is changed by the serializer's options or a converter", StringComparison.Ordinal))
+            ? new(LossKind.Doubtful, loss.Description.Replace(NotReadBack, ChangedOnPurpose, StringComparison.Ordinal))
             : loss;
     }
 
@@ -38,7 +47,7 @@ internal sealed class CopyCheck(JsonSerializerOptions options)
     /// <param name="member">The nearest member that holds them.</param>
     private void Compare(object? value, object? copy, JsonTypeInfo declared, string member)
     {
-        // A cycle that the serializer was told to keep, or to cut.
+        // A value among its own ancestors is a cycle, which the serializer was told to keep or to cut.
         if (ReferenceEquals(value, copy) || (value is not null && _ancestors?.Contains(value) == true))
         {
             return;
@@ -46,12 +55,14 @@ internal sealed class CopyCheck(JsonSerializerOptions options)
 
         if (value is null || copy is null)
         {
-            // JSON has one null, where a JsonElement has two more.
+            // A JsonElement or a JsonDocument can hold JSON's null, which may be read back as a plain null.
             Add(value is JsonElement or JsonDocument ? LossKind.Doubtful : LossKind.Changed, $"{member} {NotReadBack}");
         }
         else if (declared.Type == typeof(object) && value.GetType() != copy.GetType())
         {
-            Add(value is IEnumerable or JsonNode ? LossKind.Doubtful : LossKind.Chosen, $"{TypeChange(value, copy, member)}. Give it a type other than object");
+            Add(
+                value is IEnumerable or JsonNode ? LossKind.Doubtful : LossKind.Chosen,
+                $"{TypeChange(value, copy, member)}. Give it a type other than object");
         }
         else if (declared.Kind == JsonTypeInfoKind.None)
         {
@@ -72,7 +83,7 @@ internal sealed class CopyCheck(JsonSerializerOptions options)
     private static string TypeChange(object value, object copy, string member) =>
         $"in {member}, a {Wording.TypeName(value.GetType())} is read back as a {Wording.TypeName(copy.GetType())}";
 
-    /// <summary>A value that a converter writes as a whole: a number, a text, a date.</summary>
+    /// <summary>Compares a value that a converter writes as a whole, such as a number, a string or a date.</summary>
     private void CompareConverted(object value, object copy, JsonTypeInfo declared, string member)
     {
         if (StructuralEquality.AreSame(value, copy))
@@ -80,15 +91,28 @@ internal sealed class CopyCheck(JsonSerializerOptions options)
             return;
         }
 
-        // If both are written alike, it is the converter that drops something, and all else did its part.
-        bool areWrittenAlike = JsonElement.DeepEquals(JsonSerializer.SerializeToElement(value, declared), JsonSerializer.SerializeToElement(copy, declared));
-        string change = !areWrittenAlike ? NotReadBack : value is string ? "has text that is not valid Unicode" : "is changed by its converter";
-        Add(areWrittenAlike ? LossKind.Doubtful : LossKind.Changed, $"{member} {change}");
+        // If both give the same JSON, the value was read back as written, so it is the converter that drops something.
+        bool areWrittenAlike = JsonElement.DeepEquals(
+            JsonSerializer.SerializeToElement(value, declared), JsonSerializer.SerializeToElement(copy, declared));
+        if (areWrittenAlike)
+        {
+            string change = value is string ? "has text that is not valid Unicode" : ChangedByConverter;
+            Add(LossKind.Doubtful, $"{member} {change}");
+        }
+        else
+        {
+            Add(LossKind.Changed, $"{member} {NotReadBack}");
+        }
     }
 
     private void CompareParts(object value, object copy, JsonTypeInfo declared, string member)
     {
-        JsonTypeInfo? actual = value.GetType() == declared.Type ? declared : options.TryGetTypeInfo(value.GetType(), out JsonTypeInfo? found) ? found : null;
+        JsonTypeInfo? actual = declared;
+        if (value.GetType() != declared.Type)
+        {
+            options.TryGetTypeInfo(value.GetType(), out actual);
+        }
+
         if (declared.Kind != JsonTypeInfoKind.Object)
         {
             CompareItems(value, copy, declared, member);
@@ -123,10 +147,12 @@ internal sealed class CopyCheck(JsonSerializerOptions options)
             else if (!StructuralEquality.AreSame(part, copied))
             {
                 bool isReadBack = TypeLayout.IsReadBack(property);
-                Add(isReadBack ? LossKind.Doubtful : LossKind.Changed, $"{name} {(isReadBack ? "is changed by its converter" : NotReadBack)}");
+                Add(
+                    isReadBack ? LossKind.Doubtful : LossKind.Changed,
+                    $"{name} {(isReadBack ? ChangedByConverter : NotReadBack)}");
             }
 
-            // A property that is worked out from the time differs even from itself.
+            // A property that is computed from the current time differs even from itself, which is no loss.
             if (_losses.Count > before && !StructuralEquality.AreSame(part, property.Get(value)))
             {
                 _losses.RemoveRange(before, _losses.Count - before);
@@ -138,7 +164,8 @@ internal sealed class CopyCheck(JsonSerializerOptions options)
     {
         foreach ((var field, Loss loss) in layout.Unwritten)
         {
-            // A collection may come back as another, which has none of its fields. Its private ones just hold the items.
+            // A collection may come back as another type, which has none of its fields. That loses nothing in private
+            // fields, which only hold the items.
             bool isInCopy = field.DeclaringType!.IsInstanceOfType(copy);
             if (!isInCopy && loss.Kind == LossKind.Doubtful)
             {
@@ -171,20 +198,23 @@ internal sealed class CopyCheck(JsonSerializerOptions options)
             return;
         }
 
-        // Going through a query or an iterator again would run it again.
+        // Enumerating a query or an iterator again would run it again.
         JsonTypeInfo itemType = options.GetTypeInfo(declared.ElementType!);
         if (value is IQueryable or IEnumerator)
         {
             if (itemType.Kind != JsonTypeInfoKind.None || itemType.Type == typeof(object))
             {
-                Add(LossKind.Doubtful, $"{member} is made as it is read, so its items cannot be checked. Make it a list");
+                Add(
+                    LossKind.Doubtful,
+                    $"{member} is made as it is read, so its items cannot be checked. Make it a list");
             }
 
             return;
         }
 
         int before = _losses.Count;
-        bool isPaired = ComparePairs(declared.Kind == JsonTypeInfoKind.Dictionary ? Items.ByKey(items, copies) : Items.InOrder(items, copies));
+        bool isPaired = ComparePairs(
+            declared.Kind == JsonTypeInfoKind.Dictionary ? Items.ByKey(items, copies) : Items.InOrder(items, copies));
         if (_losses.Count > before && declared.Kind == JsonTypeInfoKind.Enumerable && Items.HasNoOrder(value))
         {
             _losses.RemoveRange(before, _losses.Count - before);

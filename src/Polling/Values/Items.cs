@@ -4,7 +4,9 @@ using System.Text.Json.Serialization.Metadata;
 
 namespace Polling;
 
-/// <summary>Pairs the items of a collection with those of its copy. Each way gives null if some item has no partner.</summary>
+/// <summary>
+/// Pairs the items of a collection with those of its copy. Each pairing returns null if some item has no partner.
+/// </summary>
 internal static class Items
 {
     public static IEnumerable<(object? Item, object? Copy)>? InOrder(IEnumerable items, IEnumerable copies)
@@ -19,9 +21,11 @@ internal static class Items
         return original.Count == copied.Count ? original.Zip(copied) : null;
     }
 
-    public static IEnumerable<(object? Item, object? Copy)>? ByJson(IEnumerable items, IEnumerable copies, JsonTypeInfo itemType)
+    public static IEnumerable<(object? Item, object? Copy)>? ByJson(
+        IEnumerable items, IEnumerable copies, JsonTypeInfo itemType)
     {
-        IEnumerable Sorted(IEnumerable any) => any.Cast<object?>().OrderBy(item => JsonSerializer.Serialize(item, itemType), StringComparer.Ordinal);
+        IEnumerable Sorted(IEnumerable any) =>
+            any.Cast<object?>().OrderBy(item => JsonSerializer.Serialize(item, itemType), StringComparer.Ordinal);
         return InOrder(Sorted(items), Sorted(copies));
     }
 
@@ -40,11 +44,12 @@ internal static class Items
             return null;
         }
 
-        // A key with no Equals of its own is paired by its place.
-        return original.Select((entry, place) => (entry.Value, byKey[entry.Key].DefaultIfEmpty(copied[place].Value).First()));
+        // A key with no Equals of its own is paired by its position.
+        return original.Select((entry, place) =>
+            (entry.Value, byKey[entry.Key].DefaultIfEmpty(copied[place].Value).First()));
     }
 
-    /// <summary>There is no interface for this that does not need the items' type.</summary>
+    /// <summary>Goes by the type's name, since no non-generic interface marks a set or a bag.</summary>
     public static bool HasNoOrder(object collection) =>
         collection is not IList && collection.GetType().Name is var name
         && (name.Contains("Set", StringComparison.Ordinal) || name.Contains("Bag", StringComparison.Ordinal));
@@ -58,18 +63,22 @@ internal static class Items
 
         if (ComparerOf(collection) is { } own && ComparerOf(copy) is { } other)
         {
-            // For equality, the default for text is the ordinal one.
-            return !own.Equals(other) && !(own.Equals(StringComparer.Ordinal) && other.Equals(EqualityComparer<string>.Default));
+            // The default equality comparer for strings is ordinal, so those two are the same.
+            return !own.Equals(other)
+                && !(own.Equals(StringComparer.Ordinal) && other.Equals(EqualityComparer<string>.Default));
         }
 
-        // A read-only wrapper does not show its comparer, but it shows what that does.
+        // A read-only wrapper does not show its comparer, so test whether both ignore case alike.
         return collection is IDictionary entries && copy is IDictionary copies
-            && entries.Keys.OfType<string>().Select(OtherCase).Any(key => entries.Contains(key) != copies.Contains(key));
+            && entries.Keys.OfType<string>().Select(OtherCase)
+                .Any(key => entries.Contains(key) != copies.Contains(key));
     }
 
-    private static object? ComparerOf(object collection) => Members.Property(collection, "Comparer") ?? Members.Property(collection, "KeyComparer");
+    private static object? ComparerOf(object collection) =>
+        Members.Property(collection, "Comparer") ?? Members.Property(collection, "KeyComparer");
 
-    private static string OtherCase(string key) => key.Any(char.IsLower) ? key.ToUpperInvariant() : key.ToLowerInvariant();
+    private static string OtherCase(string key) =>
+        key.Any(char.IsLower) ? key.ToUpperInvariant() : key.ToLowerInvariant();
 
     private static List<(object Key, object? Value)> Entries(IEnumerable dictionary)
     {

@@ -1,9 +1,9 @@
 namespace Polling;
 
-/// <summary>What a stored value is to its run, which says how much of a loss it can bear.</summary>
+/// <summary>What a run uses a stored value for, which decides how much loss is tolerated.</summary>
 internal enum ValueRole
 {
-    /// <summary>A job will run on the copy. That goes for a chain's later stages too.</summary>
+    /// <summary>A job will run on the copy. The inputs of a chain's later stages count too.</summary>
     Input,
 
     /// <summary>A job may read the copy back and build on it.</summary>
@@ -15,13 +15,15 @@ internal enum ValueRole
 /// <summary>How sure it is that a difference between a value and its copy loses data.</summary>
 internal enum LossKind
 {
-    /// <summary>It may be meant, or do no harm: a comparer, a private cache, text in an <see cref="object"/>.</summary>
+    /// <summary>
+    /// The difference may be meant, or harmless: a comparer, a private cache, text in an <see cref="object"/>.
+    /// </summary>
     Doubtful,
 
     /// <summary>A member that is not written holds an object, and that object's contents differ.</summary>
     UnwrittenInside,
 
-    /// <summary>The type's author chose it, with <c>[JsonIgnore]</c> or <see cref="object"/>.</summary>
+    /// <summary>The type's author chose the loss, with <c>[JsonIgnore]</c> or <see cref="object"/>.</summary>
     Chosen,
 
     /// <summary>A member that has a value is not written, and nothing shows that this is meant.</summary>
@@ -39,7 +41,7 @@ internal enum LossKind
 /// <param name="Description">Names the member. It never has a value or a key, which can be secrets.</param>
 internal sealed record Loss(LossKind Kind, string Description)
 {
-    /// <summary>Whether the value cannot be stored. Any other loss is only warned of.</summary>
+    /// <summary>Whether the value cannot be stored. Any other loss only causes a warning.</summary>
     public bool Refuses(ValueRole role) => Kind >= (role == ValueRole.Input ? LossKind.Chosen : LossKind.Changed);
 
     /// <summary>Whether a job must not build on the copy.</summary>
@@ -48,5 +50,5 @@ internal sealed record Loss(LossKind Kind, string Description)
 
 /// <summary>A value as it is stored.</summary>
 /// <param name="Json">Its JSON.</param>
-/// <param name="Flaw">Why a job must not build on the copy, if it must not.</param>
+/// <param name="Flaw">Why a job must not build on the copy, or null if it may.</param>
 internal readonly record struct Payload(string Json, string? Flaw);

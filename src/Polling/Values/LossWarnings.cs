@@ -2,7 +2,7 @@ using Microsoft.Extensions.Logging;
 
 namespace Polling;
 
-/// <summary>Warns of what a type loses in the store: once, however many runs have it.</summary>
+/// <summary>Logs what a type loses in the store. Each loss is logged once, however many runs have it.</summary>
 internal sealed partial class LossWarnings(ILogger logger)
 {
     private readonly HashSet<(Type, string)> _told = [];

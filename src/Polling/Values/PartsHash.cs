@@ -5,10 +5,12 @@ using System.Text.Json.Nodes;
 
 namespace Polling;
 
-/// <summary>A hash of an object's first few parts, for finding a copy that its own <c>GetHashCode</c> would miss.</summary>
+/// <summary>
+/// Hashes an object's first few parts, so that a copy is found even where <c>GetHashCode</c> would miss it.
+/// </summary>
 internal static class PartsHash
 {
-    // It is worked out under a lock, so a large object must cost no more than a small one.
+    // The hash is computed under a lock, so a large object must cost no more than a small one.
     private const int MaxParts = 128;
     private const int MaxItems = 8;
     private const int MaxJsonBytes = 4096;

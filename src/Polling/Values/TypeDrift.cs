@@ -5,8 +5,9 @@ using System.Text.Json.Serialization.Metadata;
 namespace Polling;
 
 /// <summary>
-/// Notices that a member was renamed or moved since its JSON was stored: the JSON has a member that the type lacks, and lacks one that the type has.
-/// The serializer would drop the one and leave the other at its default. Either alone is a member that was dropped or added, which is fine.
+/// Notices that a member was renamed or moved since its JSON was stored: the JSON has a member that the type lacks, and
+/// lacks one that the type has. The serializer would drop the first and leave the second at its default. Either of the
+/// two alone means that a member was removed or added, which is fine.
 /// </summary>
 internal sealed class TypeDrift(JsonSerializerOptions options)
 {
@@ -21,7 +22,12 @@ internal sealed class TypeDrift(JsonSerializerOptions options)
             return null;
         }
 
-        var reading = new JsonDocumentOptions { MaxDepth = type.Options.MaxDepth, AllowTrailingCommas = true, CommentHandling = JsonCommentHandling.Skip };
+        var reading = new JsonDocumentOptions
+        {
+            MaxDepth = type.Options.MaxDepth,
+            AllowTrailingCommas = true,
+            CommentHandling = JsonCommentHandling.Skip,
+        };
         using var stored = JsonDocument.Parse(json, reading);
         var drift = new TypeDrift(type.Options);
         drift.Walk(stored.RootElement, type);
@@ -32,24 +38,29 @@ internal sealed class TypeDrift(JsonSerializerOptions options)
     {
         foreach ((string unknown, JsonElement value) in _unknown)
         {
-            if (_missing.FirstOrDefault(member => !MayBeLeftOut(member.Value) || Fits(value, member.Value)).Key is { } missing)
+            string? missing = _missing
+                .FirstOrDefault(member => !MayBeLeftOut(member.Value) || Fits(value, member.Value)).Key;
+            if (missing is not null)
             {
                 return $"The stored JSON has {unknown}, which the type no longer has, and lacks {missing}. "
-                    + "If that is the same member, give it its old name with [JsonPropertyName]. If not, put the old member back until these runs have ended.";
+                    + "If that is the same member, give it its old name with [JsonPropertyName]. "
+                    + "If not, put the old member back until these runs have ended.";
             }
         }
 
         return null;
     }
 
-    // Such a member may always have been there, with no value to write.
-    private bool MayBeLeftOut(JsonPropertyInfo property) => property.ShouldSerialize is not null || options.DefaultIgnoreCondition != JsonIgnoreCondition.Never;
+    // A member that the serializer may skip could have existed all along, with no value to write.
+    private bool MayBeLeftOut(JsonPropertyInfo property) =>
+        property.ShouldSerialize is not null || options.DefaultIgnoreCondition != JsonIgnoreCondition.Never;
 
     private bool Fits(JsonElement value, JsonPropertyInfo property)
     {
         try
         {
-            return property.CustomConverter is not null || value.Deserialize(options.GetTypeInfo(property.PropertyType)) is not null;
+            return property.CustomConverter is not null
+                || value.Deserialize(options.GetTypeInfo(property.PropertyType)) is not null;
         }
         catch (JsonException)
         {
@@ -67,7 +78,8 @@ internal sealed class TypeDrift(JsonSerializerOptions options)
         {
             WalkMembers(json, DerivedTypeOf(json, type), type.PolymorphismOptions?.TypeDiscriminatorPropertyName);
         }
-        else if (type.ElementType is { } element && options.GetTypeInfo(element) is { Kind: not JsonTypeInfoKind.None } itemType)
+        else if (type.ElementType is { } element
+            && options.GetTypeInfo(element) is { Kind: not JsonTypeInfoKind.None } itemType)
         {
             foreach (JsonElement item in ItemsOf(json, type))
             {
@@ -79,19 +91,22 @@ internal sealed class TypeDrift(JsonSerializerOptions options)
     private static IEnumerable<JsonElement> ItemsOf(JsonElement json, JsonTypeInfo type) => json.ValueKind switch
     {
         JsonValueKind.Array => json.EnumerateArray(),
-        JsonValueKind.Object when type.Kind == JsonTypeInfoKind.Dictionary => json.EnumerateObject().Select(entry => entry.Value),
+        JsonValueKind.Object when type.Kind == JsonTypeInfoKind.Dictionary =>
+            json.EnumerateObject().Select(entry => entry.Value),
         JsonValueKind.Object when json.TryGetProperty("$values", out JsonElement values) => ItemsOf(values, type),
         _ => [],
     };
 
     private JsonTypeInfo DerivedTypeOf(JsonElement json, JsonTypeInfo type)
     {
-        if (type.PolymorphismOptions is not { } family || !json.TryGetProperty(family.TypeDiscriminatorPropertyName, out JsonElement tag))
+        if (type.PolymorphismOptions is not { } family
+            || !json.TryGetProperty(family.TypeDiscriminatorPropertyName, out JsonElement tag))
         {
             return type;
         }
 
-        Type? derived = family.DerivedTypes.FirstOrDefault(member => member.TypeDiscriminator?.ToString() == tag.ToString()).DerivedType;
+        Type? derived = family.DerivedTypes
+            .FirstOrDefault(member => member.TypeDiscriminator?.ToString() == tag.ToString()).DerivedType;
         return derived is null ? type : options.GetTypeInfo(derived);
     }
 
@@ -103,7 +118,8 @@ internal sealed class TypeDrift(JsonSerializerOptions options)
             return;
         }
 
-        StringComparison comparison = options.PropertyNameCaseInsensitive ? StringComparison.OrdinalIgnoreCase : StringComparison.Ordinal;
+        StringComparison comparison =
+            options.PropertyNameCaseInsensitive ? StringComparison.OrdinalIgnoreCase : StringComparison.Ordinal;
         List<JsonPropertyInfo> unseen = [.. type.Properties];
         foreach (JsonProperty stored in json.EnumerateObject())
         {
@@ -114,7 +130,8 @@ internal sealed class TypeDrift(JsonSerializerOptions options)
                 WalkMember(stored.Value, unseen[index]);
                 unseen.RemoveAt(index);
             }
-            else if (!name.StartsWith('$') && name != discriminator && !type.Properties.Any(property => property.IsExtensionData))
+            else if (!name.StartsWith('$') && name != discriminator
+                && !type.Properties.Any(property => property.IsExtensionData))
             {
                 _unknown.TryAdd($"{Wording.TypeName(type.Type)}.{name}", stored.Value);
             }

@@ -8,19 +8,22 @@ using System.Text.Json.Serialization.Metadata;
 namespace Polling;
 
 /// <summary>The members of a type that the serializer writes, and the fields that it does not.</summary>
-[UnconditionalSuppressMessage("Trimming", "IL2070", Justification = "A field that trimming hides is merely not checked.")]
-[UnconditionalSuppressMessage("Trimming", "IL2075", Justification = "A field that trimming hides is merely not checked.")]
+[UnconditionalSuppressMessage("Trimming", "IL2070", Justification = "A field that trimming hides is not checked.")]
+[UnconditionalSuppressMessage("Trimming", "IL2075", Justification = "A field that trimming hides is not checked.")]
 internal sealed class TypeLayout
 {
     private const string BackingField = ">k__BackingField";
-    private const BindingFlags Declared = BindingFlags.Instance | BindingFlags.Public | BindingFlags.NonPublic | BindingFlags.DeclaredOnly;
+    private const BindingFlags Declared =
+        BindingFlags.Instance | BindingFlags.Public | BindingFlags.NonPublic | BindingFlags.DeclaredOnly;
 
     private static readonly ConditionalWeakTable<JsonTypeInfo, TypeLayout> Cache = [];
 
     private TypeLayout(JsonTypeInfo type)
     {
         string owner = Wording.TypeName(type.Type);
-        JsonPropertyInfo[] written = type.Kind == JsonTypeInfoKind.Object ? [.. type.Properties.Where(property => property.Get is not null)] : [];
+        JsonPropertyInfo[] written = type.Kind == JsonTypeInfoKind.Object
+            ? [.. type.Properties.Where(property => property.Get is not null)]
+            : [];
         Written = [.. written.Select(property => (property, $"{owner}.{MemberName(property)}"))];
         HashSet<string> names = [.. written.Select(MemberName)];
 
@@ -29,7 +32,8 @@ internal sealed class TypeLayout
         Unwritten =
         [
             .. FieldsOf(type.Type)
-                .Where(field => !names.Contains(MemberName(field)) && !(isCollection && IsFrameworks(field.DeclaringType!)))
+                .Where(field => !names.Contains(MemberName(field))
+                    && !(isCollection && IsFrameworks(field.DeclaringType!)))
                 .Select(field => (field, LossOf(field, isOnlyState: written.Length == 0 && !isCollection))),
         ];
     }
@@ -53,15 +57,20 @@ internal sealed class TypeLayout
     }
 
     /// <summary>Whether the serializer has a way to give the member its value again.</summary>
-    public static bool IsReadBack(JsonPropertyInfo property) => property.Set is not null || property.AssociatedParameter is not null;
+    public static bool IsReadBack(JsonPropertyInfo property) =>
+        property.Set is not null || property.AssociatedParameter is not null;
 
-    public static bool IsFrameworks(Type type) => type.Namespace is { } name && (name == "System" || name.StartsWith("System.", StringComparison.Ordinal));
+    public static bool IsFrameworks(Type type) =>
+        type.Namespace is { } name && (name == "System" || name.StartsWith("System.", StringComparison.Ordinal));
 
-    private static string MemberName(JsonPropertyInfo property) => (property.AttributeProvider as MemberInfo)?.Name ?? property.Name;
+    private static string MemberName(JsonPropertyInfo property) =>
+        (property.AttributeProvider as MemberInfo)?.Name ?? property.Name;
 
     /// <summary>The compiler names the field of a property, or of a captured parameter, "&lt;Name&gt;…".</summary>
     private static string MemberName(FieldInfo field) =>
-        field.Name.IndexOf('>', StringComparison.Ordinal) is > 1 and var end && field.Name[0] == '<' ? field.Name[1..end] : field.Name;
+        field.Name.IndexOf('>', StringComparison.Ordinal) is > 1 and var end && field.Name[0] == '<'
+            ? field.Name[1..end]
+            : field.Name;
 
     private static Loss LossOf(FieldInfo field, bool isOnlyState)
     {
@@ -74,7 +83,7 @@ internal sealed class TypeLayout
             return new(LossKind.Chosen, $"{what}, because of its [JsonIgnore]");
         }
 
-        // Beside members that are written, a private field may well be a cache.
+        // If the type has members that are written, a private field may well be just a cache.
         LossKind kind = isProperty || !field.IsPrivate || isOnlyState ? LossKind.Unwritten : LossKind.Doubtful;
         return new(kind, $"{what}. Make it a public property, or give it [JsonInclude]");
     }

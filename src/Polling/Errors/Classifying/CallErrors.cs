@@ -3,7 +3,7 @@ using System.Text.Json;
 
 namespace Polling;
 
-/// <summary>The default meaning of a call's exception. The outermost exception that says anything decides.</summary>
+/// <summary>The default meaning of a call's exception. The outermost exception that is recognized decides.</summary>
 internal static class CallErrors
 {
     /// <param name="error">The exception.</param>
@@ -11,7 +11,7 @@ internal static class CallErrors
     public static Diagnosis Diagnose(Exception error, TimeProvider clock) =>
         new Reading(clock, readsCauses: ExceptionTree.IsBounded(error)).Of(error, isWrapped: false) ?? default;
 
-    /// <summary>One reading of an exception and its causes. Each method gives null for what it does not recognize.</summary>
+    /// <summary>Classifies an exception and its causes. A method returns null if it does not recognize one.</summary>
     private sealed class Reading(TimeProvider clock, bool readsCauses)
     {
         public Diagnosis? Of(Exception error, bool isWrapped)
@@ -22,18 +22,23 @@ internal static class CallErrors
                 found = found.GetValueOrDefault().With(new(known.IsTransient, known.WasNotProcessed, known.RetryAfter));
             }
 
-            return error is ICallEffect { MayHaveTakenEffect: true } ? found.GetValueOrDefault() with { MayHaveTakenEffect = true } : found;
+            return error is ICallEffect { MayHaveTakenEffect: true }
+                ? found.GetValueOrDefault() with { MayHaveTakenEffect = true }
+                : found;
         }
 
         private Diagnosis? ByConvention(Exception error, bool isWrapped) => error switch
         {
             IDiagnosed own => own.Diagnosis,
 
-            // A job that this one awaited has had its own retries.
-            JobException => new Diagnosis { MayHaveTakenEffect = error is JobFailedException { Reason: FailureReason.CreateUncertain } },
+            // The call awaited another run, which has had its own retries.
+            JobFailedException { Reason: FailureReason.CreateUncertain } => new Diagnosis { MayHaveTakenEffect = true },
+            JobException => new Diagnosis(),
+
             AggregateException many => readsCauses ? OfAttempts(many) : null,
             DbException { IsTransient: true } database => OfDatabase(database),
-            DbException database when SqlServerErrors.IsOne(database) => SqlServerErrors.Diagnose(database) ?? OfWrapper(error),
+            DbException database when SqlServerErrors.IsOne(database) =>
+                SqlServerErrors.Diagnose(database) ?? OfWrapper(error),
             _ => PollyRejections.Diagnose(error)
                 ?? OfGrpc(error)
                 ?? OfHttp(error)
@@ -42,9 +47,11 @@ internal static class CallErrors
                 ?? OfParsing(error),
         };
 
-        private Diagnosis? OfCause(Exception error) => readsCauses && error.InnerException is { } cause ? Of(cause, isWrapped: true) : null;
+        private Diagnosis? OfCause(Exception error) =>
+            readsCauses && error.InnerException is { } cause ? Of(cause, isWrapped: true) : null;
 
-        // Whoever wraps a reply's error may have made other calls first, so a 429 inside does not make the whole safe to repeat.
+        // Code that wraps a reply's error may have made other requests first. So a wrapped 429 does not make the whole
+        // call safe to repeat.
         private Diagnosis? OfWrapper(Exception error)
         {
             Diagnosis? cause = OfCause(error);
@@ -58,7 +65,7 @@ internal static class CallErrors
                 return null;
             }
 
-            // A body that broke off behind a good status is a network failure.
+            // If the status was a success and the body broke off, that is a network failure.
             if (status < 300 && OfCause(error) is { IsTransient: true })
             {
                 return Diagnosis.NoReply;
@@ -75,7 +82,8 @@ internal static class CallErrors
                 return null;
             }
 
-            // The client makes up a code for a network failure, which itself knows better whether anything was sent.
+            // The client makes up a code for a network failure. The inner exception tells better whether anything was
+            // sent.
             return OfCause(error) is { IsTransient: true } network
                 ? network
                 : GrpcCodes.Diagnose(code, error, ClientConventions.ReplyOf(error, clock), clock);
@@ -100,7 +108,8 @@ internal static class CallErrors
             return known.Count == 0 ? null : new Diagnosis
             {
                 IsTransient = known.TrueForAll(attempt => attempt.IsTransient),
-                WasNotProcessed = known.Count == many.InnerExceptions.Count && known.TrueForAll(attempt => attempt.WasNotProcessed),
+                WasNotProcessed = known.Count == many.InnerExceptions.Count
+                    && known.TrueForAll(attempt => attempt.WasNotProcessed),
                 MayHaveTakenEffect = known.Exists(attempt => attempt.LeavesDoubt),
                 RetryAfter = known.Max(attempt => attempt.RetryAfter),
                 IsOverQuota = known[^1].IsOverQuota,
@@ -109,13 +118,13 @@ internal static class CallErrors
             };
         }
 
-        // Mending a denial helps only if no other attempt has failed for good.
+        // Fixing the cause of a denial helps only if no other attempt has failed permanently.
         private static Denial DenialOf(List<Diagnosis> attempts) =>
             attempts.Exists(attempt => attempt is { IsTransient: false, Denial: Denial.None })
                 ? Denial.None
                 : attempts.FindLast(attempt => !attempt.IsTransient).Denial;
 
-        // Only reading sets a line number, and what a call reads is most likely its reply.
+        // A JsonException has a line number only when reading failed, and a call most likely reads its reply.
         private static Diagnosis? OfParsing(Exception error) => error is JsonException { LineNumber: not null }
             ? new Diagnosis { MayHaveTakenEffect = true, Got = "JSON that cannot be read" }
             : null;

@@ -9,7 +9,8 @@ internal static class ClientConventions
     private const int MaxReasons = 50;
 
     private static readonly string[] StatusNames = ["StatusCode", "Status", "HttpStatusCode", "ResponseStatusCode"];
-    private static readonly string[] BodyNames = ["ResponseBody", "Body", "Content", "ErrorResponseContent", "Response"];
+    private static readonly string[] BodyNames =
+        ["ResponseBody", "Body", "Content", "ErrorResponseContent", "Response"];
 
     public static int? HttpStatusOf(Exception error) => error is HttpRequestException { StatusCode: { } status }
         ? (int)status
@@ -33,10 +34,11 @@ internal static class ClientConventions
     public static TimeSpan? OwnWaitOf(Exception error) =>
         Members.Property(error, "RetryAfter") is TimeSpan wait && wait <= RetryHint.Longest ? wait : null;
 
-    private static int? StatusIn(object? holder) =>
-        StatusNames.Select(name => AsStatus(Members.Property(holder, name))).FirstOrDefault(status => status is not null);
+    private static int? StatusIn(object? holder) => StatusNames
+        .Select(name => AsStatus(Members.Property(holder, name)))
+        .FirstOrDefault(status => status is not null);
 
-    // Clients put 0 where no reply came. Another enum, such as SMTP's, has other meanings for the same numbers.
+    // Clients report 0 if no reply came. Other enums, such as SMTP's, give the same numbers other meanings.
     private static int? AsStatus(object? value)
     {
         long number = value switch
@@ -63,13 +65,13 @@ internal static class ClientConventions
         return [.. places.OfType<object>()];
     }
 
-    // Only a body that the client has read already: a stream could block.
+    // Takes only a body that the client has already read, since reading a stream could block.
     private static string? BodyIn(object place) => BodyNames
         .Select(name => Members.Property(place, name))
         .Select(body => body?.GetType().FullName == "System.BinaryData" ? body.ToString() : body as string)
         .FirstOrDefault(text => !string.IsNullOrEmpty(text));
 
-    /// <summary>The codes that the client has parsed itself, for one that does not keep the body.</summary>
+    /// <summary>The error codes that the client has parsed. Some clients keep these and not the body.</summary>
     private static string[] CodesOf(Exception error)
     {
         object? parsed = Members.Property(error, "Error");

@@ -1,30 +1,32 @@
 namespace Polling;
 
-/// <summary>An exception of this library's that knows whether the server had acted on the request before it was thrown.</summary>
+/// <summary>One of this library's exceptions that knows whether the server may have acted on the request.</summary>
 internal interface ICallEffect
 {
     bool MayHaveTakenEffect { get; }
 }
 
-/// <summary>An exception of this library's that has read its reply itself, so that no reflection is needed.</summary>
+/// <summary>One of this library's exceptions that has classified its own reply, so no reflection is needed.</summary>
 internal interface IDiagnosed
 {
     Diagnosis Diagnosis { get; }
 }
 
-/// <summary>Why a remote has refused the caller itself, whatever the call asked for. Somebody can mend that.</summary>
+/// <summary>
+/// Why a remote has refused the caller itself, whatever the call asked for. An operator can fix that.
+/// </summary>
 internal enum Denial : byte
 {
     None,
 
-    /// <summary>A 401, or what stands for one: the token may have lapsed.</summary>
+    /// <summary>A 401 or its equivalent: the token may have expired.</summary>
     Credentials,
 
     /// <summary>The account has no credit left.</summary>
     Credit,
 }
 
-/// <summary>What is known of a call that threw. The default value is an exception that nobody recognizes.</summary>
+/// <summary>What is known of a call that threw. The default value stands for an unrecognized exception.</summary>
 internal readonly record struct Diagnosis
 {
     /// <summary>The request may have arrived, and no reply came.</summary>
@@ -40,15 +42,17 @@ internal readonly record struct Diagnosis
 
     public bool WasNotProcessed { get; init; }
 
-    /// <summary>Not just the opposite of <see cref="WasNotProcessed"/>: a 403, or a bug in the job, is neither.</summary>
+    /// <summary>
+    /// This is not the opposite of <see cref="WasNotProcessed"/>: for a 403, or a bug in the job, both are false.
+    /// </summary>
     public bool MayHaveTakenEffect { get; init; }
 
     public TimeSpan? RetryAfter { get; init; }
 
-    /// <summary>Whether the reply says that there were too many calls: a 429, or what stands for one.</summary>
+    /// <summary>Whether the reply says that there were too many calls: a 429 or its equivalent.</summary>
     public bool IsOverQuota { get; init; }
 
-    /// <summary>Such an error is not transient by itself. The runner decides which calls wait for it to be mended.</summary>
+    /// <summary>A denial is not transient by itself. The runner decides which calls wait for it to be fixed.</summary>
     public Denial Denial { get; init; }
 
     /// <summary>What the call got, to follow the word "got" in a message: "no answer", "503".</summary>
@@ -59,7 +63,11 @@ internal readonly record struct Diagnosis
 
     public CallError ToCallError() => new(IsTransient, WasNotProcessed, RetryAfter);
 
-    /// <summary>Takes somebody's word on the three questions that a <see cref="CallError"/> answers.</summary>
-    public Diagnosis With(CallError said) =>
-        this with { IsTransient = said.IsTransient, WasNotProcessed = said.WasNotProcessed, RetryAfter = said.RetryAfter };
+    /// <summary>Overrides the three properties that a <see cref="CallError"/> has, and keeps the rest.</summary>
+    public Diagnosis With(CallError error) => this with
+    {
+        IsTransient = error.IsTransient,
+        WasNotProcessed = error.WasNotProcessed,
+        RetryAfter = error.RetryAfter,
+    };
 }

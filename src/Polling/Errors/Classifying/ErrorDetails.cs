@@ -5,7 +5,7 @@ namespace Polling;
 /// <summary>What the JSON body of an error says about its cause. A body that cannot be read says nothing.</summary>
 /// <param name="Codes">Every code, type and reason that the error and its details have.</param>
 /// <param name="RetryDelay">The wait in Google's <c>RetryInfo</c>.</param>
-/// <param name="SaysSecondaryLimit">Whether it is GitHub's secondary rate limit, which only a message tells.</param>
+/// <param name="SaysSecondaryLimit">Whether the message names GitHub's secondary rate limit, which has no code.</param>
 internal readonly record struct ErrorDetails(string[] Codes, TimeSpan? RetryDelay, bool SaysSecondaryLimit)
 {
     private const int MaxLength = 64 * 1024;
@@ -13,7 +13,7 @@ internal readonly record struct ErrorDetails(string[] Codes, TimeSpan? RetryDela
     private static readonly string[] CodeFields = ["code", "type", "reason", "error_code", "errorCode", "error"];
     private static readonly string[] NestingFields = ["error", "errors", "details"];
 
-    /// <summary>How the codes end that no wait mends, since somebody must pay or raise a budget.</summary>
+    /// <summary>The endings of the codes for which waiting is no use: somebody must pay or raise a budget.</summary>
     private static readonly string[] NoCreditEndings =
     [
         "InsufficientQuota", "CreditBalanceExhausted", "SpendLimitExceeded", // OpenAI.
@@ -84,7 +84,7 @@ internal readonly record struct ErrorDetails(string[] Codes, TimeSpan? RetryDela
         }
     }
 
-    // One code is written as rateLimitExceeded, rate_limit_exceeded and RATE_LIMIT_EXCEEDED.
+    // Services spell the same code as rateLimitExceeded, rate_limit_exceeded and RATE_LIMIT_EXCEEDED.
     private bool HasCodeEndingIn(string ending) => Codes
         .Select(code => string.Concat(code.Where(char.IsAsciiLetter)))
         .Any(letters => letters.EndsWith(ending, StringComparison.OrdinalIgnoreCase));

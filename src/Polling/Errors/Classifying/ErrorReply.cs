@@ -2,8 +2,8 @@ namespace Polling;
 
 /// <summary>What a reply has beside its status, and how that changes what the status means.</summary>
 /// <param name="RetryAfter">The wait that the reply names outright, as in <c>Retry-After</c>.</param>
-/// <param name="Headers">Its headers.</param>
-/// <param name="Details">What its body says.</param>
+/// <param name="Headers">The reply's headers.</param>
+/// <param name="Details">What the reply's body says.</param>
 internal readonly record struct ErrorReply(TimeSpan? RetryAfter, ReplyHeaders Headers, ErrorDetails Details)
 {
     /// <summary>What GitHub's manual asks for after a secondary limit that names no wait.</summary>

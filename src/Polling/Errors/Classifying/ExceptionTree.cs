@@ -23,8 +23,11 @@ internal static class ExceptionTree
             return error;
         }
 
-        string message = error is AggregateException ? "Several errors occurred." : Wording.Sentence(Wording.MessageOf(error));
-        return new RecordedException(new StoredError(error.GetType().FullName!, $"{message} Its causes are too many to show."));
+        string message = error is AggregateException
+            ? "Several errors occurred."
+            : Wording.Sentence(Wording.MessageOf(error));
+        return new RecordedException(
+            new StoredError(error.GetType().FullName!, $"{message} Its causes are too many to show."));
     }
 
     private static bool IsBounded(Exception error, int depth, ref int budget)

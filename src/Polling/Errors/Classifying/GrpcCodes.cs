@@ -5,7 +5,9 @@ internal static class GrpcCodes
 {
     /// <summary>The name of the exception's code, if it has one.</summary>
     public static string? Of(Exception error) =>
-        Members.Property(error, "StatusCode") is Enum code && code.GetType().FullName == "Grpc.Core.StatusCode" ? code.ToString() : null;
+        Members.Property(error, "StatusCode") is Enum code && code.GetType().FullName == "Grpc.Core.StatusCode"
+            ? code.ToString()
+            : null;
 
     public static Diagnosis Diagnose(string code, Exception error, ErrorReply reply, TimeProvider clock)
     {
@@ -23,8 +25,10 @@ internal static class GrpcCodes
         return diagnosis with { Got = code };
     }
 
-    // The same code refuses a reply that is too large. That comes after the work was created, and would come again.
+    // gRPC also uses ResourceExhausted for a reply that is too large. By then the work has been created, and a retry
+    // would fail in the same way.
     private static bool IsAboutSize(Exception error) =>
         Wording.MessageOf(error) is var message
-        && (message.Contains("maximum configured message size", StringComparison.Ordinal) || message.Contains("larger than max", StringComparison.Ordinal));
+        && (message.Contains("maximum configured message size", StringComparison.Ordinal)
+            || message.Contains("larger than max", StringComparison.Ordinal));
 }

@@ -16,7 +16,7 @@ internal static class GrpcRetryInfo
     private const int Seconds = 1;
     private const int Nanos = 2;
 
-    /// <summary>The delay among the status's details, or in the trailer of its own that some services send.</summary>
+    /// <summary>The delay among the status's details, or in the separate trailer that some services send.</summary>
     public static TimeSpan? DelayIn(ReplyHeaders trailers)
     {
         try

@@ -15,6 +15,8 @@ internal static class HttpStatuses
         Denial = status == 401 ? Denial.Credentials : Denial.None,
     };
 
-    // Proxies and overloaded services make up codes of their own, such as 522 and 529, so the list is of the ones that never pass.
-    private static bool IsTransient(int status) => status is 408 or 425 or 429 or (>= 500 and not (501 or 505 or 506 or 508 or 510 or 511));
+    // Proxies and overloaded services make up codes of their own, such as 522 and 529, so every 5xx is transient except
+    // those known to be permanent.
+    private static bool IsTransient(int status) =>
+        status is 408 or 425 or 429 or (>= 500 and not (501 or 505 or 506 or 508 or 510 or 511));
 }

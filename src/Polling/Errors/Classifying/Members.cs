@@ -3,8 +3,12 @@ using System.Reflection;
 
 namespace Polling;
 
-/// <summary>Reads the public members of a type that this library does not reference. One that is missing or throws is null.</summary>
-[UnconditionalSuppressMessage("Trimming", "IL2070", Justification = "A member that trimming hides is not recognized, as the manual says.")]
+/// <summary>
+/// Reads the public members of a type that this library does not reference.
+/// A member that is missing or throws reads as null.
+/// </summary>
+[UnconditionalSuppressMessage(
+    "Trimming", "IL2070", Justification = "A member that trimming hides is not recognized, as the manual says.")]
 internal static class Members
 {
     private const BindingFlags Declared = BindingFlags.Public | BindingFlags.Instance | BindingFlags.DeclaredOnly;
@@ -25,7 +29,7 @@ internal static class Members
     {
         try
         {
-            // A type at a time, since a member that hides another would be ambiguous.
+            // Search one type at a time, since a member that hides an inherited one would be ambiguous.
             for (Type? type = holder?.GetType(); type is not null; type = type.BaseType)
             {
                 if (find(type, name) is { } member)

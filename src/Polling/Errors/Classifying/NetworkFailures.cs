@@ -7,20 +7,25 @@ namespace Polling;
 internal static class NetworkFailures
 {
     /// <param name="error">An exception that has no HTTP status.</param>
-    /// <param name="isWrapped">Whether it is the cause of another. A missing file or assembly is then no passing trouble.</param>
+    /// <param name="isWrapped">
+    /// Whether it is an inner exception. A missing file or assembly is then not transient.
+    /// </param>
     public static Diagnosis? Diagnose(Exception error, bool isWrapped) => error switch
     {
-        FileNotFoundException or DirectoryNotFoundException or DriveNotFoundException or FileLoadException or PathTooLongException
-            when isWrapped => null,
+        FileNotFoundException or DirectoryNotFoundException or DriveNotFoundException
+            or FileLoadException or PathTooLongException when isWrapped => null,
         _ when IsBeforeSending(error) => Diagnosis.NotProcessed,
 
-        // A call that the run itself canceled is never classed, so a cancellation is somebody else's timeout.
-        HttpRequestException or IOException or SocketException or TimeoutException or OperationCanceledException => Diagnosis.NoReply,
-        WebException { Status: WebExceptionStatus.Timeout } => Diagnosis.NoReply,
+        // A call that the run itself canceled is never classified, so a cancellation is somebody else's timeout.
+        HttpRequestException or IOException or SocketException or TimeoutException or OperationCanceledException
+            or WebException { Status: WebExceptionStatus.Timeout } => Diagnosis.NoReply,
         _ => null,
     };
 
-    /// <summary>Only its message tells this timeout from others. A trimmed app may have the message's key in its place.</summary>
+    /// <summary>
+    /// Only the message tells a connect timeout from other timeouts. A trimmed app may have the message's resource key
+    /// instead.
+    /// </summary>
     public static bool IsConnectTimeout(Exception error) =>
         error is OperationCanceledException { InnerException: TimeoutException timeout }
         && Wording.MessageOf(timeout) is var message
@@ -34,7 +39,11 @@ internal static class NetworkFailures
                 or HttpRequestError.SecureConnectionError or HttpRequestError.ProxyTunnelError,
         } => true,
         HttpRequestException { InnerException: SocketException socket } => IsBeforeSending(socket),
-        SocketException { SocketErrorCode: SocketError.ConnectionRefused or SocketError.HostNotFound or SocketError.TryAgain or SocketError.NoData } => true,
+        SocketException
+        {
+            SocketErrorCode: SocketError.ConnectionRefused or SocketError.HostNotFound
+                or SocketError.TryAgain or SocketError.NoData,
+        } => true,
         _ => IsConnectTimeout(error),
     };
 }

@@ -1,6 +1,9 @@
 namespace Polling;
 
-/// <summary>The exceptions of Polly, and so of the standard resilience handler. They are known by name, to spare the dependency.</summary>
+/// <summary>
+/// The exceptions of Polly, and so of the standard resilience handler. They are matched by name, to avoid a dependency
+/// on Polly.
+/// </summary>
 internal static class PollyRejections
 {
     public static Diagnosis? Diagnose(Exception error)

@@ -1,8 +1,9 @@
 namespace Polling;
 
 /// <summary>
-/// Reads limits that have a header for each of their facts, such as <c>X-RateLimit-Remaining</c> and <c>X-RateLimit-Reset</c>.
-/// Services spell these in many ways. One word of a name says which fact it is, and the other words which limit.
+/// Reads limits that have a header for each of their facts, such as <c>X-RateLimit-Remaining</c> and
+/// <c>X-RateLimit-Reset</c>. Services spell these in many ways. One word of a name says which fact it is, and the other
+/// words which limit.
 /// </summary>
 internal static class RateLimitHeaders
 {
@@ -28,13 +29,13 @@ internal static class RateLimitHeaders
         .Replace("RATE-LIMIT", "RATELIMIT", StringComparison.Ordinal)
         .Split('-');
 
-    // "1, 3600" lists two limits, whose other facts are in the same order. But a date has a comma of its own.
+    // "1, 3600" lists two limits, whose other facts are in the same order. The comma in a date is no separator.
     private static string[] ValuesIn(string text) =>
         WaitText.Date(text) is null ? [.. text.Split(',').Select(value => value.Split(';')[0].Trim())] : [text];
 
     private static IEnumerable<RateLimit> LimitsIn(ILookup<Fact, Header> facts, DateTimeOffset now)
     {
-        // Reset-After goes before a Reset beside it, since it needs no clock.
+        // Prefer Reset-After to Reset, since it does not depend on a clock.
         Header[] resets = [.. facts[Fact.Reset].OrderByDescending(header => header.Words.Contains("AFTER"))];
         int count = resets.Concat(facts[Fact.Remaining]).Max(header => (int?)header.Values.Length) ?? 0;
         for (int i = 0; i < count; i++)
@@ -65,7 +66,7 @@ internal static class RateLimitHeaders
 
         public double? NumberAt(int index) => WaitText.Number(Values.ElementAtOrDefault(index));
 
-        // "ms" also stands for Microsoft, at the start of a name.
+        // Only a final "ms" means milliseconds. At the start of a name it stands for Microsoft.
         public TimeSpan? ResetAt(int index, DateTimeOffset now) =>
             WaitText.Reset(Values.ElementAtOrDefault(index), now, isMilliseconds: Words[^1] == "MS");
     }

@@ -23,7 +23,7 @@ internal sealed class ReplyHeaders
         return copy;
     }
 
-    /// <param name="replies">Objects of any client's that may have headers.</param>
+    /// <param name="replies">Objects from any client library that may have headers.</param>
     public static ReplyHeaders In(IEnumerable<object> replies)
     {
         var copy = new ReplyHeaders();
@@ -35,14 +35,14 @@ internal sealed class ReplyHeaders
             }
             catch (Exception)
             {
-                // The headers are the client's code, and may belong to a reply that it has disposed.
+                // Reading the headers runs the client's code, and the client may have disposed the reply.
             }
         }
 
         return copy;
     }
 
-    /// <summary>A header's values, joined by commas. A binary one of gRPC's is in Base64, as on the wire.</summary>
+    /// <summary>A header's values, joined by commas. A binary gRPC header is in Base64, as on the wire.</summary>
     public string? Get(string name) => _values.GetValueOrDefault(name);
 
     private static IEnumerable<(string? Name, string? Value)> PairsOf(object reply) =>

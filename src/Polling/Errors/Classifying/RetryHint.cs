@@ -3,7 +3,7 @@ using System.Net.Http.Headers;
 
 namespace Polling;
 
-/// <summary>Reads how long a reply asks the client to wait. What cannot be read is no hint, never an error.</summary>
+/// <summary>Reads how long a reply asks the client to wait. An unreadable value is ignored.</summary>
 internal static class RetryHint
 {
     private const string Standard = "Retry-After";
@@ -11,13 +11,14 @@ internal static class RetryHint
     private const string AzureMilliseconds = "x-ms-retry-after-ms";
     private const string GrpcMilliseconds = "grpc-retry-pushback-ms";
 
-    /// <summary>Past this it is a mistake, such as a Unix time. Obeying it could only time the job out.</summary>
+    /// <summary>A longer wait is a mistake, such as a Unix time. Obeying it could only time the run out.</summary>
     public static readonly TimeSpan Longest = TimeSpan.FromDays(366);
 
     public static TimeSpan? Read(HttpHeaders headers, TimeProvider clock)
     {
         HttpHeadersNonValidated all = headers.NonValidated;
-        bool hasHint = all.Contains(Standard) || all.Contains(Milliseconds) || all.Contains(AzureMilliseconds) || all.Contains(GrpcMilliseconds);
+        bool hasHint = all.Contains(Standard) || all.Contains(Milliseconds)
+            || all.Contains(AzureMilliseconds) || all.Contains(GrpcMilliseconds);
         return hasHint ? Read(LookupIn(headers), clock) : null;
     }
 
@@ -38,14 +39,16 @@ internal static class RetryHint
     public static string? ValueIn(HttpHeaders headers, string name) =>
         headers.NonValidated.TryGetValues(name, out HeaderStringValues values) ? values.ToString() : null;
 
-    // A method of its own, so that a reply with no hint allocates no closure.
+    // This is a separate method so that a reply with no hint allocates no closure.
     private static Func<string, string?> LookupIn(HttpHeaders headers) => name => ValueIn(headers, name);
 
-    // "30,60" is two headers that a proxy has joined. Each is a floor, so the longest holds.
-    private static TimeSpan? Numbers(string? values, long ticksPerUnit) => values?.Split(',', StringSplitOptions.TrimEntries).Max(text =>
-        decimal.TryParse(text, NumberStyles.AllowDecimalPoint, CultureInfo.InvariantCulture, out decimal units) && units <= Longest.Ticks / ticksPerUnit
-            ? new TimeSpan((long)(units * ticksPerUnit))
-            : (TimeSpan?)null);
+    // "30,60" is two headers that a proxy has joined. Each is a minimum, so the longest wins.
+    private static TimeSpan? Numbers(string? values, long ticksPerUnit) =>
+        values?.Split(',', StringSplitOptions.TrimEntries).Max(text =>
+            decimal.TryParse(text, NumberStyles.AllowDecimalPoint, CultureInfo.InvariantCulture, out decimal units)
+            && units <= Longest.Ticks / ticksPerUnit
+                ? new TimeSpan((long)(units * ticksPerUnit))
+                : (TimeSpan?)null);
 
     private static TimeSpan? Date(Func<string, string?> header, TimeProvider clock) =>
         WaitText.Date(header(Standard)) is { } time ? WaitText.Until(time, ServerTime(header, clock)) : null;

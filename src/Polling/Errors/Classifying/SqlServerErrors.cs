@@ -2,12 +2,16 @@ using System.Data.Common;
 
 namespace Polling;
 
-/// <summary>SQL Server's clients never set <see cref="DbException.IsTransient"/>, so their errors are known by number.</summary>
+/// <summary>
+/// SQL Server's clients never set <see cref="DbException.IsTransient"/>, so their errors are known by number.
+/// </summary>
 internal static class SqlServerErrors
 {
     private const int Timeout = -2;
 
-    /// <summary>The severity that the client gives a failed connection. The number is then the system's, or zero.</summary>
+    /// <summary>
+    /// The severity that the client gives a failed connection. The number is then the system's, or zero.
+    /// </summary>
     private const byte ConnectionFailure = 20;
 
     /// <summary>The severity that the client gives a command that it has broken off. The number is then zero.</summary>
@@ -63,8 +67,8 @@ internal static class SqlServerErrors
         or 596 or 6005 // The session was killed, or the server is shutting down.
         or 40143 or 40197 or 40540; // Azure SQL is failing over.
 
-    // Windows has numbers for a server not found, a refused port and an unknown host. Elsewhere only the message tells,
-    // and a translated one leaves the call in doubt.
+    // Windows has numbers for a server not found, a refused port and an unknown host. On other systems only the message
+    // tells, and a translated message leaves the call in doubt.
     private static bool IsBeforeLogin(DbException error, int number) =>
         number is 53 or 10061 or 11001
         || BeforeLoginPhrases.Any(phrase => Wording.MessageOf(error).Contains(phrase, StringComparison.Ordinal));

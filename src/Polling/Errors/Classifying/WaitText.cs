@@ -4,7 +4,7 @@ using System.Text.RegularExpressions;
 
 namespace Polling;
 
-/// <summary>The ways in which services write a wait. One that is unreadable, over or too long is null.</summary>
+/// <summary>Parses the ways in which services write a wait. An unreadable, elapsed or too long wait is null.</summary>
 internal static partial class WaitText
 {
     /// <summary>September 2001 as a Unix time. No wait is so long, and no reset so early.</summary>
@@ -37,13 +37,16 @@ internal static partial class WaitText
         return Until(DateTimeOffset.FromUnixTimeMilliseconds((long)Math.Round(number * 1000)), now);
     }
 
-    /// <summary>A duration as Go and Protocol Buffers write it, such as <c>6m0s</c> or <c>1.5s</c>, or as <c>00:06:00</c>.</summary>
+    /// <summary>
+    /// A duration as Go and Protocol Buffers write it, such as <c>6m0s</c> or <c>1.5s</c>, or as <c>00:06:00</c>.
+    /// </summary>
     public static TimeSpan? Duration(string? text)
     {
         if (UnitsPattern().Match(text ?? "") is { Success: true } match)
         {
             var parts = match.Groups["amount"].Captures.Zip(match.Groups["unit"].Captures);
-            return FromSeconds(parts.Sum(part => (Number(part.First.Value) ?? double.NaN) * SecondsIn(part.Second.Value)));
+            return FromSeconds(
+                parts.Sum(part => (Number(part.First.Value) ?? double.NaN) * SecondsIn(part.Second.Value)));
         }
 
         bool isClockTime = TimeSpan.TryParseExact(text, @"hh\:mm\:ss", CultureInfo.InvariantCulture, out TimeSpan span);
@@ -59,9 +62,14 @@ internal static partial class WaitText
     /// <summary>A date as HTTP or ISO 8601 writes it.</summary>
     public static DateTimeOffset? Date(string? text)
     {
-        // Of a header that came twice, the first.
+        // If the header came twice, take the first date.
         int zone = text?.IndexOf("GMT,", StringComparison.Ordinal) ?? -1;
-        text = (zone < 0 ? text : text![..(zone + 3)])?.Trim();
+        if (zone >= 0)
+        {
+            text = text![..(zone + 3)];
+        }
+
+        text = text?.Trim();
         if (RetryConditionHeaderValue.TryParse(text, out RetryConditionHeaderValue? http))
         {
             return http.Date;
