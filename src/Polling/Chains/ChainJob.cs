@@ -48,7 +48,7 @@ internal sealed class ChainJob<TInput, TResult>(ChainLink root)
             {
                 if (ofStage[i] is { } outcome)
                 {
-                    outcomes[i] = Follow(states[i], outcome, isCreate: false, runs[i]);
+                    outcomes[i] = ToChainOutcome(states[i], outcome, isCreate: false, runs[i]);
                 }
             }
             catch (Exception)
@@ -88,7 +88,7 @@ internal sealed class ChainJob<TInput, TResult>(ChainLink root)
     };
 
     private ChainState StateOf(PollContext<TInput> context) =>
-        context.Run?.StageAt(context.Ticket) is ChainState kept && Layout.Has(kept)
+        context.Run?.StageAt(context.Ticket) is ChainState kept && Layout.Owns(kept)
             ? kept
             : Layout.Read(context.Ticket);
 
@@ -105,15 +105,15 @@ internal sealed class ChainJob<TInput, TResult>(ChainLink root)
         PollOutcome<object?> outcome = await Layout[state.Index]
             .CallAsync(isCreate, ContextOf(state, context), cancellationToken)
             .ConfigureAwait(context.TimeProvider is IWorkTracker);
-        return Follow(state, outcome, isCreate, context);
+        return ToChainOutcome(state, outcome, isCreate, context);
     }
 
     /// <summary>Turns a stage's answer into the chain's.</summary>
-    private PollOutcome<TResult> Follow(
+    private PollOutcome<TResult> ToChainOutcome(
         ChainState state, in PollOutcome<object?> outcome, bool isCreate, PollContext<TInput> context) =>
         outcome.Kind switch
         {
-            PollOutcomeKind.Pending or PollOutcomeKind.Continue => GoOn(state, outcome, isCreate, context),
+            PollOutcomeKind.Pending or PollOutcomeKind.Continue => StayInStage(state, outcome, isCreate, context),
             PollOutcomeKind.Done when state.Index == Layout.Count - 1 => Poll.Done((TResult)outcome.Value!),
             PollOutcomeKind.Done => AskForCreate(
                 NextStage(state, outcome.Value, context.Polls + (isCreate ? 0 : 1), context.Run?.Warnings)),
@@ -124,9 +124,9 @@ internal sealed class ChainJob<TInput, TResult>(ChainLink root)
 
     private ChainState NextStage(ChainState done, object? result, int polls, LossWarnings? warnings)
     {
-        ChainLink joint = Layout.JointAfter(done.Index);
+        ChainLink link = Layout.LinkAfter(done.Index);
         StagePlace place = Layout.PlaceOf(done.Index + 1, done.Place.HasMoved);
-        StageValue input = Layout[place.Index].Input(joint.Map(result), joint.Json);
+        StageValue input = Layout[place.Index].Input(link.Map(result), link.Json);
         return new(place)
         {
             Input = input,
@@ -143,7 +143,7 @@ internal sealed class ChainJob<TInput, TResult>(ChainLink root)
             Stage = state,
         };
 
-    private PollOutcome<TResult> GoOn(
+    private PollOutcome<TResult> StayInStage(
         ChainState before, in PollOutcome<object?> outcome, bool isCreate, PollContext<TInput> context)
     {
         int index = before.Index;
@@ -157,7 +157,7 @@ internal sealed class ChainJob<TInput, TResult>(ChainLink root)
         if (outcome.HasValue)
         {
             StageValue? own =
-                givesRunsPartial ? null : Layout[index].Partial(outcome.Value, Layout.JointAfter(index).Json);
+                givesRunsPartial ? null : Layout[index].Partial(outcome.Value, Layout.LinkAfter(index).Json);
             state = state with { Partial = own, Flaw = null, HasRunsPartial = givesRunsPartial };
         }
 

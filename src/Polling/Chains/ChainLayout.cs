@@ -14,7 +14,7 @@ internal sealed class ChainLayout : IChainLayout
     private readonly List<(ChainStage Stage, string Id)> _stages = [];
 
     /// <summary>Link n comes after stage n.</summary>
-    private readonly List<ChainLink> _joints = [];
+    private readonly List<ChainLink> _links = [];
     private readonly string[] _names;
     private readonly ILookup<string, int> _byName;
     private readonly string _hash;
@@ -32,7 +32,7 @@ internal sealed class ChainLayout : IChainLayout
 
     public ChainStage this[int index] => _stages[index].Stage;
 
-    public ChainLink JointAfter(int index) => _joints[index];
+    public ChainLink LinkAfter(int index) => _links[index];
 
     /// <param name="index">The stage.</param>
     /// <param name="hasMoved">
@@ -41,13 +41,13 @@ internal sealed class ChainLayout : IChainLayout
     public StagePlace PlaceOf(int index, bool hasMoved)
     {
         string id = hasMoved ? $"{_stages[index].Id}-{_hash}" : _stages[index].Id;
-        var place = new StagePlace(index, _names[index], HasTwin(_names[index]), _hash, id, hasMoved);
+        var place = new StagePlace(index, _names[index], IsNameShared(_names[index]), _hash, id, hasMoved);
 
         // A stage that shares its name is never looked for in another layout, so it needs no list of its neighbors.
-        return place.HasTwin ? place : place with { Before = _names[..index], After = _names[(index + 1)..] };
+        return place.IsNameShared ? place : place with { Before = _names[..index], After = _names[(index + 1)..] };
     }
 
-    public bool Has(ChainState state) => state.Place.Layout == _hash;
+    public bool Owns(ChainState state) => state.Place.Layout == _hash;
 
     /// <summary>Reads a ticket. This runs users' JSON converters.</summary>
     /// <exception cref="FormatException">The ticket is not a chain's, or its stage cannot be found.</exception>
@@ -64,11 +64,11 @@ internal sealed class ChainLayout : IChainLayout
         return new(ticket.Place)
         {
             Ticket = ticket.Ticket,
-            Input = ticket.Input is null ? null : this[index].ReadInput(ticket.Input, JointAfter(index - 1).Json),
+            Input = ticket.Input is null ? null : this[index].ReadInput(ticket.Input, LinkAfter(index - 1).Json),
             InputJson = ticket.Input,
             Partial = ticket.Partial is null
                 ? null
-                : this[index].ReadPartial(ticket.Partial, JointAfter(Math.Min(index, Count - 2)).Json),
+                : this[index].ReadPartial(ticket.Partial, LinkAfter(Math.Min(index, Count - 2)).Json),
             Flaw = ticket.Flaw,
             HasRunsPartial = ticket.HasRunsPartial,
             NeedsCreate = ticket.NeedsCreate,
@@ -102,7 +102,7 @@ internal sealed class ChainLayout : IChainLayout
     }
 
     /// <summary>Finds a stage that has moved from before the running stage to after it, or the reverse.</summary>
-    private static string? FindCrossed(StagePlace stored, StagePlace moved)
+    private static string? FindReordered(StagePlace stored, StagePlace moved)
     {
         static int Gain(string[] before, string[] now, string name) =>
             now.Count(other => other == name) - before.Count(other => other == name);
@@ -110,7 +110,7 @@ internal sealed class ChainLayout : IChainLayout
             Gain(stored.Before, moved.Before, name) * Gain(stored.After, moved.After, name) < 0);
     }
 
-    private bool HasTwin(string name) => _byName[name].Count() > 1;
+    private bool IsNameShared(string name) => _byName[name].Count() > 1;
 
     /// <summary>Lists the stages and links in order. It does not recurse, since a long chain is a deep tree.</summary>
     private void Flatten()
@@ -119,10 +119,10 @@ internal sealed class ChainLayout : IChainLayout
         (ChainPart part, string id) = (_root, "");
         while (true)
         {
-            while (part is ChainLink joint)
+            while (part is ChainLink link)
             {
-                open.Push((joint, id));
-                part = joint.First;
+                open.Push((link, id));
+                part = link.First;
                 id = StagePath.Extend(id, '1');
             }
 
@@ -132,7 +132,7 @@ internal sealed class ChainLayout : IChainLayout
                 return;
             }
 
-            _joints.Add(next.Link);
+            _links.Add(next.Link);
             part = next.Link.Second;
             id = StagePath.Extend(next.Id, '2');
         }
@@ -146,8 +146,8 @@ internal sealed class ChainLayout : IChainLayout
 
         // A generic class, such as that of a job made from lambdas, may be any stage. So its index must match too.
         bool isSameStage = isSameLayout
-            || (!stored.HasTwin
-                && !HasTwin(stored.Name)
+            || (!stored.IsNameShared
+                && !IsNameShared(stored.Name)
                 && (index == stored.Index || !stored.Name.Contains('<', StringComparison.Ordinal)));
         bool canGoOn = index >= 0 && index < Count
             && (index == 0) == (ticket.Input is null)
@@ -166,9 +166,9 @@ internal sealed class ChainLayout : IChainLayout
         }
 
         StagePlace moved = PlaceOf(index, hasMoved: true) with { Id = stored.Id };
-        return FindCrossed(stored, moved) is { } crossed
+        return FindReordered(stored, moved) is { } reordered
             ? throw new FormatException(
-                $"Its chain has changed, and the stage '{crossed}' would be repeated or left out. {PutBack}.")
+                $"Its chain has changed, and the stage '{reordered}' would be repeated or left out. {PutBack}.")
             : moved;
     }
 
@@ -178,12 +178,12 @@ internal sealed class ChainLayout : IChainLayout
         ChainTicket flat = new();
         ChainPart part = _root;
         int index = 0;
-        while (part is ChainLink joint)
+        while (part is ChainLink link)
         {
             if (nested.Input is null)
             {
                 flat = flat with { Partial = nested.Partial };
-                part = joint.First;
+                part = link.First;
             }
             else
             {
@@ -193,8 +193,8 @@ internal sealed class ChainLayout : IChainLayout
                     NeedsCreate = nested.NeedsCreate,
                     Polls = flat.Polls + nested.Polls,
                 };
-                part = joint.Second;
-                index += joint.First.Stages;
+                part = link.Second;
+                index += link.First.Stages;
             }
 
             if (part is ChainLink)

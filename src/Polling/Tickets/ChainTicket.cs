@@ -8,11 +8,11 @@ namespace Polling;
 /// <summary>Which stage of which chain a ticket belongs to.</summary>
 /// <param name="Index">The stage's position in the chain, from 0.</param>
 /// <param name="Name">The stage's name.</param>
-/// <param name="HasTwin">Whether another stage of the chain has that name too.</param>
+/// <param name="IsNameShared">Whether another stage of the chain has that name too.</param>
 /// <param name="Layout">A hash of the names of all the chain's stages.</param>
 /// <param name="Id">What the stage adds to the run's id, as a <see cref="StagePath"/>.</param>
 /// <param name="HasMoved">Whether the run began under another layout.</param>
-internal sealed record StagePlace(int Index, string Name, bool HasTwin, string Layout, string Id, bool HasMoved)
+internal sealed record StagePlace(int Index, string Name, bool IsNameShared, string Layout, string Id, bool HasMoved)
 {
     /// <summary>The names of the stages before this stage.</summary>
     public string[] Before { get; init; } = [];
@@ -34,8 +34,9 @@ internal sealed record ChainTicket
     private const int CurrentVersion = 2;
 
     // A ticket needs no depth limit: its values were checked against their own when they were written.
-    private static readonly JsonDocumentOptions Reading = new() { MaxDepth = int.MaxValue };
-    private static readonly JsonWriterOptions Writing = new() { Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping };
+    private static readonly JsonDocumentOptions ReadOptions = new() { MaxDepth = int.MaxValue };
+    private static readonly JsonWriterOptions WriteOptions =
+        new() { Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping };
 
     public StagePlace? Place { get; init; }
 
@@ -67,7 +68,7 @@ internal sealed record ChainTicket
     {
         try
         {
-            using var document = JsonDocument.Parse(ticket, Reading);
+            using var document = JsonDocument.Parse(ticket, ReadOptions);
             JsonElement json = document.RootElement;
             return json.GetProperty("chain").GetInt32() switch
             {
@@ -121,7 +122,7 @@ internal sealed record ChainTicket
         byte[] rest = Encoding.UTF8.GetBytes(ticket, start, ticket.Length - start);
         try
         {
-            var reader = new Utf8JsonReader(rest, new JsonReaderOptions { MaxDepth = Reading.MaxDepth });
+            var reader = new Utf8JsonReader(rest, new JsonReaderOptions { MaxDepth = ReadOptions.MaxDepth });
             reader.Read();
             reader.Skip();
             return start..(start + Encoding.UTF8.GetCharCount(rest, 0, (int)reader.BytesConsumed));
@@ -135,7 +136,7 @@ internal sealed record ChainTicket
     public string Format()
     {
         var buffer = new ArrayBufferWriter<byte>();
-        using (var json = new Utf8JsonWriter(buffer, Writing))
+        using (var json = new Utf8JsonWriter(buffer, WriteOptions))
         {
             json.WriteStartObject();
             json.WriteNumber("chain", CurrentVersion);
@@ -143,7 +144,7 @@ internal sealed record ChainTicket
             json.WriteString("name", Place.Name);
             json.WriteString("layout", Place.Layout);
             json.WriteString("id", Place.Id);
-            WriteFlag(json, "hasTwin", Place.HasTwin);
+            WriteFlag(json, "hasTwin", Place.IsNameShared);
             WriteFlag(json, "hasMoved", Place.HasMoved);
             WriteNames(json, "before", Place.Before);
             WriteNames(json, "after", Place.After);

@@ -53,12 +53,12 @@ internal static class JsonPayload
             JsonSerializer.Serialize(json, value, type);
             ReadOnlySpan<byte> written = json.Written;
             IReadOnlyList<Loss> losses = FindLosses(value, JsonSerializer.Deserialize(written, type), written, type);
-            if (losses.FirstOrDefault(loss => loss.Refuses(role)) is { } refused)
+            if (losses.FirstOrDefault(loss => loss.IsFatalFor(role)) is { } refused)
             {
                 throw new NotSupportedException($"it would not come back the same: {refused.Description}");
             }
 
-            warnings?.Tell(typeof(T), losses);
+            warnings?.Warn(typeof(T), losses);
             return new(Encoding.UTF8.GetString(written), losses.FirstOrDefault(loss => loss.IsFlaw)?.Description);
         }
         catch (Exception error)

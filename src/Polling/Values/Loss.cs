@@ -42,7 +42,7 @@ internal enum LossKind
 internal sealed record Loss(LossKind Kind, string Description)
 {
     /// <summary>Whether the value cannot be stored. Any other loss only causes a warning.</summary>
-    public bool Refuses(ValueRole role) => Kind >= (role == ValueRole.Input ? LossKind.Chosen : LossKind.Changed);
+    public bool IsFatalFor(ValueRole role) => Kind >= (role == ValueRole.Input ? LossKind.Chosen : LossKind.Changed);
 
     /// <summary>Whether a job must not build on the copy.</summary>
     public bool IsFlaw => Kind is LossKind.Unwritten or LossKind.UnwrittenInside;

@@ -5,24 +5,24 @@ namespace Polling;
 /// <summary>Logs what a type loses in the store. Each loss is logged once, however many runs have it.</summary>
 internal sealed partial class LossWarnings(ILogger logger)
 {
-    private readonly HashSet<(Type, string)> _told = [];
+    private readonly HashSet<(Type, string)> _logged = [];
 
-    public void Tell(Type type, IReadOnlyList<Loss> losses)
+    public void Warn(Type type, IReadOnlyList<Loss> losses)
     {
         if (losses.Count == 0)
         {
             return;
         }
 
-        string[] news;
-        lock (_told)
+        string[] newLosses;
+        lock (_logged)
         {
-            news = [.. losses.Select(loss => loss.Description).Where(loss => _told.Add((type, loss)))];
+            newLosses = [.. losses.Select(loss => loss.Description).Where(loss => _logged.Add((type, loss)))];
         }
 
-        if (news.Length > 0)
+        if (newLosses.Length > 0)
         {
-            ValueMayChange(logger, Wording.TypeName(type), string.Join(". ", news));
+            ValueMayChange(logger, Wording.TypeName(type), string.Join(". ", newLosses));
         }
     }
 

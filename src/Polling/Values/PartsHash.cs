@@ -32,7 +32,7 @@ internal static class PartsHash
             }
             else
             {
-                foreach (object? inner in Within(part).Take(MaxParts - seen - parts.Count))
+                foreach (object? inner in PartsOf(part).Take(MaxParts - seen - parts.Count))
                 {
                     parts.Enqueue(inner);
                 }
@@ -42,7 +42,7 @@ internal static class PartsHash
         return hash.ToHashCode();
     }
 
-    private static IEnumerable<object?> Within(object? part) => part switch
+    private static IEnumerable<object?> PartsOf(object? part) => part switch
     {
         null or Delegate => [],
         JsonObject members => members.Take(MaxItems).Select(member => member.Value),

@@ -9,10 +9,10 @@ internal static class CallErrors
     /// <param name="error">The exception.</param>
     /// <param name="clock">For a <c>Retry-After</c> that is a date.</param>
     public static Diagnosis Diagnose(Exception error, TimeProvider clock) =>
-        new Reading(clock, readsCauses: ExceptionTree.IsBounded(error)).Of(error, isWrapped: false) ?? default;
+        new Classifier(clock, readsCauses: ExceptionTree.IsBounded(error)).Of(error, isWrapped: false) ?? default;
 
     /// <summary>Classifies an exception and its causes. A method returns null if it does not recognize one.</summary>
-    private sealed class Reading(TimeProvider clock, bool readsCauses)
+    private sealed class Classifier(TimeProvider clock, bool readsCauses)
     {
         public Diagnosis? Of(Exception error, bool isWrapped)
         {
@@ -37,7 +37,7 @@ internal static class CallErrors
 
             AggregateException many => readsCauses ? OfAttempts(many) : null,
             DbException { IsTransient: true } database => OfDatabase(database),
-            DbException database when SqlServerErrors.IsOne(database) =>
+            DbException database when SqlServerErrors.IsSqlException(database) =>
                 SqlServerErrors.Diagnose(database) ?? OfWrapper(error),
             _ => PollyRejections.Diagnose(error)
                 ?? OfGrpc(error)

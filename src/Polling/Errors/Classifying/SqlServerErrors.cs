@@ -23,7 +23,7 @@ internal static class SqlServerErrors
         "Connection Timeout Expired",
     ];
 
-    public static bool IsOne(DbException error) =>
+    public static bool IsSqlException(DbException error) =>
         error.GetType().FullName is "Microsoft.Data.SqlClient.SqlException" or "System.Data.SqlClient.SqlException";
 
     public static Diagnosis? Diagnose(DbException error)
