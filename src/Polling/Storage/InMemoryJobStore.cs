@@ -89,12 +89,12 @@ public sealed class InMemoryJobStore : IJobStore
         _records[(record.JobName, record.Id)] = _byPosition[record.Position] = record;
         foreach ((string, string?) group in GroupsOf(record))
         {
-            if (!_positions.ContainsKey(group))
+            if (!_positions.TryGetValue(group, out SortedSet<long>? positions))
             {
-                _positions[group] = [];
+                _positions[group] = positions = [];
             }
 
-            _positions[group].Add(record.Position);
+            positions.Add(record.Position);
         }
     }
 
