@@ -6,7 +6,6 @@ namespace Polling;
 /// <typeparam name="TInput">What the run was started with.</typeparam>
 public readonly struct PollContext<TInput>
 {
-    private readonly IRunFacts? _run;
     private readonly string? _ticket;
     private readonly TimeProvider? _timeProvider;
 
@@ -26,13 +25,20 @@ public readonly struct PollContext<TInput>
         TimeSpan elapsed = default,
         TimeProvider? timeProvider = null,
         object? partial = null)
-        : this(new FixedFacts(jobId ?? throw new ArgumentNullException(nameof(jobId)), partial), input, ticket, polls, elapsed, timeProvider)
+        : this(
+            new FixedFacts(jobId ?? throw new ArgumentNullException(nameof(jobId)), partial),
+            input,
+            ticket,
+            polls,
+            elapsed,
+            timeProvider)
     {
     }
 
-    internal PollContext(IRunFacts? run, TInput input, string ticket, int polls, TimeSpan elapsed, TimeProvider? timeProvider)
+    internal PollContext(
+        IRunFacts? run, TInput input, string ticket, int polls, TimeSpan elapsed, TimeProvider? timeProvider)
     {
-        _run = run;
+        Run = run;
         _ticket = ticket;
         _timeProvider = timeProvider;
         Input = input;
@@ -42,9 +48,9 @@ public readonly struct PollContext<TInput>
 
     /// <summary>
     /// The run's id. It is the same across repeated calls and restarts, so it serves as an idempotency key.
-    /// For that reason it is another once <c>RetryAsync</c> has the work created anew.
+    /// For that reason it changes when <c>RetryAsync</c> creates the work anew.
     /// </summary>
-    public string JobId => _run?.CallId ?? "";
+    public string JobId => Run?.CallId ?? "";
 
     /// <summary>What the run was started with.</summary>
     public TInput Input { get; init; }
@@ -72,20 +78,22 @@ public readonly struct PollContext<TInput>
         init => _timeProvider = value;
     }
 
-    internal IRunFacts? Run => _run;
+    internal IRunFacts? Run { get; }
 
     /// <summary>Whether an earlier attempt of this create may have taken effect.</summary>
-    internal bool IsCreateInDoubt => _run?.IsCreateInDoubt ?? false;
+    internal bool IsCreateInDoubt => Run?.IsCreateInDoubt ?? false;
 
     /// <summary>Reads the last value given to <see cref="PollOutcome.WithPartial"/>.</summary>
     /// <typeparam name="TResult">The job's result type.</typeparam>
     /// <param name="value">The partial result.</param>
     /// <returns>False when there is none of that type.</returns>
-    /// <exception cref="InvalidOperationException">It was read from the store after a restart, and lacks a member that is not stored.</exception>
+    /// <exception cref="InvalidOperationException">
+    /// The partial result was read from the store after a restart, and lacks a member that is not stored.
+    /// </exception>
     public bool TryGetPartial<TResult>([MaybeNullWhen(false)] out TResult value)
     {
         value = default;
-        return _run is not null && _run.TryGetPartial(out value);
+        return Run is not null && Run.TryGetPartial(out value);
     }
 
     private sealed class FixedFacts(string id, object? partial) : IRunFacts
@@ -114,10 +122,10 @@ internal interface IRunFacts
     /// <summary>Whether the <see cref="PollOutcome.Stage"/> of an answer comes back in the next call.</summary>
     bool KeepsStages => false;
 
-    /// <summary>Those of the run's store, if it has one.</summary>
+    /// <summary>The warnings of the run's store, or null without a store.</summary>
     LossWarnings? Warnings => null;
 
-    /// <summary>Where the run's chain is, if this is the run's current ticket.</summary>
+    /// <summary>The state of the run's chain, if the given ticket is the run's current one.</summary>
     StageState? StageAt(string ticket) => null;
 
     bool TryGetPartial<T>([MaybeNullWhen(false)] out T value);

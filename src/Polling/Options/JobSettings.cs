@@ -2,7 +2,9 @@ using static Polling.Requirement;
 
 namespace Polling;
 
-/// <summary>A validated copy of <see cref="PollingOptions"/>, with durations in ticks and "no limit" as the largest value.</summary>
+/// <summary>
+/// A validated copy of <see cref="PollingOptions"/>, with durations in ticks and "no limit" as the largest value.
+/// </summary>
 internal readonly record struct JobSettings(
     long InitialDelay,
     double Multiplier,
@@ -34,7 +36,7 @@ internal readonly record struct JobSettings(
 
     private static readonly PollingOptions Defaults = new();
 
-    /// <summary>Whether its runs come from <c>job.RunAsync</c> and the like, and not from a registered job.</summary>
+    /// <summary>Whether the runs come from <c>job.RunAsync</c> and the like, and not from a registered job.</summary>
     public bool IsOneCall { get; init; }
 
     /// <exception cref="ArgumentException">An option is invalid.</exception>
@@ -43,7 +45,8 @@ internal readonly record struct JobSettings(
         options ??= Defaults;
         if (FindProblem(options) is { } problem)
         {
-            throw new ArgumentOutOfRangeException(nameof(options), $"The options of job '{jobName}' are invalid. {problem}");
+            throw new ArgumentOutOfRangeException(
+                nameof(options), $"The options of job '{jobName}' are invalid. {problem}");
         }
 
         return new JobSettings(
@@ -74,25 +77,27 @@ internal readonly record struct JobSettings(
             options.CallHistory);
     }
 
-    /// <summary>Says what is wrong with the first invalid option. Each comparison is written so that NaN fails it.</summary>
+    /// <summary>
+    /// Says what is wrong with the first invalid option. Each comparison is written so that NaN fails it.
+    /// </summary>
     public static string? FindProblem(PollingOptions o) =>
-        Require(o.InitialDelay >= TimeSpan.Zero, nameof(o.InitialDelay), o.InitialDelay, "not be negative")
-        ?? Require(o.Multiplier >= 1 && double.IsFinite(o.Multiplier), nameof(o.Multiplier), o.Multiplier, "be a finite number, 1 or more")
-        ?? Require(o.MaxDelay >= o.InitialDelay, nameof(o.MaxDelay), o.MaxDelay, "be at least InitialDelay")
-        ?? Require(o.Jitter is >= 0 and <= 1, nameof(o.Jitter), o.Jitter, "be from 0 to 1")
-        ?? Require(Ticks.From(o.Timeout) > 0, nameof(o.Timeout), o.Timeout, PositiveOrInfinite)
-        ?? Require(Ticks.From(o.CallTimeout) > 0, nameof(o.CallTimeout), o.CallTimeout, PositiveOrInfinite)
-        ?? Require(o.CancelTimeout > TimeSpan.Zero, nameof(o.CancelTimeout), o.CancelTimeout, "be positive and finite")
-        ?? Require(o.MaxConsecutiveErrors >= 0, nameof(o.MaxConsecutiveErrors), o.MaxConsecutiveErrors, "not be negative")
-        ?? Require(o.IsTransient is not null, nameof(o.IsTransient), "null", "be a function")
-        ?? Require(o.Remote?.Trim() is not "", nameof(o.Remote), "empty", "be a name, or null for the job's own")
-        ?? Limit(o.MaxActiveJobs, nameof(o.MaxActiveJobs))
-        ?? Require(o.MaxQueuedJobs >= 0, nameof(o.MaxQueuedJobs), o.MaxQueuedJobs, "not be negative")
-        ?? Require(o.MaxConcurrentCalls > 0, nameof(o.MaxConcurrentCalls), o.MaxConcurrentCalls, "be positive")
-        ?? Rate(o.MaxCallsPerSecond, nameof(o.MaxCallsPerSecond))
-        ?? Require(o.MaxConcurrentHandlers > 0, nameof(o.MaxConcurrentHandlers), o.MaxConcurrentHandlers, "be positive")
-        ?? Period(o.KeepFinishedFor, nameof(o.KeepFinishedFor))
-        ?? Period(o.KeepFailedFor, nameof(o.KeepFailedFor))
-        ?? Require(o.CallHistory is >= 0 and <= 1000, nameof(o.CallHistory), o.CallHistory, "be from 0 to 1000")
-        ?? Require(o.MaxFinishedJobs >= 0, nameof(o.MaxFinishedJobs), o.MaxFinishedJobs, "not be negative");
+        Require(o.InitialDelay >= TimeSpan.Zero, o.InitialDelay, "not be negative")
+        ?? Require(o.Multiplier >= 1 && double.IsFinite(o.Multiplier), o.Multiplier, "be a finite number, 1 or more")
+        ?? Require(o.MaxDelay >= o.InitialDelay, o.MaxDelay, "be at least InitialDelay")
+        ?? Require(o.Jitter is >= 0 and <= 1, o.Jitter, "be from 0 to 1")
+        ?? Require(Ticks.From(o.Timeout) > 0, o.Timeout, PositiveOrInfinite)
+        ?? Require(Ticks.From(o.CallTimeout) > 0, o.CallTimeout, PositiveOrInfinite)
+        ?? Require(o.CancelTimeout > TimeSpan.Zero, o.CancelTimeout, "be positive and finite")
+        ?? Require(o.MaxConsecutiveErrors >= 0, o.MaxConsecutiveErrors, "not be negative")
+        ?? Require(o.IsTransient is not null, "null", "be a function", nameof(o.IsTransient))
+        ?? Require(o.Remote?.Trim() is not "", "empty", "be a name, or null for the job's own", nameof(o.Remote))
+        ?? Limit(o.MaxActiveJobs)
+        ?? Require(o.MaxQueuedJobs >= 0, o.MaxQueuedJobs, "not be negative")
+        ?? Require(o.MaxConcurrentCalls > 0, o.MaxConcurrentCalls, "be positive")
+        ?? Rate(o.MaxCallsPerSecond)
+        ?? Require(o.MaxConcurrentHandlers > 0, o.MaxConcurrentHandlers, "be positive")
+        ?? Period(o.KeepFinishedFor)
+        ?? Period(o.KeepFailedFor)
+        ?? Require(o.CallHistory is >= 0 and <= 1000, o.CallHistory, "be from 0 to 1000")
+        ?? Require(o.MaxFinishedJobs >= 0, o.MaxFinishedJobs, "not be negative");
 }

@@ -2,8 +2,8 @@ namespace Polling;
 
 /// <summary>What a reply has beside its status, and how that changes what the status means.</summary>
 /// <param name="RetryAfter">The wait that the reply names outright, as in <c>Retry-After</c>.</param>
-/// <param name="Headers">Its headers.</param>
-/// <param name="Details">What its body says.</param>
+/// <param name="Headers">The reply's headers.</param>
+/// <param name="Details">What the reply's body says.</param>
 internal readonly record struct ErrorReply(TimeSpan? RetryAfter, ReplyHeaders Headers, ErrorDetails Details)
 {
     /// <summary>What GitHub's manual asks for after a secondary limit that names no wait.</summary>
@@ -22,6 +22,8 @@ internal readonly record struct ErrorReply(TimeSpan? RetryAfter, ReplyHeaders He
         if (status is 403 or 429)
         {
             var limits = RateLimits.In(Headers, clock);
+
+            // A 403 that says when to come back means the same as a 429.
             bool namesWait = RetryAfter is not null || Details.RetryDelay is not null;
             if (status == 429 || namesWait || limits.IsSpent || Details.SaysRateLimit)
             {

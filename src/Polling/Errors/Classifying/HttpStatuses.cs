@@ -5,11 +5,7 @@ internal static class HttpStatuses
 {
     /// <param name="status">The status of a call that threw. It can be a success, whose body could not be read.</param>
     /// <param name="retryAfter">The wait that the reply names.</param>
-    /// <remarks>A 403 that says when to come back is a 429 by another name.</remarks>
-    public static Diagnosis Diagnose(int status, TimeSpan? retryAfter) =>
-        Meaning(status == 403 && retryAfter is not null ? 429 : status, retryAfter);
-
-    private static Diagnosis Meaning(int status, TimeSpan? retryAfter) => new()
+    public static Diagnosis Diagnose(int status, TimeSpan? retryAfter) => new()
     {
         IsTransient = IsTransient(status),
         WasNotProcessed = status is 425 or 429 || (status is 503 or 529 && retryAfter is not null),
@@ -19,6 +15,8 @@ internal static class HttpStatuses
         Denial = status == 401 ? Denial.Credentials : Denial.None,
     };
 
-    // Proxies and overloaded services make up codes of their own, such as 522 and 529, so the list is of the ones that never pass.
-    private static bool IsTransient(int status) => status is 408 or 425 or 429 or (>= 500 and not (501 or 505 or 506 or 508 or 510 or 511));
+    // Proxies and overloaded services make up codes of their own, such as 522 and 529, so every 5xx is transient except
+    // those known to be permanent.
+    private static bool IsTransient(int status) =>
+        status is 408 or 425 or 429 or (>= 500 and not (501 or 505 or 506 or 508 or 510 or 511));
 }
