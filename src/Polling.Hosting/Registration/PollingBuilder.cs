@@ -59,7 +59,8 @@ public class PollingBuilder
 
         var definition = new JobDefinition<TInput, TResult>(name, factory, configure);
         Services.AddSingleton<JobDefinition>(definition);
-        Services.AddKeyedSingleton(name, (services, _) => services.GetRequiredService<JobHost>().ClientOf(definition));
+        Services.AddKeyedSingleton<IJobClient<TInput, TResult>>(
+            name, (services, _) => services.GetRequiredService<JobHost>().ClientOf(definition));
 
         // The web routes read these options to learn how long runs are kept. The runner has its own copy.
         Services.TryAddKeyedSingleton(

@@ -37,14 +37,12 @@ internal sealed partial class ClusterCalls(IGrainFactory grains, ILogger<Cluster
     /// <inheritdoc cref="AskAsync{T}"/>
     public Task JoinedAsync(string what, CancellationToken cancellationToken) => AskAsync(() => Task.FromResult(true), what, cancellationToken);
 
-    public Task<Reply> FindAsync(string jobName, string address, CancellationToken cancellationToken) =>
-        AskAsync(() => Job(address).Find(jobName), $"A run of job '{jobName}' cannot be looked up", cancellationToken);
-
     /// <summary>Sees that a job whose activation is ending gets a new one, and so need not wait for its reminder.</summary>
     public async Task WakeAsync(string address, string jobName, Task after)
     {
         await after.ConfigureAwait(ConfigureAwaitOptions.ForceYielding);
-        await FindAsync(jobName, address, CancellationToken.None).ConfigureAwait(false);
+        await AskAsync(() => Job(address).Find(jobName), "A run cannot be woken", CancellationToken.None)
+            .ConfigureAwait(false);
     }
 
     /// <summary>Makes a call that has no answer, and repeats it a few times if it fails. It does not throw.</summary>

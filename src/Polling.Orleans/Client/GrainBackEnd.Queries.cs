@@ -20,7 +20,7 @@ internal sealed partial class GrainBackEnd<TInput, TResult>
         // The newest may be a start that has not been saved yet, or whose address another run has by now.
         foreach (string address in holders.Reverse())
         {
-            Reply reply = await calls.FindAsync(job.Name, address, cancellationToken).ConfigureAwait(false);
+            Reply reply = await FindAtAsync(address, FindPurpose.Follow, cancellationToken).ConfigureAwait(false);
             if (RunOf(reply) is { } run && run.Key == key)
             {
                 return run;
@@ -50,7 +50,8 @@ internal sealed partial class GrainBackEnd<TInput, TResult>
         }
 
         // The index has only a hash of the ticket, and the run may have been retried since.
-        var finished = RunOf(await calls.FindAsync(job.Name, entry.Address, cancellationToken).ConfigureAwait(false));
+        var finished = RunOf(
+            await FindAtAsync(entry.Address, FindPurpose.Follow, cancellationToken).ConfigureAwait(false));
         string? ticket = job.Storage.TryReadUpdate(finished?.Record)?.Ticket;
         return ticket is not null && TicketName.Of(ticket) == name ? finished : null;
     }
@@ -100,7 +101,7 @@ internal sealed partial class GrainBackEnd<TInput, TResult>
         var parallel = new ParallelOptions { MaxDegreeOfParallelism = AskedAtOnce, CancellationToken = cancellationToken };
         await Parallel.ForAsync(0, Math.Min(entries.Length, query.PageSize), parallel, async (i, token) =>
         {
-            var run = RunOf(await LookAsync(entries[i].Address, token).ConfigureAwait(false));
+            var run = RunOf(await FindAtAsync(entries[i].Address, FindPurpose.Change, token).ConfigureAwait(false));
             if (run?.Attempt.Position == entries[i].Position)
             {
                 listed[i] = listed[i] with { Update = job.Storage.TryReadUpdate(run.Record) };
@@ -131,14 +132,14 @@ internal sealed partial class GrainBackEnd<TInput, TResult>
         // Half of a surrogate pair hashes like the character that replaces it.
         return reply.Attempt.Id == id ? reply : Reply.NotFound;
 
-        Task<Reply> AskAtAsync(string address) => purpose == FindPurpose.Follow
-            ? calls.FindAsync(job.Name, address, cancellationToken)
-            : LookAsync(address, cancellationToken, withDetail: purpose == FindPurpose.Inspect);
+        Task<Reply> AskAtAsync(string address) => FindAtAsync(address, purpose, cancellationToken);
     }
 
-    private Task<Reply> LookAsync(string address, CancellationToken cancellationToken, bool withDetail = false) =>
+    private Task<Reply> FindAtAsync(string address, FindPurpose purpose, CancellationToken cancellationToken) =>
         calls.AskAsync(
-            () => calls.Job(address).Look(job.Name, withDetail),
+            () => purpose == FindPurpose.Follow
+                ? calls.Job(address).Find(job.Name)
+                : calls.Job(address).Look(job.Name, withDetail: purpose == FindPurpose.Inspect),
             $"A run of job '{job.Name}' cannot be looked up",
             cancellationToken);
 

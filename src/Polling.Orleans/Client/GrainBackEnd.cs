@@ -32,7 +32,7 @@ internal sealed partial class GrainBackEnd<TInput, TResult>(
         var request = new RetryRequest(Guid.NewGuid(), seen.Token, allowDuplicate);
         return AddAsync(
             () => SendAsync(seen.Address, seen.Id, "retried", grain => grain.Retry(request)),
-            new() { Key = finished.Key },
+            new() { Key = finished.Key, IfRunning = IfRunning.Fail },
             cancellationToken);
     }
 
@@ -85,7 +85,8 @@ internal sealed partial class GrainBackEnd<TInput, TResult>(
                 return new(AddOutcome.TickSkipped, Run: null);
             }
 
-            Reply holder = await LookAsync(reply.Detail, cancellationToken).ConfigureAwait(false);
+            FindPurpose purpose = start.IfRunning == IfRunning.Fail ? FindPurpose.Change : FindPurpose.Follow;
+            Reply holder = await FindAtAsync(reply.Detail, purpose, cancellationToken).ConfigureAwait(false);
             if (holder.IsRunningWith(start.Key!))
             {
                 return new(AddOutcome.KeyTaken, RunOf(holder));

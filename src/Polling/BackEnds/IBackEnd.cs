@@ -65,7 +65,7 @@ internal enum FindPurpose
     /// <summary>Read its view, which has the input.</summary>
     Inspect,
 
-    /// <summary>Retry or delete it.</summary>
+    /// <summary>Retry or delete it, which needs only its record.</summary>
     Change,
 }
 
