@@ -16,7 +16,7 @@ public static class OrleansPollingBuilderExtensions
     public static PollingBuilder UseOrleans(this PollingBuilder polling, StoreOptions? options = null)
     {
         ArgumentNullException.ThrowIfNull(polling);
-        polling.Use(new ClusterBackEnd(options ?? new StoreOptions()));
+        polling.Use(new OrleansChoice(options ?? new StoreOptions()));
         if (polling.Services.Any(service => service.ServiceType == typeof(SiloJobs)))
         {
             return polling;

@@ -34,7 +34,7 @@ public static class SqlitePollingBuilderExtensions
         ArgumentException.ThrowIfNullOrWhiteSpace(path);
         ArgumentNullException.ThrowIfNull(options);
         string file = Path.GetFullPath(path);
-        polling.Use(new StoreBackEnd(
+        polling.Use(new StoreChoice(
             $"the SQLite file {file}", options, services => services.GetRequiredService<SqliteJobStore>()));
         polling.Services.TryAddSingleton(_ => new SqliteJobStore(file));
         return polling;

@@ -22,7 +22,7 @@ public sealed class ClusterManagingTests : ManagingContract, IAsyncLifetime
             .. Cluster.Silos.Silos.Select(silo => silo.ServiceProvider).Select(services =>
             {
                 JobHost host = services.GetRequiredService<JobHost>();
-                return host.Runner.Register(name, job, options, onFinished: null, ((SpreadingBackEnd)host.BackEnd!).Open(services));
+                return host.Runner.Register(name, job, options, onFinished: null, ((ClusterChoice)host.BackEndChoice!).Open(services));
             }),
         ];
         Cluster.ExchangeAsync().GetAwaiter().GetResult();

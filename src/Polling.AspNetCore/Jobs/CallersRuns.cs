@@ -1,7 +1,7 @@
 namespace Polling.AspNetCore;
 
 /// <summary>A job's client as one caller may use it. What goes wrong is thrown as a <see cref="ProblemException"/>.</summary>
-internal sealed class CallersRuns<TInput, TResult>(IJobClient<TInput, TResult> client, JobJson<TInput, TResult> json, Faults faults)
+internal sealed class CallersRuns<TInput, TResult>(IJobClient<TInput, TResult> client, JobJson<TInput, TResult> json, ErrorReporter errors)
 {
     private const int LongestId = 256;
 
@@ -27,7 +27,7 @@ internal sealed class CallersRuns<TInput, TResult>(IJobClient<TInput, TResult> c
 
         if (hiddenId is not null)
         {
-            faults.OnRunHidden(hiddenId);
+            errors.OnRunHidden(hiddenId);
         }
 
         throw new ProblemException(Problem.NotFound);
@@ -35,7 +35,7 @@ internal sealed class CallersRuns<TInput, TResult>(IJobClient<TInput, TResult> c
 
     public Task<bool> HasInputAsync(string storedId, TInput input, CancellationToken cancellationToken)
     {
-        return faults.AskAsync(CompareAsync, cancellationToken);
+        return errors.AskAsync(CompareAsync, cancellationToken);
 
         async ValueTask<bool> CompareAsync()
         {
@@ -71,7 +71,7 @@ internal sealed class CallersRuns<TInput, TResult>(IJobClient<TInput, TResult> c
         {
             StartOptions options = OptionsOf(caller, id, given);
             (JobHandle<TResult>? run, bool isSameInput) =
-                await faults.AskAsync(() => StartOrMeetAsync(input, options, cancellationToken), cancellationToken);
+                await errors.AskAsync(() => StartOrMeetAsync(input, options, cancellationToken), cancellationToken);
 
             // A run that has the id and cannot be read may be this caller's, so the next id could create its work twice.
             if (run is null)
@@ -91,7 +91,7 @@ internal sealed class CallersRuns<TInput, TResult>(IJobClient<TInput, TResult> c
 
     public Task<JobUpdate<TResult>> CancelAsync(JobHandle<TResult> run, CancellationToken cancellationToken)
     {
-        return faults.AskAsync(CancelRunAsync, cancellationToken);
+        return errors.AskAsync(CancelRunAsync, cancellationToken);
 
         async ValueTask<JobUpdate<TResult>> CancelRunAsync()
         {
@@ -143,7 +143,7 @@ internal sealed class CallersRuns<TInput, TResult>(IJobClient<TInput, TResult> c
     {
         foreach (string id in storedIds)
         {
-            if (await faults.AskAsync(() => client.FindAsync(id, cancellationToken), cancellationToken) is not { } run)
+            if (await errors.AskAsync(() => client.FindAsync(id, cancellationToken), cancellationToken) is not { } run)
             {
                 continue;
             }

@@ -19,7 +19,7 @@ internal sealed class JobApi<TInput, TResult> : IJobApi
     private readonly IJobClient<TInput, TResult> _client;
     private readonly PageTokens _pageTokens;
     private readonly StatusWriter<TInput, TResult> _statuses;
-    private readonly Faults _faults;
+    private readonly ErrorReporter _errors;
     private readonly TimeProvider _clock;
     private readonly CancellationToken _stopping;
 
@@ -33,9 +33,9 @@ internal sealed class JobApi<TInput, TResult> : IJobApi
         _options = options;
         _clock = services.GetService<TimeProvider>() ?? TimeProvider.System;
         _stopping = services.GetRequiredService<IHostApplicationLifetime>().ApplicationStopping;
-        _faults = new(mapping.JobName, services);
-        _callers = new(options, mapping, _faults);
-        _runs = new(client, json, _faults);
+        _errors = new(mapping.JobName, services);
+        _callers = new(options, mapping, _errors);
+        _runs = new(client, json, _errors);
         _starter = new(
             _runs, json, options, services.GetRequiredKeyedService<PollingOptions>(mapping.JobName), _clock);
         _client = client;
@@ -95,7 +95,7 @@ internal sealed class JobApi<TInput, TResult> : IJobApi
             JobHandle<TResult> run = await _runs.GetAsync(caller, id, http.RequestAborted);
             if (await CrossSiteCheck.IsForgedAsync(http))
             {
-                throw _faults.CrossSite();
+                throw _errors.CrossSite();
             }
 
             return StatusOf(http, caller, await _runs.CancelAsync(run, http.RequestAborted), StatusCodes.Status200OK);
@@ -117,7 +117,7 @@ internal sealed class JobApi<TInput, TResult> : IJobApi
                 return Problem.InvalidRequest("maxpagesize must be a positive number.");
             }
 
-            var lister = new RunLister<TInput, TResult>(_client, _faults, caller, http.RequestAborted);
+            var lister = new RunLister<TInput, TResult>(_client, _errors, caller, http.RequestAborted);
             JobPage<TResult> page = await lister.ListAsync(_pageTokens, after, Math.Min(size, LargestPageSize));
             string? nextLink = page.Next is null ? null : Links.ToPage(http.Request, page.Next);
             return _statuses.ToListReply(caller, page.Jobs, nextLink);

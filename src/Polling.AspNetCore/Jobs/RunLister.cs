@@ -9,7 +9,7 @@ namespace Polling.AspNetCore;
 /// So the owner's runs under other issuers and routes are read, and left out.
 /// </remarks>
 internal sealed class RunLister<TInput, TResult>(
-    IJobClient<TInput, TResult> client, Faults faults, Caller caller, CancellationToken cancellationToken)
+    IJobClient<TInput, TResult> client, ErrorReporter errors, Caller caller, CancellationToken cancellationToken)
 {
     private const int LargestBatch = 100;
 
@@ -49,7 +49,7 @@ internal sealed class RunLister<TInput, TResult>(
             After = position,
         };
         JobPage<TResult> page =
-            await faults.AskAsync(() => client.ListAsync(query, cancellationToken), cancellationToken);
+            await errors.AskAsync(() => client.ListAsync(query, cancellationToken), cancellationToken);
         return page with { Jobs = [.. page.Jobs.Where(run => caller.Owns(run) && !_shown.Contains(run.JobId))] };
     }
 

@@ -4,7 +4,7 @@ using Microsoft.AspNetCore.Http;
 namespace Polling.AspNetCore;
 
 /// <summary>Works out a request's <see cref="Caller"/>.</summary>
-internal sealed class CallerReader<TInput>(JobEndpointOptions<TInput> options, JobMapping mapping, Faults faults)
+internal sealed class CallerReader<TInput>(JobEndpointOptions<TInput> options, JobMapping mapping, ErrorReporter errors)
 {
     private readonly RejectedCredentials _rejected = new();
 
@@ -18,7 +18,7 @@ internal sealed class CallerReader<TInput>(JobEndpointOptions<TInput> options, J
         {
             Claim userId = Find(signedIn, ClaimTypes.NameIdentifier)
                 ?? Find(signedIn, "sub")
-                ?? throw faults.NoOwner();
+                ?? throw errors.NoOwner();
             owner = userId.Value;
             issuer = new(userId, options.NormalizeIssuer);
         }

@@ -12,7 +12,7 @@ internal sealed class WebhookEndpoint(
     private const int MaxBodyBytes = 1024 * 1024;
 
     private readonly IJobAdmin _admin = services.GetRequiredService<IJobAdmin>();
-    private readonly Faults _faults = new(jobName, services);
+    private readonly ErrorReporter _errors = new(jobName, services);
 
     public async Task<IResult> ReceiveAsync(HttpContext http, CancellationToken aborted)
     {
@@ -22,13 +22,13 @@ internal sealed class WebhookEndpoint(
             var webhook = new WebhookRequest(http, await WebhookBody.ReadAsync(http.Request, MaxBodyBytes));
             if (await FindObjectionAsync(webhook) is { } objection)
             {
-                _faults.OnWebhookRefused(objection);
+                _errors.OnWebhookRefused(objection);
                 return Problem.Unverified;
             }
 
             if (ReadTicket(webhook) is { Length: > 0 } ticket)
             {
-                await _faults.AskAsync(() => _admin.PollNowByTicketAsync(jobName, ticket, aborted), aborted);
+                await _errors.AskAsync(() => _admin.PollNowByTicketAsync(jobName, ticket, aborted), aborted);
             }
 
             return TypedResults.NoContent();
@@ -90,12 +90,12 @@ internal sealed class WebhookEndpoint(
             // Only the exception's type is logged, since its message could quote the payload.
             if (IsMalformed(webhook, error))
             {
-                _faults.OnWebhookRefused($"Reading its ticket threw a {error.GetType().Name}.");
+                _errors.OnWebhookRefused($"Reading its ticket threw a {error.GetType().Name}.");
                 throw ProblemException.InvalidInput("The webhook's body is malformed.");
             }
 
             // Vendors also send pings and events of other kinds, and turn off an endpoint that keeps refusing them.
-            _faults.OnWebhookIgnored(error);
+            _errors.OnWebhookIgnored(error);
             return null;
         }
     }

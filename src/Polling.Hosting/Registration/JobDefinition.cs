@@ -49,7 +49,7 @@ internal sealed class JobDefinition<TInput, TResult>(
         var job = new ScopedJob<TInput, TResult>(scopes, factory);
         FinishedHandler<TInput, TResult>? onFinished =
             Handlers.Count == 0 ? null : (input, final, token) => NotifyAsync(host, scopes, input, final, token);
-        ICluster? cluster = (host.BackEnd as SpreadingBackEnd)?.Open(services);
+        ICluster? cluster = (host.BackEndChoice as ClusterChoice)?.Open(services);
         return host.Runner.Register(Name, job, options, onFinished, cluster);
     }
 

@@ -108,12 +108,12 @@ public class PollingBuilder
     {
         ArgumentNullException.ThrowIfNull(store);
         ArgumentNullException.ThrowIfNull(options);
-        return Use(new StoreBackEnd("a store of your own", options, store));
+        return Use(new StoreChoice("a store of your own", options, store));
     }
 
-    internal PollingBuilder Use(BackEnd backEnd)
+    internal PollingBuilder Use(BackEndChoice backEnd)
     {
-        if (Registered<BackEnd>().LastOrDefault() is { } chosen && chosen.Description != backEnd.Description)
+        if (Registered<BackEndChoice>().LastOrDefault() is { } chosen && chosen.Description != backEnd.Description)
         {
             throw new InvalidOperationException(
                 $"The jobs are kept in {chosen.Description} already, "

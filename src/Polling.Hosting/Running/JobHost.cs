@@ -16,19 +16,19 @@ internal sealed class JobHost : IAsyncDisposable, IDisposable
 
     public JobHost(IServiceProvider services, IEnumerable<JobDefinition> jobs)
     {
-        BackEnd = services.GetService<BackEnd>();
+        BackEndChoice = services.GetService<BackEndChoice>();
         var telemetry = new RunnerTelemetry(services.GetService<ILoggerFactory>(), services.GetService<IMeterFactory>());
         Jobs = [.. jobs];
-        Clock = new Clock(BackEnd?.Clock ?? services.GetService<TimeProvider>());
+        Clock = new Clock(BackEndChoice?.Clock ?? services.GetService<TimeProvider>());
         Logger = telemetry.Logger;
-        (BackEnd as SpreadingBackEnd)?.Check(services);
-        Runner = new PollingRunner(Clock, telemetry, (BackEnd as StoreBackEnd)?.Open(services), BackEnd?.Options);
+        (BackEndChoice as ClusterChoice)?.Check(services);
+        Runner = new PollingRunner(Clock, telemetry, (BackEndChoice as StoreChoice)?.Open(services), BackEndChoice?.Options);
         RegisterJobs(services);
     }
 
     public IReadOnlyList<JobDefinition> Jobs { get; }
 
-    public BackEnd? BackEnd { get; }
+    public BackEndChoice? BackEndChoice { get; }
 
     public PollingRunner Runner { get; }
 

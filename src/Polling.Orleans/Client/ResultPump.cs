@@ -17,7 +17,7 @@ internal sealed class ResultPump<TInput, TResult>(ClusterJob<TInput, TResult> jo
     {
         _feed.EndWhenCanceled(_ => _hasEnded = true, cancellationToken);
         using AsyncFlowControl flow = ExecutionContext.SuppressFlow();
-        Task.Run(FollowSilosAsync, CancellationToken.None).Loudly();
+        Task.Run(FollowSilosAsync, CancellationToken.None).CrashOnFailure();
         return _feed;
     }
 

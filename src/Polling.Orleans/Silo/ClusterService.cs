@@ -44,7 +44,7 @@ internal sealed class SiloReadiness(IServiceProvider services) : ILifecycleParti
         calls.Start();
 
         using AsyncFlowControl flow = ExecutionContext.SuppressFlow();
-        Task.Run(() => exchange.RunAsync(calls.Stopping), CancellationToken.None).Loudly();
+        Task.Run(() => exchange.RunAsync(calls.Stopping), CancellationToken.None).CrashOnFailure();
         Task.Run(() => recovery.RunAsync(calls.Stopping), CancellationToken.None).Forget();
         return Task.CompletedTask;
     }

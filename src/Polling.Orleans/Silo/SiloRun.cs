@@ -14,7 +14,7 @@ internal sealed class SiloRun
         Engine = run;
         run.Updates.TryRead(out _first!);
         _log = new UpdateLog(_first, longestBatch);
-        _log.FillAsync(run.Updates, onEnd).Loudly();
+        _log.FillAsync(run.Updates, onEnd).CrashOnFailure();
     }
 
     public IOwnedRun Engine { get; }

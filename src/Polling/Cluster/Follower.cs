@@ -44,7 +44,7 @@ internal sealed class Follower<TInput, TResult>
     public void Start(WeakReference handle)
     {
         using AsyncFlowControl flow = ExecutionContext.SuppressFlow();
-        Task.Run(() => FollowAsync(() => !handle.IsAlive && !_isAwaited && _watchers.IsEmpty)).Loudly();
+        Task.Run(() => FollowAsync(() => !handle.IsAlive && !_isAwaited && _watchers.IsEmpty)).CrashOnFailure();
     }
 
     public ChannelReader<JobUpdate<TResult>> Watch(int capacity, CancellationToken cancellationToken)

@@ -4,7 +4,7 @@ namespace Polling;
 /// The runs that share one quota and one health at a remote: all the remote's runs, or one tenant's. The account lets
 /// through the calls that wait at its jobs' gates, and is scheduled for the time of the next one.
 /// </summary>
-internal sealed partial class Account : Schedulable, INumbered
+internal sealed partial class Account : Schedulable, ISequenced
 {
     private readonly Remote _remote;
 

@@ -3,7 +3,7 @@ namespace Polling;
 /// <summary>What a run does after an answer. Pure functions.</summary>
 internal static class AnswerRules
 {
-    public static Decision Decide<TResult>(in Standing run, in Answer<TResult> answer, int maxErrors)
+    public static Decision Decide<TResult>(in AnswerFacts run, in Answer<TResult> answer, int maxErrors)
     {
         RemoteWork work = WorkAfter(run.Work, answer);
         int errors = run.IsExcused ? run.ErrorsInARow : ErrorsAfter(run.ErrorsInARow, answer);
@@ -64,7 +64,7 @@ internal static class AnswerRules
         _ => Step.FailOnThisError,
     };
 
-    private static Step GoOn(in Standing run, PollOutcomeKind kind, RemoteWork work)
+    private static Step GoOn(in AnswerFacts run, PollOutcomeKind kind, RemoteWork work)
     {
         bool hasMoreNow = kind == PollOutcomeKind.Continue;
 

@@ -35,7 +35,7 @@ internal enum Step : byte
 /// <param name="IsOnLastPoll">Whether the run was resumed or woke past its deadline, and was granted this poll.</param>
 /// <param name="IsNudged">Whether somebody asked the run to poll now, during the call.</param>
 /// <param name="IsExcused">Whether an error is the remote's fault, and so is not counted.</param>
-internal readonly record struct Standing(
+internal readonly record struct AnswerFacts(
     RemoteWork Work,
     int ErrorsInARow = 0,
     bool IsPastDeadline = false,

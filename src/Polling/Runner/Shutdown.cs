@@ -24,7 +24,7 @@ internal sealed class Shutdown
     }
 
     /// <summary>Called once, outside the lock. No write or log line comes before every run has been told.</summary>
-    public void StopRuns() => _scheduler.PuttingOffAfterLock(() =>
+    public void StopRuns() => _scheduler.DeferringAfterLock(() =>
     {
         Array.ForEach(_jobs, job => job.StopRuns());
         Array.ForEach(_remotes, remote => remote.OnShutdown());

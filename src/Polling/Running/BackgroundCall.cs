@@ -41,7 +41,7 @@ internal sealed class BackgroundCall(BackgroundCalls owner, BackgroundWork work,
         if (!_ended)
         {
             work.Trace?.Enter();
-            RunAsync().Loudly();
+            RunAsync().CrashOnFailure();
         }
 
         return false;

@@ -13,7 +13,7 @@ internal sealed record BackgroundWork(
 /// <summary>
 /// Something beside the runs that a shutdown waits for. Both methods run under the lock, and may come after its end.
 /// </summary>
-internal interface IBackgroundTask : INumbered
+internal interface IBackgroundTask : ISequenced
 {
     /// <summary>From now on it has <see cref="PollingOptions.CancelTimeout"/> at most.</summary>
     void OnShutdown();

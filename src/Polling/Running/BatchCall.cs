@@ -96,7 +96,7 @@ internal sealed class BatchCall<TInput, TResult> : Call
 
         if (_stage == Stage.InFlight)
         {
-            Clock.Start(AskAsync).Loudly();
+            Clock.Start(AskAsync).CrashOnFailure();
         }
 
         return false;

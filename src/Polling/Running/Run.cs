@@ -155,14 +155,14 @@ internal sealed partial class Run<TInput, TResult>(
         bool isOnLastPoll = Times.IsOnLastPoll;
         bool isLate = (call.AnsweredAt ?? Scheduler.Now) >= Deadline;
         bool hasSlept = isLate && TryGrantLastPoll();
-        var standing = new Standing(
+        var facts = new AnswerFacts(
             Progress.Work,
             Progress.ErrorsInARow,
             IsPastDeadline: isLate && !hasSlept,
             isOnLastPoll,
             IsNudged: Times.IsNudged || hasSlept,
             IsExcused: excuse == Excuse.RemoteFull || (excuse == Excuse.RemoteInTrouble && !Host.Settings.HasOwnErrorLimit));
-        Decision decision = AnswerRules.Decide(standing, answer, Host.Settings.MaxConsecutiveErrors);
+        Decision decision = AnswerRules.Decide(facts, answer, Host.Settings.MaxConsecutiveErrors);
         if (BatchMember is { } seat)
         {
             bool followsError = Progress.CurrentError is not null;

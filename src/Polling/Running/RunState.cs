@@ -7,7 +7,7 @@ namespace Polling;
 /// What is known of a run, for anyone to read under the scheduler's lock. Only the run itself changes it.
 /// </summary>
 /// <remarks>A million of these may wait, so what few runs need is in <see cref="Details"/>.</remarks>
-internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
+internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, ISequenced
 {
     private readonly long _acceptedAt;
     private RunProgress<TResult> _progress;
@@ -169,7 +169,7 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, INumbered
         set => DetailsFor(value is not null)?.RecentErrors = value;
     }
 
-    long INumbered.Sequence => Place;
+    long ISequenced.Sequence => Place;
 
     string IRunFacts.CallId => Metadata.CallId ?? Id;
 

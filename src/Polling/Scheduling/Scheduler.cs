@@ -126,7 +126,7 @@ internal sealed partial class Scheduler : IDisposable
     /// until the end.
     /// </summary>
     /// <remarks>One thread at a time may use it.</remarks>
-    public void PuttingOffAfterLock(Action work)
+    public void DeferringAfterLock(Action work)
     {
         _deferred = [];
         _deferringThread = Environment.CurrentManagedThreadId;

@@ -1,7 +1,7 @@
 namespace Polling;
 
 /// <summary>A member of a <see cref="SequencedList{T}"/>.</summary>
-internal interface INumbered
+internal interface ISequenced
 {
     /// <summary>Positive, and higher than the number of any earlier member.</summary>
     long Sequence { get; }
@@ -11,7 +11,7 @@ internal interface INumbered
 /// Members in the order that they came, in short blocks, so that no step holds the scheduler's lock for long.
 /// </summary>
 internal sealed class SequencedList<T>(Scheduler scheduler)
-    where T : class, INumbered
+    where T : class, ISequenced
 {
     private readonly List<List<T>> _blocks = [];
 

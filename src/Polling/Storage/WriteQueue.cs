@@ -67,7 +67,7 @@ internal abstract class WriteQueue(Scheduler scheduler, Persistence persistence,
             scheduler.Withdraw(this);
 
             // On this thread, so that the store gets one caller's starts in their order.
-            scheduler.AfterLock(() => scheduler.Clock.Start(() => WriteAsync(cancellationToken)).Loudly());
+            scheduler.AfterLock(() => scheduler.Clock.Start(() => WriteAsync(cancellationToken)).CrashOnFailure());
         }
     }
 
@@ -118,7 +118,7 @@ internal abstract class WriteQueue(Scheduler scheduler, Persistence persistence,
                 scheduler.AfterLock(() =>
                 {
                     prepare();
-                    WriteAsync(cancellationToken).Loudly();
+                    WriteAsync(cancellationToken).CrashOnFailure();
                 });
                 return;
             }

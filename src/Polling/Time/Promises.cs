@@ -44,7 +44,7 @@ internal static class Promises
     /// Rethrows a failure as an unhandled exception. The engine's own background work fails only through a bug, which
     /// must not show as a run that hangs.
     /// </summary>
-    public static async void Loudly(this Task task) => await task.ConfigureAwait(false);
+    public static async void CrashOnFailure(this Task task) => await task.ConfigureAwait(false);
 
     // Only a method builder can make a canceled task that keeps its exception, and with it the message.
     private static Task<T> CanceledWith<T>(OperationCanceledException canceled)

@@ -33,7 +33,7 @@ internal static class StructuralEquality
 
     /// <summary>The framework's collections count their changes, which are no part of their data.</summary>
     public static IEnumerable<FieldInfo> DataFieldsOf(object value) =>
-        TypeLayout.FieldsOf(value.GetType()).Where(field => field.Name != "_version" || !TypeLayout.IsFrameworks(field.DeclaringType!));
+        TypeLayout.FieldsOf(value.GetType()).Where(field => field.Name != "_version" || !TypeLayout.IsFrameworkType(field.DeclaringType!));
 
     private static bool AreSame(object? value, object? copy, int depth, Search search) => (value, copy) switch
     {

@@ -33,7 +33,7 @@ internal sealed class TypeLayout
         [
             .. FieldsOf(type.Type)
                 .Where(field => !names.Contains(MemberName(field))
-                    && !(isCollection && IsFrameworks(field.DeclaringType!)))
+                    && !(isCollection && IsFrameworkType(field.DeclaringType!)))
                 .Select(field => (field, LossOf(field, isOnlyState: written.Length == 0 && !isCollection))),
         ];
     }
@@ -60,7 +60,7 @@ internal sealed class TypeLayout
     public static bool IsReadBack(JsonPropertyInfo property) =>
         property.Set is not null || property.AssociatedParameter is not null;
 
-    public static bool IsFrameworks(Type type) =>
+    public static bool IsFrameworkType(Type type) =>
         type.Namespace is { } name && (name == "System" || name.StartsWith("System.", StringComparison.Ordinal));
 
     private static string MemberName(JsonPropertyInfo property) =>

@@ -64,7 +64,7 @@ public sealed class Cluster(TimeProvider clock) : ClusterFixture
             silo.Services.AddSingleton<IGrainStorage>(Storage);
             ConfigureSilo?.Invoke(silo);
             PollingBuilder polling = silo.Services.AddPolling().UseOrleans();
-            addJobs(polling.Use(new ClusterBackEnd(new StoreOptions()) { Clock = clock }), NumberOf(options.SiloName));
+            addJobs(polling.Use(new OrleansChoice(new StoreOptions()) { Clock = clock }), NumberOf(options.SiloName));
         });
         _silos = builder.Build();
         await _silos.DeployAsync();

@@ -6,9 +6,9 @@ public sealed class AnswerRulesTests
 
     private static readonly IOException Error = new("down");
     private static readonly CreateDoubt Doubt = new(Error, "503", RepeatWouldHelp: true);
-    private static readonly Standing Creating = new(RemoteWork.NotCreated);
-    private static readonly Standing InDoubt = new(RemoteWork.InDoubt);
-    private static readonly Standing Polling = new(RemoteWork.Created);
+    private static readonly AnswerFacts Creating = new(RemoteWork.NotCreated);
+    private static readonly AnswerFacts InDoubt = new(RemoteWork.InDoubt);
+    private static readonly AnswerFacts Polling = new(RemoteWork.Created);
 
     private static Answer<string> Pending => Answer<string>.From(Poll.Started("t"));
 
@@ -44,7 +44,7 @@ public sealed class AnswerRulesTests
     [Fact]
     public void Any_answer_at_the_deadline_is_too_late_and_a_result_is_dropped()
     {
-        Standing late = Polling with { IsPastDeadline = true };
+        AnswerFacts late = Polling with { IsPastDeadline = true };
 
         Assert.All([Pending, Page, Done, Transient, Fatal], answer => Assert.Equal(Step.TimeOut, Decide(late, answer).Step));
         Assert.False(Decide(late, Done).Keeps(Done));
@@ -82,12 +82,12 @@ public sealed class AnswerRulesTests
     [Fact]
     public void Only_the_rest_of_a_result_may_follow_the_last_poll()
     {
-        Standing last = Polling with { IsOnLastPoll = true, IsNudged = true };
+        AnswerFacts last = Polling with { IsOnLastPoll = true, IsNudged = true };
 
         Assert.Equal(Step.Succeed, Decide(last, Done).Step);
         Assert.Equal(Step.CallAtOnce, Decide(last, Page).Step);
         Assert.All([Pending, Transient, NextStage], answer => Assert.Equal(Step.TimeOut, Decide(last, answer).Step));
     }
 
-    private static Decision Decide(Standing run, Answer<string> answer) => AnswerRules.Decide(run, answer, MaxErrors);
+    private static Decision Decide(AnswerFacts run, Answer<string> answer) => AnswerRules.Decide(run, answer, MaxErrors);
 }

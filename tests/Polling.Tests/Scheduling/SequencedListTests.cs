@@ -53,5 +53,5 @@ public sealed class SequencedListTests
         Assert.Equal(0, lineup.Count);
     }
 
-    private sealed record Member(long Sequence) : INumbered;
+    private sealed record Member(long Sequence) : ISequenced;
 }

@@ -6,7 +6,7 @@ namespace Polling.AspNetCore;
 /// <summary>
 /// Turns the runner's exceptions into problems. An exception's message is for the developer, so it is only logged.
 /// </summary>
-internal sealed partial class Faults(string jobName, IServiceProvider services)
+internal sealed partial class ErrorReporter(string jobName, IServiceProvider services)
 {
     private readonly ILogger _logger =
         services.GetRequiredService<ILoggerFactory>().CreateLogger(PollingTelemetry.Name);

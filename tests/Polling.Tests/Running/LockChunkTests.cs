@@ -7,7 +7,7 @@ namespace Polling.Tests;
 /// A resume and a stop leave the lock between stretches of runs. These tests hold such a thread up there, in a write or
 /// a log sink, and need the workers to go on meanwhile, so they run on real threads.
 /// </summary>
-public sealed class StretchTests
+public sealed class LockChunkTests
 {
     private const int Many = 3 * LockChunks.Length;
 

@@ -6,7 +6,7 @@ using Polling.Hosting;
 namespace Polling.Orleans;
 
 /// <summary>Has grains keep each run's record and hand it to a silo's runner, and gives users clients that call those grains.</summary>
-internal sealed record ClusterBackEnd(StoreOptions Options) : SpreadingBackEnd("an Orleans cluster", Options)
+internal sealed record OrleansChoice(StoreOptions Options) : ClusterChoice("an Orleans cluster", Options)
 {
     public override ICluster Open(IServiceProvider services) => new OrleansCluster(services, Clock ?? services.GetService<TimeProvider>() ?? TimeProvider.System);
 
