@@ -6,10 +6,10 @@ namespace Polling.Http;
 /// <remarks>Token sources are used again, so that a call need not allocate one and its timer.</remarks>
 internal readonly struct CallTimeout
 {
-    private const int MaxSpares = 256;
+    private const int MaxPooled = 256;
 
-    private static readonly ConcurrentQueue<CancellationTokenSource> Spares = new();
-    private static int _spareCount;
+    private static readonly ConcurrentQueue<CancellationTokenSource> Pool = new();
+    private static int _pooledCount;
 
     private readonly CancellationTokenSource _source;
     private readonly CancellationTokenRegistration _link;
@@ -31,9 +31,9 @@ internal readonly struct CallTimeout
             return new(new CancellationTokenSource(limit, clock), isOnRealTime: false, cancellationToken);
         }
 
-        if (Spares.TryDequeue(out CancellationTokenSource? source))
+        if (Pool.TryDequeue(out CancellationTokenSource? source))
         {
-            Interlocked.Decrement(ref _spareCount);
+            Interlocked.Decrement(ref _pooledCount);
         }
 
         source ??= new();
@@ -48,10 +48,10 @@ internal readonly struct CallTimeout
     {
         // This waits for a cancel that has begun, so none can reach the source's next call.
         _link.Dispose();
-        if (isTokenUnused && _isOnRealTime && Volatile.Read(ref _spareCount) < MaxSpares && _source.TryReset())
+        if (isTokenUnused && _isOnRealTime && Volatile.Read(ref _pooledCount) < MaxPooled && _source.TryReset())
         {
-            Interlocked.Increment(ref _spareCount);
-            Spares.Enqueue(_source);
+            Interlocked.Increment(ref _pooledCount);
+            Pool.Enqueue(_source);
         }
         else
         {

@@ -17,7 +17,7 @@ public static class HttpClientExtensions
     {
         ArgumentNullException.ThrowIfNull(http);
         ArgumentNullException.ThrowIfNull(call);
-        return ExchangeAsync(http, call.Request, call.Reader, cancellationToken);
+        return SendAndReadAsync(http, call.Request, call.Reader, cancellationToken);
     }
 
     /// <summary>Reads every page, following each reply's <c>Link</c> header with <c>rel="next"</c>.</summary>
@@ -61,8 +61,8 @@ public static class HttpClientExtensions
         return Pages(http, first, page => page.HasValue ? nextCursor(page.Value) : null, cursorName, cancellationToken);
     }
 
-    private static Task<HttpReply<TReply>> ExchangeAsync<TReply>(HttpClient http, Request request, Reader<TReply> reader, CancellationToken cancellationToken) =>
-        Exchange.SendAsync(http, request, static (reply, reader) => new HttpReply<TReply>(reply, reader), reader, cancellationToken);
+    private static Task<HttpReply<TReply>> SendAndReadAsync<TReply>(HttpClient http, Request request, Reader<TReply> reader, CancellationToken cancellationToken) =>
+        RequestSender.SendAsync(http, request, static (reply, reader) => new HttpReply<TReply>(reply, reader), reader, cancellationToken);
 
     private static IAsyncEnumerable<HttpReply<TPage>> Pages<TPage>(
         HttpClient http, HttpCall<TPage> first, Func<HttpReply<TPage>, string?> next, string? cursorName, CancellationToken cancellationToken)
@@ -81,7 +81,7 @@ public static class HttpClientExtensions
             HashSet<string> seen = new(StringComparer.Ordinal);
             while (seen.Add(request.Target.Resolve(http.BaseAddress).GetLeftPart(UriPartial.Query)))
             {
-                HttpReply<TPage> page = await ExchangeAsync(http, request, first.Reader, token).ConfigureAwait(false);
+                HttpReply<TPage> page = await SendAndReadAsync(http, request, first.Reader, token).ConfigureAwait(false);
                 yield return page;
                 if (next(page) is not { Length: > 0 } link)
                 {

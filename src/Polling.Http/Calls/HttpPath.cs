@@ -11,7 +11,7 @@ namespace Polling.Http;
 public readonly struct HttpPath
 {
     // Stands for a value in the text that messages show, since a value may be a ticket.
-    private const string Hole = "{…}";
+    private const string Placeholder = "{…}";
 
     private readonly Texts? _texts;
     private readonly Uri? _uri;
@@ -59,7 +59,7 @@ public readonly struct HttpPath
             _ => value.ToString() ?? "",
         };
         _texts!.Url += Uri.EscapeDataString(text);
-        _texts.Shown += Hole;
+        _texts.Shown += Placeholder;
         _texts.HasRiskyValue |= VanishesOrClimbs(text);
     }
 
@@ -87,7 +87,7 @@ public readonly struct HttpPath
         // Values are escaped, so both texts have the same separators.
         foreach ((string segment, string pattern) in Target.WithoutQuery(target.Url).Split('/').Zip(target.Shown.Split('/')))
         {
-            if (VanishesOrClimbs(segment) && pattern.Contains(Hole, StringComparison.Ordinal))
+            if (VanishesOrClimbs(segment) && pattern.Contains(Placeholder, StringComparison.Ordinal))
             {
                 throw new ArgumentException($"A value in the path \"{target.Shown}\" is {(segment.Length == 0 ? "empty" : $"\"{segment}\"")}, which would name another resource.");
             }

@@ -70,7 +70,7 @@ public sealed class GoogleOperationJob<TResult> : IPollingJob<OperationRequest, 
 
     /// <summary>True for PUT and DELETE, and for a GET without <c>Prefer: respond-async</c>.</summary>
     /// <param name="context">The context of the create in doubt.</param>
-    public bool IsCreateIdempotent(PollContext<OperationRequest> context) => _client.KickoffOf(context.Input).IsRepeatable;
+    public bool IsCreateIdempotent(PollContext<OperationRequest> context) => _client.CreateRequestOf(context.Input).IsRepeatable;
 
     private static Uri? LinkIn(OperationTicket ticket) => Uri.TryCreate(ticket.Url, UriKind.Absolute, out Uri? link) && Origin.IsHttp(link) ? link : null;
 

@@ -43,7 +43,7 @@ public sealed class HttpOperationJob<TResult> : IPollingJob<OperationRequest, TR
     /// <inheritdoc/>
     public async ValueTask<PollOutcome<TResult>> CreateAsync(PollContext<OperationRequest> context, CancellationToken cancellationToken)
     {
-        var rules = new CreateRules(_client.KickoffOf(context.Input), _dialect);
+        var rules = new CreateRules(_client.CreateRequestOf(context.Input), _dialect);
         RawReply reply = await _client.CreateAsync(context, cancellationToken).ConfigureAwait(false);
         PollOutcome<RawReply> meaning = rules.Follow(reply, isRepeat: context.IsCreateInDoubt);
 
@@ -57,17 +57,17 @@ public sealed class HttpOperationJob<TResult> : IPollingJob<OperationRequest, TR
     public async ValueTask<PollOutcome<TResult>> PollAsync(PollContext<OperationRequest> context, CancellationToken cancellationToken)
     {
         var ticket = OperationTicket.Parse(context.Ticket);
-        Kickoff kickoff = _client.KickoffOf(context.Input);
+        CreateRequest create = _client.CreateRequestOf(context.Input);
         string what = ticket.Kind is UrlKind.Result or UrlKind.Created ? "the operation's result URL" : "the operation's status URL";
-        RawReply reply = await _client.GetAsync(context, ticket.UrlFrom(kickoff.Url), what, cancellationToken).ConfigureAwait(false);
+        RawReply reply = await _client.GetAsync(context, ticket.UrlFrom(create.Url), what, cancellationToken).ConfigureAwait(false);
         try
         {
-            return Read(new PollRules(kickoff, _dialect).Follow(ticket, reply));
+            return Read(new PollRules(create, _dialect).Follow(ticket, reply));
         }
-        catch (HttpStatusException) when (kickoff.Deletes && ticket.Seen && reply.IsGone)
+        catch (HttpStatusException) when (create.Deletes && ticket.Seen && reply.IsGone)
         {
             // The status was there and is gone, which says nothing of the work. The resource itself can.
-            RawReply resource = await _client.GetAsync(context, kickoff.Url, "the deleted resource", cancellationToken).ConfigureAwait(false);
+            RawReply resource = await _client.GetAsync(context, create.Url, "the deleted resource", cancellationToken).ConfigureAwait(false);
             if (resource.IsGone)
             {
                 return Poll.Done<TResult>(default!);
@@ -81,19 +81,19 @@ public sealed class HttpOperationJob<TResult> : IPollingJob<OperationRequest, TR
     public ValueTask CancelAsync(PollContext<OperationRequest> context, CancellationToken cancellationToken)
     {
         var ticket = OperationTicket.Parse(context.Ticket);
-        Kickoff kickoff = _client.KickoffOf(context.Input);
-        Uri url = ticket.UrlFrom(kickoff.Url);
+        CreateRequest create = _client.CreateRequestOf(context.Input);
+        Uri url = ticket.UrlFrom(create.Url);
 
         // A cancel such as DELETE must not be aimed at a resource. Only a POST's lies elsewhere than the create's own URL.
         bool isResource = ticket.Kind is not (UrlKind.Status or UrlKind.Location)
-            || url.AbsolutePath == kickoff.Url.AbsolutePath
-            || (ticket.ShowsResource && kickoff.Method == HttpMethod.Post);
+            || url.AbsolutePath == create.Url.AbsolutePath
+            || (ticket.ShowsResource && create.Method == HttpMethod.Post);
         return isResource ? NoCancel.Result : _client.CancelAsync(context, url, byDefault: null, cancellationToken);
     }
 
     /// <summary>True for PUT and DELETE, and for a GET without <c>Prefer: respond-async</c>.</summary>
     /// <param name="context">The context of the create in doubt.</param>
-    public bool IsCreateIdempotent(PollContext<OperationRequest> context) => _client.KickoffOf(context.Input).IsRepeatable;
+    public bool IsCreateIdempotent(PollContext<OperationRequest> context) => _client.CreateRequestOf(context.Input).IsRepeatable;
 
     private PollOutcome<TResult> Read(in PollOutcome<RawReply> meaning) => meaning.HasValue ? Poll.Done(_client.ReadResult(meaning.Value!)) : meaning.Status;
 }

@@ -46,7 +46,7 @@ internal sealed class OperationClient<TResult>
 
     private string? DefaultPrefer => RetryHint.ValueIn(_http.DefaultRequestHeaders, Prefer.Header);
 
-    public Kickoff KickoffOf(OperationRequest request)
+    public CreateRequest CreateRequestOf(OperationRequest request)
     {
         Uri url = UrlOf(request);
         bool prefersAsync = Prefer.HasRespondAsync(request.Headers.GetValueOrDefault(Prefer.Header) ?? DefaultPrefer);
@@ -65,16 +65,16 @@ internal sealed class OperationClient<TResult>
     /// <summary>Sends the create. A reply with any status is returned, since its body may have a verdict.</summary>
     public Task<RawReply> CreateAsync(PollContext<OperationRequest> context, CancellationToken cancellationToken)
     {
-        Kickoff kickoff = KickoffOf(context.Input);
-        Request request = Describe(context, new Request(kickoff.Method, Target.Of(context.Input.Url))) with
+        CreateRequest create = CreateRequestOf(context.Input);
+        Request request = Describe(context, new Request(create.Method, Target.Of(context.Input.Url))) with
         {
             Headers = [.. context.Input.Headers],
             ReturnsErrors = true,
-            StartsWork = !kickoff.IsRepeatable,
+            StartsWork = !create.IsRepeatable,
         };
         request = context.Input.JsonBody is { } json ? WithJson(request, json) : request;
         request = _idempotencyHeader is null ? request : request.WithHeader(_idempotencyHeader, IdempotencyKeyOf(context.JobId));
-        return Exchange.SendAsync(_http, request, cancellationToken);
+        return RequestSender.SendAsync(_http, request, cancellationToken);
     }
 
     private static Request WithJson(Request request, string json) =>
@@ -162,7 +162,7 @@ internal sealed class OperationClient<TResult>
             followUp = followUp.WithHeader(name, value);
         }
 
-        return Exchange.SendAsync(_http, followUp, cancellationToken);
+        return RequestSender.SendAsync(_http, followUp, cancellationToken);
 
         static string? ApiVersion(Uri url) => System.Web.HttpUtility.ParseQueryString(url.Query)["api-version"];
     }

@@ -21,7 +21,7 @@ public sealed class RedirectGuard : DelegatingHandler
     /// <param name="inner">The handler, not yet used.</param>
     /// <param name="allowedOrigins">Other origins that a redirect may lead to. They get the request's headers, but not <c>Authorization</c> or <c>Cookie</c>.</param>
     public RedirectGuard(SocketsHttpHandler inner, params IEnumerable<Uri> allowedOrigins)
-        : base(UnpackingHandler.Around(inner ?? throw new ArgumentNullException(nameof(inner))))
+        : base(DecompressionHandler.Around(inner ?? throw new ArgumentNullException(nameof(inner))))
     {
         ArgumentNullException.ThrowIfNull(allowedOrigins);
         inner.AllowAutoRedirect = false;
@@ -33,7 +33,7 @@ public sealed class RedirectGuard : DelegatingHandler
     {
         ArgumentNullException.ThrowIfNull(request);
         var rules = new OriginRules(request.RequestUri!, _allowed, Rewrite: false);
-        return new Trip(request.Method, request.RequestUri!, rules).FollowAsync(Redirect, message => base.SendAsync(message, cancellationToken));
+        return new RedirectChain(request.Method, request.RequestUri!, rules).FollowAsync(Redirect, message => base.SendAsync(message, cancellationToken));
 
         // The same message goes on, as it does in the framework's handler, so that its sender can see where it ended.
         HttpRequestMessage Redirect(HttpMethod method, Uri url)

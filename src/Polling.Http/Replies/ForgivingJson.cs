@@ -39,9 +39,9 @@ internal static partial class ForgivingJson
             ReadCommentHandling = JsonCommentHandling.Skip,
             Converters =
             {
-                new Whole<int>(), new Whole<long>(), new Whole<short>(), new Whole<sbyte>(),
-                new Whole<uint>(), new Whole<ulong>(), new Whole<ushort>(), new Whole<byte>(),
-                new Moment(), new MomentWithOffset(),
+                new ForgivingInteger<int>(), new ForgivingInteger<long>(), new ForgivingInteger<short>(), new ForgivingInteger<sbyte>(),
+                new ForgivingInteger<uint>(), new ForgivingInteger<ulong>(), new ForgivingInteger<ushort>(), new ForgivingInteger<byte>(),
+                new ForgivingDateTime(), new ForgivingDateTimeOffset(),
             },
         };
         forgiving.MakeReadOnly();
@@ -99,7 +99,7 @@ internal static partial class ForgivingJson
     private static partial Regex DateAndTime();
 
     /// <summary>Takes 1200.0 and 1.2e3 for 1200.</summary>
-    private sealed class Whole<T> : JsonConverter<T>
+    private sealed class ForgivingInteger<T> : JsonConverter<T>
         where T : struct, IBinaryInteger<T>
     {
         public override T Read(ref Utf8JsonReader reader, Type typeToConvert, JsonSerializerOptions options)
@@ -116,7 +116,7 @@ internal static partial class ForgivingJson
         public override void Write(Utf8JsonWriter writer, T value, JsonSerializerOptions options) => writer.WriteNumberValue(decimal.CreateChecked(value));
     }
 
-    private sealed class Moment : JsonConverter<DateTime>
+    private sealed class ForgivingDateTime : JsonConverter<DateTime>
     {
         public override DateTime Read(ref Utf8JsonReader reader, Type typeToConvert, JsonSerializerOptions options) =>
             reader.TokenType == JsonTokenType.String && AsIso(ref reader).TryGetDateTime(out DateTime moment) ? moment : throw new JsonException();
@@ -124,7 +124,7 @@ internal static partial class ForgivingJson
         public override void Write(Utf8JsonWriter writer, DateTime value, JsonSerializerOptions options) => writer.WriteStringValue(value);
     }
 
-    private sealed class MomentWithOffset : JsonConverter<DateTimeOffset>
+    private sealed class ForgivingDateTimeOffset : JsonConverter<DateTimeOffset>
     {
         public override DateTimeOffset Read(ref Utf8JsonReader reader, Type typeToConvert, JsonSerializerOptions options) =>
             reader.TokenType == JsonTokenType.String && AsIso(ref reader).TryGetDateTimeOffset(out DateTimeOffset moment) ? moment : throw new JsonException();

@@ -34,7 +34,7 @@ internal sealed partial class RawReply(Request request, HttpResponseMessage resp
 
     public Uri Url => url;
 
-    /// <inheritdoc cref="Trip.WasSentElsewhere"/>
+    /// <inheritdoc cref="RedirectChain.WasSentElsewhere"/>
     public bool WasSentElsewhere => wasSentElsewhere;
 
     public string? MediaType => ContentHeaders.First("Content-Type")?.Split(';')[0].Trim();

@@ -53,7 +53,7 @@ internal static class ReplyBody
         Stream stream = await response.Content.ReadAsStreamAsync(cancellationToken).ConfigureAwait(false);
 
         // A handler that decompresses removes the header.
-        stream = await Unpacking.OpenAsync(stream, Unpacking.LayersOf(response.Content.Headers), cancellationToken).ConfigureAwait(false);
+        stream = await Decompression.OpenAsync(stream, Decompression.LayersOf(response.Content.Headers), cancellationToken).ConfigureAwait(false);
         byte[] buffer = ArrayPool<byte>.Shared.Rent(16 * 1024);
         await using (stream.ConfigureAwait(false))
         {

@@ -4,110 +4,110 @@ namespace Polling.Http;
 
 /// <summary>What follows from the reply to a create. It is a pure function of the request and the reply.</summary>
 /// <remarks>An answer of <c>Done</c> carries the reply whose body is the result. A reply that is an error is thrown.</remarks>
-internal readonly struct CreateRules(Kickoff kickoff, Dialect dialect)
+internal readonly struct CreateRules(CreateRequest create, Dialect dialect)
 {
     /// <param name="reply">The reply, with any status.</param>
     /// <param name="isRepeat">Whether an earlier attempt may have taken effect.</param>
     public PollOutcome<RawReply> Follow(RawReply reply, bool isRepeat)
     {
-        bool onlyBodyTells = reply is { IsSuccess: true, Status: not HttpStatusCode.Accepted, WasSentElsewhere: false } && !Report.HasStatusLink(reply);
-        var report = new Report(reply, dialect, isFromStatusUrl: false, refuseBroken: onlyBodyTells);
+        bool onlyBodyTells = reply is { IsSuccess: true, Status: not HttpStatusCode.Accepted, WasSentElsewhere: false } && !ParsedReply.HasStatusLink(reply);
+        var parsed = new ParsedReply(reply, dialect, isFromStatusUrl: false, refuseBroken: onlyBodyTells);
         if (!reply.IsSuccess)
         {
-            return AfterError(report, isRepeat);
+            return AfterError(parsed, isRepeat);
         }
 
-        bool saysGoOn = report.IsAccepted || report.StatusLink is not null;
-        if ((saysGoOn ? EarlyVerdict.BadEnd(report, kickoff) : report.BadEnd) is { } end)
+        bool saysGoOn = parsed.IsAccepted || parsed.StatusLink is not null;
+        if ((saysGoOn ? EarlyOutcome.BadEnd(parsed, create) : parsed.BadEnd) is { } end)
         {
             return end;
         }
 
-        if (report.StatusLink is { } status && !IsFinishedPatch(report))
+        if (parsed.StatusLink is { } status && !IsFinishedPatch(parsed))
         {
-            OperationTicket ticket = Checked(OperationTicket.For(status, UrlKind.Status), report);
-            return Unfinished.Wait(report, ticket with { Location = report.Location?.AbsoluteUri });
+            OperationTicket ticket = Checked(OperationTicket.For(status, UrlKind.Status), parsed);
+            return PendingRules.Wait(parsed, ticket with { Location = parsed.Location?.AbsoluteUri });
         }
 
-        if (report.IsAccepted)
+        if (parsed.IsAccepted)
         {
-            return EarlyVerdict.IsSuccess(report, ticket: null, kickoff)
+            return EarlyOutcome.IsSuccess(parsed, ticket: null, create)
                 ? Poll.Done(reply)
-                : Unfinished.Wait(report, WhatToPoll(report));
+                : PendingRules.Wait(parsed, WhatToPoll(parsed));
         }
 
-        if (Unfinished.IsSaidBy(report, ticket: null, kickoff, dialect.RunningMeans) || NamesAJob(report))
+        if (PendingRules.IsPending(parsed, ticket: null, create, dialect.RunningMeans) || NamesAJob(parsed))
         {
-            return Unfinished.Wait(report, WhatToPoll(report));
+            return PendingRules.Wait(parsed, WhatToPoll(parsed));
         }
 
         bool onlyNamesResult = reply is { Status: HttpStatusCode.Created, IsBlank: true } && dialect.ResultFrom != ResultSource.Status;
-        return onlyNamesResult && report.Location is { } created ? Unfinished.Fetch(created, UrlKind.Created) : Poll.Done(reply);
+        return onlyNamesResult && parsed.Location is { } created ? PendingRules.Fetch(created, UrlKind.Created) : Poll.Done(reply);
     }
 
-    private PollOutcome<RawReply> AfterError(Report report, bool isRepeat)
+    private PollOutcome<RawReply> AfterError(ParsedReply parsed, bool isRepeat)
     {
-        if (kickoff.Deletes && isRepeat && report.Reply.IsGone)
+        if (create.Deletes && isRepeat && parsed.Raw.IsGone)
         {
-            return Poll.Done(report.Reply);
+            return Poll.Done(parsed.Raw);
         }
 
         // A gateway's or a busy server's "failed" is about the request, and the refusal of a repeat may be about the first attempt's work.
-        var error = new HttpStatusException(report.Reply);
+        var error = new HttpStatusException(parsed.Raw);
         bool isAboutRequest = isRepeat
-            || report.Reply.Diagnose().Denial != Denial.None
-            || (error.IsTransient && report.Reply.Status != HttpStatusCode.InternalServerError);
-        return !isAboutRequest && report.BadEnd is { } end ? end : throw error;
+            || parsed.Raw.Diagnose().Denial != Denial.None
+            || (error.IsTransient && parsed.Raw.Status != HttpStatusCode.InternalServerError);
+        return !isAboutRequest && parsed.BadEnd is { } end ? end : throw error;
     }
 
     /// <summary>Some servers send the header with every PATCH. After other methods it is the state that may be stale.</summary>
-    private bool IsFinishedPatch(Report report) =>
-        kickoff.Method == HttpMethod.Patch
+    private bool IsFinishedPatch(ParsedReply parsed) =>
+        create.Method == HttpMethod.Patch
         && !dialect.PatchFollowsStatusHeader
-        && report is { Reply.Status: HttpStatusCode.OK, IsProvisioning: true, Phase: Phase.Succeeded };
+        && parsed is { Raw.Status: HttpStatusCode.OK, IsProvisioning: true, Phase: Phase.Succeeded };
 
     /// <summary>Whether what a 201 has created is a job, because the request asked for one.</summary>
-    private bool NamesAJob(Report report) =>
-        kickoff.PrefersAsync
-        && report is { Reply.Status: HttpStatusCode.Created, Location: not null, Phase: not Phase.Succeeded }
-        && (report.IsEmpty
-            || report.IsStatusOnly
-            || StatusWords.SaysTakenOn(report.Word)
-            || Prefer.HasRespondAsync(report.Reply.Headers.First("Preference-Applied")));
+    private bool NamesAJob(ParsedReply parsed) =>
+        create.PrefersAsync
+        && parsed is { Raw.Status: HttpStatusCode.Created, Location: not null, Phase: not Phase.Succeeded }
+        && (parsed.IsEmpty
+            || parsed.IsStatusOnly
+            || StatusWords.SaysSubmitted(parsed.Word)
+            || Prefer.HasRespondAsync(parsed.Raw.Headers.First("Preference-Applied")));
 
-    private OperationTicket WhatToPoll(Report report)
+    private OperationTicket WhatToPoll(ParsedReply parsed)
     {
-        Uri? redirectedTo = report.Reply.WasSentElsewhere ? report.Reply.Url : null;
-        if ((report.Location ?? report.ContentLocation ?? redirectedTo) is { } location)
+        Uri? redirectedTo = parsed.Raw.WasSentElsewhere ? parsed.Raw.Url : null;
+        if ((parsed.Location ?? parsed.ContentLocation ?? redirectedTo) is { } location)
         {
-            return Checked(OperationTicket.For(location, NamesAJob(report) ? UrlKind.Location : Unfinished.KindShownBy(report)), report);
+            return Checked(OperationTicket.For(location, NamesAJob(parsed) ? UrlKind.Location : PendingRules.KindShownBy(parsed)), parsed);
         }
 
-        if (kickoff.WritesResource || kickoff.Deletes || kickoff.Method == HttpMethod.Get)
+        if (create.WritesResource || create.Deletes || create.Method == HttpMethod.Get)
         {
-            return Checked(OperationTicket.For(kickoff.Url, UrlKind.Resource), report);
+            return Checked(OperationTicket.For(create.Url, UrlKind.Resource), parsed);
         }
 
-        throw NothingToPoll(report, report switch
+        throw NothingToPoll(parsed, parsed switch
         {
             { Phase: Phase.Running, IsAccepted: false } => " If its status describes the finished resource, set HttpOperationOptions.RunningMeans to Finished.",
             { Phase: Phase.Unlisted, IsAccepted: false } => " If its status describes the finished resource, add it to HttpOperationOptions.SucceededStatuses.",
-            { Phase: Phase.None, IsAccepted: false, HasBareProgress: true } => $" {Unfinished.ProgressAdvice}",
+            { Phase: Phase.None, IsAccepted: false, HasBareProgress: true } => $" {PendingRules.ProgressAdvice}",
             _ => "",
         });
     }
 
     /// <summary>Refuses to poll a GET that has started work, since each poll would start more. One that answers with a status has only read it.</summary>
-    private OperationTicket Checked(OperationTicket ticket, Report report)
+    private OperationTicket Checked(OperationTicket ticket, ParsedReply parsed)
     {
-        bool hasStartedWork = kickoff.Method == HttpMethod.Get && !dialect.RepeatGet && (report.IsAccepted || kickoff.PrefersAsync);
+        bool hasStartedWork = create.Method == HttpMethod.Get && !dialect.RepeatGet && (parsed.IsAccepted || create.PrefersAsync);
         var next = new Uri(ticket.Url);
         bool IsSameAs(Uri asked) => next == asked || next.AbsoluteUri == asked.GetLeftPart(UriPartial.Path);
-        return hasStartedWork && (IsSameAs(kickoff.Url) || (report.IsAccepted && IsSameAs(report.Reply.Url)))
-            ? throw NothingToPoll(report, " If sending this GET again starts nothing new, set HttpOperationOptions.RepeatGet.")
+        return hasStartedWork && (IsSameAs(create.Url) || (parsed.IsAccepted && IsSameAs(parsed.Raw.Url)))
+            ? throw NothingToPoll(parsed, " If sending this GET again starts nothing new, set HttpOperationOptions.RepeatGet.")
             : ticket;
     }
 
-    private static HttpDecodeException NothingToPoll(Report report, string advice) => report.Reply.Unreadable(
+    private static HttpDecodeException NothingToPoll(ParsedReply parsed, string advice) => parsed.Raw.Unreadable(
         $"it has no Location, Operation-Location or Azure-AsyncOperation header to poll. The work may have been accepted.{advice}");
 }

@@ -57,7 +57,7 @@ internal sealed class StatusWords
     public static bool SaysStopped(string word) => Plain(word) is "TERMINATED" or "DISMISSED";
 
     /// <summary>Whether the word fits a job that has just been taken on, though it also fits resources such as orders.</summary>
-    public static bool SaysTakenOn(string? word) => word is not null && Plain(word) is "SUBMITTED" or "SCHEDULED" or "WAITING";
+    public static bool SaysSubmitted(string? word) => word is not null && Plain(word) is "SUBMITTED" or "SCHEDULED" or "WAITING";
 
     public Phase PhaseOf(string? word)
     {

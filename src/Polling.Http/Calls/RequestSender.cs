@@ -3,7 +3,7 @@ using System.Net;
 namespace Polling.Http;
 
 /// <summary>Sends a request and reads its whole reply, within the limits of time and size.</summary>
-internal static class Exchange
+internal static class RequestSender
 {
     /// <exception cref="HttpStatusException">The status is neither 2xx nor accepted.</exception>
     public static Task<RawReply> SendAsync(HttpClient http, Request request, CancellationToken cancellationToken) =>
@@ -14,7 +14,7 @@ internal static class Exchange
     public static async Task<T> SendAsync<TState, T>(
         HttpClient http, Request request, Func<RawReply, TState, T> read, TState state, CancellationToken cancellationToken)
     {
-        var trip = new Trip(request.Method, request.Target.Resolve(http.BaseAddress), request.Redirects);
+        var chain = new RedirectChain(request.Method, request.Target.Resolve(http.BaseAddress), request.Redirects);
 
         // The client's own timeout ends when the headers arrive.
         TimeSpan limit = request.Timeout ?? http.Timeout;
@@ -26,19 +26,19 @@ internal static class Exchange
             if (request.Redirects is null)
             {
                 // With nothing to follow, Trip.FollowAsync would only add an async method and two closures.
-                HttpRequestMessage message = request.ToMessage(http, request.Method, trip.Url);
+                HttpRequestMessage message = request.ToMessage(http, request.Method, chain.Url);
                 try
                 {
                     response = await http.SendAsync(message, HttpCompletionOption.ResponseHeadersRead, timeout.Token).ConfigureAwait(false);
                 }
                 finally
                 {
-                    trip.NoteWhereItWent(message);
+                    chain.NoteHandlerRedirect(message);
                 }
             }
             else
             {
-                response = await FollowRedirectsAsync(http, request, trip, timeout.Token).ConfigureAwait(false);
+                response = await FollowRedirectsAsync(http, request, chain, timeout.Token).ConfigureAwait(false);
             }
 
             using IDisposable connection = response;
@@ -47,7 +47,7 @@ internal static class Exchange
                 ? await ReplyBody.ReadAsync(response, request, timeout.Token).ConfigureAwait(false)
                 : await ReplyBody.ReadStartAsync(response, timeout.Token).ConfigureAwait(false);
             cancellationToken.ThrowIfCancellationRequested();
-            reply = new RawReply(request, response, body, trip.Url, trip.WasSentElsewhere);
+            reply = new RawReply(request, response, body, chain.Url, chain.WasSentElsewhere);
             if (!isExpected && !request.ReturnsErrors)
             {
                 throw new HttpStatusException(reply);
@@ -62,10 +62,10 @@ internal static class Exchange
             string within = Wording.Duration(timeout.Token.IsCancellationRequested ? limit : http.Timeout);
             throw new HttpTransportException($"{request.Label} got no complete reply within {within}.", new TimeoutException(error.Message, error), wasNotProcessed: false);
         }
-        catch (Exception error) when (error is not ICallError && IsTransportFailure(error, trip))
+        catch (Exception error) when (error is not ICallError && IsTransportFailure(error, chain))
         {
             // After a redirect, the first request has had its effect whatever became of the next.
-            bool wasNotProcessed = !trip.WasSentElsewhere && CallErrors.Diagnose(error, request.TimeProvider).WasNotProcessed;
+            bool wasNotProcessed = !chain.WasSentElsewhere && CallErrors.Diagnose(error, request.TimeProvider).WasNotProcessed;
             string why = Wording.Sentence(Wording.MessageOf(ExceptionTree.Showable(error).GetBaseException()));
             throw new HttpTransportException($"{request.Label} got no complete reply: {why}", error is OperationCanceledException ? error.InnerException! : error, wasNotProcessed);
         }
@@ -77,9 +77,9 @@ internal static class Exchange
         return read(reply, state);
     }
 
-    private static Task<HttpResponseMessage> FollowRedirectsAsync(HttpClient http, Request request, Trip trip, CancellationToken cancellationToken)
+    private static Task<HttpResponseMessage> FollowRedirectsAsync(HttpClient http, Request request, RedirectChain chain, CancellationToken cancellationToken)
     {
-        return trip.FollowAsync(
+        return chain.FollowAsync(
             (method, next) => request.ToMessage(ClientFor(next), method, next),
             message => ClientFor(message.RequestUri!).SendAsync(message, HttpCompletionOption.ResponseHeadersRead, cancellationToken));
 
@@ -87,7 +87,7 @@ internal static class Exchange
     }
 
     // A handler's own rejection, such as an open circuit, says "not processed". Of a redirected request that is not true.
-    private static bool IsTransportFailure(Exception error, Trip trip) =>
+    private static bool IsTransportFailure(Exception error, RedirectChain chain) =>
         error is HttpRequestException { StatusCode: null } or IOException or WebException or OperationCanceledException
-        || (trip.WasSentElsewhere && PollyRejections.Diagnose(error) is not null);
+        || (chain.WasSentElsewhere && PollyRejections.Diagnose(error) is not null);
 }

@@ -3,7 +3,7 @@ using System.Net;
 namespace Polling.Http;
 
 /// <summary>Takes over a handler's <c>AutomaticDecompression</c>, which lets a body that was cut short pass for a whole one.</summary>
-internal sealed class UnpackingHandler(HttpMessageHandler inner, DecompressionMethods methods) : DelegatingHandler(inner)
+internal sealed class DecompressionHandler(HttpMessageHandler inner, DecompressionMethods methods) : DelegatingHandler(inner)
 {
     private static readonly (DecompressionMethods Method, string Name)[] Encodings =
         [(DecompressionMethods.GZip, "gzip"), (DecompressionMethods.Deflate, "deflate"), (DecompressionMethods.Brotli, "br")];
@@ -20,7 +20,7 @@ internal sealed class UnpackingHandler(HttpMessageHandler inner, DecompressionMe
         }
 
         handler.AutomaticDecompression = DecompressionMethods.None;
-        return new UnpackingHandler(handler, methods);
+        return new DecompressionHandler(handler, methods);
     }
 
     protected override HttpResponseMessage Send(HttpRequestMessage request, CancellationToken cancellationToken) =>
@@ -34,12 +34,12 @@ internal sealed class UnpackingHandler(HttpMessageHandler inner, DecompressionMe
         }
 
         HttpResponseMessage response = await base.SendAsync(request, cancellationToken).ConfigureAwait(false);
-        HttpContent packed = response.Content;
-        if (Unpacking.LayersOf(packed.Headers) is { Length: > 0 } layers && Unpacking.FindProblem(layers) is null)
+        HttpContent compressed = response.Content;
+        if (Decompression.LayersOf(compressed.Headers) is { Length: > 0 } layers && Decompression.FindProblem(layers) is null)
         {
-            Stream body = await packed.ReadAsStreamAsync(cancellationToken).ConfigureAwait(false);
-            response.Content = new StreamContent(await Unpacking.OpenAsync(body, layers, cancellationToken).ConfigureAwait(false));
-            foreach ((string name, var values) in packed.Headers.NonValidated.Where(header => header.Key is not ("Content-Encoding" or "Content-Length")))
+            Stream body = await compressed.ReadAsStreamAsync(cancellationToken).ConfigureAwait(false);
+            response.Content = new StreamContent(await Decompression.OpenAsync(body, layers, cancellationToken).ConfigureAwait(false));
+            foreach ((string name, var values) in compressed.Headers.NonValidated.Where(header => header.Key is not ("Content-Encoding" or "Content-Length")))
             {
                 response.Content.Headers.TryAddWithoutValidation(name, values);
             }

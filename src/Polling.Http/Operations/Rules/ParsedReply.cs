@@ -4,7 +4,7 @@ using System.Text.Json;
 namespace Polling.Http;
 
 /// <summary>What one reply says about an operation. <see cref="CreateRules"/> and <see cref="PollRules"/> say what follows from it.</summary>
-internal sealed class Report
+internal sealed class ParsedReply
 {
     private static readonly string[] StatusHeaders = ["Operation-Location", "Azure-AsyncOperation"];
 
@@ -23,9 +23,9 @@ internal sealed class Report
     /// <param name="dialect">How the server words it.</param>
     /// <param name="isFromStatusUrl">Whether it comes from a URL that gives nothing but statuses.</param>
     /// <param name="refuseBroken">Whether broken JSON is an error, because nothing but the body can tell pending from done.</param>
-    public Report(RawReply reply, Dialect dialect, bool isFromStatusUrl, bool refuseBroken)
+    public ParsedReply(RawReply reply, Dialect dialect, bool isFromStatusUrl, bool refuseBroken)
     {
-        Reply = reply;
+        Raw = reply;
         IsFromStatusUrl = isFromStatusUrl;
         _words = dialect.Words;
         _body = reply.TryObject(refuseBroken);
@@ -44,11 +44,11 @@ internal sealed class Report
         Phase = Refine(dialect.Words.PhaseOf(Word));
     }
 
-    public RawReply Reply { get; }
+    public RawReply Raw { get; }
 
     public bool IsFromStatusUrl { get; }
 
-    public bool IsAccepted => Reply.Status == HttpStatusCode.Accepted;
+    public bool IsAccepted => Raw.Status == HttpStatusCode.Accepted;
 
     /// <summary>The status, as the server spells it.</summary>
     public string? Word { get; }
@@ -95,7 +95,7 @@ internal sealed class Report
     public bool IsStatusOnly { get; }
 
     /// <summary>Whether there is no body to speak of. Some servers write "null" for none.</summary>
-    public bool IsEmpty => Reply.IsBlank || (Reply.Bytes.Length < 16 && Reply.LenientText.Trim() is "null" or "{}");
+    public bool IsEmpty => Raw.IsBlank || (Raw.Bytes.Length < 16 && Raw.LenientText.Trim() is "null" or "{}");
 
     public double? Percent { get; }
 
@@ -104,9 +104,9 @@ internal sealed class Report
     public Uri? Location => Header("Location");
 
     /// <summary>Where the body of a 202 lives, unless that is just the URL which was asked.</summary>
-    public Uri? ContentLocation => IsAccepted && Header("Content-Location") is { } link && link != Reply.Url ? link : null;
+    public Uri? ContentLocation => IsAccepted && Header("Content-Location") is { } link && link != Raw.Url ? link : null;
 
-    public Uri? ResourceLink => _body.Get("resourceLocation").Text() is { } link ? ReplyLinks.Resolve(Reply.Url, link) : null;
+    public Uri? ResourceLink => _body.Get("resourceLocation").Text() is { } link ? ReplyLinks.Resolve(Raw.Url, link) : null;
 
     /// <summary>The answer, if the reply says that the work ended badly.</summary>
     public PollOutcome? BadEnd
@@ -118,8 +118,8 @@ internal sealed class Report
                 return null;
             }
 
-            var error = ServerError.In(Reply, _body, _error);
-            string? reason = error.Message ?? Reply.Reason(_body.Get("output").Text() ?? _body.Get("statusMessage").Text());
+            var error = ServerError.In(Raw, _body, _error);
+            string? reason = error.Message ?? Raw.Reason(_body.Get("output").Text() ?? _body.Get("statusMessage").Text());
             return Phase == Phase.Canceled ? Poll.Canceled(reason) : Poll.Failed(reason ?? $"The operation's status is {Word}", error.Code);
         }
     }
@@ -140,14 +140,14 @@ internal sealed class Report
     };
 
     private Uri? Header(string name) =>
-        (Reply.Headers.First(name) ?? Reply.ContentHeaders.First(name)) is { } link ? ReplyLinks.Resolve(Reply.Url, link) : null;
+        (Raw.Headers.First(name) ?? Raw.ContentHeaders.First(name)) is { } link ? ReplyLinks.Resolve(Raw.Url, link) : null;
 
     private Phase Refine(Phase phase) => phase switch
     {
         Phase.Running or Phase.Unlisted when IsProvisioning => Phase.Pending,
         Phase.Unlisted when IsStatusOnly && StatusWords.SaysStopped(Word!) => Phase.Canceled,
         Phase.Succeeded when _error is not null && StatusWords.SaysOnlyEnded(Word!) => Phase.Failed,
-        Phase.Failed when !Reply.IsSuccess && StatusWords.MarksErrorReplies(Word!) => Phase.None,
+        Phase.Failed when !Raw.IsSuccess && StatusWords.MarksErrorReplies(Word!) => Phase.None,
         _ => phase,
     };
 }

@@ -5,7 +5,7 @@ namespace Polling.Http;
 /// <param name="Url">Its URL.</param>
 /// <param name="PrefersAsync">Whether it has <c>Prefer: respond-async</c>.</param>
 /// <param name="IsRepeatable">Whether sending it again starts no second piece of work.</param>
-internal sealed record Kickoff(HttpMethod Method, Uri Url, bool PrefersAsync, bool IsRepeatable)
+internal sealed record CreateRequest(HttpMethod Method, Uri Url, bool PrefersAsync, bool IsRepeatable)
 {
     private static readonly char[] UrlSeparators = ['/', ':', '(', ')', '\'', '?', '&', '='];
 

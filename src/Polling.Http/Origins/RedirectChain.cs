@@ -6,7 +6,7 @@ namespace Polling.Http;
 /// <param name="method">The first request's method.</param>
 /// <param name="url">The first request's URL.</param>
 /// <param name="rules">Where redirects may lead; with null, a redirect is the final reply.</param>
-internal sealed class Trip(HttpMethod method, Uri url, OriginRules? rules)
+internal sealed class RedirectChain(HttpMethod method, Uri url, OriginRules? rules)
 {
     private const int MaxRedirects = 10;
 
@@ -28,7 +28,7 @@ internal sealed class Trip(HttpMethod method, Uri url, OriginRules? rules)
             }
             finally
             {
-                NoteWhereItWent(request);
+                NoteHandlerRedirect(request);
             }
 
             if (rules is null || (int)response.StatusCode is not (301 or 302 or 303 or 307 or 308) || response.Headers.First("Location") is not { } location)
@@ -54,7 +54,7 @@ internal sealed class Trip(HttpMethod method, Uri url, OriginRules? rules)
     }
 
     /// <summary>A handler that follows redirects itself changes the request, and does not say which kind they were.</summary>
-    public void NoteWhereItWent(HttpRequestMessage sent)
+    public void NoteHandlerRedirect(HttpRequestMessage sent)
     {
         // One that signs a request or routes it to another host is no redirect, so only the path counts.
         Uri last = sent.RequestUri ?? Url;

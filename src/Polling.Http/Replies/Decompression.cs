@@ -4,7 +4,7 @@ using System.Net.Http.Headers;
 namespace Polling.Http;
 
 /// <summary>Undoes a body's <c>Content-Encoding</c>. The framework's streams take a body that was cut short for a whole one; these do not.</summary>
-internal static class Unpacking
+internal static class Decompression
 {
     private const int MaxLayers = 4;
 
@@ -35,16 +35,16 @@ internal static class Unpacking
 
         foreach (string layer in Enumerable.Reverse(layers))
         {
-            var packed = new PackedInput(stream, mayHaveParts: layer is "GZIP" or "X-GZIP");
+            var compressed = new CompressedInput(stream, mayHaveMembers: layer is "GZIP" or "X-GZIP");
             stream = layer switch
             {
-                "BR" => new BrotliStream(packed, CompressionMode.Decompress),
+                "BR" => new BrotliStream(compressed, CompressionMode.Decompress),
 
                 // Some servers leave out the zlib header, which always starts like this.
-                "DEFLATE" => (await packed.PeekAsync(cancellationToken).ConfigureAwait(false) & 0x8F) == 0x08
-                    ? new ZLibStream(packed, CompressionMode.Decompress)
-                    : new DeflateStream(packed, CompressionMode.Decompress),
-                _ => new GZipStream(packed, CompressionMode.Decompress),
+                "DEFLATE" => (await compressed.PeekAsync(cancellationToken).ConfigureAwait(false) & 0x8F) == 0x08
+                    ? new ZLibStream(compressed, CompressionMode.Decompress)
+                    : new DeflateStream(compressed, CompressionMode.Decompress),
+                _ => new GZipStream(compressed, CompressionMode.Decompress),
             };
         }
 
@@ -53,8 +53,8 @@ internal static class Unpacking
 
     /// <summary>A decompressor that has seen the end of its data reads no further. So a read past the end of the input shows a cut.</summary>
     /// <param name="inner">The packed bytes.</param>
-    /// <param name="mayHaveParts">After a whole gzip part the decompressor looks for another, so it is shown one byte that begins none.</param>
-    private sealed class PackedInput(Stream inner, bool mayHaveParts) : Stream
+    /// <param name="mayHaveMembers">After a whole gzip part the decompressor looks for another, so it is shown one byte that begins none.</param>
+    private sealed class CompressedInput(Stream inner, bool mayHaveMembers) : Stream
     {
         private byte? _peeked;
         private bool _hasBegun;
@@ -124,7 +124,7 @@ internal static class Unpacking
                 return read;
             }
 
-            if (!mayHaveParts || _hasShownEnd)
+            if (!mayHaveMembers || _hasShownEnd)
             {
                 throw new EndOfStreamException("The compressed body ends too early.");
             }
