@@ -10,36 +10,30 @@ internal static partial class PrimaryHandlers
     public static void StopRedirects(HttpMessageHandlerBuilder builder)
     {
         // The user's primary handler may be a wrapper, any number of times over.
-        DelegatingHandler? wrapper = null;
         HttpMessageHandler handler = builder.PrimaryHandler;
-        while (handler is DelegatingHandler { InnerHandler: { } inner } outer)
+        while (handler is DelegatingHandler { InnerHandler: { } inner })
         {
-            (wrapper, handler) = (outer, inner);
+            handler = inner;
         }
 
         try
         {
-            StopRedirects(handler);
+            switch (handler)
+            {
+                case SocketsHttpHandler { AllowAutoRedirect: true } sockets:
+                    sockets.AllowAutoRedirect = false;
+                    break;
+                case HttpClientHandler { AllowAutoRedirect: true } client:
+                    client.AllowAutoRedirect = false;
+                    break;
+            }
         }
-        catch (InvalidOperationException) when (wrapper is not null)
+        catch (InvalidOperationException) when (handler != builder.PrimaryHandler)
         {
             if (builder.Services.GetService<ILoggerFactory>() is { } logging)
             {
                 LogSharedHandler(logging.CreateLogger(PollingTelemetry.Name), builder.Name);
             }
-        }
-    }
-
-    private static void StopRedirects(HttpMessageHandler handler)
-    {
-        switch (handler)
-        {
-            case SocketsHttpHandler { AllowAutoRedirect: true } sockets:
-                sockets.AllowAutoRedirect = false;
-                break;
-            case HttpClientHandler { AllowAutoRedirect: true } client:
-                client.AllowAutoRedirect = false;
-                break;
         }
     }
 

@@ -4,25 +4,17 @@ namespace Polling.Http;
 
 /// <summary>A token that is canceled by the caller's, or when a call's time is up.</summary>
 /// <remarks>Token sources are used again, so that a call need not allocate one and its timer.</remarks>
-internal readonly struct CallTimeout
+internal readonly struct CallTimeout(CancellationTokenSource source, bool isOnRealTime, CancellationToken callers)
 {
     private const int MaxPooled = 256;
 
     private static readonly ConcurrentQueue<CancellationTokenSource> Pool = new();
     private static int _pooledCount;
 
-    private readonly CancellationTokenSource _source;
-    private readonly CancellationTokenRegistration _link;
-    private readonly bool _isOnRealTime;
+    private readonly CancellationTokenRegistration _link =
+        callers.UnsafeRegister(static state => ((CancellationTokenSource)state!).Cancel(), source);
 
-    private CallTimeout(CancellationTokenSource source, bool isOnRealTime, CancellationToken callers)
-    {
-        _source = source;
-        _isOnRealTime = isOnRealTime;
-        _link = callers.UnsafeRegister(static source => ((CancellationTokenSource)source!).Cancel(), source);
-    }
-
-    public CancellationToken Token => _source.Token;
+    public CancellationToken Token => source.Token;
 
     public static CallTimeout Start(TimeSpan limit, TimeProvider clock, CancellationToken cancellationToken)
     {
@@ -48,14 +40,14 @@ internal readonly struct CallTimeout
     {
         // This waits for a cancel that has begun, so none can reach the source's next call.
         _link.Dispose();
-        if (isTokenUnused && _isOnRealTime && Volatile.Read(ref _pooledCount) < MaxPooled && _source.TryReset())
+        if (isTokenUnused && isOnRealTime && Volatile.Read(ref _pooledCount) < MaxPooled && source.TryReset())
         {
             Interlocked.Increment(ref _pooledCount);
-            Pool.Enqueue(_source);
+            Pool.Enqueue(source);
         }
         else
         {
-            _source.Dispose();
+            source.Dispose();
         }
     }
 }

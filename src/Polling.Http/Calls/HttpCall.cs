@@ -26,11 +26,11 @@ public static class HttpCall
     /// <typeparam name="TReply">What the reply is read as.</typeparam>
     /// <param name="url">Where the call goes.</param>
     [RequiresUnreferencedCode(Readers.NeedsReflection), RequiresDynamicCode(Readers.NeedsReflection)]
-    public static HttpCall<TReply> Get<TReply>(HttpPath url) => Describe(HttpMethod.Get, url.ToTarget(), Readers.ByReflection<TReply>());
+    public static HttpCall<TReply> Get<TReply>(HttpPath url) => Describe<TReply>(HttpMethod.Get, url.ToTarget());
 
     /// <inheritdoc cref="Get{TReply}(HttpPath)"/>
     [RequiresUnreferencedCode(Readers.NeedsReflection), RequiresDynamicCode(Readers.NeedsReflection)]
-    public static HttpCall<TReply> Get<TReply>([ConstantExpected] string url) => Describe(HttpMethod.Get, Target.Of(url), Readers.ByReflection<TReply>());
+    public static HttpCall<TReply> Get<TReply>([ConstantExpected] string url) => Describe<TReply>(HttpMethod.Get, Target.Of(url));
 
     /// <summary>Describes a GET whose reply has no value.</summary>
     /// <param name="url">Where the call goes.</param>
@@ -43,11 +43,11 @@ public static class HttpCall
     /// <typeparam name="TReply">What the reply is read as.</typeparam>
     /// <param name="url">Where the call goes.</param>
     [RequiresUnreferencedCode(Readers.NeedsReflection), RequiresDynamicCode(Readers.NeedsReflection)]
-    public static HttpCall<TReply> Post<TReply>(HttpPath url) => Describe(HttpMethod.Post, url.ToTarget(), Readers.ByReflection<TReply>());
+    public static HttpCall<TReply> Post<TReply>(HttpPath url) => Describe<TReply>(HttpMethod.Post, url.ToTarget());
 
     /// <inheritdoc cref="Post{TReply}(HttpPath)"/>
     [RequiresUnreferencedCode(Readers.NeedsReflection), RequiresDynamicCode(Readers.NeedsReflection)]
-    public static HttpCall<TReply> Post<TReply>([ConstantExpected] string url) => Describe(HttpMethod.Post, Target.Of(url), Readers.ByReflection<TReply>());
+    public static HttpCall<TReply> Post<TReply>([ConstantExpected] string url) => Describe<TReply>(HttpMethod.Post, Target.Of(url));
 
     /// <summary>Describes a POST whose reply has no value.</summary>
     /// <param name="url">Where the call goes.</param>
@@ -60,11 +60,11 @@ public static class HttpCall
     /// <typeparam name="TReply">What the reply is read as.</typeparam>
     /// <param name="url">Where the call goes.</param>
     [RequiresUnreferencedCode(Readers.NeedsReflection), RequiresDynamicCode(Readers.NeedsReflection)]
-    public static HttpCall<TReply> Put<TReply>(HttpPath url) => Describe(HttpMethod.Put, url.ToTarget(), Readers.ByReflection<TReply>());
+    public static HttpCall<TReply> Put<TReply>(HttpPath url) => Describe<TReply>(HttpMethod.Put, url.ToTarget());
 
     /// <inheritdoc cref="Put{TReply}(HttpPath)"/>
     [RequiresUnreferencedCode(Readers.NeedsReflection), RequiresDynamicCode(Readers.NeedsReflection)]
-    public static HttpCall<TReply> Put<TReply>([ConstantExpected] string url) => Describe(HttpMethod.Put, Target.Of(url), Readers.ByReflection<TReply>());
+    public static HttpCall<TReply> Put<TReply>([ConstantExpected] string url) => Describe<TReply>(HttpMethod.Put, Target.Of(url));
 
     /// <summary>Describes a PUT whose reply has no value.</summary>
     /// <param name="url">Where the call goes.</param>
@@ -77,11 +77,11 @@ public static class HttpCall
     /// <typeparam name="TReply">What the reply is read as.</typeparam>
     /// <param name="url">Where the call goes.</param>
     [RequiresUnreferencedCode(Readers.NeedsReflection), RequiresDynamicCode(Readers.NeedsReflection)]
-    public static HttpCall<TReply> Patch<TReply>(HttpPath url) => Describe(HttpMethod.Patch, url.ToTarget(), Readers.ByReflection<TReply>());
+    public static HttpCall<TReply> Patch<TReply>(HttpPath url) => Describe<TReply>(HttpMethod.Patch, url.ToTarget());
 
     /// <inheritdoc cref="Patch{TReply}(HttpPath)"/>
     [RequiresUnreferencedCode(Readers.NeedsReflection), RequiresDynamicCode(Readers.NeedsReflection)]
-    public static HttpCall<TReply> Patch<TReply>([ConstantExpected] string url) => Describe(HttpMethod.Patch, Target.Of(url), Readers.ByReflection<TReply>());
+    public static HttpCall<TReply> Patch<TReply>([ConstantExpected] string url) => Describe<TReply>(HttpMethod.Patch, Target.Of(url));
 
     /// <summary>Describes a PATCH whose reply has no value.</summary>
     /// <param name="url">Where the call goes.</param>
@@ -94,11 +94,11 @@ public static class HttpCall
     /// <typeparam name="TReply">What the reply is read as.</typeparam>
     /// <param name="url">Where the call goes.</param>
     [RequiresUnreferencedCode(Readers.NeedsReflection), RequiresDynamicCode(Readers.NeedsReflection)]
-    public static HttpCall<TReply> Delete<TReply>(HttpPath url) => Describe(HttpMethod.Delete, url.ToTarget(), Readers.ByReflection<TReply>());
+    public static HttpCall<TReply> Delete<TReply>(HttpPath url) => Describe<TReply>(HttpMethod.Delete, url.ToTarget());
 
     /// <inheritdoc cref="Delete{TReply}(HttpPath)"/>
     [RequiresUnreferencedCode(Readers.NeedsReflection), RequiresDynamicCode(Readers.NeedsReflection)]
-    public static HttpCall<TReply> Delete<TReply>([ConstantExpected] string url) => Describe(HttpMethod.Delete, Target.Of(url), Readers.ByReflection<TReply>());
+    public static HttpCall<TReply> Delete<TReply>([ConstantExpected] string url) => Describe<TReply>(HttpMethod.Delete, Target.Of(url));
 
     /// <summary>Describes a DELETE whose reply has no value.</summary>
     /// <param name="url">Where the call goes.</param>
@@ -107,8 +107,13 @@ public static class HttpCall
     /// <inheritdoc cref="Delete(HttpPath)"/>
     public static HttpCall<NoValue> Delete([ConstantExpected] string url) => Describe(HttpMethod.Delete, Target.Of(url));
 
-    private static HttpCall<NoValue> Describe(HttpMethod method, Target target) => Describe(method, target, Readers.Nothing);
+    private static HttpCall<NoValue> Describe(HttpMethod method, Target target) =>
+        new(new Request(method, target), Readers.Nothing);
 
-    private static HttpCall<TReply> Describe<TReply>(HttpMethod method, Target target, Reader<TReply> reader) =>
-        new(new Request(method, target) { WantsJson = reader.WantsJson }, reader);
+    [RequiresUnreferencedCode(Readers.NeedsReflection), RequiresDynamicCode(Readers.NeedsReflection)]
+    private static HttpCall<TReply> Describe<TReply>(HttpMethod method, Target target)
+    {
+        Reader<TReply> reader = Readers.ByReflection<TReply>();
+        return new(new Request(method, target) { WantsJson = reader.WantsJson }, reader);
+    }
 }

@@ -113,18 +113,16 @@ public sealed class HttpCall<TReply>
     /// <summary>Reads the reply as JSON, in a trimmed or AOT app.</summary>
     /// <typeparam name="T">The reply's type.</typeparam>
     /// <param name="type">How to deserialize it.</param>
-    public HttpCall<T> ReadJson<T>(JsonTypeInfo<T> type) => Read(Readers.Json(type));
+    public HttpCall<T> ReadJson<T>(JsonTypeInfo<T> type) => new(Request, Readers.Json(type));
 
     /// <summary>Reads the reply as text, in its own encoding.</summary>
-    public HttpCall<string> ReadText() => Read(Readers.Text);
+    public HttpCall<string> ReadText() => new(Request, Readers.Text);
 
     /// <summary>Reads the reply as bytes.</summary>
-    public HttpCall<byte[]> ReadBytes() => Read(Readers.Bytes);
+    public HttpCall<byte[]> ReadBytes() => new(Request, Readers.Bytes);
 
     /// <summary>The method and path. It leaves out the query and interpolated values, which can be secrets.</summary>
     public override string ToString() => Request.Label;
-
-    internal HttpCall<T> Read<T>(Reader<T> reader) => new(Request, reader);
 
     private HttpCall<TReply> With(Request request) => new(request, Reader);
 }

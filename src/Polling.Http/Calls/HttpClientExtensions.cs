@@ -73,15 +73,17 @@ public static class HttpClientExtensions
 
         async IAsyncEnumerable<HttpReply<TPage>> ReadAsync([EnumeratorCancellation] CancellationToken token)
         {
-            var origins = new OriginRules(first.Request.Target.Resolve(http.BaseAddress), first.Request.AllowedOrigins, Rewrite: false)
+            var origins = new OriginRules(
+                first.Request.Target.Resolve(http.BaseAddress), first.Request.AllowedOrigins, Rewrite: false)
             {
                 Anonymous = first.Request.AnonymousOrigins,
             };
             Request request = first.Request with { Redirects = origins };
-            HashSet<string> seen = new(StringComparer.Ordinal);
+            HashSet<string> seen = [];
             while (seen.Add(request.Target.Resolve(http.BaseAddress).GetLeftPart(UriPartial.Query)))
             {
-                HttpReply<TPage> page = await SendAndReadAsync(http, request, first.Reader, token).ConfigureAwait(false);
+                HttpReply<TPage> page =
+                    await SendAndReadAsync(http, request, first.Reader, token).ConfigureAwait(false);
                 yield return page;
                 if (next(page) is not { Length: > 0 } link)
                 {
@@ -89,7 +91,12 @@ public static class HttpClientExtensions
                 }
 
                 request = cursorName is null
-                    ? request with { Method = HttpMethod.Get, Body = null, Target = Target.Named(origins.Admit(Origin.Resolve(page.Url, link)), "a next-page link") }
+                    ? request with
+                    {
+                        Method = HttpMethod.Get,
+                        Body = null,
+                        Target = Target.Named(origins.Admit(Origin.Resolve(page.Url, link)), "a next-page link"),
+                    }
                     : request with { Target = first.Request.Target.WithQuery(cursorName, link) };
             }
 

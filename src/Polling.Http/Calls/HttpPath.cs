@@ -32,7 +32,11 @@ public readonly struct HttpPath
     public void AppendLiteral(string text)
     {
         // Only a Uri at the start can end with a slash just before a literal part.
-        text = text.StartsWith('/') && _texts!.Shown.EndsWith('/') ? text[1..] : text;
+        if (text.StartsWith('/') && _texts!.Shown.EndsWith('/'))
+        {
+            text = text[1..];
+        }
+
         _texts!.Url += text;
         _texts.Shown += text;
     }
@@ -60,7 +64,7 @@ public readonly struct HttpPath
         };
         _texts!.Url += Uri.EscapeDataString(text);
         _texts.Shown += Placeholder;
-        _texts.HasRiskyValue |= VanishesOrClimbs(text);
+        _texts.HasRiskyValue |= IsEmptyOrDotSegment(text);
     }
 
     /// <exception cref="ArgumentException">A value would make a segment vanish or climb.</exception>
@@ -72,27 +76,27 @@ public readonly struct HttpPath
         }
 
         var target = new Target(_texts.Url, Target.WithoutQuery(_texts.Shown));
-        if (_texts.HasRiskyValue)
+        if (!_texts.HasRiskyValue)
         {
-            CheckSegments(target);
+            return target;
+        }
+
+        // Values are escaped, so both texts have the same separators.
+        foreach ((string segment, string pattern) in
+            Target.WithoutQuery(target.Url).Split('/').Zip(target.Shown.Split('/')))
+        {
+            if (IsEmptyOrDotSegment(segment) && pattern.Contains(Placeholder, StringComparison.Ordinal))
+            {
+                string problem = segment.Length == 0 ? "empty" : $"\"{segment}\"";
+                throw new ArgumentException(
+                    $"A value in the path \"{target.Shown}\" is {problem}, which would name another resource.");
+            }
         }
 
         return target;
     }
 
-    private static bool VanishesOrClimbs(string? segment) => segment is "" or "." or "..";
-
-    private static void CheckSegments(Target target)
-    {
-        // Values are escaped, so both texts have the same separators.
-        foreach ((string segment, string pattern) in Target.WithoutQuery(target.Url).Split('/').Zip(target.Shown.Split('/')))
-        {
-            if (VanishesOrClimbs(segment) && pattern.Contains(Placeholder, StringComparison.Ordinal))
-            {
-                throw new ArgumentException($"A value in the path \"{target.Shown}\" is {(segment.Length == 0 ? "empty" : $"\"{segment}\"")}, which would name another resource.");
-            }
-        }
-    }
+    private static bool IsEmptyOrDotSegment(string segment) => segment is "" or "." or "..";
 
     // A URL has few parts, so joining strings allocates less than two builders would.
     private sealed class Texts

@@ -14,7 +14,7 @@ internal static class RequestSender
     public static async Task<T> SendAsync<TState, T>(
         HttpClient http, Request request, Func<RawReply, TState, T> read, TState state, CancellationToken cancellationToken)
     {
-        var chain = new RedirectChain(request.Method, request.Target.Resolve(http.BaseAddress), request.Redirects);
+        var chain = new RedirectChain(request.Method, request.Target.Resolve(http.BaseAddress));
 
         // The client's own timeout ends when the headers arrive.
         TimeSpan limit = request.Timeout ?? http.Timeout;
@@ -77,13 +77,16 @@ internal static class RequestSender
         return read(reply, state);
     }
 
-    private static Task<HttpResponseMessage> FollowRedirectsAsync(HttpClient http, Request request, RedirectChain chain, CancellationToken cancellationToken)
+    // This is a method of its own so that a call with no redirect rules allocates no closure.
+    private static Task<HttpResponseMessage> FollowRedirectsAsync(
+        HttpClient http, Request request, RedirectChain chain, CancellationToken cancellationToken)
     {
+        OriginRules rules = request.Redirects!;
         return chain.FollowAsync(
-            (method, next) => request.ToMessage(ClientFor(next), method, next),
-            message => ClientFor(message.RequestUri!).SendAsync(message, HttpCompletionOption.ResponseHeadersRead, cancellationToken));
-
-        HttpClient ClientFor(Uri next) => request.Redirects!.ClientInPlaceOfOwn(next) ?? http;
+            rules,
+            (method, url) => request.ToMessage(rules.ClientFor(url, http), method, url),
+            message => rules.ClientFor(message.RequestUri!, http)
+                .SendAsync(message, HttpCompletionOption.ResponseHeadersRead, cancellationToken));
     }
 
     // A handler's own rejection, such as an open circuit, says "not processed". Of a redirected request that is not true.

@@ -11,10 +11,18 @@ internal readonly record struct Target(string Url, string Shown)
         return new(url, IsAbsolute(url) && Uri.TryCreate(url, UriKind.Absolute, out Uri? absolute) ? Origin.Of(absolute) + absolute.AbsolutePath : WithoutQuery(url));
     }
 
-    // On Unix "/ops/7" parses as an absolute file URL.
-    public static Target Of(Uri url) => url.IsAbsoluteUri && !url.OriginalString.StartsWith('/')
-        ? Of(Origin.IsHttp(url) ? url.AbsoluteUri : throw new ArgumentException($"A URL must be http or https, not {url.Scheme}.", nameof(url)))
-        : Of(url.OriginalString);
+    public static Target Of(Uri url)
+    {
+        // On Unix "/ops/7" parses as an absolute file URL.
+        if (!url.IsAbsoluteUri || url.OriginalString.StartsWith('/'))
+        {
+            return Of(url.OriginalString);
+        }
+
+        return Origin.IsHttp(url)
+            ? Of(url.AbsoluteUri)
+            : throw new ArgumentException($"A URL must be http or https, not {url.Scheme}.", nameof(url));
+    }
 
     /// <summary>A URL that a reply named. Any part of it may be a secret.</summary>
     public static Target Named(Uri url, string what) => new(url.AbsoluteUri, $"{Origin.Of(url)} ({what})");
@@ -28,18 +36,26 @@ internal readonly record struct Target(string Url, string Shown)
         return this with { Url = $"{url}{separator}{Uri.EscapeDataString(name)}={Uri.EscapeDataString(value)}" };
     }
 
-    /// <summary>Appends to the base address's path, whichever of the two has the slash.</summary>
-    public Uri Resolve(Uri? baseAddress)
-    {
-        string url = IsAbsolute(Url) ? Url
-            : baseAddress is null ? throw new InvalidOperationException($"The URL \"{Shown}\" is relative, and the HttpClient has no BaseAddress.")
-            : Url.Length == 0 || Url[0] == '?' ? string.Concat(UpToPath(baseAddress), Url)
-            : string.Concat(UpToPath(baseAddress).TrimEnd('/'), "/", Url.AsSpan().TrimStart('/'));
-        return Uri.TryCreate(url, UriKind.Absolute, out Uri? resolved) ? resolved : throw new InvalidOperationException($"\"{Shown}\" is not a valid URL.");
-    }
+    public Uri Resolve(Uri? baseAddress) =>
+        Uri.TryCreate(IsAbsolute(Url) ? Url : AppendTo(baseAddress), UriKind.Absolute, out Uri? resolved)
+            ? resolved
+            : throw new InvalidOperationException($"\"{Shown}\" is not a valid URL.");
 
-    // A Uri keeps its whole text, so this allocates only if there is a query or a fragment. GetLeftPart always does.
-    private static ReadOnlySpan<char> UpToPath(Uri url) => WithoutQuery(url.AbsoluteUri);
+    /// <summary>Appends the URL to the base address's path, whichever of the two has the slash.</summary>
+    private string AppendTo(Uri? baseAddress)
+    {
+        if (baseAddress is null)
+        {
+            throw new InvalidOperationException(
+                $"The URL \"{Shown}\" is relative, and the HttpClient has no BaseAddress.");
+        }
+
+        // A Uri keeps its whole text, so this allocates only for a query or a fragment. GetLeftPart always allocates.
+        string root = WithoutQuery(baseAddress.AbsoluteUri);
+        return Url is "" or ['?', ..]
+            ? root + Url
+            : string.Concat(root.AsSpan().TrimEnd('/'), "/", Url.AsSpan().TrimStart('/'));
+    }
 
     private static bool IsAbsolute(string url) =>
         url.StartsWith("https://", StringComparison.OrdinalIgnoreCase) || url.StartsWith("http://", StringComparison.OrdinalIgnoreCase);

@@ -4,9 +4,13 @@ namespace Polling.Http;
 public sealed class HttpOriginException : HttpRequestException, ICallError, ICallEffect
 {
     internal HttpOriginException(string trustedOrigin, string refusedOrigin)
-        : base($"A reply from {trustedOrigin} points to {refusedOrigin}, which is not an allowed origin, so nothing was sent there. "
-            + "If you trust it, add it to the allowed origins, or to the anonymous ones to send no credentials; for an operation behind a proxy, set RewriteOrigins.") =>
-        (TrustedOrigin, RefusedOrigin) = (trustedOrigin, refusedOrigin);
+        : base($"A reply from {trustedOrigin} points to {refusedOrigin}, which is not an allowed origin, "
+            + "so nothing was sent there. If you trust it, add it to the allowed origins, or to the anonymous ones "
+            + "to send no credentials; for an operation behind a proxy, set RewriteOrigins.")
+    {
+        TrustedOrigin = trustedOrigin;
+        RefusedOrigin = refusedOrigin;
+    }
 
     /// <summary>The origin of the request that the user made.</summary>
     public string TrustedOrigin { get; }

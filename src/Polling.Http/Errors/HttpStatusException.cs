@@ -19,7 +19,9 @@ public sealed class HttpStatusException : HttpRequestException, ICallError, IDia
     private HttpStatusException(RawReply reply, Diagnosis diagnosis)
         : base(Describe(reply, diagnosis), null, reply.Status)
     {
-        (Headers, Body, _jsonOptions) = (reply.Headers, reply.LenientText, reply.Request.JsonOptions);
+        Headers = reply.Headers;
+        Body = reply.LenientText;
+        _jsonOptions = reply.Request.JsonOptions;
         _diagnosis = diagnosis with { Got = $"{(int)reply.Status}" };
 
         // After a redirect, the first request has had its effect whatever became of the next.

@@ -16,29 +16,20 @@ namespace Polling.Http;
 public sealed class GoogleOperationJob<TResult> : IPollingJob<OperationRequest, TResult>
 {
     private readonly OperationClient<TResult> _client;
-    private readonly Uri? _operationsUrl;
-    private readonly int _maxNotFound;
 
     /// <summary>Makes the job.</summary>
     /// <param name="http">The client, with its base address and credentials.</param>
     /// <param name="options">How to talk to the server. The lists of statuses and <see cref="HttpOperationOptions.ResultFrom"/> have no part in this protocol.</param>
     [RequiresUnreferencedCode(Readers.NeedsReflection), RequiresDynamicCode(Readers.NeedsReflection)]
-    public GoogleOperationJob(HttpClient http, HttpOperationOptions? options = null)
-        : this(http, Readers.ByReflection<TResult>(), options ?? new())
-    {
-    }
+    public GoogleOperationJob(HttpClient http, HttpOperationOptions? options = null) =>
+        _client = new(http, Readers.ByReflection<TResult>(), options ?? new());
 
     /// <summary>Makes the job, in a trimmed or AOT app.</summary>
     /// <param name="http">The client, with its base address and credentials.</param>
     /// <param name="result">How to deserialize the response.</param>
     /// <param name="options">How to talk to the server. The lists of statuses and <see cref="HttpOperationOptions.ResultFrom"/> have no part in this protocol.</param>
-    public GoogleOperationJob(HttpClient http, JsonTypeInfo<TResult> result, HttpOperationOptions? options = null)
-        : this(http, Readers.Plain<TResult>() ?? Readers.Json(result), options ?? new())
-    {
-    }
-
-    private GoogleOperationJob(HttpClient http, Reader<TResult> reader, HttpOperationOptions options) =>
-        (_client, _operationsUrl, _maxNotFound) = (new OperationClient<TResult>(http, reader, options), options.OperationsUrl, options.MaxNotFound);
+    public GoogleOperationJob(HttpClient http, JsonTypeInfo<TResult> result, HttpOperationOptions? options = null) =>
+        _client = new(http, Readers.Plain<TResult>() ?? Readers.Json(result), options ?? new());
 
     /// <inheritdoc/>
     public async ValueTask<PollOutcome<TResult>> CreateAsync(PollContext<OperationRequest> context, CancellationToken cancellationToken) =>
@@ -47,13 +38,12 @@ public sealed class GoogleOperationJob<TResult> : IPollingJob<OperationRequest, 
     /// <inheritdoc/>
     public async ValueTask<PollOutcome<TResult>> PollAsync(PollContext<OperationRequest> context, CancellationToken cancellationToken)
     {
-        const string What = "the operation's URL";
         var ticket = OperationTicket.Parse(context.Ticket);
         Uri url = UrlOf(ticket, context.Input);
-        Task<RawReply> poll = GoogleRules.FetchOf(ticket.Url, url, _client.UrlOf(context.Input)) is { } fetch
-            ? _client.PostAsync(context, fetch.Url, fetch.Json, What, cancellationToken)
-            : _client.GetAsync(context, url, What, cancellationToken);
-        return Read(await poll.ConfigureAwait(false), ticket);
+        (Uri pollUrl, string? json) = GoogleRules.PollRequestOf(ticket.Url, url, _client.UrlOf(context.Input));
+        RawReply reply = await _client.PollAsync(context, pollUrl, json, "the operation's URL", cancellationToken)
+            .ConfigureAwait(false);
+        return Read(reply, ticket);
     }
 
     /// <inheritdoc/>
@@ -82,13 +72,14 @@ public sealed class GoogleOperationJob<TResult> : IPollingJob<OperationRequest, 
             return (_client.OriginsOf(request) with { Rewrite = true }).Admit(link);
         }
 
-        Uri? operationsUrl = _operationsUrl is null ? null : Target.Of(_operationsUrl).Resolve(_client.BaseAddress);
+        Uri? operationsUrl =
+            _client.Options.OperationsUrl is { } given ? Target.Of(given).Resolve(_client.BaseAddress) : null;
         return GoogleRules.UrlOf(ticket.Url, operationsUrl, _client.UrlOf(request), _client.BaseAddress);
     }
 
     private PollOutcome<TResult> Read(RawReply reply, OperationTicket? ticket)
     {
-        PollOutcome<JsonElement?> meaning = GoogleRules.Follow(reply, ticket, _maxNotFound);
+        PollOutcome<JsonElement?> meaning = GoogleRules.Follow(reply, ticket, _client.Options.MaxNotFound);
         if (!meaning.HasValue)
         {
             return meaning.Status;

@@ -36,16 +36,16 @@ public sealed class HttpOperationJob<TResult> : IPollingJob<OperationRequest, TR
 
     private HttpOperationJob(HttpClient http, Reader<TResult> reader, HttpOperationOptions options)
     {
-        _client = new OperationClient<TResult>(http, reader, options);
-        _dialect = new Dialect(options);
+        _client = new(http, reader, options);
+        _dialect = new(options);
     }
 
     /// <inheritdoc/>
     public async ValueTask<PollOutcome<TResult>> CreateAsync(PollContext<OperationRequest> context, CancellationToken cancellationToken)
     {
-        var rules = new CreateRules(_client.CreateRequestOf(context.Input), _dialect);
+        CreateRequest create = _client.CreateRequestOf(context.Input);
         RawReply reply = await _client.CreateAsync(context, cancellationToken).ConfigureAwait(false);
-        PollOutcome<RawReply> meaning = rules.Follow(reply, isRepeat: context.IsCreateInDoubt);
+        PollOutcome<RawReply> meaning = new CreateRules(create, _dialect, reply).Follow(context.IsCreateInDoubt);
 
         // The poll refuses the origin, and at once, so that the failure has a ticket to attach with when it has been allowed.
         return meaning.Ticket is { } ticket && _client.OriginsOf(context.Input).TryAdmit(new Uri(OperationTicket.Parse(ticket).Url)) is null
@@ -58,16 +58,22 @@ public sealed class HttpOperationJob<TResult> : IPollingJob<OperationRequest, TR
     {
         var ticket = OperationTicket.Parse(context.Ticket);
         CreateRequest create = _client.CreateRequestOf(context.Input);
-        string what = ticket.Kind is UrlKind.Result or UrlKind.Created ? "the operation's result URL" : "the operation's status URL";
-        RawReply reply = await _client.GetAsync(context, ticket.UrlFrom(create.Url), what, cancellationToken).ConfigureAwait(false);
+        string what = ticket.Kind is UrlKind.Result or UrlKind.Created
+            ? "the operation's result URL"
+            : "the operation's status URL";
+        RawReply reply = await _client
+            .PollAsync(context, ticket.UrlFrom(create.Url), json: null, what, cancellationToken)
+            .ConfigureAwait(false);
         try
         {
-            return Read(new PollRules(create, _dialect).Follow(ticket, reply));
+            return Read(new PollRules(create, _dialect, ticket, reply).Follow());
         }
         catch (HttpStatusException) when (create.Deletes && ticket.Seen && reply.IsGone)
         {
-            // The status was there and is gone, which says nothing of the work. The resource itself can.
-            RawReply resource = await _client.GetAsync(context, create.Url, "the deleted resource", cancellationToken).ConfigureAwait(false);
+            // The status has vanished, which says nothing about the work. Ask the resource whether it was deleted.
+            RawReply resource = await _client
+                .PollAsync(context, create.Url, json: null, "the deleted resource", cancellationToken)
+                .ConfigureAwait(false);
             if (resource.IsGone)
             {
                 return Poll.Done<TResult>(default!);

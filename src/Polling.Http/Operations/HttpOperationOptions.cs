@@ -125,5 +125,9 @@ public sealed class HttpOperationOptions
     /// The statuses that mark a reply as a status where it could also be the result, as after a redirect.
     /// At a status URL, any status that is in no list is pending. For "Running" and "Started", see <see cref="RunningMeans"/>.
     /// </summary>
-    public ICollection<string> PendingStatuses { get; } = ["NotStarted", "Accepted", "Queued", "Pending", "Started", "Running", "InProgress", "Processing"];
+    public ICollection<string> PendingStatuses { get; } =
+        ["NotStarted", "Accepted", "Queued", "Pending", "Started", "Running", "InProgress", "Processing"];
+
+    /// <summary>The copy shares the lists, so a job must copy those itself when it is made.</summary>
+    internal HttpOperationOptions ShallowCopy() => (HttpOperationOptions)MemberwiseClone();
 }

@@ -1,5 +1,4 @@
 using System.Text;
-using System.Text.Json;
 
 namespace Polling.Http;
 
@@ -11,14 +10,7 @@ internal sealed class OperationClient<TResult>
     private readonly HttpClient _http;
     private readonly Reader<TResult> _reader;
     private readonly string[] _allowedOrigins;
-    private readonly bool _rewriteOrigins;
-    private readonly string? _idempotencyHeader;
-    private readonly Func<Uri, HttpCall<NoValue>>? _cancel;
     private readonly string[] _anonymousOrigins;
-    private readonly HttpClient? _anonymousClient;
-    private readonly bool _repeatGet;
-    private readonly long _maxReplyBytes;
-    private readonly JsonSerializerOptions? _jsonOptions;
 
     public OperationClient(HttpClient http, Reader<TResult> reader, HttpOperationOptions options)
     {
@@ -33,14 +25,12 @@ internal sealed class OperationClient<TResult>
         _reader = reader;
         _allowedOrigins = [.. options.AllowedOrigins.Select(Origin.Check)];
         _anonymousOrigins = [.. options.AnonymousOrigins.Select(Origin.Check)];
-        _anonymousClient = options.AnonymousClient;
-        _rewriteOrigins = options.RewriteOrigins;
-        _idempotencyHeader = options.IdempotencyHeader;
-        _cancel = options.Cancel;
-        _repeatGet = options.RepeatGet;
-        _maxReplyBytes = ReplyBody.CheckLimit(options.MaxReplyBytes);
-        _jsonOptions = options.JsonOptions;
+        ReplyBody.CheckLimit(options.MaxReplyBytes);
+        Options = options.ShallowCopy();
     }
+
+    /// <summary>The options as they were when the job was made. Do not read the lists, which can still change.</summary>
+    public HttpOperationOptions Options { get; }
 
     public Uri? BaseAddress => _http.BaseAddress;
 
@@ -51,62 +41,61 @@ internal sealed class OperationClient<TResult>
         Uri url = UrlOf(request);
         bool prefersAsync = Prefer.HasRespondAsync(request.Headers.GetValueOrDefault(Prefer.Header) ?? DefaultPrefer);
 
-        // A GET that asks for a job starts one each time.
-        bool isRepeatable = request.Method is "PUT" or "DELETE" || (request.Method == "GET" && (_repeatGet || !prefersAsync));
+        // A GET that prefers an asynchronous answer starts new work each time.
+        bool isRepeatable = request.Method is "PUT" or "DELETE"
+            || (request.Method == "GET" && (Options.RepeatGet || !prefersAsync));
         return new(HttpMethod.Parse(request.Method), url, prefersAsync, isRepeatable);
     }
 
-    public Uri UrlOf(OperationRequest request) =>
-        Target.Of((request ?? throw new ArgumentNullException(nameof(request), "An operation's input is null.")).Url).Resolve(_http.BaseAddress);
+    public Uri UrlOf(OperationRequest request) => request is null
+        ? throw new ArgumentNullException(nameof(request), "An operation's input is null.")
+        : Target.Of(request.Url).Resolve(BaseAddress);
 
     public OriginRules OriginsOf(OperationRequest request) =>
-        new(UrlOf(request), _allowedOrigins, _rewriteOrigins) { Anonymous = _anonymousOrigins, AnonymousClient = _anonymousClient };
+        new(UrlOf(request), _allowedOrigins, Options.RewriteOrigins)
+        {
+            Anonymous = _anonymousOrigins,
+            AnonymousClient = Options.AnonymousClient,
+        };
 
     /// <summary>Sends the create. A reply with any status is returned, since its body may have a verdict.</summary>
     public Task<RawReply> CreateAsync(PollContext<OperationRequest> context, CancellationToken cancellationToken)
     {
         CreateRequest create = CreateRequestOf(context.Input);
-        Request request = Describe(context, new Request(create.Method, Target.Of(context.Input.Url))) with
+        Request request = Describe(context, NewRequest(create.Method, context.Input.JsonBody)) with
         {
+            Target = Target.Of(context.Input.Url),
             Headers = [.. context.Input.Headers],
-            ReturnsErrors = true,
             StartsWork = !create.IsRepeatable,
         };
-        request = context.Input.JsonBody is { } json ? WithJson(request, json) : request;
-        request = _idempotencyHeader is null ? request : request.WithHeader(_idempotencyHeader, IdempotencyKeyOf(context.JobId));
+        if (Options.IdempotencyHeader is { } header)
+        {
+            request = request.WithHeader(header, IdempotencyKeyOf(context.JobId));
+        }
+
         return RequestSender.SendAsync(_http, request, cancellationToken);
     }
 
-    private static Request WithJson(Request request, string json) =>
-        request.WithBody("application/json; charset=utf-8", _ => Encoding.UTF8.GetBytes(json));
-
-    /// <summary>An id that a user chose may have characters that a header cannot.</summary>
-    private static string IdempotencyKeyOf(string id) =>
-        id.AsSpan().ContainsAnyExceptInRange('&', '~') ? Uri.EscapeDataString(id) : id;
-
-    /// <summary>Gets a URL that a reply named. A reply with any status is returned.</summary>
-    public Task<RawReply> GetAsync(PollContext<OperationRequest> context, Uri url, string what, CancellationToken cancellationToken) =>
-        FollowUpAsync(context, new Request(HttpMethod.Get, default) { ReturnsErrors = true }, url, what, cancellationToken);
-
-    /// <summary>Polls with a POST. A reply with any status is returned.</summary>
-    public Task<RawReply> PostAsync(
-        PollContext<OperationRequest> context, Uri url, string json, string what, CancellationToken cancellationToken)
+    /// <summary>Sends a GET, or a POST if there is a body. A reply with any status is returned.</summary>
+    public Task<RawReply> PollAsync(
+        PollContext<OperationRequest> context, Uri url, string? json, string what, CancellationToken cancellationToken)
     {
-        Request post = WithJson(new Request(HttpMethod.Post, default) { ReturnsErrors = true }, json);
-        return FollowUpAsync(context, post, url, what, cancellationToken);
+        Request request = NewRequest(json is null ? HttpMethod.Get : HttpMethod.Post, json);
+        return FollowUpAsync(context, request, url, what, cancellationToken);
     }
 
     public ValueTask CancelAsync(
         PollContext<OperationRequest> context, Uri statusUrl, Func<Uri, HttpCall<NoValue>>? byDefault, CancellationToken cancellationToken)
     {
-        return (_cancel ?? byDefault) is { } describe ? SendAsync() : NoCancel.Result;
+        return (Options.Cancel ?? byDefault) is { } describe ? SendAsync() : NoCancel.Result;
 
         async ValueTask SendAsync()
         {
             if (describe(OriginsOf(context.Input).Admit(statusUrl))?.Request is { } cancel)
             {
-                Uri url = cancel.Target.Resolve(_http.BaseAddress);
-                await FollowUpAsync(context, cancel, url, "the operation's cancel URL", cancellationToken).ConfigureAwait(false);
+                Uri url = cancel.Target.Resolve(BaseAddress);
+                await FollowUpAsync(context, cancel, url, "the operation's cancel URL", cancellationToken)
+                    .ConfigureAwait(false);
             }
         }
     }
@@ -135,11 +124,26 @@ internal sealed class OperationClient<TResult>
             : _reader.Read(reply);
     }
 
+    /// <summary>A request that has no target yet, and whose reply is returned whatever its status.</summary>
+    private static Request NewRequest(HttpMethod method, string? json)
+    {
+        var request = new Request(method, default) { ReturnsErrors = true };
+        return json is null ? request : WithJson(request, json);
+    }
+
+    // This is a method of its own so that a request with no body allocates no closure.
+    private static Request WithJson(Request request, string json) =>
+        request.WithBody("application/json; charset=utf-8", _ => Encoding.UTF8.GetBytes(json));
+
+    /// <summary>An id that a user chose may have characters that a header cannot.</summary>
+    private static string IdempotencyKeyOf(string id) =>
+        id.AsSpan().ContainsAnyExceptInRange('&', '~') ? Uri.EscapeDataString(id) : id;
+
     private Request Describe(PollContext<OperationRequest> context, Request request) => request with
     {
         Redirects = OriginsOf(context.Input),
-        MaxReplyBytes = _maxReplyBytes,
-        JsonOptions = request.JsonOptions ?? _jsonOptions,
+        MaxReplyBytes = Options.MaxReplyBytes,
+        JsonOptions = request.JsonOptions ?? Options.JsonOptions,
         TimeProvider = context.TimeProvider,
         WantsJson = true,
     };

@@ -26,6 +26,7 @@ internal enum UrlKind
 internal sealed record OperationTicket
 {
     private const int CurrentVersion = 1;
+    private const string AttachAdvice = "Attach with a ticket that the job gave, or with the status URL.";
 
     [JsonPropertyName("operation")]
     [JsonRequired]
@@ -64,17 +65,27 @@ internal sealed record OperationTicket
     /// <summary>A user may attach with a bare URL or name.</summary>
     public static OperationTicket Parse(string ticket)
     {
+        if (ticket.Length == 0)
+        {
+            throw new FormatException($"An operation's ticket is empty. {AttachAdvice}");
+        }
+
+        if (!ticket.StartsWith('{'))
+        {
+            return new() { Url = ticket };
+        }
+
         try
         {
-            return ticket.Length == 0 ? throw new FormatException("An operation's ticket is empty. Attach with a ticket that the job gave, or with the status URL.")
-                : !ticket.StartsWith('{') ? new OperationTicket { Url = ticket }
-                : JsonSerializer.Deserialize(ticket, OperationJson.Default.OperationTicket) is { Version: CurrentVersion } parsed ? parsed
+            return JsonSerializer.Deserialize(ticket, OperationJson.Default.OperationTicket)
+                is { Version: CurrentVersion } parsed
+                ? parsed
                 : throw new FormatException("The ticket is from a newer version of Polling.");
         }
         catch (JsonException)
         {
-            // Its message could quote the ticket.
-            throw new FormatException("The ticket is not an operation's. Attach with a ticket that the job gave, or with the status URL.");
+            // The JsonException is left out, since its message could quote the ticket.
+            throw new FormatException($"The ticket is not an operation's. {AttachAdvice}");
         }
     }
 

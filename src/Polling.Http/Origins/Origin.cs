@@ -44,14 +44,25 @@ internal sealed record OriginRules(Uri Trusted, IReadOnlyCollection<string> Allo
 
     public bool IsAnonymous(Uri url) => Anonymous.Count > 0 && !IsTrusted(url) && Anonymous.Contains(Origin.Of(url));
 
-    public HttpClient? ClientInPlaceOfOwn(Uri url) => IsAnonymous(url) ? AnonymousClient ?? Bare.Value : null;
+    public HttpClient ClientFor(Uri url, HttpClient own) => IsAnonymous(url) ? AnonymousClient ?? Bare.Value : own;
 
     public bool IsTrusted(Uri url) => Origin.Of(url) == Origin.Of(Trusted);
 
-    public Uri? TryAdmit(Uri url) => !Origin.IsHttp(url) ? null
-        : IsTrusted(url) || Allowed.Contains(Origin.Of(url)) || IsAnonymous(url) ? url
-        : Rewrite ? new Uri(Origin.Of(Trusted) + url.PathAndQuery)
-        : null;
+    /// <summary>The URL to use in place of this one, or null if it is refused.</summary>
+    public Uri? TryAdmit(Uri url)
+    {
+        if (!Origin.IsHttp(url))
+        {
+            return null;
+        }
+
+        if (IsTrusted(url) || Allowed.Contains(Origin.Of(url)) || IsAnonymous(url))
+        {
+            return url;
+        }
+
+        return Rewrite ? new Uri(Origin.Of(Trusted) + url.PathAndQuery) : null;
+    }
 
     public Uri Admit(Uri url) => TryAdmit(url) ?? throw new HttpOriginException(Origin.Of(Trusted), Origin.Of(url));
 }

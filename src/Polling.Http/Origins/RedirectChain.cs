@@ -5,8 +5,7 @@ namespace Polling.Http;
 /// <summary>A request and the redirects that follow it.</summary>
 /// <param name="method">The first request's method.</param>
 /// <param name="url">The first request's URL.</param>
-/// <param name="rules">Where redirects may lead; with null, a redirect is the final reply.</param>
-internal sealed class RedirectChain(HttpMethod method, Uri url, OriginRules? rules)
+internal sealed class RedirectChain(HttpMethod method, Uri url)
 {
     private const int MaxRedirects = 10;
 
@@ -16,7 +15,10 @@ internal sealed class RedirectChain(HttpMethod method, Uri url, OriginRules? rul
     /// <summary>Whether another resource answered, as opposed to the same one at a new address.</summary>
     public bool WasSentElsewhere { get; private set; }
 
-    public async Task<HttpResponseMessage> FollowAsync(Func<HttpMethod, Uri, HttpRequestMessage> build, Func<HttpRequestMessage, Task<HttpResponseMessage>> send)
+    public async Task<HttpResponseMessage> FollowAsync(
+        OriginRules rules,
+        Func<HttpMethod, Uri, HttpRequestMessage> build,
+        Func<HttpRequestMessage, Task<HttpResponseMessage>> send)
     {
         for (int redirects = 0; redirects <= MaxRedirects; redirects++)
         {
@@ -31,7 +33,8 @@ internal sealed class RedirectChain(HttpMethod method, Uri url, OriginRules? rul
                 NoteHandlerRedirect(request);
             }
 
-            if (rules is null || (int)response.StatusCode is not (301 or 302 or 303 or 307 or 308) || response.Headers.First("Location") is not { } location)
+            if ((int)response.StatusCode is not (301 or 302 or 303 or 307 or 308)
+                || response.Headers.First("Location") is not { } location)
             {
                 return response;
             }
@@ -69,9 +72,14 @@ internal sealed class RedirectChain(HttpMethod method, Uri url, OriginRules? rul
 
     private void Follow(HttpStatusCode status, Uri location)
     {
-        bool becomesGet = status == HttpStatusCode.SeeOther || (method == HttpMethod.Post && status is HttpStatusCode.Moved or HttpStatusCode.Found);
+        bool becomesGet = status == HttpStatusCode.SeeOther
+            || (method == HttpMethod.Post && status is HttpStatusCode.Moved or HttpStatusCode.Found);
+        if (becomesGet)
+        {
+            method = HttpMethod.Get;
+        }
+
         WasSentElsewhere |= becomesGet || status == HttpStatusCode.Found;
-        method = becomesGet ? HttpMethod.Get : method;
         Url = location;
     }
 }

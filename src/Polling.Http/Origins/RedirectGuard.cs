@@ -33,7 +33,8 @@ public sealed class RedirectGuard : DelegatingHandler
     {
         ArgumentNullException.ThrowIfNull(request);
         var rules = new OriginRules(request.RequestUri!, _allowed, Rewrite: false);
-        return new RedirectChain(request.Method, request.RequestUri!, rules).FollowAsync(Redirect, message => base.SendAsync(message, cancellationToken));
+        return new RedirectChain(request.Method, request.RequestUri!)
+            .FollowAsync(rules, Redirect, message => base.SendAsync(message, cancellationToken));
 
         // The same message goes on, as it does in the framework's handler, so that its sender can see where it ended.
         HttpRequestMessage Redirect(HttpMethod method, Uri url)
@@ -44,8 +45,10 @@ public sealed class RedirectGuard : DelegatingHandler
                 request.Headers.Remove("Cookie");
             }
 
-            request.Content = method == request.Method ? request.Content ?? Request.ContentAgainstResending(method) : null;
-            (request.Method, request.RequestUri) = (method, url);
+            request.Content =
+                method == request.Method ? request.Content ?? Request.ContentAgainstResending(method) : null;
+            request.Method = method;
+            request.RequestUri = url;
             return request;
         }
     }

@@ -16,9 +16,11 @@ internal static partial class Charsets
         return encoding.GetString(body[mark..]);
     }
 
-    /// <exception cref="DecoderFallbackException">It is strict, and the bytes are not valid.</exception>
-    public static ReadOnlyMemory<byte> ToUtf8(byte[] body, string? contentType, bool strict) =>
-        Detect(body, contentType) is (UTF8Encoding, int mark) && Utf8.IsValid(body) ? body.AsMemory(mark) : Encoding.UTF8.GetBytes(Decode(body, contentType, strict));
+    /// <exception cref="DecoderFallbackException">The decoding is strict, and the bytes are not valid.</exception>
+    public static ReadOnlySpan<byte> ToUtf8(ReadOnlySpan<byte> body, string? contentType, bool strict) =>
+        Detect(body, contentType) is (UTF8Encoding, int mark) && Utf8.IsValid(body)
+            ? body[mark..]
+            : Encoding.UTF8.GetBytes(Decode(body, contentType, strict));
 
     // The bytes outrank the header, which is more often wrong. Unmarked UTF-16 shows in the zero byte of a first ASCII character.
     private static (Encoding Encoding, int MarkLength) Detect(ReadOnlySpan<byte> body, string? contentType) => body switch

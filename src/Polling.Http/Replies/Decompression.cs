@@ -70,20 +70,21 @@ internal static class Decompression
 
         public override long Position { get => throw new NotSupportedException(); set => throw new NotSupportedException(); }
 
-        public override int Read(byte[] buffer, int offset, int count) =>
-            Checked(TakePeeked(buffer.AsSpan(offset, count)) ?? inner.Read(buffer, offset, count), buffer.AsSpan(offset, count));
+        public override int Read(byte[] buffer, int offset, int count) => Checked(
+            TakePeeked(buffer.AsSpan(offset, count)) ?? inner.Read(buffer, offset, count),
+            buffer.AsSpan(offset, count));
 
         public async ValueTask<byte?> PeekAsync(CancellationToken cancellationToken)
         {
             byte[] first = [0];
-            return _peeked = await inner.ReadAsync(first, cancellationToken).ConfigureAwait(false) == 1 ? first[0] : null;
+            return _peeked =
+                await inner.ReadAsync(first, cancellationToken).ConfigureAwait(false) == 1 ? first[0] : null;
         }
 
-        public override async ValueTask<int> ReadAsync(Memory<byte> buffer, CancellationToken cancellationToken = default) =>
-            Checked(TakePeeked(buffer.Span) ?? await inner.ReadAsync(buffer, cancellationToken).ConfigureAwait(false), buffer.Span);
-
-        public override Task<int> ReadAsync(byte[] buffer, int offset, int count, CancellationToken cancellationToken) =>
-            ReadAsync(buffer.AsMemory(offset, count), cancellationToken).AsTask();
+        public override async ValueTask<int> ReadAsync(Memory<byte> buffer, CancellationToken cancellationToken) =>
+            Checked(
+                TakePeeked(buffer.Span) ?? await inner.ReadAsync(buffer, cancellationToken).ConfigureAwait(false),
+                buffer.Span);
 
         public override void Flush()
         {
@@ -112,7 +113,8 @@ internal static class Decompression
                 return null;
             }
 
-            (buffer[0], _peeked) = (first, null);
+            buffer[0] = first;
+            _peeked = null;
             return 1;
         }
 

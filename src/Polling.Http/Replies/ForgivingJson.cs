@@ -14,13 +14,21 @@ internal static partial class ForgivingJson
 {
     private static readonly ConditionalWeakTable<JsonSerializerOptions, JsonSerializerOptions> ByStrict = [];
 
-    public static JsonDocumentOptions Syntax => new() { AllowTrailingCommas = true, CommentHandling = JsonCommentHandling.Skip };
-
     /// <summary>The same options, but forgiving. Their own converters still come first.</summary>
     public static JsonSerializerOptions Like(JsonSerializerOptions strict) => ByStrict.GetValue(strict, Derive);
 
+    /// <summary>Tries the strict options first, so the serializer's own, faster converters read clean JSON.</summary>
     public static T Read<T>(ReadOnlySpan<byte> json, JsonTypeInfo<T> strict)
     {
+        try
+        {
+            return JsonSerializer.Deserialize(json, strict)!;
+        }
+        catch (JsonException) when (strict.Options.TypeInfoResolver is not null)
+        {
+            // The forgiving options get their turn below.
+        }
+
         try
         {
             return JsonSerializer.Deserialize(json, (JsonTypeInfo<T>)Like(strict.Options).GetTypeInfo(typeof(T)))!;
@@ -48,10 +56,11 @@ internal static partial class ForgivingJson
         return forgiving;
     }
 
-    /// <summary>Names the field's own type. For a parameter of a constructor, the serializer names the type that has it.</summary>
+    /// <summary>Makes the error name the field's own type. For a constructor parameter, the serializer names the declaring type instead.</summary>
     private static JsonException WithFieldType(JsonException error, JsonTypeInfo root)
     {
-        if (error.Path is not { } path || !error.Message.StartsWith("The JSON value could not be converted", StringComparison.Ordinal))
+        if (error.Path is not { } path
+            || !error.Message.StartsWith("The JSON value could not be converted", StringComparison.Ordinal))
         {
             return error;
         }
@@ -59,15 +68,21 @@ internal static partial class ForgivingJson
         Type? type = root.Type;
         foreach (Match step in PathStep().Matches(path))
         {
-            JsonTypeInfo? owner = type is null ? null : root.Options.GetTypeInfo(Nullable.GetUnderlyingType(type) ?? type);
+            JsonTypeInfo? owner =
+                type is null ? null : root.Options.GetTypeInfo(Nullable.GetUnderlyingType(type) ?? type);
             type = owner?.Kind == JsonTypeInfoKind.Object
-                ? owner.Properties.FirstOrDefault(property => property.Name.Equals(step.Groups["name"].Value, StringComparison.OrdinalIgnoreCase))?.PropertyType
+                ? owner.Properties.FirstOrDefault(property =>
+                    property.Name.Equals(step.Groups["name"].Value, StringComparison.OrdinalIgnoreCase))?.PropertyType
                 : owner?.ElementType;
         }
 
         return type is null
             ? error
-            : new($"The value at {path} is no {Wording.TypeName(Nullable.GetUnderlyingType(type) ?? type)}.", path, error.LineNumber, error.BytePositionInLine);
+            : new(
+                $"The value at {path} is no {Wording.TypeName(Nullable.GetUnderlyingType(type) ?? type)}.",
+                path,
+                error.LineNumber,
+                error.BytePositionInLine);
     }
 
     [GeneratedRegex(@"\.(?<name>[^.\[]+)|\['(?<name>.*?)'\]|\[[0-9]+\]")]

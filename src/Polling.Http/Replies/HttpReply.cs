@@ -9,8 +9,14 @@ public sealed class HttpReply<TReply>
 {
     internal HttpReply(RawReply reply, Reader<TReply> reader)
     {
-        (StatusCode, Headers, ContentHeaders, RetryAfter, Url) = (reply.Status, reply.Headers, reply.ContentHeaders, reply.RetryAfter, reply.Url);
-        HasValue = reply.IsSuccess && (reply.Bytes.Length > 0 || reply.Status is not (HttpStatusCode.Accepted or HttpStatusCode.NoContent or HttpStatusCode.ResetContent));
+        StatusCode = reply.Status;
+        Headers = reply.Headers;
+        ContentHeaders = reply.ContentHeaders;
+        RetryAfter = reply.RetryAfter;
+        Url = reply.Url;
+        bool mayBeEmpty =
+            StatusCode is HttpStatusCode.Accepted or HttpStatusCode.NoContent or HttpStatusCode.ResetContent;
+        HasValue = reply.IsSuccess && (reply.Bytes.Length > 0 || !mayBeEmpty);
         Value = HasValue ? reader.Read(reply) : default!;
     }
 

@@ -19,7 +19,12 @@ internal static class JsonLookup
         return found.ValueKind is JsonValueKind.Undefined or JsonValueKind.Null ? null : found;
     }
 
-    public static string? Text(this JsonElement? json) => json is { ValueKind: JsonValueKind.String } text && Unescaped(text).Trim() is { Length: > 0 } value ? value : null;
+    public static string? GetText(this JsonElement? json, string name) => json.Get(name).Text();
+
+    public static string? Text(this JsonElement? json) =>
+        json is { ValueKind: JsonValueKind.String } text && Unescaped(text).Trim() is { Length: > 0 } value
+            ? value
+            : null;
 
     public static string? TextOrNumber(this JsonElement? json) => json is { ValueKind: JsonValueKind.Number } number ? number.GetRawText() : json.Text();
 

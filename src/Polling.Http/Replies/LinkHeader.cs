@@ -6,9 +6,9 @@ namespace Polling.Http;
 /// <summary>Reads RFC 8288 links, in which a URL or a quoted title may have commas and semicolons.</summary>
 internal static partial class LinkHeader
 {
-    public static string? Next(HttpResponseHeaders headers) => !headers.NonValidated.TryGetValues("Link", out HeaderStringValues values)
-        ? null
-        : Link().Matches(values.ToString()).FirstOrDefault(IsNext)?.Groups["url"].Value;
+    public static string? Next(HttpResponseHeaders headers) => RetryHint.ValueIn(headers, "Link") is { } links
+        ? Link().Matches(links).FirstOrDefault(IsNext)?.Groups["url"].Value
+        : null;
 
     // A link with an anchor leads on from some other resource.
     private static bool IsNext(Match link) =>

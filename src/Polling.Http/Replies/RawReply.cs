@@ -7,37 +7,30 @@ using System.Text.RegularExpressions;
 namespace Polling.Http;
 
 /// <summary>A whole reply, in memory, before it is read as a type.</summary>
-internal sealed partial class RawReply(Request request, HttpResponseMessage response, byte[] bytes, Uri url, bool wasSentElsewhere = false)
+/// <remarks>See <see cref="RedirectChain.WasSentElsewhere"/> for the meaning of that flag.</remarks>
+internal sealed partial record RawReply(
+    Request Request, HttpResponseMessage Response, byte[] Bytes, Uri Url, bool WasSentElsewhere = false)
 {
     public const int ReasonLength = 2000;
 
     private const int ExcerptLength = 160;
 
-    private readonly TimeSpan? _namedWait = RetryHint.Read(response.Headers, request.TimeProvider);
+    private readonly TimeSpan? _namedWait = RetryHint.Read(Response.Headers, Request.TimeProvider);
 
-    public Request Request => request;
+    public HttpStatusCode Status { get; } = Response.StatusCode;
 
-    public HttpStatusCode Status { get; } = response.StatusCode;
-
-    public bool IsSuccess { get; } = response.IsSuccessStatusCode;
+    public bool IsSuccess { get; } = Response.IsSuccessStatusCode;
 
     public bool IsGone => Status is HttpStatusCode.NotFound or HttpStatusCode.Gone;
 
-    public HttpResponseHeaders Headers { get; } = response.Headers;
+    public HttpResponseHeaders Headers { get; } = Response.Headers;
 
-    public HttpContentHeaders ContentHeaders { get; } = response.Content.Headers;
+    public HttpContentHeaders ContentHeaders { get; } = Response.Content.Headers;
 
     /// <summary>The wait that the reply asks for. Only an error can do so by its rate limits or its body.</summary>
     public TimeSpan? RetryAfter => Status < HttpStatusCode.BadRequest ? _namedWait : Diagnose().RetryAfter;
 
-    public byte[] Bytes => bytes;
-
-    public Uri Url => url;
-
-    /// <inheritdoc cref="RedirectChain.WasSentElsewhere"/>
-    public bool WasSentElsewhere => wasSentElsewhere;
-
-    public string? MediaType => ContentHeaders.First("Content-Type")?.Split(';')[0].Trim();
+    public string? MediaType => ContentType?.Split(';')[0].Trim();
 
     public bool IsJson => MediaType?.EndsWith("json", StringComparison.OrdinalIgnoreCase) == true;
 
@@ -46,25 +39,29 @@ internal sealed partial class RawReply(Request request, HttpResponseMessage resp
     public bool IsLoginPage => IsHtml && PasswordField().IsMatch(LenientText);
 
     /// <summary>Whether the body has nothing but white space.</summary>
-    public bool IsBlank => bytes is { Length: < 64 } and not [(byte)'{' or (byte)'[', ..] && string.IsNullOrWhiteSpace(LenientText);
+    public bool IsBlank => Bytes is { Length: < 64 } and not [(byte)'{' or (byte)'[', ..] && string.IsNullOrWhiteSpace(LenientText);
 
-    /// <summary>The body as text, with anything that is not valid replaced. For messages.</summary>
-    public string LenientText => Charsets.Decode(bytes, ContentHeaders.First("Content-Type"), strict: false);
+    /// <summary>The body as text for a message, with invalid bytes replaced.</summary>
+    public string LenientText => Charsets.Decode(Bytes, ContentType, strict: false);
 
     /// <summary>The start of a message about this reply.</summary>
-    public string Summary => $"{request.Label} answered {(int)Status}{(Enum.IsDefined(Status) ? $" {Status}" : "")}{(MediaType is { Length: > 0 } type ? $" ({Clean(type)})" : "")}";
+    public string Summary => $"{Request.Label} answered {(int)Status}"
+        + (Enum.IsDefined(Status) ? $" {Status}" : "")
+        + (MediaType is { Length: > 0 } type ? $" ({Clean(type)})" : "");
+
+    private string? ContentType => ContentHeaders.First("Content-Type");
 
     /// <summary>What this reply means as an error.</summary>
     public Diagnosis Diagnose() => new ErrorReply(_namedWait, ReplyHeaders.Of(Headers), ErrorDetails.Parse(LenientText))
-        .Diagnose((int)Status, request.TimeProvider);
+        .Diagnose((int)Status, Request.TimeProvider);
 
     /// <summary>This reply as if its body were only a part of it.</summary>
     public RawReply WithJsonBody(byte[] utf8) =>
-        new(request, new HttpResponseMessage(Status) { RequestMessage = response.RequestMessage, Content = { Headers = { ContentType = new("application/json") } } }, utf8, url);
+        new(Request, new HttpResponseMessage(Status) { RequestMessage = Response.RequestMessage, Content = { Headers = { ContentType = new("application/json") } } }, utf8, Url);
 
-    public string Text() => Decoded(static (body, type) => Charsets.Decode(body, type, strict: true));
+    public string Text() => DecodeStrictly(Charsets.Decode);
 
-    public ReadOnlyMemory<byte> Utf8() => Decoded(static (body, type) => Charsets.ToUtf8(body, type, strict: true));
+    public ReadOnlySpan<byte> Utf8() => DecodeStrictly(Charsets.ToUtf8);
 
     /// <summary>The body, if it is one JSON object. It forgives stray bytes, commas and comments, so that they cannot hide a failure.</summary>
     /// <param name="refuseBroken">Whether JSON that starts as an object and then breaks is an error, and not just something else.</param>
@@ -76,8 +73,9 @@ internal sealed partial class RawReply(Request request, HttpResponseMessage resp
             return null;
         }
 
-        ReadOnlySpan<byte> utf8 = Charsets.ToUtf8(bytes, ContentHeaders.First("Content-Type"), strict: false).Span;
-        var json = new Utf8JsonReader(utf8, new JsonReaderOptions { AllowTrailingCommas = true, CommentHandling = JsonCommentHandling.Skip });
+        ReadOnlySpan<byte> utf8 = Charsets.ToUtf8(Bytes, ContentType, strict: false);
+        var json = new Utf8JsonReader(
+            utf8, new JsonReaderOptions { AllowTrailingCommas = true, CommentHandling = JsonCommentHandling.Skip });
         bool isObject = false;
         try
         {
@@ -106,15 +104,23 @@ internal sealed partial class RawReply(Request request, HttpResponseMessage resp
     /// <summary>Makes a server's text fit for a message: short, on one line, and without what it echoes of the request's query or headers.</summary>
     public string Clean(string text, int maxLength = ExcerptLength)
     {
-        IEnumerable<string> query = url.Query.TrimStart('?').Split('&').Select(pair => pair[(pair.IndexOf('=', StringComparison.Ordinal) + 1)..]);
-        IEnumerable<string> headers = (response.RequestMessage?.Headers.NonValidated ?? default).SelectMany(header => header.Value);
-        foreach (string secret in query.SelectMany(value => (string[])[value, Uri.UnescapeDataString(value)]).Concat(headers.SelectMany(value => (string[])[value, value.Split(' ')[^1]])))
+        IEnumerable<string> query = Url.Query.TrimStart('?').Split('&')
+            .Select(pair => pair[(pair.IndexOf('=', StringComparison.Ordinal) + 1)..])
+            .SelectMany(value => new[] { value, Uri.UnescapeDataString(value) });
+        IEnumerable<string> headers = (Response.RequestMessage?.Headers.NonValidated ?? default)
+            .SelectMany(header => header.Value)
+            .SelectMany(value => new[] { value, value.Split(' ')[^1] });
+        foreach (string secret in query.Concat(headers))
         {
-            // Shorter ones, such as a page number, would match by chance.
-            text = secret.Length >= 6 && secret != MediaType ? text.Replace(secret, "…", StringComparison.Ordinal) : text;
+            // A shorter value, such as a page number, would match by chance.
+            if (secret.Length >= 6 && secret != MediaType)
+            {
+                text = text.Replace(secret, "…", StringComparison.Ordinal);
+            }
         }
 
-        text = string.Join(' ', string.Concat(text.Select(c => char.IsControl(c) ? ' ' : c)).Split(' ', StringSplitOptions.RemoveEmptyEntries));
+        text = string.Concat(text.Select(c => char.IsControl(c) ? ' ' : c));
+        text = string.Join(' ', text.Split(' ', StringSplitOptions.RemoveEmptyEntries));
         return text.Length <= maxLength ? text : text[..maxLength] + "…";
     }
 
@@ -127,17 +133,21 @@ internal sealed partial class RawReply(Request request, HttpResponseMessage resp
     [GeneratedRegex("""<input\s(?:[^<>]{0,500}\s)?type\s{0,9}=\s{0,9}["']?password\b""", RegexOptions.IgnoreCase | RegexOptions.CultureInvariant)]
     private static partial Regex PasswordField();
 
-    private string Start() => Charsets.Decode(bytes.AsSpan(0, Math.Min(bytes.Length, 4096)), ContentHeaders.First("Content-Type"), strict: false);
+    private string Start() =>
+        Charsets.Decode(Bytes.AsSpan(0, Math.Min(Bytes.Length, 4096)), ContentType, strict: false);
 
-    private T Decoded<T>(Func<byte[], string?, T> decode)
+    private T DecodeStrictly<T>(Func<ReadOnlySpan<byte>, string?, bool, T> decode)
+        where T : allows ref struct
     {
         try
         {
-            return decode(bytes, ContentHeaders.First("Content-Type"));
+            return decode(Bytes, ContentType, true);
         }
         catch (DecoderFallbackException error)
         {
-            throw Unreadable($"its text is not valid at byte {error.Index} in the encoding that it declares, which is UTF-8 if it names none that is known");
+            throw Unreadable(
+                $"its text is not valid at byte {error.Index} in the encoding that it declares, "
+                + "which is UTF-8 if it names none that is known");
         }
     }
 }

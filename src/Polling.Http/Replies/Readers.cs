@@ -23,27 +23,36 @@ internal static class Readers
     [RequiresUnreferencedCode(NeedsReflection), RequiresDynamicCode(NeedsReflection)]
     public static Reader<T> ByReflection<T>() => Cached<T>.ByReflection ??= Plain<T>() ?? new(
         static reply => Parse(reply, reply.Request.JsonOptions, static (json, own) => own is not null
-            ? JsonSerializer.Deserialize<T>(json.Span, own)!
-            : Forgivingly(json.Span, (JsonTypeInfo<T>)JsonSerializerOptions.Web.GetTypeInfo(typeof(T)))),
+            ? JsonSerializer.Deserialize<T>(json, own)!
+            : ForgivingJson.Read(json, (JsonTypeInfo<T>)JsonSerializerOptions.Web.GetTypeInfo(typeof(T)))),
         WantsJson: true);
 
     public static Reader<T> Json<T>(JsonTypeInfo<T> type)
     {
         ArgumentNullException.ThrowIfNull(type);
-        return new(reply => Parse(reply, type, static (json, type) => Forgivingly(json.Span, type)), WantsJson: true);
+        return new(reply => Parse(reply, type, ForgivingJson.Read), WantsJson: true);
     }
 
-    public static JsonElement Element(RawReply reply) => Parse(reply, ForgivingJson.Syntax, static (json, syntax) => JsonElement.Parse(json.Span, syntax));
+    public static JsonElement Element(RawReply reply) => Parse(
+        reply,
+        new JsonDocumentOptions { AllowTrailingCommas = true, CommentHandling = JsonCommentHandling.Skip },
+        JsonElement.Parse);
 
-    public static string QuotedString(RawReply reply) =>
-        Parse(reply, default(JsonDocumentOptions), static (json, syntax) => JsonElement.Parse(json.Span, syntax).GetString()!);
+    public static string QuotedString(RawReply reply) => Parse(
+        reply, default(JsonDocumentOptions), static (json, syntax) => JsonElement.Parse(json, syntax).GetString()!);
 
-    /// <summary>For a misspelt true, false or null, the parser's message quotes all the rest of the body.</summary>
-    public static JsonException WithoutQuote(JsonException error) => error.Message is ['\'', 't' or 'f' or 'n', not '\'', ..]
-        ? new($"A word is not true, false or null. LineNumber: {error.LineNumber} | BytePositionInLine: {error.BytePositionInLine}.", error.Path, error.LineNumber, error.BytePositionInLine)
-        : error;
+    /// <summary>Replaces the parser's message for a misspelt true, false or null, which quotes the rest of the body.</summary>
+    public static JsonException WithoutQuote(JsonException error) =>
+        error.Message is ['\'', 't' or 'f' or 'n', not '\'', ..]
+            ? new(
+                "A word is not true, false or null. "
+                    + $"LineNumber: {error.LineNumber} | BytePositionInLine: {error.BytePositionInLine}.",
+                error.Path,
+                error.LineNumber,
+                error.BytePositionInLine)
+            : error;
 
-    private static T Parse<TState, T>(RawReply reply, TState state, Func<ReadOnlyMemory<byte>, TState, T> parse)
+    private static T Parse<TState, T>(RawReply reply, TState state, Func<ReadOnlySpan<byte>, TState, T> parse)
     {
         if (reply.IsBlank)
         {
@@ -51,7 +60,7 @@ internal static class Readers
             throw reply.Unreadable("its body is empty", isTransient: true);
         }
 
-        ReadOnlyMemory<byte> json = reply.Utf8();
+        ReadOnlySpan<byte> json = reply.Utf8();
         try
         {
             return parse(json, state);
@@ -60,25 +69,12 @@ internal static class Readers
         {
             error = WithoutQuote(error);
 
-            // What looks like JSON may be a result, which stays out of messages. The parser says where it went wrong.
+            // A body that looks like JSON may be a result, so it is not quoted. The parser says where it went wrong.
             throw reply.Unreadable(
-                json.Span.TrimStart(" \t\r\n"u8) is [(byte)'{' or (byte)'[', ..]
+                json.TrimStart(" \t\r\n"u8) is [(byte)'{' or (byte)'[', ..]
                     ? $"its JSON cannot be read as {Wording.TypeName(typeof(T))}: {error.Message}"
                     : $"its body is not the JSON of {Wording.TypeName(typeof(T))}. It starts: {reply.Excerpt()}",
                 error);
-        }
-    }
-
-    // Strictly first, so that clean JSON is read by the serializer's own converters, at their speed.
-    private static T Forgivingly<T>(ReadOnlySpan<byte> json, JsonTypeInfo<T> type)
-    {
-        try
-        {
-            return JsonSerializer.Deserialize(json, type)!;
-        }
-        catch (JsonException) when (type.Options.TypeInfoResolver is not null)
-        {
-            return ForgivingJson.Read(json, type);
         }
     }
 

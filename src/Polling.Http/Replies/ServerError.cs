@@ -12,8 +12,9 @@ internal readonly record struct ServerError(string? Code, string? Message)
     /// <summary>Beside its causes, no one message may take all the room.</summary>
     private const int PartLength = 600;
 
-    private static readonly string[] MessageFields = ["message", "errorMessage", "msg", "reason"];
-    private static readonly string[] CauseFields = ["details", "moreDetails", "errors", "innerError", "cause", "causes", "caused_by", "root_cause"];
+    private static readonly string[] MessageFields = ["title", "detail", "message", "errorMessage", "msg", "reason"];
+    private static readonly string[] CauseFields =
+        ["details", "moreDetails", "errors", "innerError", "cause", "causes", "caused_by", "root_cause"];
 
     /// <summary>Whether an error field has anything in it. Many servers send it always, and leave it empty for a success.</summary>
     public static bool IsSet(JsonElement? error) => error?.ValueKind switch
@@ -34,7 +35,7 @@ internal readonly record struct ServerError(string? Code, string? Message)
     public static ServerError In(RawReply reply, JsonElement? body, JsonElement? error)
     {
         JsonElement? holder = error is { ValueKind: JsonValueKind.Object } ? error : body;
-        string? message = MessageOf(holder) ?? body.Get("error_description").Text() ?? error.Get("description").Text() ?? error.Text();
+        string? message = MessageOf(holder) ?? body.GetText("error_description") ?? error.GetText("description") ?? error.Text();
         List<(string? Code, string Text)> causes = [];
         Collect(error is { ValueKind: JsonValueKind.Array } ? error : null, causes);
         foreach (string field in CauseFields)
@@ -56,13 +57,10 @@ internal readonly record struct ServerError(string? Code, string? Message)
 
     private static JsonElement? CodeField(JsonElement? error) => error.Get("code") ?? error.Get("errorCode");
 
-    private static string? MessageOf(JsonElement? error)
-    {
-        string[] problem = [.. new[] { error.Get("title").Text(), error.Get("detail").Text() }.OfType<string>()];
-        return problem.Length > 0
-            ? string.Join(": ", problem)
-            : MessageFields.Select(field => error.Get(field).Text()).FirstOrDefault(text => text is not null);
-    }
+    private static string? MessageOf(JsonElement? error) =>
+        error.GetText("title") is { } title && error.GetText("detail") is { } detail
+            ? $"{title}: {detail}"
+            : MessageFields.Select(field => error.GetText(field)).FirstOrDefault(text => text is not null);
 
     /// <summary>The last cause is usually the root of it, so those before it give way when there is no room for all.</summary>
     private static string? Join(RawReply reply, string[] parts)
@@ -84,7 +82,7 @@ internal readonly record struct ServerError(string? Code, string? Message)
             return;
         }
 
-        if ((MessageOf(node) ?? node.Get("description").Text() ?? node.Text()) is { } text)
+        if ((MessageOf(node) ?? node.GetText("description") ?? node.Text()) is { } text)
         {
             causes.Add((CodeField(node).TextOrNumber(), text));
         }

@@ -2,112 +2,124 @@ using System.Net;
 
 namespace Polling.Http;
 
-/// <summary>What follows from the reply to a create. It is a pure function of the request and the reply.</summary>
-/// <remarks>An answer of <c>Done</c> carries the reply whose body is the result. A reply that is an error is thrown.</remarks>
-internal readonly struct CreateRules(CreateRequest create, Dialect dialect)
+/// <summary>Decides what follows from the reply to a create, as a pure function of the request and the reply.</summary>
+/// <remarks><c>Done</c> carries the reply whose body is the result. A reply that is an error is thrown.</remarks>
+internal readonly struct CreateRules(CreateRequest create, Dialect dialect, RawReply reply)
 {
-    /// <param name="reply">The reply, with any status.</param>
+    private readonly ParsedReply _parsed =
+        new(reply, dialect, isFromStatusUrl: false, refuseBroken: OnlyBodyTells(reply));
+
+    /// <summary>Whether this is a PATCH that is done although its reply names a status URL.</summary>
+    /// <remarks>Some servers name one for every PATCH. After other methods, the state may be stale instead.</remarks>
+    private bool IsFinishedPatch =>
+        create.Method == HttpMethod.Patch
+        && !dialect.PatchFollowsStatusHeader
+        && _parsed is { Raw.Status: HttpStatusCode.OK, IsProvisioning: true, Phase: Phase.Succeeded };
+
+    /// <summary>Whether a 201 has created a job on the server, because the request asked for one.</summary>
+    private bool NamesRemoteJob =>
+        create.PrefersAsync
+        && _parsed is { Raw.Status: HttpStatusCode.Created, Location: not null, Phase: not Phase.Succeeded }
+        && (_parsed.IsEmpty
+            || _parsed.IsStatusOnly
+            || StatusWords.SaysSubmitted(_parsed.Word)
+            || Prefer.HasRespondAsync(reply.Headers.First("Preference-Applied")));
+
     /// <param name="isRepeat">Whether an earlier attempt may have taken effect.</param>
-    public PollOutcome<RawReply> Follow(RawReply reply, bool isRepeat)
+    public PollOutcome<RawReply> Follow(bool isRepeat)
     {
-        bool onlyBodyTells = reply is { IsSuccess: true, Status: not HttpStatusCode.Accepted, WasSentElsewhere: false } && !ParsedReply.HasStatusLink(reply);
-        var parsed = new ParsedReply(reply, dialect, isFromStatusUrl: false, refuseBroken: onlyBodyTells);
         if (!reply.IsSuccess)
         {
-            return AfterError(parsed, isRepeat);
+            return AfterError(isRepeat);
         }
 
-        bool saysGoOn = parsed.IsAccepted || parsed.StatusLink is not null;
-        if ((saysGoOn ? EarlyOutcome.BadEnd(parsed, create) : parsed.BadEnd) is { } end)
+        bool saysGoOn = _parsed.IsAccepted || _parsed.StatusLink is not null;
+        if ((saysGoOn ? EarlyOutcome.BadEnd(_parsed, create) : _parsed.BadEnd) is { } end)
         {
             return end;
         }
 
-        if (parsed.StatusLink is { } status && !IsFinishedPatch(parsed))
+        if (_parsed.StatusLink is { } status && !IsFinishedPatch)
         {
-            OperationTicket ticket = Checked(OperationTicket.For(status, UrlKind.Status), parsed);
-            return PendingRules.Wait(parsed, ticket with { Location = parsed.Location?.AbsoluteUri });
+            OperationTicket ticket = TicketFor(status, UrlKind.Status);
+            return PendingRules.Wait(_parsed, ticket with { Location = _parsed.Location?.AbsoluteUri });
         }
 
-        if (parsed.IsAccepted)
+        bool goesOn = _parsed.IsAccepted
+            ? !EarlyOutcome.IsSuccess(_parsed, ticket: null, create)
+            : PendingRules.IsPending(_parsed, ticket: null, create, dialect.RunningMeans) || NamesRemoteJob;
+        if (goesOn)
         {
-            return EarlyOutcome.IsSuccess(parsed, ticket: null, create)
-                ? Poll.Done(reply)
-                : PendingRules.Wait(parsed, WhatToPoll(parsed));
+            return PendingRules.Wait(_parsed, WhatToPoll());
         }
 
-        if (PendingRules.IsPending(parsed, ticket: null, create, dialect.RunningMeans) || NamesAJob(parsed))
-        {
-            return PendingRules.Wait(parsed, WhatToPoll(parsed));
-        }
-
-        bool onlyNamesResult = reply is { Status: HttpStatusCode.Created, IsBlank: true } && dialect.ResultFrom != ResultSource.Status;
-        return onlyNamesResult && parsed.Location is { } created ? PendingRules.Fetch(created, UrlKind.Created) : Poll.Done(reply);
+        bool onlyNamesResult = reply is { Status: HttpStatusCode.Created, IsBlank: true }
+            && dialect.ResultFrom != ResultSource.Status;
+        return onlyNamesResult && _parsed.Location is { } created
+            ? PendingRules.Fetch(created, UrlKind.Created)
+            : Poll.Done(reply);
     }
 
-    private PollOutcome<RawReply> AfterError(ParsedReply parsed, bool isRepeat)
+    /// <summary>Whether nothing but the body can tell pending from done.</summary>
+    private static bool OnlyBodyTells(RawReply reply) =>
+        reply is { IsSuccess: true, Status: not HttpStatusCode.Accepted, WasSentElsewhere: false }
+        && !ParsedReply.HasStatusLink(reply);
+
+    private PollOutcome<RawReply> AfterError(bool isRepeat)
     {
-        if (create.Deletes && isRepeat && parsed.Raw.IsGone)
+        if (create.Deletes && isRepeat && reply.IsGone)
         {
-            return Poll.Done(parsed.Raw);
+            return Poll.Done(reply);
         }
 
-        // A gateway's or a busy server's "failed" is about the request, and the refusal of a repeat may be about the first attempt's work.
-        var error = new HttpStatusException(parsed.Raw);
+        // "Failed" from a gateway or a busy server is about the request, not the work. And a server may refuse a
+        // repeated create because of the first attempt's work.
+        var error = new HttpStatusException(reply);
         bool isAboutRequest = isRepeat
-            || parsed.Raw.Diagnose().Denial != Denial.None
-            || (error.IsTransient && parsed.Raw.Status != HttpStatusCode.InternalServerError);
-        return !isAboutRequest && parsed.BadEnd is { } end ? end : throw error;
+            || reply.Diagnose().Denial != Denial.None
+            || (error.IsTransient && reply.Status != HttpStatusCode.InternalServerError);
+        return !isAboutRequest && _parsed.BadEnd is { } end ? end : throw error;
     }
 
-    /// <summary>Some servers send the header with every PATCH. After other methods it is the state that may be stale.</summary>
-    private bool IsFinishedPatch(ParsedReply parsed) =>
-        create.Method == HttpMethod.Patch
-        && !dialect.PatchFollowsStatusHeader
-        && parsed is { Raw.Status: HttpStatusCode.OK, IsProvisioning: true, Phase: Phase.Succeeded };
-
-    /// <summary>Whether what a 201 has created is a job, because the request asked for one.</summary>
-    private bool NamesAJob(ParsedReply parsed) =>
-        create.PrefersAsync
-        && parsed is { Raw.Status: HttpStatusCode.Created, Location: not null, Phase: not Phase.Succeeded }
-        && (parsed.IsEmpty
-            || parsed.IsStatusOnly
-            || StatusWords.SaysSubmitted(parsed.Word)
-            || Prefer.HasRespondAsync(parsed.Raw.Headers.First("Preference-Applied")));
-
-    private OperationTicket WhatToPoll(ParsedReply parsed)
+    private OperationTicket WhatToPoll()
     {
-        Uri? redirectedTo = parsed.Raw.WasSentElsewhere ? parsed.Raw.Url : null;
-        if ((parsed.Location ?? parsed.ContentLocation ?? redirectedTo) is { } location)
+        Uri? redirectedTo = reply.WasSentElsewhere ? reply.Url : null;
+        if ((_parsed.Location ?? _parsed.ContentLocation ?? redirectedTo) is { } location)
         {
-            return Checked(OperationTicket.For(location, NamesAJob(parsed) ? UrlKind.Location : PendingRules.KindShownBy(parsed)), parsed);
+            return TicketFor(location, NamesRemoteJob ? UrlKind.Location : PendingRules.KindShownBy(_parsed));
         }
 
         if (create.WritesResource || create.Deletes || create.Method == HttpMethod.Get)
         {
-            return Checked(OperationTicket.For(create.Url, UrlKind.Resource), parsed);
+            return TicketFor(create.Url, UrlKind.Resource);
         }
 
-        throw NothingToPoll(parsed, parsed switch
+        throw NothingToPoll(_parsed switch
         {
-            { Phase: Phase.Running, IsAccepted: false } => " If its status describes the finished resource, set HttpOperationOptions.RunningMeans to Finished.",
-            { Phase: Phase.Unlisted, IsAccepted: false } => " If its status describes the finished resource, add it to HttpOperationOptions.SucceededStatuses.",
-            { Phase: Phase.None, IsAccepted: false, HasBareProgress: true } => $" {PendingRules.ProgressAdvice}",
+            { IsAccepted: true } => "",
+            { Phase: Phase.Running } =>
+                " If its status describes the finished resource, set HttpOperationOptions.RunningMeans to Finished.",
+            { Phase: Phase.Unlisted } =>
+                " If its status describes the finished resource, add it to HttpOperationOptions.SucceededStatuses.",
+            { Phase: Phase.None, HasBareProgress: true } => $" {PendingRules.ProgressAdvice}",
             _ => "",
         });
     }
 
-    /// <summary>Refuses to poll a GET that has started work, since each poll would start more. One that answers with a status has only read it.</summary>
-    private OperationTicket Checked(OperationTicket ticket, ParsedReply parsed)
+    /// <summary>Makes the ticket, but refuses to poll a GET that has started work: each poll would start more.</summary>
+    /// <remarks>A GET that answers with a status has only read that status.</remarks>
+    private OperationTicket TicketFor(Uri url, UrlKind kind)
     {
-        bool hasStartedWork = create.Method == HttpMethod.Get && !dialect.RepeatGet && (parsed.IsAccepted || create.PrefersAsync);
-        var next = new Uri(ticket.Url);
-        bool IsSameAs(Uri asked) => next == asked || next.AbsoluteUri == asked.GetLeftPart(UriPartial.Path);
-        return hasStartedWork && (IsSameAs(create.Url) || (parsed.IsAccepted && IsSameAs(parsed.Raw.Url)))
-            ? throw NothingToPoll(parsed, " If sending this GET again starts nothing new, set HttpOperationOptions.RepeatGet.")
-            : ticket;
+        bool hasStartedWork =
+            create.Method == HttpMethod.Get && !dialect.RepeatGet && (_parsed.IsAccepted || create.PrefersAsync);
+        return hasStartedWork && (IsSameAs(create.Url) || (_parsed.IsAccepted && IsSameAs(reply.Url)))
+            ? throw NothingToPoll(" If sending this GET again starts nothing new, set HttpOperationOptions.RepeatGet.")
+            : OperationTicket.For(url, kind);
+
+        bool IsSameAs(Uri asked) => url == asked || url.AbsoluteUri == asked.GetLeftPart(UriPartial.Path);
     }
 
-    private static HttpDecodeException NothingToPoll(ParsedReply parsed, string advice) => parsed.Raw.Unreadable(
-        $"it has no Location, Operation-Location or Azure-AsyncOperation header to poll. The work may have been accepted.{advice}");
+    private HttpDecodeException NothingToPoll(string advice) => reply.Unreadable(
+        "it has no Location, Operation-Location or Azure-AsyncOperation header to poll. "
+        + $"The work may have been accepted.{advice}");
 }

@@ -13,11 +13,9 @@ internal sealed class Dialect(HttpOperationOptions options)
 
     public FieldNames ErrorFields { get; } = new(options.ErrorFields, nameof(options.ErrorFields));
 
-    public ResultSource ResultFrom { get; } =
-        Enum.IsDefined(options.ResultFrom) ? options.ResultFrom : throw Undefined(options, nameof(ResultFrom), options.ResultFrom);
+    public ResultSource ResultFrom { get; } = Defined(options, nameof(ResultFrom), options.ResultFrom);
 
-    public RunningMeans RunningMeans { get; } =
-        Enum.IsDefined(options.RunningMeans) ? options.RunningMeans : throw Undefined(options, nameof(RunningMeans), options.RunningMeans);
+    public RunningMeans RunningMeans { get; } = Defined(options, nameof(RunningMeans), options.RunningMeans);
 
     public bool PatchFollowsStatusHeader { get; } = options.PatchFollowsStatusHeader;
 
@@ -25,8 +23,10 @@ internal sealed class Dialect(HttpOperationOptions options)
 
     public int MaxNotFound { get; } = options.MaxNotFound;
 
-    private static ArgumentOutOfRangeException Undefined(HttpOperationOptions options, string option, Enum value) =>
-        new(nameof(options), $"{option} is {value}, which is no {value.GetType().Name}.");
+    private static T Defined<T>(HttpOperationOptions options, string option, T value)
+        where T : struct, Enum => Enum.IsDefined(value)
+        ? value
+        : throw new ArgumentOutOfRangeException(nameof(options), $"{option} is {value}, which is no {typeof(T).Name}.");
 }
 
 /// <summary>The names that one field may have in a reply. A dot leads into an object, and a later name outranks an earlier one.</summary>

@@ -21,14 +21,17 @@ internal static partial class GoogleRules
     public static PollOutcome<JsonElement?> Follow(RawReply reply, OperationTicket? ticket, int maxNotFound)
     {
         JsonElement? operation = reply.IsSuccess ? Readers.Element(reply) : reply.TryObject();
-        string? status = operation.Get("done") is null ? operation.Get("status").Text() : null;
-        bool isDone = operation.Get("done") is { ValueKind: JsonValueKind.True } || "DONE".Equals(status, StringComparison.OrdinalIgnoreCase);
+        JsonElement? done = operation.Get("done");
+        string? status = done is null ? operation.GetText("status") : null;
+        bool isDone =
+            done?.ValueKind == JsonValueKind.True || "DONE".Equals(status, StringComparison.OrdinalIgnoreCase);
         if (isDone && BadEnd(reply, operation) is { } end)
         {
             return end;
         }
 
-        string? jobState = operation.Get("done") is null && status is null ? operation.Get("state").Text() : null;
+        bool hasDoneOrStatus = done is not null || status is not null;
+        string? jobState = hasDoneOrStatus ? null : operation.GetText("state");
         if (jobState is not null && EndOfJob(reply, operation, jobState) is { } jobEnd)
         {
             return jobEnd;
@@ -36,7 +39,7 @@ internal static partial class GoogleRules
 
         if (!reply.IsSuccess)
         {
-            return (ticket is null ? null : NotFoundYet.Tolerate(ticket, reply, maxNotFound)) ?? throw new HttpStatusException(reply);
+            return NotFoundYet.Tolerate(ticket, reply, maxNotFound) ?? throw new HttpStatusException(reply);
         }
 
         if (isDone)
@@ -45,9 +48,9 @@ internal static partial class GoogleRules
         }
 
         // Proto3 leaves out "done": false, so only the name shows that this is an operation at all.
-        string? name = operation.Get("name").Text();
-        string? link = status is null ? null : operation.Get("selfLink").Text();
-        if (name is null && link is null && (ticket is null || (operation.Get("done") is null && status is null)))
+        string? name = operation.GetText("name");
+        string? link = status is null ? null : operation.GetText("selfLink");
+        if (name is null && link is null && (ticket is null || !hasDoneOrStatus))
         {
             throw reply.Unreadable("its JSON is not an operation: it has no \"name\"");
         }
@@ -55,7 +58,7 @@ internal static partial class GoogleRules
         OperationTicket next = ticket?.Found() ?? new() { Url = link is null ? name! : Origin.Resolve(reply.Url, link).AbsoluteUri };
         JsonElement? metadata = operation.Get("metadata");
         JsonElement? percent = metadata.Get("progressPercent") ?? metadata.Get("progressPercentage") ?? operation.Get("progress");
-        string? state = jobState ?? metadata.Get("state").Text() ?? status;
+        string? state = jobState ?? metadata.GetText("state") ?? status;
         return Poll.Started(next.Format(), percent.Number(), state is null ? null : reply.Clean(state), reply.RetryAfter);
     }
 
@@ -74,18 +77,18 @@ internal static partial class GoogleRules
         return new Uri($"{root}/{(lacksCollection ? "operations/" : "")}{string.Join('/', segments.Select(Uri.EscapeDataString))}");
     }
 
-    /// <summary>The POST that polls a prediction of Vertex AI, and null for an operation that is polled by a GET.</summary>
+    /// <summary>How to poll. A prediction of Vertex AI takes a POST with a body, and anything else a GET.</summary>
     /// <param name="name">The operation's name.</param>
     /// <param name="url">The URL of that name.</param>
     /// <param name="createUrl">The URL of the create.</param>
-    public static (Uri Url, string Json)? FetchOf(string name, Uri url, Uri createUrl)
+    public static (Uri Url, string? Json) PollRequestOf(string name, Uri url, Uri createUrl)
     {
-        // The Gemini API has the same create, but its names start with "models/" and are polled as any other.
+        // The Gemini API has the same create, but its names start with "models/" and are polled with a GET.
         bool isPrediction = createUrl.AbsolutePath.EndsWith(":predictLongRunning", StringComparison.Ordinal)
             && name.Split('/') is ["projects" or "publishers", .., "operations", _];
         if (!isPrediction)
         {
-            return null;
+            return (url, null);
         }
 
         string model = url.AbsoluteUri[..url.AbsoluteUri.LastIndexOf("/operations/", StringComparison.Ordinal)];

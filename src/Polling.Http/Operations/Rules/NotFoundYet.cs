@@ -5,10 +5,10 @@ namespace Polling.Http;
 /// <summary>A new operation may not have reached every replica of the server yet, so its first 404s are no error.</summary>
 internal static class NotFoundYet
 {
-    /// <summary>The answer to a 404 that is still tolerated, and null for any other reply.</summary>
-    public static PollOutcome? Tolerate(OperationTicket ticket, RawReply reply, int maxNotFound)
+    /// <summary>The outcome of a poll's 404 that is still tolerated, and null for any other reply.</summary>
+    public static PollOutcome? Tolerate(OperationTicket? ticket, RawReply reply, int maxNotFound)
     {
-        if (reply.Status != HttpStatusCode.NotFound || ticket.Seen || ticket.NotFound >= maxNotFound)
+        if (reply.Status != HttpStatusCode.NotFound || ticket is not { Seen: false } || ticket.NotFound >= maxNotFound)
         {
             return null;
         }

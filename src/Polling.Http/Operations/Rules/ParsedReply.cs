@@ -36,12 +36,14 @@ internal sealed class ParsedReply
 
         // A resource may have a status of its own, such as "Running", beside the state of its provisioning.
         // At a status URL it is the other way round: the resource's state may be a stale copy.
-        string? provisioning = _body.Get("properties").Get("provisioningState").Text() ?? _body.Get("provisioningState").Text();
-        bool statusOutranks = status is not null && (isFromStatusUrl || dialect.Words.PhaseOf(status.Text()) >= Phase.Succeeded);
+        string? provisioning =
+            _body.Get("properties").GetText("provisioningState") ?? _body.GetText("provisioningState");
+        bool statusOutranks =
+            status is not null && (isFromStatusUrl || _words.PhaseOf(status.Text()) >= Phase.Succeeded);
         HasProvisioningState = provisioning is not null;
-        IsProvisioning = provisioning is not null && !statusOutranks;
+        IsProvisioning = HasProvisioningState && !statusOutranks;
         Word = IsProvisioning ? provisioning : status.Text();
-        Phase = Refine(dialect.Words.PhaseOf(Word));
+        Phase = Refine(_words.PhaseOf(Word));
     }
 
     public RawReply Raw { get; }
@@ -106,7 +108,7 @@ internal sealed class ParsedReply
     /// <summary>Where the body of a 202 lives, unless that is just the URL which was asked.</summary>
     public Uri? ContentLocation => IsAccepted && Header("Content-Location") is { } link && link != Raw.Url ? link : null;
 
-    public Uri? ResourceLink => _body.Get("resourceLocation").Text() is { } link ? ReplyLinks.Resolve(Raw.Url, link) : null;
+    public Uri? ResourceLink => _body.GetText("resourceLocation") is { } link ? ReplyLinks.Resolve(Raw.Url, link) : null;
 
     /// <summary>The answer, if the reply says that the work ended badly.</summary>
     public PollOutcome? BadEnd
@@ -119,7 +121,7 @@ internal sealed class ParsedReply
             }
 
             var error = ServerError.In(Raw, _body, _error);
-            string? reason = error.Message ?? Raw.Reason(_body.Get("output").Text() ?? _body.Get("statusMessage").Text());
+            string? reason = error.Message ?? Raw.Reason(_body.GetText("output") ?? _body.GetText("statusMessage"));
             return Phase == Phase.Canceled ? Poll.Canceled(reason) : Poll.Failed(reason ?? $"The operation's status is {Word}", error.Code);
         }
     }

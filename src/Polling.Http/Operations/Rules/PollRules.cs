@@ -2,22 +2,20 @@ using System.Net;
 
 namespace Polling.Http;
 
-/// <summary>What follows from the reply to a poll. It is a pure function of the request, the ticket and the reply.</summary>
-/// <remarks>An answer of <c>Done</c> carries the reply whose body is the result. A reply that is an error is thrown.</remarks>
-internal readonly struct PollRules(CreateRequest create, Dialect dialect)
+/// <summary>Decides what follows from the reply to a poll, as a pure function of the request, the ticket and the reply.</summary>
+/// <remarks><c>Done</c> carries the reply whose body is the result. A reply that is an error is thrown.</remarks>
+internal readonly struct PollRules(CreateRequest create, Dialect dialect, OperationTicket ticket, RawReply reply)
 {
-    /// <param name="ticket">What was polled.</param>
-    /// <param name="reply">The reply, with any status.</param>
-    public PollOutcome<RawReply> Follow(OperationTicket ticket, RawReply reply)
+    public PollOutcome<RawReply> Follow()
     {
         if (!reply.IsSuccess)
         {
-            return AfterError(ticket, reply);
+            return AfterError();
         }
 
         if (ticket.Kind == UrlKind.Result)
         {
-            return reply.Status == HttpStatusCode.Accepted ? AwaitResult(ticket, reply) : Poll.Done(reply);
+            return reply.Status == HttpStatusCode.Accepted ? AwaitResult() : Poll.Done(reply);
         }
 
         bool isFromStatusUrl = ticket.Kind == UrlKind.Status && !reply.WasSentElsewhere;
@@ -31,15 +29,15 @@ internal readonly struct PollRules(CreateRequest create, Dialect dialect)
 
         if (isFromStatusUrl)
         {
-            return AtStatusUrl(ticket.Found(), parsed);
+            return AtStatusUrl(parsed);
         }
 
         bool goesOn = parsed.IsAccepted
             ? !EarlyOutcome.IsSuccess(parsed, ticket, create)
-            : IsStillThere(ticket, parsed) || PendingRules.IsPending(parsed, ticket, create, dialect.RunningMeans);
+            : IsNotDeletedYet(parsed) || PendingRules.IsPending(parsed, ticket, create, dialect.RunningMeans);
         if (goesOn)
         {
-            return PendingRules.Wait(parsed, Remember(ticket.Found(), parsed));
+            return PendingRules.Wait(parsed, NextTicket(parsed).Found());
         }
 
         bool expectsBody = ticket.Kind == UrlKind.Resource || (onlyBodyTells && ticket.Seen);
@@ -48,29 +46,34 @@ internal readonly struct PollRules(CreateRequest create, Dialect dialect)
             throw reply.Unreadable("its body is empty", isTransient: true);
         }
 
-        return ResultBeyond(ticket, parsed) is { } result ? PendingRules.Fetch(result) : Poll.Done(reply);
+        return FetchOrDone(ResultOfOtherUrl(parsed));
     }
 
-    /// <summary>What the reply has shown of how this URL says "not yet".</summary>
-    private static OperationTicket Remember(OperationTicket ticket, ParsedReply parsed)
+    /// <summary>The ticket, with what the reply has shown of how this URL says "not yet".</summary>
+    private OperationTicket NextTicket(ParsedReply parsed)
     {
         if (parsed.IsAccepted)
         {
             Uri? moved = ticket.Kind == UrlKind.Location ? parsed.Location : null;
             string url = moved?.AbsoluteUri ?? ticket.Url;
-            return ticket with { Url = url, Uses202 = ticket.Kind is UrlKind.Location or UrlKind.Created, ShowsResource = ticket.ShowsResource && url == ticket.Url };
+            return ticket with
+            {
+                Url = url,
+                Uses202 = ticket.Kind is UrlKind.Location or UrlKind.Created,
+                ShowsResource = ticket.ShowsResource && url == ticket.Url,
+            };
         }
 
-        // What was created has turned out to be a job, or at least to be unfinished.
+        // What the 201 created has turned out to be a remote job, or at least to be unfinished.
         return ticket.Kind == UrlKind.Created ? ticket with { Kind = PendingRules.KindShownBy(parsed) } : ticket;
     }
 
     /// <summary>A 202 from the result's URL is not the result yet, whatever success it repeats.</summary>
-    private PollOutcome AwaitResult(OperationTicket ticket, RawReply reply) =>
+    private PollOutcome AwaitResult() =>
         EarlyOutcome.BadEnd(new ParsedReply(reply, dialect, isFromStatusUrl: false, refuseBroken: false), create)
         ?? Poll.Started(ticket.Found().Format(), retryAfter: reply.RetryAfter);
 
-    private PollOutcome<RawReply> AfterError(OperationTicket ticket, RawReply reply)
+    private PollOutcome<RawReply> AfterError()
     {
         bool isDeletion = create.Deletes && reply.IsGone;
         if (isDeletion && (ticket.Kind == UrlKind.Result || create.IsAt(ticket.UrlFrom(create.Url))))
@@ -83,56 +86,64 @@ internal readonly struct PollRules(CreateRequest create, Dialect dialect)
             return wait;
         }
 
-        // A poll that was turned away has learnt nothing of the work, whatever its body says.
-        var parsed = new ParsedReply(reply, dialect, isFromStatusUrl: ticket.Kind == UrlKind.Status, refuseBroken: false);
+        // A poll that the server refused has learnt nothing about the work, whatever the body says.
+        var parsed =
+            new ParsedReply(reply, dialect, isFromStatusUrl: ticket.Kind == UrlKind.Status, refuseBroken: false);
         if (reply.Diagnose() is { WasNotProcessed: false, Denial: Denial.None } && parsed.BadEnd is { } end)
         {
             return end;
         }
 
-        // A Location goes with its resource. A status URL's record may just have expired.
-        return isDeletion && ticket is { Kind: UrlKind.Location, Seen: true } ? Poll.Done(reply) : throw new HttpStatusException(reply);
+        // A Location vanishes when its resource is deleted. A status URL may vanish just because its record expired.
+        return isDeletion && ticket is { Kind: UrlKind.Location, Seen: true }
+            ? Poll.Done(reply)
+            : throw new HttpStatusException(reply);
     }
 
-    private bool IsStillThere(OperationTicket ticket, ParsedReply parsed) =>
-        create.Deletes && ticket.Kind == UrlKind.Resource && parsed is { Raw.Status: HttpStatusCode.OK, Phase: not Phase.Succeeded };
+    private bool IsNotDeletedYet(ParsedReply parsed) =>
+        create.Deletes
+        && ticket.Kind == UrlKind.Resource
+        && parsed is { Raw.Status: HttpStatusCode.OK, Phase: not Phase.Succeeded };
 
-    private PollOutcome<RawReply> AtStatusUrl(OperationTicket ticket, ParsedReply parsed)
+    private PollOutcome<RawReply> AtStatusUrl(ParsedReply parsed)
     {
         if (parsed is { Phase: Phase.None, IsAccepted: false })
         {
             // This throws for a body that is empty or not JSON, and says which.
-            Readers.Element(parsed.Raw);
-            throw parsed.Raw.Unreadable("its JSON has no \"status\". If the field has another name, add that to HttpOperationOptions.StatusFields");
+            Readers.Element(reply);
+            throw reply.Unreadable(
+                "its JSON has no \"status\". "
+                + "If the field has another name, add that to HttpOperationOptions.StatusFields");
         }
 
-        if (parsed.Phase != Phase.Succeeded)
-        {
-            return PendingRules.Wait(parsed, ticket with { Url = parsed.StatusLink?.AbsoluteUri ?? ticket.Url });
-        }
-
-        return ResultOfStatus(ticket, parsed) is { } result ? PendingRules.Fetch(result) : Poll.Done(parsed.Raw);
+        return parsed.Phase == Phase.Succeeded
+            ? FetchOrDone(ResultOfStatusUrl(parsed))
+            : PendingRules.Wait(parsed, ticket.Found() with { Url = parsed.StatusLink?.AbsoluteUri ?? ticket.Url });
     }
 
-    /// <summary>Where the result is once a status URL says that the work has succeeded; null for the status itself.</summary>
-    private Uri? ResultOfStatus(OperationTicket ticket, ParsedReply parsed)
+    /// <param name="result">Where the result is, or null if this reply is the result.</param>
+    private PollOutcome<RawReply> FetchOrDone(Uri? result) =>
+        result is null ? Poll.Done(reply) : PendingRules.Fetch(result);
+
+    /// <summary>Where the result is once a status URL says that the work has succeeded; null for this reply.</summary>
+    private Uri? ResultOfStatusUrl(ParsedReply parsed)
     {
         // The create's Location may be just the status URL again.
-        Uri? elsewhere = ticket.Location is { } kept && kept != ticket.Url ? new Uri(kept) : OtherLocation(ticket, parsed);
+        Uri? elsewhere = ticket.Location is { } kept && kept != ticket.Url ? new Uri(kept) : OtherLocation(parsed);
         return dialect.ResultFrom switch
         {
             ResultSource.Status => null,
             ResultSource.RequestUrl => create.Url,
-            ResultSource.Location when elsewhere is null && ticket.Location is null && parsed.Location is null =>
-                throw parsed.Raw.Unreadable("ResultFrom is Location and no reply had that header"),
+            ResultSource.Location when ticket.Location is null && parsed.Location is null =>
+                throw reply.Unreadable("ResultFrom is Location and no reply had that header"),
             ResultSource.Location => elsewhere,
             _ when create.Deletes => null,
             _ => parsed.ResourceLink ?? (create.WritesResource ? create.Url : elsewhere),
         };
     }
 
-    /// <summary>Where the result is once any other URL has stopped saying "not yet"; null for that very reply.</summary>
-    private Uri? ResultBeyond(OperationTicket ticket, ParsedReply parsed)
+    /// <summary>Where the result is once any other URL has stopped saying "not yet"; null for this reply.</summary>
+    private Uri? ResultOfOtherUrl(ParsedReply parsed)
     {
         if (ticket.Kind == UrlKind.Created || dialect.ResultFrom == ResultSource.Status)
         {
@@ -145,11 +156,13 @@ internal readonly struct PollRules(CreateRequest create, Dialect dialect)
         }
 
         bool isSuccess = parsed.Phase == Phase.Succeeded;
-        bool isMereStatus = (parsed.IsEmpty || (isSuccess && !parsed.IsProvisioning)) && ticket.Kind == UrlKind.Location && !create.Deletes;
+        bool isMereStatus = (parsed.IsEmpty || (isSuccess && !parsed.IsProvisioning))
+            && ticket.Kind == UrlKind.Location
+            && !create.Deletes;
         Uri? named = isSuccess && dialect.ResultFrom == ResultSource.Auto ? parsed.ResourceLink : null;
-        return named ?? (isMereStatus ? OtherLocation(ticket, parsed) : null);
+        return named ?? (isMereStatus ? OtherLocation(parsed) : null);
     }
 
-    private Uri? OtherLocation(OperationTicket ticket, ParsedReply parsed) =>
-        parsed.Location is { } link && link != parsed.Raw.Url && link != ticket.UrlFrom(create.Url) ? link : null;
+    private Uri? OtherLocation(ParsedReply parsed) =>
+        parsed.Location is { } link && link != reply.Url && link != ticket.UrlFrom(create.Url) ? link : null;
 }

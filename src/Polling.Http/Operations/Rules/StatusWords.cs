@@ -25,7 +25,7 @@ internal sealed class StatusWords
     /// <summary>Google starts each value of an enum with the enum's name, as in <c>JOB_STATE_FAILED</c>.</summary>
     private static readonly string[] EnumNames = ["JOBSTATE", "PIPELINESTATE"];
 
-    private readonly Dictionary<string, Phase> _phases = new(StringComparer.Ordinal);
+    private readonly Dictionary<string, Phase> _phases = [];
 
     public StatusWords(HttpOperationOptions options)
     {
