@@ -40,7 +40,8 @@ internal static partial class PrimaryHandlers
     [LoggerMessage(
         16,
         LogLevel.Warning,
-        "The client {ClientName} has a handler that is in use elsewhere and follows redirects to any origin, with the request's headers. Set its AllowAutoRedirect to false.",
+        "The client {ClientName} has a handler that is in use elsewhere and follows redirects to any origin, "
+            + "with the request's headers. Set its AllowAutoRedirect to false.",
         EventName = "RedirectsUnchecked")]
     private static partial void LogSharedHandler(ILogger logger, string? clientName);
 }

@@ -2,8 +2,8 @@ using System.Collections.Concurrent;
 
 namespace Polling.Http;
 
-/// <summary>A token that is canceled by the caller's, or when a call's time is up.</summary>
-/// <remarks>Token sources are used again, so that a call need not allocate one and its timer.</remarks>
+/// <summary>A token that is canceled when the caller's token is, or when a call's time is up.</summary>
+/// <remarks>Token sources are pooled, so that a call need not allocate a source and its timer.</remarks>
 internal readonly struct CallTimeout(CancellationTokenSource source, bool isOnRealTime, CancellationToken callers)
 {
     private const int MaxPooled = 256;
@@ -35,10 +35,10 @@ internal readonly struct CallTimeout(CancellationTokenSource source, bool isOnRe
         return new(source, isOnRealTime: true, cancellationToken);
     }
 
-    /// <param name="isTokenUnused">False after a failure, when a read may still be using it.</param>
+    /// <param name="isTokenUnused">False after a failure, when a read may still be using the token.</param>
     public void End(bool isTokenUnused)
     {
-        // This waits for a cancel that has begun, so none can reach the source's next call.
+        // Dispose waits for a cancel that has begun, so no cancel can reach the next call that uses the source.
         _link.Dispose();
         if (isTokenUnused && isOnRealTime && Volatile.Read(ref _pooledCount) < MaxPooled && source.TryReset())
         {

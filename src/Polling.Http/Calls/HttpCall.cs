@@ -8,13 +8,15 @@ namespace Polling.Http;
 /// In an interpolated URL each value is escaped. A plain string or a <see cref="Uri"/> is taken as it is.
 /// A relative URL is appended to the client's base address. The reply type may be a JSON type,
 /// <see cref="System.Text.Json.JsonElement"/>, <see cref="string"/> for text, or an array of bytes.
-/// The forms without a type read no reply; in a trimmed or AOT app, follow them with <see cref="HttpCall{TReply}.ReadJson"/>.
+/// The forms without a type read no reply; in a trimmed or AOT app, follow them with
+/// <see cref="HttpCall{TReply}.ReadJson"/>.
 /// </remarks>
 public static class HttpCall
 {
     /// <summary>
-    /// How replies are read by default: the web defaults, and also trailing commas, comments, <c>1200.0</c> for an integer,
-    /// and dates such as <c>2026-03-04 10:00:00+0000</c>. Copy them to make options of your own that forgive the same.
+    /// How replies are read by default: the web defaults, and also trailing commas, comments, <c>1200.0</c> for an
+    /// integer, and dates such as <c>2026-03-04 10:00:00+0000</c>. Copy them to make options of your own that forgive
+    /// the same.
     /// </summary>
     public static JsonSerializerOptions DefaultJsonOptions
     {
@@ -30,7 +32,8 @@ public static class HttpCall
 
     /// <inheritdoc cref="Get{TReply}(HttpPath)"/>
     [RequiresUnreferencedCode(Readers.NeedsReflection), RequiresDynamicCode(Readers.NeedsReflection)]
-    public static HttpCall<TReply> Get<TReply>([ConstantExpected] string url) => Describe<TReply>(HttpMethod.Get, Target.Of(url));
+    public static HttpCall<TReply> Get<TReply>([ConstantExpected] string url) =>
+        Describe<TReply>(HttpMethod.Get, Target.Of(url));
 
     /// <summary>Describes a GET whose reply has no value.</summary>
     /// <param name="url">Where the call goes.</param>
@@ -47,7 +50,8 @@ public static class HttpCall
 
     /// <inheritdoc cref="Post{TReply}(HttpPath)"/>
     [RequiresUnreferencedCode(Readers.NeedsReflection), RequiresDynamicCode(Readers.NeedsReflection)]
-    public static HttpCall<TReply> Post<TReply>([ConstantExpected] string url) => Describe<TReply>(HttpMethod.Post, Target.Of(url));
+    public static HttpCall<TReply> Post<TReply>([ConstantExpected] string url) =>
+        Describe<TReply>(HttpMethod.Post, Target.Of(url));
 
     /// <summary>Describes a POST whose reply has no value.</summary>
     /// <param name="url">Where the call goes.</param>
@@ -64,7 +68,8 @@ public static class HttpCall
 
     /// <inheritdoc cref="Put{TReply}(HttpPath)"/>
     [RequiresUnreferencedCode(Readers.NeedsReflection), RequiresDynamicCode(Readers.NeedsReflection)]
-    public static HttpCall<TReply> Put<TReply>([ConstantExpected] string url) => Describe<TReply>(HttpMethod.Put, Target.Of(url));
+    public static HttpCall<TReply> Put<TReply>([ConstantExpected] string url) =>
+        Describe<TReply>(HttpMethod.Put, Target.Of(url));
 
     /// <summary>Describes a PUT whose reply has no value.</summary>
     /// <param name="url">Where the call goes.</param>
@@ -81,7 +86,8 @@ public static class HttpCall
 
     /// <inheritdoc cref="Patch{TReply}(HttpPath)"/>
     [RequiresUnreferencedCode(Readers.NeedsReflection), RequiresDynamicCode(Readers.NeedsReflection)]
-    public static HttpCall<TReply> Patch<TReply>([ConstantExpected] string url) => Describe<TReply>(HttpMethod.Patch, Target.Of(url));
+    public static HttpCall<TReply> Patch<TReply>([ConstantExpected] string url) =>
+        Describe<TReply>(HttpMethod.Patch, Target.Of(url));
 
     /// <summary>Describes a PATCH whose reply has no value.</summary>
     /// <param name="url">Where the call goes.</param>
@@ -98,14 +104,16 @@ public static class HttpCall
 
     /// <inheritdoc cref="Delete{TReply}(HttpPath)"/>
     [RequiresUnreferencedCode(Readers.NeedsReflection), RequiresDynamicCode(Readers.NeedsReflection)]
-    public static HttpCall<TReply> Delete<TReply>([ConstantExpected] string url) => Describe<TReply>(HttpMethod.Delete, Target.Of(url));
+    public static HttpCall<TReply> Delete<TReply>([ConstantExpected] string url) =>
+        Describe<TReply>(HttpMethod.Delete, Target.Of(url));
 
     /// <summary>Describes a DELETE whose reply has no value.</summary>
     /// <param name="url">Where the call goes.</param>
     public static HttpCall<NoValue> Delete(HttpPath url) => Describe(HttpMethod.Delete, url.ToTarget());
 
     /// <inheritdoc cref="Delete(HttpPath)"/>
-    public static HttpCall<NoValue> Delete([ConstantExpected] string url) => Describe(HttpMethod.Delete, Target.Of(url));
+    public static HttpCall<NoValue> Delete([ConstantExpected] string url) =>
+        Describe(HttpMethod.Delete, Target.Of(url));
 
     private static HttpCall<NoValue> Describe(HttpMethod method, Target target) =>
         new(new Request(method, target), Readers.Nothing);

@@ -7,7 +7,9 @@ using System.Text.Json.Serialization.Metadata;
 
 namespace Polling.Http;
 
-/// <summary>An immutable description of an HTTP call and of how its reply is read. Each method returns a new one.</summary>
+/// <summary>
+/// An immutable description of an HTTP call and of how its reply is read. Each method returns a new one.
+/// </summary>
 /// <typeparam name="TReply">What the reply is read as.</typeparam>
 public sealed class HttpCall<TReply>
 {
@@ -35,7 +37,9 @@ public sealed class HttpCall<TReply>
     /// <summary>Sets a header.</summary>
     /// <param name="name">Its name.</param>
     /// <param name="value">Its value, in printable ASCII.</param>
-    /// <exception cref="ArgumentException">The name or the value could change the request, as a line break would.</exception>
+    /// <exception cref="ArgumentException">
+    /// The name or the value could change the request, as a line break would.
+    /// </exception>
     public HttpCall<TReply> WithHeader(string name, string value) => With(Request.WithHeader(name, value));
 
     /// <summary>Sets a JSON body, which is serialized when the call is sent.</summary>
@@ -43,8 +47,8 @@ public sealed class HttpCall<TReply>
     /// <param name="value">The body.</param>
     /// <exception cref="InvalidOperationException">The call is a GET.</exception>
     [RequiresUnreferencedCode(Readers.NeedsReflection), RequiresDynamicCode(Readers.NeedsReflection)]
-    public HttpCall<TReply> WithJson<TBody>(TBody value) =>
-        With(Request.WithBody(Json, options => JsonSerializer.SerializeToUtf8Bytes(value, options ?? JsonSerializerOptions.Web)));
+    public HttpCall<TReply> WithJson<TBody>(TBody value) => With(Request.WithBody(
+        Json, options => JsonSerializer.SerializeToUtf8Bytes(value, options ?? JsonSerializerOptions.Web)));
 
     /// <summary>Sets a JSON body, in a trimmed or AOT app.</summary>
     /// <typeparam name="TBody">The body's type.</typeparam>
@@ -63,7 +67,8 @@ public sealed class HttpCall<TReply>
     public HttpCall<TReply> WithForm(params IEnumerable<(string Name, string Value)> fields)
     {
         ArgumentNullException.ThrowIfNull(fields);
-        return WithText(string.Join('&', fields.Select(field => $"{Uri.EscapeDataString(field.Name)}={Uri.EscapeDataString(field.Value)}")), "application/x-www-form-urlencoded");
+        var pairs = fields.Select(field => $"{Uri.EscapeDataString(field.Name)}={Uri.EscapeDataString(field.Value)}");
+        return WithText(string.Join('&', pairs), "application/x-www-form-urlencoded");
     }
 
     /// <summary>Sets a body of text, sent as UTF-8.</summary>
@@ -78,37 +83,57 @@ public sealed class HttpCall<TReply>
             : throw new ArgumentException("The content type is not of the form type/subtype.", nameof(contentType));
     }
 
-    /// <summary>Replaces <see cref="HttpCall.DefaultJsonOptions"/>, for the body and the reply, where those have no <see cref="JsonTypeInfo"/>.</summary>
+    /// <summary>
+    /// Replaces <see cref="HttpCall.DefaultJsonOptions"/>, for the body and the reply, where those have no
+    /// <see cref="JsonTypeInfo"/>.
+    /// </summary>
     /// <param name="options">The serializer options.</param>
     public HttpCall<TReply> WithJsonOptions(JsonSerializerOptions options) =>
         With(Request with { JsonOptions = options ?? throw new ArgumentNullException(nameof(options)) });
 
-    /// <summary>Limits the whole exchange, the reply's body included. The default is the client's <see cref="HttpClient.Timeout"/>.</summary>
+    /// <summary>
+    /// Limits the whole exchange, the reply's body included. The default is the client's
+    /// <see cref="HttpClient.Timeout"/>.
+    /// </summary>
     /// <param name="timeout">The limit, up to 24 days, or <see cref="Timeout.InfiniteTimeSpan"/>.</param>
-    public HttpCall<TReply> WithTimeout(TimeSpan timeout) => timeout == Timeout.InfiniteTimeSpan || timeout is { Ticks: > 0, TotalDays: <= 24 }
-        ? With(Request with { Timeout = timeout })
-        : throw new ArgumentOutOfRangeException(nameof(timeout), timeout, "A timeout must be positive and at most 24 days, or infinite.");
+    public HttpCall<TReply> WithTimeout(TimeSpan timeout) =>
+        timeout == Timeout.InfiniteTimeSpan || timeout is { Ticks: > 0, TotalDays: <= 24 }
+            ? With(Request with { Timeout = timeout })
+            : throw new ArgumentOutOfRangeException(
+                nameof(timeout), timeout, "A timeout must be positive and at most 24 days, or infinite.");
 
-    /// <summary>Sets the clock for <see cref="WithTimeout"/>, and for a <c>Retry-After</c> date in a reply that has no <c>Date</c>.</summary>
+    /// <summary>
+    /// Sets the clock for <see cref="WithTimeout"/>, and for a <c>Retry-After</c> date in a reply that has no
+    /// <c>Date</c>.
+    /// </summary>
     /// <param name="timeProvider">The clock.</param>
     public HttpCall<TReply> WithTimeProvider(TimeProvider timeProvider) =>
         With(Request with { TimeProvider = timeProvider ?? throw new ArgumentNullException(nameof(timeProvider)) });
 
     /// <summary>Limits the reply's body, after decompression. The default is 64 MiB.</summary>
     /// <param name="bytes">The limit, up to 1 GiB.</param>
-    public HttpCall<TReply> WithMaxReplyBytes(long bytes) => With(Request with { MaxReplyBytes = ReplyBody.CheckLimit(bytes) });
+    public HttpCall<TReply> WithMaxReplyBytes(long bytes) =>
+        With(Request with { MaxReplyBytes = ReplyBody.CheckLimit(bytes) });
 
     /// <summary>Makes a status outside 2xx, such as 304, give a reply with no value instead of an exception.</summary>
     /// <param name="status">The status.</param>
-    public HttpCall<TReply> WithAcceptedStatus(HttpStatusCode status) => With(Request with { AcceptedStatuses = Request.AcceptedStatuses.Add(status) });
+    public HttpCall<TReply> WithAcceptedStatus(HttpStatusCode status) =>
+        With(Request with { AcceptedStatuses = Request.AcceptedStatuses.Add(status) });
 
-    /// <summary>Lets next-page links lead to another origin, which then gets this call's headers and the client's credentials.</summary>
+    /// <summary>
+    /// Lets next-page links lead to another origin, which then gets this call's headers and the client's credentials.
+    /// </summary>
     /// <param name="origin">A scheme, host and port.</param>
-    public HttpCall<TReply> WithAllowedOrigin(Uri origin) => With(Request with { AllowedOrigins = Request.AllowedOrigins.Add(Origin.Check(origin)) });
+    public HttpCall<TReply> WithAllowedOrigin(Uri origin) =>
+        With(Request with { AllowedOrigins = Request.AllowedOrigins.Add(Origin.Check(origin)) });
 
-    /// <summary>Lets next-page links lead to another origin, which gets neither this call's headers nor anything of the client's.</summary>
+    /// <summary>
+    /// Lets next-page links lead to another origin, which gets neither this call's headers nor anything of the
+    /// client's.
+    /// </summary>
     /// <param name="origin">A scheme, host and port.</param>
-    public HttpCall<TReply> WithAnonymousOrigin(Uri origin) => With(Request with { AnonymousOrigins = Request.AnonymousOrigins.Add(Origin.Check(origin)) });
+    public HttpCall<TReply> WithAnonymousOrigin(Uri origin) =>
+        With(Request with { AnonymousOrigins = Request.AnonymousOrigins.Add(Origin.Check(origin)) });
 
     /// <summary>Reads the reply as JSON, in a trimmed or AOT app.</summary>
     /// <typeparam name="T">The reply's type.</typeparam>

@@ -5,7 +5,9 @@ namespace Polling.Http;
 /// <summary>Sends typed calls.</summary>
 public static class HttpClientExtensions
 {
-    /// <summary>Sends a call and reads its reply. Its exceptions tell a runner what to do, so a job needs no <c>try</c>.</summary>
+    /// <summary>
+    /// Sends a call and reads its reply. Its exceptions tell a runner what to do, so a job needs no <c>try</c>.
+    /// </summary>
     /// <typeparam name="TReply">What the reply is read as.</typeparam>
     /// <param name="http">The client, with its base address and credentials.</param>
     /// <param name="call">The call.</param>
@@ -13,7 +15,8 @@ public static class HttpClientExtensions
     /// <exception cref="HttpTransportException">No complete reply came.</exception>
     /// <exception cref="HttpStatusException">The status is outside 2xx.</exception>
     /// <exception cref="HttpDecodeException">The body is not what the call reads, or is past a limit.</exception>
-    public static Task<HttpReply<TReply>> SendAsync<TReply>(this HttpClient http, HttpCall<TReply> call, CancellationToken cancellationToken = default)
+    public static Task<HttpReply<TReply>> SendAsync<TReply>(
+        this HttpClient http, HttpCall<TReply> call, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(http);
         ArgumentNullException.ThrowIfNull(call);
@@ -27,7 +30,8 @@ public static class HttpClientExtensions
     /// <param name="cancellationToken">Cancels the reading.</param>
     /// <exception cref="HttpOriginException">A link names an origin that is not allowed.</exception>
     /// <exception cref="HttpDecodeException">The links loop.</exception>
-    public static IAsyncEnumerable<HttpReply<TPage>> ReadPagesAsync<TPage>(this HttpClient http, HttpCall<TPage> first, CancellationToken cancellationToken = default) =>
+    public static IAsyncEnumerable<HttpReply<TPage>> ReadPagesAsync<TPage>(
+        this HttpClient http, HttpCall<TPage> first, CancellationToken cancellationToken = default) =>
         Pages(http, first, page => LinkHeader.Next(page.Headers), cursorName: null, cancellationToken);
 
     /// <summary>Reads every page, following a link in each page's body.</summary>
@@ -39,10 +43,14 @@ public static class HttpClientExtensions
     /// <exception cref="HttpOriginException">A link names an origin that is not allowed.</exception>
     /// <exception cref="HttpDecodeException">The links loop.</exception>
     public static IAsyncEnumerable<HttpReply<TPage>> ReadPagesAsync<TPage>(
-        this HttpClient http, HttpCall<TPage> first, Func<TPage, string?> nextLink, CancellationToken cancellationToken = default)
+        this HttpClient http,
+        HttpCall<TPage> first,
+        Func<TPage, string?> nextLink,
+        CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(nextLink);
-        return Pages(http, first, page => page.HasValue ? nextLink(page.Value) : null, cursorName: null, cancellationToken);
+        return Pages(
+            http, first, page => page.HasValue ? nextLink(page.Value) : null, cursorName: null, cancellationToken);
     }
 
     /// <summary>Reads every page, repeating the call with a cursor from each page's body.</summary>
@@ -54,18 +62,28 @@ public static class HttpClientExtensions
     /// <param name="cancellationToken">Cancels the reading.</param>
     /// <exception cref="HttpDecodeException">A cursor comes a second time.</exception>
     public static IAsyncEnumerable<HttpReply<TPage>> ReadPagesAsync<TPage>(
-        this HttpClient http, HttpCall<TPage> first, string cursorName, Func<TPage, string?> nextCursor, CancellationToken cancellationToken = default)
+        this HttpClient http,
+        HttpCall<TPage> first,
+        string cursorName,
+        Func<TPage, string?> nextCursor,
+        CancellationToken cancellationToken = default)
     {
         ArgumentException.ThrowIfNullOrEmpty(cursorName);
         ArgumentNullException.ThrowIfNull(nextCursor);
         return Pages(http, first, page => page.HasValue ? nextCursor(page.Value) : null, cursorName, cancellationToken);
     }
 
-    private static Task<HttpReply<TReply>> SendAndReadAsync<TReply>(HttpClient http, Request request, Reader<TReply> reader, CancellationToken cancellationToken) =>
-        RequestSender.SendAsync(http, request, static (reply, reader) => new HttpReply<TReply>(reply, reader), reader, cancellationToken);
+    private static Task<HttpReply<TReply>> SendAndReadAsync<TReply>(
+        HttpClient http, Request request, Reader<TReply> reader, CancellationToken cancellationToken) =>
+        RequestSender.SendAsync(
+            http, request, static (reply, reader) => new HttpReply<TReply>(reply, reader), reader, cancellationToken);
 
     private static IAsyncEnumerable<HttpReply<TPage>> Pages<TPage>(
-        HttpClient http, HttpCall<TPage> first, Func<HttpReply<TPage>, string?> next, string? cursorName, CancellationToken cancellationToken)
+        HttpClient http,
+        HttpCall<TPage> first,
+        Func<HttpReply<TPage>, string?> next,
+        string? cursorName,
+        CancellationToken cancellationToken)
     {
         ArgumentNullException.ThrowIfNull(http);
         ArgumentNullException.ThrowIfNull(first);
@@ -100,7 +118,8 @@ public static class HttpClientExtensions
                     : request with { Target = first.Request.Target.WithQuery(cursorName, link) };
             }
 
-            throw new HttpDecodeException($"The pages of {first} loop: page {seen.Count} leads to one that was already read.");
+            throw new HttpDecodeException(
+                $"The pages of {first} loop: page {seen.Count} leads to one that was already read.");
         }
     }
 }

@@ -10,7 +10,7 @@ namespace Polling.Http;
 [InterpolatedStringHandler]
 public readonly struct HttpPath
 {
-    // Stands for a value in the text that messages show, since a value may be a ticket.
+    // Messages show this in place of a value, since a value may be a ticket.
     private const string Placeholder = "{…}";
 
     private readonly Texts? _texts;
@@ -49,16 +49,20 @@ public readonly struct HttpPath
     {
         if (value is Uri root && _texts!.Shown.Length == 0)
         {
-            // Without a user name or password, which HttpClient does not send and a message must not show.
-            AppendLiteral(root.IsAbsoluteUri ? root.GetComponents(UriComponents.HttpRequestUrl, UriFormat.UriEscaped) : root.OriginalString);
+            // Leave out the user name and password, which HttpClient does not send and a message must not show.
+            AppendLiteral(root.IsAbsoluteUri
+                ? root.GetComponents(UriComponents.HttpRequestUrl, UriFormat.UriEscaped)
+                : root.OriginalString);
             return;
         }
 
         string text = value switch
         {
-            null => throw new ArgumentNullException(nameof(value), $"The value after \"{_texts!.Shown}\" in a URL is null."),
+            null => throw new ArgumentNullException(
+                nameof(value), $"The value after \"{_texts!.Shown}\" in a URL is null."),
             bool on => on ? "true" : "false",
-            DateTime or DateTimeOffset or DateOnly => ((IFormattable)value).ToString(format ?? "O", CultureInfo.InvariantCulture),
+            DateTime or DateTimeOffset or DateOnly =>
+                ((IFormattable)value).ToString(format ?? "O", CultureInfo.InvariantCulture),
             IFormattable formattable => formattable.ToString(format, CultureInfo.InvariantCulture),
             _ => value.ToString() ?? "",
         };
@@ -67,7 +71,7 @@ public readonly struct HttpPath
         _texts.HasRiskyValue |= IsEmptyOrDotSegment(text);
     }
 
-    /// <exception cref="ArgumentException">A value would make a segment vanish or climb.</exception>
+    /// <exception cref="ArgumentException">A value makes a path segment empty, "." or "..".</exception>
     internal Target ToTarget()
     {
         if (_texts is null)

@@ -5,14 +5,14 @@ using System.Text.Json;
 
 namespace Polling.Http;
 
-/// <summary>All of a call but how its reply is read.</summary>
+/// <summary>Everything about a call except how its reply is read.</summary>
 internal sealed record Request(HttpMethod Method, Target Target)
 {
     public const long DefaultMaxReplyBytes = 64 * 1024 * 1024;
 
     public ImmutableList<KeyValuePair<string, string>> Headers { get; init; } = [];
 
-    /// <summary>Made at the send, so that serializer options may be set before or after the body.</summary>
+    /// <summary>Makes the body when the request is sent, so serializer options may be set before or after it.</summary>
     public Func<JsonSerializerOptions?, byte[]>? Body { get; init; }
 
     public string? ContentType { get; init; }
@@ -34,42 +34,52 @@ internal sealed record Request(HttpMethod Method, Target Target)
     /// <summary>Whether a status outside 2xx is returned, with the start of its body, and not thrown.</summary>
     public bool ReturnsErrors { get; init; }
 
-    /// <summary>Whether it starts work even if it is a GET.</summary>
+    /// <summary>Whether the request starts work even if it is a GET.</summary>
     public bool StartsWork { get; init; }
 
-    /// <summary>If set, redirects that the client leaves are followed under these rules.</summary>
+    /// <summary>If set, redirects that the client does not follow itself are followed under these rules.</summary>
     public OriginRules? Redirects { get; init; }
 
     public bool WantsJson { get; init; }
 
-    /// <summary>The call, for a message.</summary>
+    /// <summary>How an error message names the call.</summary>
     public string Label => $"{Method} {Target.Shown}";
 
-    /// <summary>The message never has the value, which may be a secret.</summary>
+    /// <summary>Throws for an invalid header. The message leaves out the value, which may be a secret.</summary>
     public static void CheckHeader(string name, string value)
     {
         ArgumentException.ThrowIfNullOrEmpty(name);
         ArgumentNullException.ThrowIfNull(value);
         if (!name.All(c => char.IsAsciiLetterOrDigit(c) || "!#$%&'*+-.^_`|~".Contains(c, StringComparison.Ordinal)))
         {
-            throw new ArgumentException("A header's name may have only letters, digits and a few signs such as '-'.", nameof(name));
+            throw new ArgumentException(
+                "A header's name may have only letters, digits and a few signs such as '-'.", nameof(name));
         }
 
         if (value.Any(c => c is (< ' ' and not '\t') or > '~'))
         {
-            throw new ArgumentException($"The value of the header {name} has a line break, a control character or a character outside ASCII. Encode it first.", nameof(value));
+            throw new ArgumentException(
+                $"The value of the header {name} has a line break, a control character or a character outside ASCII. "
+                    + "Encode it first.",
+                nameof(value));
         }
     }
 
     public Request WithHeader(string name, string value)
     {
         CheckHeader(name, value);
-        return this with { Headers = Headers.RemoveAll(header => header.Key.Equals(name, StringComparison.OrdinalIgnoreCase)).Add(new(name, value)) };
+        return this with
+        {
+            Headers = Headers
+                .RemoveAll(header => header.Key.Equals(name, StringComparison.OrdinalIgnoreCase))
+                .Add(new(name, value)),
+        };
     }
 
-    public Request WithBody(string contentType, Func<JsonSerializerOptions?, byte[]> body) => Method == HttpMethod.Get || Method == HttpMethod.Head
-        ? throw new InvalidOperationException($"{Label} cannot have a body. Use a query, or POST.")
-        : this with { ContentType = contentType, Body = body };
+    public Request WithBody(string contentType, Func<JsonSerializerOptions?, byte[]> body) =>
+        Method == HttpMethod.Get || Method == HttpMethod.Head
+            ? throw new InvalidOperationException($"{Label} cannot have a body. Use a query, or POST.")
+            : this with { ContentType = contentType, Body = body };
 
     /// <summary>
     /// The framework's handler silently sends a request with null content again, up to three times,
@@ -80,10 +90,17 @@ internal sealed record Request(HttpMethod Method, Target Target)
 
     public HttpRequestMessage ToMessage(HttpClient http, HttpMethod method, Uri url)
     {
-        var message = new HttpRequestMessage(method, url) { Version = http.DefaultRequestVersion, VersionPolicy = http.DefaultVersionPolicy };
+        var message = new HttpRequestMessage(method, url)
+        {
+            Version = http.DefaultRequestVersion,
+            VersionPolicy = http.DefaultVersionPolicy,
+        };
         if (Body is not null && method == Method)
         {
-            message.Content = new ByteArrayContent(Body(JsonOptions)) { Headers = { ContentType = MediaTypeHeaderValue.Parse(ContentType!) } };
+            message.Content = new ByteArrayContent(Body(JsonOptions))
+            {
+                Headers = { ContentType = MediaTypeHeaderValue.Parse(ContentType!) },
+            };
         }
 
         foreach ((string name, string value) in Redirects?.IsAnonymous(url) == true ? [] : Headers)
@@ -101,7 +118,9 @@ internal sealed record Request(HttpMethod Method, Target Target)
         }
 
         message.Content ??= ContentAgainstResending(method, StartsWork && method == Method);
-        if (WantsJson && !message.Headers.NonValidated.Contains("Accept") && !http.DefaultRequestHeaders.NonValidated.Contains("Accept"))
+        if (WantsJson
+            && !message.Headers.NonValidated.Contains("Accept")
+            && !http.DefaultRequestHeaders.NonValidated.Contains("Accept"))
         {
             message.Headers.TryAddWithoutValidation("Accept", "application/json, */*;q=0.1");
         }

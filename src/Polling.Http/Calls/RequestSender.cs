@@ -9,27 +9,33 @@ internal static class RequestSender
     public static Task<RawReply> SendAsync(HttpClient http, Request request, CancellationToken cancellationToken) =>
         SendAsync(http, request, static (reply, _) => reply, state: false, cancellationToken);
 
-    /// <summary>Sends a request, and makes something of its reply without another async method around this one.</summary>
+    /// <summary>Sends a request and converts its reply, which saves the caller an async method of its own.</summary>
     /// <exception cref="HttpStatusException">The status is neither 2xx nor accepted.</exception>
     public static async Task<T> SendAsync<TState, T>(
-        HttpClient http, Request request, Func<RawReply, TState, T> read, TState state, CancellationToken cancellationToken)
+        HttpClient http,
+        Request request,
+        Func<RawReply, TState, T> read,
+        TState state,
+        CancellationToken cancellationToken)
     {
         var chain = new RedirectChain(request.Method, request.Target.Resolve(http.BaseAddress));
 
-        // The client's own timeout ends when the headers arrive.
+        // The client's own timeout ends when the headers arrive, so it does not cover the body.
         TimeSpan limit = request.Timeout ?? http.Timeout;
-        var timeout = CallTimeout.Start(limit, request.Timeout is null ? TimeProvider.System : request.TimeProvider, cancellationToken);
+        TimeProvider clock = request.Timeout is null ? TimeProvider.System : request.TimeProvider;
+        var timeout = CallTimeout.Start(limit, clock, cancellationToken);
         RawReply? reply = null;
         try
         {
             HttpResponseMessage response;
             if (request.Redirects is null)
             {
-                // With nothing to follow, Trip.FollowAsync would only add an async method and two closures.
+                // With nothing to follow, FollowAsync would only add an async method and two closures.
                 HttpRequestMessage message = request.ToMessage(http, request.Method, chain.Url);
                 try
                 {
-                    response = await http.SendAsync(message, HttpCompletionOption.ResponseHeadersRead, timeout.Token).ConfigureAwait(false);
+                    response = await http.SendAsync(message, HttpCompletionOption.ResponseHeadersRead, timeout.Token)
+                        .ConfigureAwait(false);
                 }
                 finally
                 {
@@ -60,14 +66,19 @@ internal static class RequestSender
         catch (OperationCanceledException error) when (!NetworkFailures.IsConnectTimeout(error))
         {
             string within = Wording.Duration(timeout.Token.IsCancellationRequested ? limit : http.Timeout);
-            throw new HttpTransportException($"{request.Label} got no complete reply within {within}.", new TimeoutException(error.Message, error), wasNotProcessed: false);
+            throw new HttpTransportException(
+                $"{request.Label} got no complete reply within {within}.",
+                new TimeoutException(error.Message, error),
+                wasNotProcessed: false);
         }
         catch (Exception error) when (error is not ICallError && IsTransportFailure(error, chain))
         {
             // After a redirect, the first request has had its effect whatever became of the next.
-            bool wasNotProcessed = !chain.WasSentElsewhere && CallErrors.Diagnose(error, request.TimeProvider).WasNotProcessed;
+            bool wasNotProcessed =
+                !chain.WasSentElsewhere && CallErrors.Diagnose(error, request.TimeProvider).WasNotProcessed;
             string why = Wording.Sentence(Wording.MessageOf(ExceptionTree.Showable(error).GetBaseException()));
-            throw new HttpTransportException($"{request.Label} got no complete reply: {why}", error is OperationCanceledException ? error.InnerException! : error, wasNotProcessed);
+            Exception cause = error is OperationCanceledException ? error.InnerException! : error;
+            throw new HttpTransportException($"{request.Label} got no complete reply: {why}", cause, wasNotProcessed);
         }
         finally
         {
@@ -89,7 +100,8 @@ internal static class RequestSender
                 .SendAsync(message, HttpCompletionOption.ResponseHeadersRead, cancellationToken));
     }
 
-    // A handler's own rejection, such as an open circuit, says "not processed". Of a redirected request that is not true.
+    // A handler's own rejection, such as an open circuit breaker, means "not processed". That is not true after a
+    // redirect, so the rejection then counts as a transport failure.
     private static bool IsTransportFailure(Exception error, RedirectChain chain) =>
         error is HttpRequestException { StatusCode: null } or IOException or WebException or OperationCanceledException
         || (chain.WasSentElsewhere && PollyRejections.Diagnose(error) is not null);

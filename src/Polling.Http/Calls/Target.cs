@@ -8,7 +8,9 @@ internal readonly record struct Target(string Url, string Shown)
     public static Target Of(string url)
     {
         ArgumentNullException.ThrowIfNull(url);
-        return new(url, IsAbsolute(url) && Uri.TryCreate(url, UriKind.Absolute, out Uri? absolute) ? Origin.Of(absolute) + absolute.AbsolutePath : WithoutQuery(url));
+        return IsAbsolute(url) && Uri.TryCreate(url, UriKind.Absolute, out Uri? absolute)
+            ? new(url, Origin.Of(absolute) + absolute.AbsolutePath)
+            : new(url, WithoutQuery(url));
     }
 
     public static Target Of(Uri url)
@@ -27,12 +29,15 @@ internal readonly record struct Target(string Url, string Shown)
     /// <summary>A URL that a reply named. Any part of it may be a secret.</summary>
     public static Target Named(Uri url, string what) => new(url.AbsoluteUri, $"{Origin.Of(url)} ({what})");
 
-    public static string WithoutQuery(string url) => url.AsSpan().IndexOfAny('?', '#') is >= 0 and var end ? url[..end] : url;
+    public static string WithoutQuery(string url) =>
+        url.AsSpan().IndexOfAny('?', '#') is >= 0 and var end ? url[..end] : url;
 
     public Target WithQuery(string name, string value)
     {
         string url = Url.Split('#')[0];
-        string separator = !url.Contains('?', StringComparison.Ordinal) ? "?" : url[^1] is '?' or '&' ? "" : "&";
+        string separator = !url.Contains('?', StringComparison.Ordinal) ? "?"
+            : url[^1] is '?' or '&' ? ""
+            : "&";
         return this with { Url = $"{url}{separator}{Uri.EscapeDataString(name)}={Uri.EscapeDataString(value)}" };
     }
 
@@ -58,5 +63,6 @@ internal readonly record struct Target(string Url, string Shown)
     }
 
     private static bool IsAbsolute(string url) =>
-        url.StartsWith("https://", StringComparison.OrdinalIgnoreCase) || url.StartsWith("http://", StringComparison.OrdinalIgnoreCase);
+        url.StartsWith("https://", StringComparison.OrdinalIgnoreCase)
+        || url.StartsWith("http://", StringComparison.OrdinalIgnoreCase);
 }

@@ -1,6 +1,9 @@
 namespace Polling.Http;
 
-/// <summary>A reply pointed to another scheme, host or port. Nothing was sent there, since the client's credentials would have gone along.</summary>
+/// <summary>
+/// A reply pointed to another scheme, host or port. Nothing was sent there, since the client's credentials would have
+/// gone along.
+/// </summary>
 public sealed class HttpOriginException : HttpRequestException, ICallError, ICallEffect
 {
     internal HttpOriginException(string trustedOrigin, string refusedOrigin)

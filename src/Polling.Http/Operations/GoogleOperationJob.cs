@@ -10,8 +10,8 @@ namespace Polling.Http;
 /// or one of Compute or Cloud SQL, polled by its <c>selfLink</c>.
 /// </summary>
 /// <typeparam name="TResult">
-/// The type of the operation's <c>response</c>; one that is done without any gives the default.
-/// Compute, Cloud SQL and jobs have none, and give the operation or the job itself.
+/// The type of the operation's <c>response</c>. An operation that is done without a response gives the default.
+/// Compute, Cloud SQL and Vertex AI's jobs have no response, and give the operation or the job itself.
 /// </typeparam>
 public sealed class GoogleOperationJob<TResult> : IPollingJob<OperationRequest, TResult>
 {
@@ -19,7 +19,10 @@ public sealed class GoogleOperationJob<TResult> : IPollingJob<OperationRequest, 
 
     /// <summary>Makes the job.</summary>
     /// <param name="http">The client, with its base address and credentials.</param>
-    /// <param name="options">How to talk to the server. The lists of statuses and <see cref="HttpOperationOptions.ResultFrom"/> have no part in this protocol.</param>
+    /// <param name="options">
+    /// How to talk to the server. The lists of statuses and <see cref="HttpOperationOptions.ResultFrom"/> have no part
+    /// in this protocol.
+    /// </param>
     [RequiresUnreferencedCode(Readers.NeedsReflection), RequiresDynamicCode(Readers.NeedsReflection)]
     public GoogleOperationJob(HttpClient http, HttpOperationOptions? options = null) =>
         _client = new(http, Readers.ByReflection<TResult>(), options ?? new());
@@ -27,16 +30,21 @@ public sealed class GoogleOperationJob<TResult> : IPollingJob<OperationRequest, 
     /// <summary>Makes the job, in a trimmed or AOT app.</summary>
     /// <param name="http">The client, with its base address and credentials.</param>
     /// <param name="result">How to deserialize the response.</param>
-    /// <param name="options">How to talk to the server. The lists of statuses and <see cref="HttpOperationOptions.ResultFrom"/> have no part in this protocol.</param>
+    /// <param name="options">
+    /// How to talk to the server. The lists of statuses and <see cref="HttpOperationOptions.ResultFrom"/> have no part
+    /// in this protocol.
+    /// </param>
     public GoogleOperationJob(HttpClient http, JsonTypeInfo<TResult> result, HttpOperationOptions? options = null) =>
         _client = new(http, Readers.Plain<TResult>() ?? Readers.Json(result), options ?? new());
 
     /// <inheritdoc/>
-    public async ValueTask<PollOutcome<TResult>> CreateAsync(PollContext<OperationRequest> context, CancellationToken cancellationToken) =>
+    public async ValueTask<PollOutcome<TResult>> CreateAsync(
+        PollContext<OperationRequest> context, CancellationToken cancellationToken) =>
         Read(await _client.CreateAsync(context, cancellationToken).ConfigureAwait(false), ticket: null);
 
     /// <inheritdoc/>
-    public async ValueTask<PollOutcome<TResult>> PollAsync(PollContext<OperationRequest> context, CancellationToken cancellationToken)
+    public async ValueTask<PollOutcome<TResult>> PollAsync(
+        PollContext<OperationRequest> context, CancellationToken cancellationToken)
     {
         var ticket = OperationTicket.Parse(context.Ticket);
         Uri url = UrlOf(ticket, context.Input);
@@ -60,9 +68,11 @@ public sealed class GoogleOperationJob<TResult> : IPollingJob<OperationRequest, 
 
     /// <summary>True for PUT and DELETE, and for a GET without <c>Prefer: respond-async</c>.</summary>
     /// <param name="context">The context of the create in doubt.</param>
-    public bool IsCreateIdempotent(PollContext<OperationRequest> context) => _client.CreateRequestOf(context.Input).IsRepeatable;
+    public bool IsCreateIdempotent(PollContext<OperationRequest> context) =>
+        _client.CreateRequestOf(context.Input).IsRepeatable;
 
-    private static Uri? LinkIn(OperationTicket ticket) => Uri.TryCreate(ticket.Url, UriKind.Absolute, out Uri? link) && Origin.IsHttp(link) ? link : null;
+    private static Uri? LinkIn(OperationTicket ticket) =>
+        Uri.TryCreate(ticket.Url, UriKind.Absolute, out Uri? link) && Origin.IsHttp(link) ? link : null;
 
     private Uri UrlOf(OperationTicket ticket, OperationRequest request)
     {

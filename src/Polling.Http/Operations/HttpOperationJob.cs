@@ -8,9 +8,13 @@ namespace Polling.Http;
 /// <c>Azure-AsyncOperation</c>, <c>provisioningState</c>, and a redirect to the result.
 /// </summary>
 /// <remarks>
-/// A client that follows redirects itself does so before this job can check the origin. Give it one that does not, or a <see cref="RedirectGuard"/>.
+/// A client that follows redirects itself does so before this job can check the origin. Give the job a client that
+/// does not follow them, or that has a <see cref="RedirectGuard"/>.
 /// </remarks>
-/// <typeparam name="TResult">A JSON type, a string, an array of bytes, or <see cref="NoValue"/>. An operation that ends with no body gives its default.</typeparam>
+/// <typeparam name="TResult">
+/// A JSON type, a string, an array of bytes, or <see cref="NoValue"/>. An operation that ends with no body gives its
+/// default.
+/// </typeparam>
 public sealed class HttpOperationJob<TResult> : IPollingJob<OperationRequest, TResult>
 {
     private readonly OperationClient<TResult> _client;
@@ -41,20 +45,24 @@ public sealed class HttpOperationJob<TResult> : IPollingJob<OperationRequest, TR
     }
 
     /// <inheritdoc/>
-    public async ValueTask<PollOutcome<TResult>> CreateAsync(PollContext<OperationRequest> context, CancellationToken cancellationToken)
+    public async ValueTask<PollOutcome<TResult>> CreateAsync(
+        PollContext<OperationRequest> context, CancellationToken cancellationToken)
     {
         CreateRequest create = _client.CreateRequestOf(context.Input);
         RawReply reply = await _client.CreateAsync(context, cancellationToken).ConfigureAwait(false);
         PollOutcome<RawReply> meaning = new CreateRules(create, _dialect, reply).Follow(context.IsCreateInDoubt);
 
-        // The poll refuses the origin, and at once, so that the failure has a ticket to attach with when it has been allowed.
-        return meaning.Ticket is { } ticket && _client.OriginsOf(context.Input).TryAdmit(new Uri(OperationTicket.Parse(ticket).Url)) is null
-            ? Poll.Continue(ticket)
-            : Read(meaning);
+        // Leave the refusal of an origin to an immediate poll. The failure then has a ticket, with which the user can
+        // attach after allowing the origin.
+        return meaning.Ticket is { } ticket
+            && _client.OriginsOf(context.Input).TryAdmit(new Uri(OperationTicket.Parse(ticket).Url)) is null
+                ? Poll.Continue(ticket)
+                : Read(meaning);
     }
 
     /// <inheritdoc/>
-    public async ValueTask<PollOutcome<TResult>> PollAsync(PollContext<OperationRequest> context, CancellationToken cancellationToken)
+    public async ValueTask<PollOutcome<TResult>> PollAsync(
+        PollContext<OperationRequest> context, CancellationToken cancellationToken)
     {
         var ticket = OperationTicket.Parse(context.Ticket);
         CreateRequest create = _client.CreateRequestOf(context.Input);
@@ -90,7 +98,8 @@ public sealed class HttpOperationJob<TResult> : IPollingJob<OperationRequest, TR
         CreateRequest create = _client.CreateRequestOf(context.Input);
         Uri url = ticket.UrlFrom(create.Url);
 
-        // A cancel such as DELETE must not be aimed at a resource. Only a POST's lies elsewhere than the create's own URL.
+        // A cancel such as DELETE must not be aimed at a resource. Only after a POST can the resource be at a URL other
+        // than the create's.
         bool isResource = ticket.Kind is not (UrlKind.Status or UrlKind.Location)
             || url.AbsolutePath == create.Url.AbsolutePath
             || (ticket.ShowsResource && create.Method == HttpMethod.Post);
@@ -99,7 +108,9 @@ public sealed class HttpOperationJob<TResult> : IPollingJob<OperationRequest, TR
 
     /// <summary>True for PUT and DELETE, and for a GET without <c>Prefer: respond-async</c>.</summary>
     /// <param name="context">The context of the create in doubt.</param>
-    public bool IsCreateIdempotent(PollContext<OperationRequest> context) => _client.CreateRequestOf(context.Input).IsRepeatable;
+    public bool IsCreateIdempotent(PollContext<OperationRequest> context) =>
+        _client.CreateRequestOf(context.Input).IsRepeatable;
 
-    private PollOutcome<TResult> Read(in PollOutcome<RawReply> meaning) => meaning.HasValue ? Poll.Done(_client.ReadResult(meaning.Value!)) : meaning.Status;
+    private PollOutcome<TResult> Read(in PollOutcome<RawReply> meaning) =>
+        meaning.HasValue ? Poll.Done(_client.ReadResult(meaning.Value!)) : meaning.Status;
 }

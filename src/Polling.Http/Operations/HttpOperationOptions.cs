@@ -21,10 +21,15 @@ public enum ResultSource
     RequestUrl,
 }
 
-/// <summary>What a status of "Running" or "Started" means in a reply that could be either a status or the result.</summary>
+/// <summary>
+/// What a status of "Running" or "Started" means in a reply that could be either a status or the result.
+/// </summary>
 public enum RunningMeans
 {
-    /// <summary>The body's shape, earlier replies, <c>Prefer: respond-async</c> and the method decide. In doubt, the run goes on polling.</summary>
+    /// <summary>
+    /// The body's shape, earlier replies, <c>Prefer: respond-async</c> and the method decide. In doubt, the run goes on
+    /// polling.
+    /// </summary>
     Auto,
 
     /// <summary>The work is not done, as with a job.</summary>
@@ -34,36 +39,50 @@ public enum RunningMeans
     Finished,
 }
 
-/// <summary>How <see cref="HttpOperationJob{TResult}"/> and <see cref="GoogleOperationJob{TResult}"/> talk to a server. A job copies them.</summary>
+/// <summary>
+/// How <see cref="HttpOperationJob{TResult}"/> and <see cref="GoogleOperationJob{TResult}"/> talk to a server. A job
+/// copies these options.
+/// </summary>
 public sealed class HttpOperationOptions
 {
-    /// <summary>Where the result is read. The default is <see cref="ResultSource.Auto"/>. Google's result is always in the operation.</summary>
+    /// <summary>
+    /// Where the result is read. The default is <see cref="ResultSource.Auto"/>. Google's result is always in the
+    /// operation.
+    /// </summary>
     public ResultSource ResultFrom { get; set; }
 
-    /// <summary>Other origins that a reply may point to. They get the client's credentials. There are none by default.</summary>
+    /// <summary>
+    /// Other origins that a reply may point to. They get the client's credentials. There are none by default.
+    /// </summary>
     public ICollection<Uri> AllowedOrigins { get; } = [];
 
     /// <summary>
-    /// Other origins that a reply may point to, which get no credentials: requests to them have none of the request's headers,
-    /// and go through <see cref="AnonymousClient"/>. There are none by default.
+    /// Other origins that a reply may point to, which get no credentials: requests to them have none of the request's
+    /// headers, and go through <see cref="AnonymousClient"/>. There are none by default.
     /// </summary>
     public ICollection<Uri> AnonymousOrigins { get; } = [];
 
-    /// <summary>The client for <see cref="AnonymousOrigins"/>, if they need a proxy or a certificate of your own. The default is a bare one.</summary>
+    /// <summary>
+    /// The client for <see cref="AnonymousOrigins"/>, if they need a proxy or a certificate of your own. The default is
+    /// a client with no credentials or cookies.
+    /// </summary>
     public HttpClient? AnonymousClient { get; set; }
 
-    /// <summary>Whether a URL on any other origin is sent to the create's origin instead of refused, for a server behind a proxy. The default is false.</summary>
+    /// <summary>
+    /// Whether a URL on any other origin is sent to the create's origin instead of refused, for a server behind a
+    /// proxy. The default is false.
+    /// </summary>
     public bool RewriteOrigins { get; set; }
 
     /// <summary>
-    /// A header that carries the job's id on the create, such as <c>Idempotency-Key</c>. There is none by default.
+    /// A header that carries the run's id on the create, such as <c>Idempotency-Key</c>. There is none by default.
     /// If the server honours it, also set <see cref="PollingOptions.RetryCreate"/>.
     /// </summary>
     public string? IdempotencyHeader { get; set; }
 
     /// <summary>
     /// Describes the call that cancels an operation, given its status URL, as in <c>url => HttpCall.Delete(url)</c>.
-    /// By default a Google operation gets its cancel method, and any other is left running.
+    /// By default a Google operation gets its cancel method, and any other operation is left running.
     /// </summary>
     public Func<Uri, HttpCall<NoValue>>? Cancel { get; set; }
 
@@ -87,7 +106,8 @@ public sealed class HttpOperationOptions
 
     /// <summary>
     /// Whether to poll the status URL of a PATCH that answers 200 with a <c>provisioningState</c> of success,
-    /// for a server where that state may be stale. The default is false. After any other method it is always polled.
+    /// for a server where that state may be stale. The default is false. After any other method the status URL is
+    /// always polled.
     /// </summary>
     public bool PatchFollowsStatusHeader { get; set; }
 
@@ -98,8 +118,8 @@ public sealed class HttpOperationOptions
     public bool RepeatGet { get; set; }
 
     /// <summary>
-    /// The names of the field that has the status. In all these lists letter case does not count, a dot leads into an object,
-    /// and a name outranks those before it, so one that you add wins.
+    /// The names of the field that has the status. In all these lists letter case does not count, a dot leads into an
+    /// object, and a name outranks those before it, so a name that you add wins.
     /// </summary>
     public ICollection<string> StatusFields { get; } = ["runtimeStatus", "state", "status"];
 
@@ -113,17 +133,20 @@ public sealed class HttpOperationOptions
     /// The statuses that mean success. In all these lists, letter case, spaces, hyphens and underscores do not count,
     /// nor does the prefix <c>JOB_STATE_</c> or <c>PIPELINE_STATE_</c>.
     /// </summary>
-    public ICollection<string> SucceededStatuses { get; } = ["Succeeded", "Success", "Successful", "Completed", "Complete", "Done", "Finished"];
+    public ICollection<string> SucceededStatuses { get; } =
+        ["Succeeded", "Success", "Successful", "Completed", "Complete", "Done", "Finished"];
 
     /// <summary>The statuses that mean failure.</summary>
-    public ICollection<string> FailedStatuses { get; } = ["Failed", "Failure", "Error", "Errored", "Faulted", "TimedOut"];
+    public ICollection<string> FailedStatuses { get; } =
+        ["Failed", "Failure", "Error", "Errored", "Faulted", "TimedOut"];
 
     /// <summary>The statuses that mean cancellation.</summary>
     public ICollection<string> CanceledStatuses { get; } = ["Canceled", "Cancelled", "Aborted"];
 
     /// <summary>
     /// The statuses that mark a reply as a status where it could also be the result, as after a redirect.
-    /// At a status URL, any status that is in no list is pending. For "Running" and "Started", see <see cref="RunningMeans"/>.
+    /// At a status URL, any status that is in no list is pending. For "Running" and "Started", see
+    /// <see cref="RunningMeans"/>.
     /// </summary>
     public ICollection<string> PendingStatuses { get; } =
         ["NotStarted", "Accepted", "Queued", "Pending", "Started", "Running", "InProgress", "Processing"];

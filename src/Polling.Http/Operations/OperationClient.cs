@@ -2,10 +2,11 @@ using System.Text;
 
 namespace Polling.Http;
 
-/// <summary>The requests of an operation, and the reading of its result: what both protocols do in the same way.</summary>
+/// <summary>Sends an operation's requests and reads its result, which both protocols do in the same way.</summary>
 internal sealed class OperationClient<TResult>
 {
-    private static readonly string[] CreateOnly = ["If-", "Content-", "Idempotency-", "Repeatability-", "X-Idempotency-"];
+    private static readonly string[] CreateOnlyPrefixes =
+        ["If-", "Content-", "Idempotency-", "Repeatability-", "X-Idempotency-"];
 
     private readonly HttpClient _http;
     private readonly Reader<TResult> _reader;
@@ -29,7 +30,9 @@ internal sealed class OperationClient<TResult>
         Options = options.ShallowCopy();
     }
 
-    /// <summary>The options as they were when the job was made. Do not read the lists, which can still change.</summary>
+    /// <summary>
+    /// The options as they were when the job was made. Do not read the lists, which can still change.
+    /// </summary>
     public HttpOperationOptions Options { get; }
 
     public Uri? BaseAddress => _http.BaseAddress;
@@ -58,7 +61,9 @@ internal sealed class OperationClient<TResult>
             AnonymousClient = Options.AnonymousClient,
         };
 
-    /// <summary>Sends the create. A reply with any status is returned, since its body may have a verdict.</summary>
+    /// <summary>
+    /// Sends the create. A reply with any status is returned, since its body may say how the work ended.
+    /// </summary>
     public Task<RawReply> CreateAsync(PollContext<OperationRequest> context, CancellationToken cancellationToken)
     {
         CreateRequest create = CreateRequestOf(context.Input);
@@ -85,7 +90,10 @@ internal sealed class OperationClient<TResult>
     }
 
     public ValueTask CancelAsync(
-        PollContext<OperationRequest> context, Uri statusUrl, Func<Uri, HttpCall<NoValue>>? byDefault, CancellationToken cancellationToken)
+        PollContext<OperationRequest> context,
+        Uri statusUrl,
+        Func<Uri, HttpCall<NoValue>>? byDefault,
+        CancellationToken cancellationToken)
     {
         return (Options.Cancel ?? byDefault) is { } describe ? SendAsync() : NoCancel.Result;
 
@@ -107,7 +115,8 @@ internal sealed class OperationClient<TResult>
             return default!;
         }
 
-        // A login page must not pass for success merely because nobody parses it. A result that is text or bytes may well be some other page.
+        // A login page must not pass for success merely because nobody parses it. A result that is text or bytes may
+        // well be a web page, so there only a page that asks for a password is refused.
         if (typeof(TResult) == typeof(NoValue) && reply.IsHtml)
         {
             throw reply.Unreadable($"its body is a web page. It starts: {reply.Excerpt()}");
@@ -148,13 +157,18 @@ internal sealed class OperationClient<TResult>
         WantsJson = true,
     };
 
-    private Task<RawReply> FollowUpAsync(PollContext<OperationRequest> context, Request request, Uri named, string what, CancellationToken cancellationToken)
+    private Task<RawReply> FollowUpAsync(
+        PollContext<OperationRequest> context,
+        Request request,
+        Uri named,
+        string what,
+        CancellationToken cancellationToken)
     {
         OriginRules origins = OriginsOf(context.Input);
         Uri url = origins.Admit(named);
         var target = Target.Named(url, what);
 
-        // Only to the create's origin: an extra parameter can void a signed URL elsewhere.
+        // Add the version only at the create's origin. Elsewhere an extra parameter can void a signed URL.
         if (origins.IsTrusted(url) && ApiVersion(url) is null && ApiVersion(origins.Trusted) is { } version)
         {
             target = target.WithQuery("api-version", version);
@@ -173,7 +187,7 @@ internal sealed class OperationClient<TResult>
 
     private IEnumerable<KeyValuePair<string, string>> FollowUpHeaders(OperationRequest create)
     {
-        // A header that the request has, even an empty one, is the only way to keep the client's default off it.
+        // The only way to keep the client's default header off a request is to set that header, even to nothing.
         if (Prefer.HasRespondAsync(DefaultPrefer))
         {
             yield return new(Prefer.Header, Prefer.WithoutRespondAsync(DefaultPrefer!));
@@ -181,8 +195,11 @@ internal sealed class OperationClient<TResult>
 
         foreach ((string name, string given) in create.Headers)
         {
-            string value = name.Equals(Prefer.Header, StringComparison.OrdinalIgnoreCase) ? Prefer.WithoutRespondAsync(given) : given;
-            if (value.Length > 0 && !CreateOnly.Any(prefix => name.StartsWith(prefix, StringComparison.OrdinalIgnoreCase)))
+            string value = name.Equals(Prefer.Header, StringComparison.OrdinalIgnoreCase)
+                ? Prefer.WithoutRespondAsync(given)
+                : given;
+            if (value.Length > 0
+                && !CreateOnlyPrefixes.Any(prefix => name.StartsWith(prefix, StringComparison.OrdinalIgnoreCase)))
             {
                 yield return new(name, value);
             }

@@ -2,10 +2,14 @@ using System.Collections.ObjectModel;
 
 namespace Polling.Http;
 
-/// <summary>The request that starts a long-running operation. It may be stored, so credentials belong on the <see cref="HttpClient"/>.</summary>
+/// <summary>
+/// The request that starts a long-running operation. It may be stored, so credentials belong on the
+/// <see cref="HttpClient"/>.
+/// </summary>
 public sealed record OperationRequest
 {
-    private static readonly HashSet<string> Credentials = new(StringComparer.OrdinalIgnoreCase) { "Authorization", "Proxy-Authorization", "Cookie" };
+    private static readonly HashSet<string> Credentials =
+        new(StringComparer.OrdinalIgnoreCase) { "Authorization", "Proxy-Authorization", "Cookie" };
 
     /// <summary>Describes the request. For a URL with values in it, use <see cref="For"/>.</summary>
     /// <param name="method">The HTTP method, in any letter case.</param>
@@ -14,7 +18,9 @@ public sealed record OperationRequest
     {
         ArgumentException.ThrowIfNullOrWhiteSpace(method);
         ArgumentNullException.ThrowIfNull(url);
-        Method = method.All(char.IsAsciiLetter) ? method.ToUpperInvariant() : throw new ArgumentException("An HTTP method has only letters, as POST does.", nameof(method));
+        Method = method.All(char.IsAsciiLetter)
+            ? method.ToUpperInvariant()
+            : throw new ArgumentException("An HTTP method has only letters, as POST does.", nameof(method));
         Url = url;
     }
 
@@ -28,12 +34,15 @@ public sealed record OperationRequest
     public string? JsonBody
     {
         get;
-        init => field = value is not null && Method is "GET" or "HEAD" ? throw new ArgumentException($"A {Method} cannot have a body. Use a query, or POST.", nameof(value)) : value;
+        init => field = value is not null && Method is "GET" or "HEAD"
+            ? throw new ArgumentException($"A {Method} cannot have a body. Use a query, or POST.", nameof(value))
+            : value;
     }
 
     /// <summary>
-    /// Headers for the create, the polls and the result. Those that are about the create itself (<c>Prefer: respond-async</c>,
-    /// <c>If-…</c>, <c>Content-…</c> and idempotency keys) go on the create only. <c>Authorization</c> and <c>Cookie</c> are refused.
+    /// Headers for the create, the polls and the result. Those that are about the create itself
+    /// (<c>Prefer: respond-async</c>, <c>If-…</c>, <c>Content-…</c> and idempotency keys) go on the create only.
+    /// <c>Authorization</c> and <c>Cookie</c> are refused.
     /// </summary>
     public IReadOnlyDictionary<string, string> Headers
     {
@@ -45,11 +54,16 @@ public sealed record OperationRequest
                 Request.CheckHeader(name, text);
                 if (Credentials.Contains(name))
                 {
-                    throw new ArgumentException($"An OperationRequest may be stored, so it takes no {name} header. Set that on the HttpClient or in one of its handlers.", nameof(value));
+                    throw new ArgumentException(
+                        $"An OperationRequest may be stored, so it takes no {name} header. "
+                            + "Set that on the HttpClient or in one of its handlers.",
+                        nameof(value));
                 }
             }
 
-            field = value is { Count: > 0 } ? value.ToDictionary(StringComparer.OrdinalIgnoreCase).AsReadOnly() : ReadOnlyDictionary<string, string>.Empty;
+            field = value is { Count: > 0 }
+                ? value.ToDictionary(StringComparer.OrdinalIgnoreCase).AsReadOnly()
+                : ReadOnlyDictionary<string, string>.Empty;
         }
     } = ReadOnlyDictionary<string, string>.Empty;
 

@@ -18,11 +18,15 @@ internal enum UrlKind
     /// <summary>The result of work that has succeeded.</summary>
     Result,
 
-    /// <summary>What a 201 with no body says it has created: the result, unless it turns out to be a job.</summary>
+    /// <summary>
+    /// From the <c>Location</c> of a 201 with no body: the result, unless it turns out to be unfinished work.
+    /// </summary>
     Created,
 }
 
-/// <summary>All that an operation's next poll needs. It is stored as the run's ticket, so this shape must stay readable.</summary>
+/// <summary>
+/// All that an operation's next poll needs. It is stored as the run's ticket, so this shape must stay readable.
+/// </summary>
 internal sealed record OperationTicket
 {
     private const int CurrentVersion = 1;
@@ -37,25 +41,36 @@ internal sealed record OperationTicket
 
     public UrlKind Kind { get; init; }
 
-    /// <summary>The create's <c>Location</c>, where that is not what is polled.</summary>
+    /// <summary>The create's <c>Location</c>, if another URL is polled.</summary>
     public string? Location { get; init; }
 
     /// <summary>Whether a poll has found the operation, after which a 404 means that it is gone.</summary>
     public bool Seen { get; init; }
 
-    /// <summary>Whether the URL has answered 202, which shows that it tells pending from done by its HTTP status.</summary>
+    /// <summary>
+    /// Whether the URL has answered 202, which shows that it tells pending from done by its HTTP status.
+    /// </summary>
     public bool Uses202 { get; init; }
 
-    /// <summary>The field in which an earlier reply said that the work goes on, which shows that this field is about the work.</summary>
+    /// <summary>
+    /// The field in which an earlier reply said that the work goes on, which shows that this field is about the work.
+    /// </summary>
     public string? PendingIn { get; init; }
 
-    /// <summary>Whether a <see cref="UrlKind.Location"/> has turned out to be the resource itself, by its <c>provisioningState</c>.</summary>
+    /// <summary>
+    /// Whether a <see cref="UrlKind.Location"/> has turned out to be the resource itself, by its
+    /// <c>provisioningState</c>.
+    /// </summary>
     public bool ShowsResource { get; init; }
 
-    /// <summary>Whether the resource has shown by its progress alone, with no listed word, that it is unfinished.</summary>
+    /// <summary>
+    /// Whether the resource has shown that it is unfinished by its progress alone, with no listed status.
+    /// </summary>
     public bool UsesProgress { get; init; }
 
-    /// <summary>Whether a 202 has had a status of success while the work went on, so that the next one proves nothing.</summary>
+    /// <summary>
+    /// Whether a 202 has claimed success while the work went on, so that another such 202 proves nothing.
+    /// </summary>
     public bool ClaimedSuccess { get; init; }
 
     public int NotFound { get; init; }
@@ -92,13 +107,15 @@ internal sealed record OperationTicket
     /// <summary>The ticket once a poll has found the operation.</summary>
     public OperationTicket Found() => this with { Seen = true, NotFound = 0 };
 
-    /// <summary>The URL to poll. One that a user attached with may be relative to the create's.</summary>
+    /// <summary>The URL to poll. A URL that a user attached with may be relative to the create's URL.</summary>
     public Uri UrlFrom(Uri createUrl) => ReplyLinks.Resolve(createUrl, Url);
 
     public string Format() => JsonSerializer.Serialize(this, OperationJson.Default.OperationTicket);
 }
 
 [JsonSourceGenerationOptions(
-    PropertyNamingPolicy = JsonKnownNamingPolicy.CamelCase, DefaultIgnoreCondition = JsonIgnoreCondition.WhenWritingDefault, UseStringEnumConverter = true)]
+    PropertyNamingPolicy = JsonKnownNamingPolicy.CamelCase,
+    DefaultIgnoreCondition = JsonIgnoreCondition.WhenWritingDefault,
+    UseStringEnumConverter = true)]
 [JsonSerializable(typeof(OperationTicket))]
 internal sealed partial class OperationJson : JsonSerializerContext;

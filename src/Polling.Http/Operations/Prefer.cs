@@ -5,12 +5,15 @@ internal static class Prefer
 {
     public const string Header = "Prefer";
 
-    public static bool HasRespondAsync(string? preferences) => preferences is not null && Split(preferences).Any(IsRespondAsync);
+    public static bool HasRespondAsync(string? preferences) =>
+        preferences is not null && Split(preferences).Any(IsRespondAsync);
 
-    public static string WithoutRespondAsync(string preferences) => string.Join(", ", Split(preferences).Where(preference => !IsRespondAsync(preference)));
+    public static string WithoutRespondAsync(string preferences) =>
+        string.Join(", ", Split(preferences).Where(preference => !IsRespondAsync(preference)));
 
     private static string[] Split(string preferences) => preferences.Split(',', StringSplitOptions.TrimEntries);
 
     private static bool IsRespondAsync(string preference) =>
-        preference.Split(';', StringSplitOptions.TrimEntries)[0].Equals("respond-async", StringComparison.OrdinalIgnoreCase);
+        preference.Split(';', StringSplitOptions.TrimEntries)[0]
+            .Equals("respond-async", StringComparison.OrdinalIgnoreCase);
 }

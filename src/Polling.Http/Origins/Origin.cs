@@ -12,12 +12,15 @@ internal static class Origin
         ArgumentNullException.ThrowIfNull(origin);
         return IsHttp(origin) && origin.PathAndQuery == "/"
             ? Of(origin)
-            : throw new ArgumentException("An origin is a scheme, a host and a port with no path, such as https://files.example.com.", nameof(origin));
+            : throw new ArgumentException(
+                "An origin is a scheme, a host and a port with no path, such as https://files.example.com.",
+                nameof(origin));
     }
 
     /// <summary>Resolves a link against the URL of the reply that has it.</summary>
-    public static Uri Resolve(Uri replyUrl, string link) =>
-        Uri.TryCreate(replyUrl, link.Trim(), out Uri? url) ? url : throw new HttpDecodeException($"A reply from {Of(replyUrl)} has a link that is not a valid URL.");
+    public static Uri Resolve(Uri replyUrl, string link) => Uri.TryCreate(replyUrl, link.Trim(), out Uri? url)
+        ? url
+        : throw new HttpDecodeException($"A reply from {Of(replyUrl)} has a link that is not a valid URL.");
 }
 
 /// <summary>Where a reply may send the client, and with it the client's credentials.</summary>
@@ -26,12 +29,16 @@ internal static class Origin
 /// <param name="Rewrite">Whether any other origin is replaced by the trusted one, instead of refused.</param>
 internal sealed record OriginRules(Uri Trusted, IReadOnlyCollection<string> Allowed, bool Rewrite)
 {
-    /// <summary>Where a request carries the rules of its sender, for a <see cref="RedirectGuard"/> below it.</summary>
+    /// <summary>The option in which a request carries its sender's rules to a <see cref="RedirectGuard"/>.</summary>
     public static readonly HttpRequestOptionsKey<OriginRules> OfSender = new("Polling.OriginRules");
 
-    // It has no handler of the user's, which could add a token, and keeps no cookies.
-    private static readonly Lazy<HttpClient> Bare = new(() => new HttpClient(
-        new SocketsHttpHandler { AllowAutoRedirect = false, UseCookies = false, PooledConnectionLifetime = TimeSpan.FromMinutes(2) })
+    // This client has none of the user's handlers, which could add a token, and keeps no cookies.
+    private static readonly Lazy<HttpClient> Bare = new(() => new HttpClient(new SocketsHttpHandler
+    {
+        AllowAutoRedirect = false,
+        UseCookies = false,
+        PooledConnectionLifetime = TimeSpan.FromMinutes(2),
+    })
     {
         Timeout = Timeout.InfiniteTimeSpan,
     });
@@ -39,7 +46,7 @@ internal sealed record OriginRules(Uri Trusted, IReadOnlyCollection<string> Allo
     /// <summary>Other origins that the user allowed without credentials.</summary>
     public IReadOnlyCollection<string> Anonymous { get; init; } = [];
 
-    /// <summary>The user's client for those, if there is one.</summary>
+    /// <summary>The user's client for the anonymous origins, if there is one.</summary>
     public HttpClient? AnonymousClient { get; init; }
 
     public bool IsAnonymous(Uri url) => Anonymous.Count > 0 && !IsTrusted(url) && Anonymous.Contains(Origin.Of(url));

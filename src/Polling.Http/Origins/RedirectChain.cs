@@ -39,7 +39,8 @@ internal sealed class RedirectChain(HttpMethod method, Uri url)
                 return response;
             }
 
-            // Only the sender can go on without the credentials, or with them to an origin that it alone allows.
+            // A guard leaves a redirect to the sender if it leads to an anonymous origin, or to an origin that only
+            // the sender allows. Only the sender can drop the credentials for the first, or keep them for the second.
             if (request.Options.TryGetValue(OriginRules.OfSender, out OriginRules? senders) && senders != rules
                 && Origin.Resolve(Url, location) is var next
                 && (senders.IsAnonymous(next) || (rules.TryAdmit(next) is null && senders.TryAdmit(next) is not null)))
@@ -53,13 +54,16 @@ internal sealed class RedirectChain(HttpMethod method, Uri url)
             }
         }
 
-        throw new HttpDecodeException($"A request to {Origin.Of(Url)} was redirected more than {MaxRedirects} times.");
+        throw new HttpDecodeException(
+            $"A request to {Origin.Of(Url)} was redirected more than {MaxRedirects} times.");
     }
 
-    /// <summary>A handler that follows redirects itself changes the request, and does not say which kind they were.</summary>
+    /// <summary>
+    /// Notes redirects that a handler followed itself. It changes the request, and does not say which kind they were.
+    /// </summary>
     public void NoteHandlerRedirect(HttpRequestMessage sent)
     {
-        // One that signs a request or routes it to another host is no redirect, so only the path counts.
+        // A handler that signs a request or routes it to another host has not redirected it, so only the path counts.
         Uri last = sent.RequestUri ?? Url;
         bool hasOtherPath = !ReferenceEquals(last, Url) && last.AbsolutePath != Url.AbsolutePath;
         if (sent.Method != method || hasOtherPath)

@@ -7,12 +7,13 @@ namespace Polling.Http;
 /// <summary>The one place where a body's bytes become text.</summary>
 internal static partial class Charsets
 {
-    /// <exception cref="DecoderFallbackException">It is strict, and the bytes are not valid.</exception>
+    /// <exception cref="DecoderFallbackException">The decoding is strict, and the bytes are not valid.</exception>
     public static string Decode(ReadOnlySpan<byte> body, string? contentType, bool strict)
     {
         (Encoding encoding, int mark) = Detect(body, contentType);
         encoding = (Encoding)encoding.Clone();
-        encoding.DecoderFallback = strict ? DecoderFallback.ExceptionFallback : new DecoderReplacementFallback("\uFFFD");
+        encoding.DecoderFallback =
+            strict ? DecoderFallback.ExceptionFallback : new DecoderReplacementFallback("\uFFFD");
         return encoding.GetString(body[mark..]);
     }
 
@@ -22,8 +23,9 @@ internal static partial class Charsets
             ? body[mark..]
             : Encoding.UTF8.GetBytes(Decode(body, contentType, strict));
 
-    // The bytes outrank the header, which is more often wrong. Unmarked UTF-16 shows in the zero byte of a first ASCII character.
-    private static (Encoding Encoding, int MarkLength) Detect(ReadOnlySpan<byte> body, string? contentType) => body switch
+    // The bytes outrank the header, which is more often wrong. UTF-16 without a byte order mark shows in the zero byte
+    // of a first ASCII character.
+    private static (Encoding Encoding, int BomLength) Detect(ReadOnlySpan<byte> body, string? type) => body switch
     {
         [0xEF, 0xBB, 0xBF, ..] => (Encoding.UTF8, 3),
         [0xFF, 0xFE, 0, 0, ..] => (Encoding.UTF32, 4),
@@ -33,14 +35,15 @@ internal static partial class Charsets
         [> 0, 0, 0, 0, ..] => (Encoding.UTF32, 0),
         [> 0, 0, ..] => (Encoding.Unicode, 0),
         [0, > 0, ..] => (Encoding.BigEndianUnicode, 0),
-        _ => (Declared(contentType) ?? Encoding.UTF8, 0),
+        _ => (Declared(type) ?? Encoding.UTF8, 0),
     };
 
     private static Encoding? Declared(string? contentType)
     {
-        if (contentType is null or "application/json" or "application/json; charset=utf-8" or "application/json;charset=UTF-8")
+        // The usual content types skip the cost of the regular expression.
+        if (contentType is null
+            or "application/json" or "application/json; charset=utf-8" or "application/json;charset=UTF-8")
         {
-            // The usual ones, without the cost of a match.
             return null;
         }
 

@@ -3,15 +3,23 @@ using System.Net.Http.Headers;
 
 namespace Polling.Http;
 
-/// <summary>Undoes a body's <c>Content-Encoding</c>. The framework's streams take a body that was cut short for a whole one; these do not.</summary>
+/// <summary>
+/// Undoes a body's <c>Content-Encoding</c>. The framework's streams take a body that was cut short for a whole one;
+/// these do not.
+/// </summary>
 internal static class Decompression
 {
     private const int MaxLayers = 4;
 
-    /// <summary>The compressions, in the order that they were applied. Servers also put charsets and "identity" here, which change nothing.</summary>
-    public static string[] LayersOf(HttpContentHeaders headers) => RetryHint.ValueIn(headers, "Content-Encoding") is { } names
-        ? [.. names.ToUpperInvariant().Split(',', StringSplitOptions.TrimEntries).Where(name => name is "GZIP" or "X-GZIP" or "DEFLATE" or "BR" or "ZSTD" or "COMPRESS")]
-        : [];
+    /// <summary>
+    /// The compressions, in the order that they were applied. Servers also put charsets and "identity" here, which
+    /// change nothing.
+    /// </summary>
+    public static string[] LayersOf(HttpContentHeaders headers) => RetryHint.ValueIn(headers, "Content-Encoding")
+        ?.ToUpperInvariant()
+        .Split(',', StringSplitOptions.TrimEntries)
+        .Where(name => name is "GZIP" or "X-GZIP" or "DEFLATE" or "BR" or "ZSTD" or "COMPRESS")
+        .ToArray() ?? [];
 
     /// <summary>Says why the layers cannot be undone, if they cannot.</summary>
     public static string? FindProblem(string[] layers) =>
@@ -51,9 +59,15 @@ internal static class Decompression
         return stream;
     }
 
-    /// <summary>A decompressor that has seen the end of its data reads no further. So a read past the end of the input shows a cut.</summary>
-    /// <param name="inner">The packed bytes.</param>
-    /// <param name="mayHaveMembers">After a whole gzip part the decompressor looks for another, so it is shown one byte that begins none.</param>
+    /// <summary>
+    /// A decompressor that has seen the end of its data reads no further. So a read past the end of the input shows
+    /// that the body was cut short.
+    /// </summary>
+    /// <param name="inner">The compressed bytes.</param>
+    /// <param name="mayHaveMembers">
+    /// True for gzip, whose decompressor looks for another member after a whole one. It is given one byte that cannot
+    /// begin a member.
+    /// </param>
     private sealed class CompressedInput(Stream inner, bool mayHaveMembers) : Stream
     {
         private byte? _peeked;
@@ -68,7 +82,11 @@ internal static class Decompression
 
         public override long Length => throw new NotSupportedException();
 
-        public override long Position { get => throw new NotSupportedException(); set => throw new NotSupportedException(); }
+        public override long Position
+        {
+            get => throw new NotSupportedException();
+            set => throw new NotSupportedException();
+        }
 
         public override int Read(byte[] buffer, int offset, int count) => Checked(
             TakePeeked(buffer.AsSpan(offset, count)) ?? inner.Read(buffer, offset, count),

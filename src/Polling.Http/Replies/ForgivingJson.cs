@@ -9,7 +9,9 @@ using System.Text.RegularExpressions;
 
 namespace Polling.Http;
 
-/// <summary>Reads JSON that servers commonly send and the serializer refuses, where it can mean only one thing.</summary>
+/// <summary>
+/// Reads JSON that servers commonly send and the serializer refuses, where it can mean only one thing.
+/// </summary>
 internal static partial class ForgivingJson
 {
     private static readonly ConditionalWeakTable<JsonSerializerOptions, JsonSerializerOptions> ByStrict = [];
@@ -47,8 +49,10 @@ internal static partial class ForgivingJson
             ReadCommentHandling = JsonCommentHandling.Skip,
             Converters =
             {
-                new ForgivingInteger<int>(), new ForgivingInteger<long>(), new ForgivingInteger<short>(), new ForgivingInteger<sbyte>(),
-                new ForgivingInteger<uint>(), new ForgivingInteger<ulong>(), new ForgivingInteger<ushort>(), new ForgivingInteger<byte>(),
+                new ForgivingInteger<int>(), new ForgivingInteger<uint>(),
+                new ForgivingInteger<long>(), new ForgivingInteger<ulong>(),
+                new ForgivingInteger<short>(), new ForgivingInteger<ushort>(),
+                new ForgivingInteger<sbyte>(), new ForgivingInteger<byte>(),
                 new ForgivingDateTime(), new ForgivingDateTimeOffset(),
             },
         };
@@ -56,7 +60,10 @@ internal static partial class ForgivingJson
         return forgiving;
     }
 
-    /// <summary>Makes the error name the field's own type. For a constructor parameter, the serializer names the declaring type instead.</summary>
+    /// <summary>
+    /// Makes the error name the field's own type. For a constructor parameter, the serializer names the declaring type
+    /// instead.
+    /// </summary>
     private static JsonException WithFieldType(JsonException error, JsonTypeInfo root)
     {
         if (error.Path is not { } path
@@ -88,7 +95,7 @@ internal static partial class ForgivingJson
     [GeneratedRegex(@"\.(?<name>[^.\[]+)|\['(?<name>.*?)'\]|\[[0-9]+\]")]
     private static partial Regex PathStep();
 
-    /// <summary>A reader on the same date and time, spelt the one way that the serializer takes.</summary>
+    /// <summary>A reader of the same date and time, in the only spelling that the serializer accepts.</summary>
     private static Utf8JsonReader AsIso(ref Utf8JsonReader reader)
     {
         if (DateAndTime().Match(reader.GetString()!) is not { Success: true } match)
@@ -98,7 +105,9 @@ internal static partial class ForgivingJson
 
         GroupCollection parts = match.Groups;
         string minutes = parts["minutes"].Success ? parts["minutes"].Value : "00";
-        string zone = parts["utc"].Success ? "Z" : parts["hours"].Success ? $"{parts["hours"]}:{minutes}" : "";
+        string zone = parts["utc"].Success ? "Z"
+            : parts["hours"].Success ? $"{parts["hours"]}:{minutes}"
+            : "";
         var iso = new Utf8JsonReader(Encoding.ASCII.GetBytes($"\"{parts["date"]}T{parts["time"]}{zone}\""));
         iso.Read();
         return iso;
@@ -110,7 +119,8 @@ internal static partial class ForgivingJson
         [T\ ](?<time>[0-9]{2}:[0-9]{2}(:[0-9]{2}(\.[0-9]{1,16})?)?)
         \ ?((?<utc>Z|UTC|GMT)|(?<hours>[+-][0-9]{2})(:?(?<minutes>[0-9]{2}))?)?\s*$
         """,
-        RegexOptions.IgnoreCase | RegexOptions.IgnorePatternWhitespace | RegexOptions.ExplicitCapture | RegexOptions.CultureInvariant)]
+        RegexOptions.IgnoreCase | RegexOptions.IgnorePatternWhitespace
+            | RegexOptions.ExplicitCapture | RegexOptions.CultureInvariant)]
     private static partial Regex DateAndTime();
 
     /// <summary>Takes 1200.0 and 1.2e3 for 1200.</summary>
@@ -119,31 +129,41 @@ internal static partial class ForgivingJson
     {
         public override T Read(ref Utf8JsonReader reader, Type typeToConvert, JsonSerializerOptions options)
         {
-            bool isQuoted = reader.TokenType == JsonTokenType.String && options.NumberHandling.HasFlag(JsonNumberHandling.AllowReadingFromString);
+            bool isQuoted = reader.TokenType == JsonTokenType.String
+                && options.NumberHandling.HasFlag(JsonNumberHandling.AllowReadingFromString);
 
             // A quoted "1.000" is a thousand in half of the world.
             NumberStyles style = isQuoted ? NumberStyles.AllowLeadingSign : NumberStyles.Float;
-            return (isQuoted || reader.TokenType == JsonTokenType.Number) && T.TryParse(reader.ValueSpan, style, CultureInfo.InvariantCulture, out T number)
+            return (isQuoted || reader.TokenType == JsonTokenType.Number)
+                && T.TryParse(reader.ValueSpan, style, CultureInfo.InvariantCulture, out T number)
                 ? number
                 : throw new JsonException();
         }
 
-        public override void Write(Utf8JsonWriter writer, T value, JsonSerializerOptions options) => writer.WriteNumberValue(decimal.CreateChecked(value));
+        public override void Write(Utf8JsonWriter writer, T value, JsonSerializerOptions options) =>
+            writer.WriteNumberValue(decimal.CreateChecked(value));
     }
 
     private sealed class ForgivingDateTime : JsonConverter<DateTime>
     {
         public override DateTime Read(ref Utf8JsonReader reader, Type typeToConvert, JsonSerializerOptions options) =>
-            reader.TokenType == JsonTokenType.String && AsIso(ref reader).TryGetDateTime(out DateTime moment) ? moment : throw new JsonException();
+            reader.TokenType == JsonTokenType.String && AsIso(ref reader).TryGetDateTime(out DateTime time)
+                ? time
+                : throw new JsonException();
 
-        public override void Write(Utf8JsonWriter writer, DateTime value, JsonSerializerOptions options) => writer.WriteStringValue(value);
+        public override void Write(Utf8JsonWriter writer, DateTime value, JsonSerializerOptions options) =>
+            writer.WriteStringValue(value);
     }
 
     private sealed class ForgivingDateTimeOffset : JsonConverter<DateTimeOffset>
     {
-        public override DateTimeOffset Read(ref Utf8JsonReader reader, Type typeToConvert, JsonSerializerOptions options) =>
-            reader.TokenType == JsonTokenType.String && AsIso(ref reader).TryGetDateTimeOffset(out DateTimeOffset moment) ? moment : throw new JsonException();
+        public override DateTimeOffset Read(
+            ref Utf8JsonReader reader, Type typeToConvert, JsonSerializerOptions options) =>
+            reader.TokenType == JsonTokenType.String && AsIso(ref reader).TryGetDateTimeOffset(out DateTimeOffset time)
+                ? time
+                : throw new JsonException();
 
-        public override void Write(Utf8JsonWriter writer, DateTimeOffset value, JsonSerializerOptions options) => writer.WriteStringValue(value);
+        public override void Write(Utf8JsonWriter writer, DateTimeOffset value, JsonSerializerOptions options) =>
+            writer.WriteStringValue(value);
     }
 }

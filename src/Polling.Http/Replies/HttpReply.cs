@@ -23,7 +23,9 @@ public sealed class HttpReply<TReply>
     /// <summary>The body, or the type's default if <see cref="HasValue"/> is false.</summary>
     public TReply Value { get; }
 
-    /// <summary>False for a 202, 204 or 205 with no body, and for an accepted status outside 2xx. Those are not parsed.</summary>
+    /// <summary>
+    /// False for a 202, 204 or 205 with no body, and for an accepted status outside 2xx. Those are not parsed.
+    /// </summary>
     public bool HasValue { get; }
 
     /// <summary>The status.</summary>
@@ -35,8 +37,12 @@ public sealed class HttpReply<TReply>
     /// <summary>The body's headers, such as <c>Content-Type</c>.</summary>
     public HttpContentHeaders ContentHeaders { get; }
 
-    /// <summary>The wait that the reply asks for in <c>Retry-After</c> or <c>retry-after-ms</c>; null if it has no usable one.</summary>
-    /// <remarks>For an accepted error, such as a 429, it is what <see cref="HttpStatusException.RetryAfter"/> would be.</remarks>
+    /// <summary>
+    /// The wait that the reply asks for in <c>Retry-After</c> or <c>retry-after-ms</c>; null if it has no usable one.
+    /// </summary>
+    /// <remarks>
+    /// For an accepted error, such as a 429, it is what <see cref="HttpStatusException.RetryAfter"/> would be.
+    /// </remarks>
     public TimeSpan? RetryAfter { get; }
 
     /// <summary>The URL that answered, after any redirect.</summary>

@@ -3,7 +3,9 @@ using System.Text.Json;
 
 namespace Polling.Http;
 
-/// <summary>Forgiving reads of a reply's JSON: names in any letter case, and null for whatever is missing or of another kind.</summary>
+/// <summary>
+/// Forgiving reads of a reply's JSON: names in any letter case, and null for whatever is missing or of another kind.
+/// </summary>
 internal static class JsonLookup
 {
     public static JsonElement? Get(this JsonElement? json, string name)
@@ -15,7 +17,8 @@ internal static class JsonLookup
 
         JsonElement found = parent.TryGetProperty(name, out JsonElement exact)
             ? exact
-            : parent.EnumerateObject().FirstOrDefault(property => property.Name.Equals(name, StringComparison.OrdinalIgnoreCase)).Value;
+            : parent.EnumerateObject()
+                .FirstOrDefault(property => property.Name.Equals(name, StringComparison.OrdinalIgnoreCase)).Value;
         return found.ValueKind is JsonValueKind.Undefined or JsonValueKind.Null ? null : found;
     }
 
@@ -26,10 +29,13 @@ internal static class JsonLookup
             ? value
             : null;
 
-    public static string? TextOrNumber(this JsonElement? json) => json is { ValueKind: JsonValueKind.Number } number ? number.GetRawText() : json.Text();
+    public static string? TextOrNumber(this JsonElement? json) =>
+        json is { ValueKind: JsonValueKind.Number } number ? number.GetRawText() : json.Text();
 
-    public static double? Number(this JsonElement? json) =>
-        double.TryParse(json.TextOrNumber()?.TrimEnd('%'), NumberStyles.Float, CultureInfo.InvariantCulture, out double number) ? number : null;
+    public static double? Number(this JsonElement? json) => double.TryParse(
+        json.TextOrNumber()?.TrimEnd('%'), NumberStyles.Float, CultureInfo.InvariantCulture, out double number)
+            ? number
+            : null;
 
     private static string Unescaped(JsonElement text)
     {

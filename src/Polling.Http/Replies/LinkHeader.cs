@@ -10,7 +10,7 @@ internal static partial class LinkHeader
         ? Link().Matches(links).FirstOrDefault(IsNext)?.Groups["url"].Value
         : null;
 
-    // A link with an anchor leads on from some other resource.
+    // A link with an anchor gives the next page of some other resource.
     private static bool IsNext(Match link) =>
         Values(link, "rel").Any(relations => relations.Split(' ').Contains("next", StringComparer.OrdinalIgnoreCase))
         && Values(link, "anchor").All(anchor => anchor.Length == 0);

@@ -27,7 +27,7 @@ internal sealed partial record RawReply(
 
     public HttpContentHeaders ContentHeaders { get; } = Response.Content.Headers;
 
-    /// <summary>The wait that the reply asks for. Only an error can do so by its rate limits or its body.</summary>
+    /// <summary>The wait that the reply asks for. Rate limit headers and the body count only in an error.</summary>
     public TimeSpan? RetryAfter => Status < HttpStatusCode.BadRequest ? _namedWait : Diagnose().RetryAfter;
 
     public string? MediaType => ContentType?.Split(';')[0].Trim();
@@ -39,7 +39,8 @@ internal sealed partial record RawReply(
     public bool IsLoginPage => IsHtml && PasswordField().IsMatch(LenientText);
 
     /// <summary>Whether the body has nothing but white space.</summary>
-    public bool IsBlank => Bytes is { Length: < 64 } and not [(byte)'{' or (byte)'[', ..] && string.IsNullOrWhiteSpace(LenientText);
+    public bool IsBlank =>
+        Bytes is { Length: < 64 } and not [(byte)'{' or (byte)'[', ..] && string.IsNullOrWhiteSpace(LenientText);
 
     /// <summary>The body as text for a message, with invalid bytes replaced.</summary>
     public string LenientText => Charsets.Decode(Bytes, ContentType, strict: false);
@@ -52,22 +53,33 @@ internal sealed partial record RawReply(
     private string? ContentType => ContentHeaders.First("Content-Type");
 
     /// <summary>What this reply means as an error.</summary>
-    public Diagnosis Diagnose() => new ErrorReply(_namedWait, ReplyHeaders.Of(Headers), ErrorDetails.Parse(LenientText))
-        .Diagnose((int)Status, Request.TimeProvider);
+    public Diagnosis Diagnose() =>
+        new ErrorReply(_namedWait, ReplyHeaders.Of(Headers), ErrorDetails.Parse(LenientText))
+            .Diagnose((int)Status, Request.TimeProvider);
 
-    /// <summary>This reply as if its body were only a part of it.</summary>
-    public RawReply WithJsonBody(byte[] utf8) =>
-        new(Request, new HttpResponseMessage(Status) { RequestMessage = Response.RequestMessage, Content = { Headers = { ContentType = new("application/json") } } }, utf8, Url);
+    /// <summary>This reply with another body, such as one field of its own JSON.</summary>
+    public RawReply WithJsonBody(byte[] utf8) => new(
+        Request,
+        new HttpResponseMessage(Status)
+        {
+            RequestMessage = Response.RequestMessage,
+            Content = { Headers = { ContentType = new("application/json") } },
+        },
+        utf8,
+        Url);
 
     public string Text() => DecodeStrictly(Charsets.Decode);
 
     public ReadOnlySpan<byte> Utf8() => DecodeStrictly(Charsets.ToUtf8);
 
-    /// <summary>The body, if it is one JSON object. It forgives stray bytes, commas and comments, so that they cannot hide a failure.</summary>
-    /// <param name="refuseBroken">Whether JSON that starts as an object and then breaks is an error, and not just something else.</param>
+    /// <summary>
+    /// The body, if it is one JSON object. Stray bytes, commas and comments are forgiven, so that they cannot hide a
+    /// failure.
+    /// </summary>
+    /// <param name="refuseBroken">Whether to throw, and not return null, for an object that breaks off.</param>
     public JsonElement? TryObject(bool refuseBroken = false)
     {
-        // A large download is not worth decoding to learn that it is no object.
+        // A large download is not worth decoding just to learn that it is not an object.
         if (Start().AsSpan().TrimStart() is not ([] or ['{' or '/', ..]))
         {
             return null;
@@ -82,7 +94,7 @@ internal sealed partial record RawReply(
             isObject = json.Read() && json.TokenType == JsonTokenType.StartObject;
             JsonElement? body = isObject ? JsonElement.ParseValue(ref json) : null;
 
-            // More objects make it JSON Lines, which is a result.
+            // A body with more objects is JSON Lines, which is a result.
             return utf8[(int)json.BytesConsumed..].TrimStart(" \t\r\n"u8) is [(byte)'{', ..] ? null : body;
         }
         catch (JsonException error) when (refuseBroken && isObject && (MediaType is null || IsJson))
@@ -98,10 +110,16 @@ internal sealed partial record RawReply(
 
     public string Excerpt() => Clean(Start());
 
-    /// <summary>Why the server says that the work ended badly. It has more room than an excerpt, since it is all that the user gets.</summary>
+    /// <summary>
+    /// Cleans the server's reason for a failure or a cancel. A reason may be longer than an excerpt, since it is all
+    /// that the user gets.
+    /// </summary>
     public string? Reason(string? text) => text is null ? null : Clean(text, ReasonLength);
 
-    /// <summary>Makes a server's text fit for a message: short, on one line, and without what it echoes of the request's query or headers.</summary>
+    /// <summary>
+    /// Makes a server's text fit for a message: short, on one line, and without what it echoes of the request's query
+    /// or headers.
+    /// </summary>
     public string Clean(string text, int maxLength = ExcerptLength)
     {
         IEnumerable<string> query = Url.Query.TrimStart('?').Split('&')
@@ -124,13 +142,12 @@ internal sealed partial record RawReply(
         return text.Length <= maxLength ? text : text[..maxLength] + "…";
     }
 
-    public HttpDecodeException Unreadable(string why, Exception? cause = null, bool isTransient = false) => new($"{Summary}, but {Wording.Sentence(why)}", cause)
-    {
-        StatusCode = Status,
-        IsTransient = isTransient,
-    };
+    public HttpDecodeException Unreadable(string why, Exception? cause = null, bool isTransient = false) =>
+        new($"{Summary}, but {Wording.Sentence(why)}", cause) { StatusCode = Status, IsTransient = isTransient };
 
-    [GeneratedRegex("""<input\s(?:[^<>]{0,500}\s)?type\s{0,9}=\s{0,9}["']?password\b""", RegexOptions.IgnoreCase | RegexOptions.CultureInvariant)]
+    [GeneratedRegex(
+        """<input\s(?:[^<>]{0,500}\s)?type\s{0,9}=\s{0,9}["']?password\b""",
+        RegexOptions.IgnoreCase | RegexOptions.CultureInvariant)]
     private static partial Regex PasswordField();
 
     private string Start() =>

@@ -9,7 +9,8 @@ internal sealed record Reader<T>(Func<RawReply, T> Read, bool WantsJson);
 
 internal static class Readers
 {
-    public const string NeedsReflection = "JSON without a JsonTypeInfo uses reflection. In a trimmed or AOT app, use the form that takes one.";
+    public const string NeedsReflection =
+        "JSON without a JsonTypeInfo uses reflection. In a trimmed or AOT app, use the form that takes one.";
 
     public static Reader<NoValue> Nothing { get; } = new(_ => default, WantsJson: false);
 
@@ -17,7 +18,7 @@ internal static class Readers
 
     public static Reader<byte[]> Bytes { get; } = new(reply => reply.Bytes, WantsJson: false);
 
-    /// <summary>The reader of a type that is not read as JSON, if this is one.</summary>
+    /// <summary>The reader of a type that is not read as JSON, and null for any other type.</summary>
     public static Reader<T>? Plain<T>() => Nothing as Reader<T> ?? Text as Reader<T> ?? Bytes as Reader<T>;
 
     [RequiresUnreferencedCode(NeedsReflection), RequiresDynamicCode(NeedsReflection)]
@@ -41,7 +42,9 @@ internal static class Readers
     public static string QuotedString(RawReply reply) => Parse(
         reply, default(JsonDocumentOptions), static (json, syntax) => JsonElement.Parse(json, syntax).GetString()!);
 
-    /// <summary>Replaces the parser's message for a misspelt true, false or null, which quotes the rest of the body.</summary>
+    /// <summary>
+    /// Replaces the parser's message for a misspelt true, false or null, which quotes the rest of the body.
+    /// </summary>
     public static JsonException WithoutQuote(JsonException error) =>
         error.Message is ['\'', 't' or 'f' or 'n', not '\'', ..]
             ? new(

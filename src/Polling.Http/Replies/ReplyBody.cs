@@ -9,37 +9,48 @@ internal static class ReplyBody
     private const int MaxErrorBytes = 64 * 1024;
 
     public static long CheckLimit(long bytes, [CallerArgumentExpression(nameof(bytes))] string? name = null) =>
-        bytes is > 0 and <= 1 << 30 ? bytes : throw new ArgumentOutOfRangeException(name, bytes, "The limit must be from 1 byte to 1 GiB.");
+        bytes is > 0 and <= 1 << 30
+            ? bytes
+            : throw new ArgumentOutOfRangeException(name, bytes, "The limit must be from 1 byte to 1 GiB.");
 
-    public static async ValueTask<byte[]> ReadAsync(HttpResponseMessage response, Request request, CancellationToken cancellationToken)
+    public static async ValueTask<byte[]> ReadAsync(
+        HttpResponseMessage response, Request request, CancellationToken cancellationToken)
     {
         try
         {
             if (!(response.Content.Headers.ContentLength > request.MaxReplyBytes)
-                && await CopyAsync(response, soFar: null, request.MaxReplyBytes, cancellationToken).ConfigureAwait(false) is { } body)
+                && await CopyAsync(response, soFar: null, request.MaxReplyBytes, cancellationToken)
+                    .ConfigureAwait(false) is { } body)
             {
                 return body;
             }
         }
-        catch (Exception error) when (error is InvalidDataException or InvalidOperationException or EndOfStreamException)
+        catch (Exception error)
+            when (error is InvalidDataException or InvalidOperationException or EndOfStreamException)
         {
-            throw Refuse($"a compressed body that cannot be unpacked: {error.Message}", isCut: error is EndOfStreamException);
+            throw Refuse(
+                $"a compressed body that cannot be unpacked: {error.Message}", isCut: error is EndOfStreamException);
         }
 
         throw Refuse($"a body larger than the limit, MaxReplyBytes, of {request.MaxReplyBytes} bytes", isCut: false);
 
-        HttpDecodeException Refuse(string problem, bool isCut) => new($"{request.Label} answered {(int)response.StatusCode} with {Wording.Sentence(problem)}")
-        {
-            StatusCode = response.StatusCode,
-            IsTransient = isCut,
-        };
+        HttpDecodeException Refuse(string problem, bool isCut) =>
+            new($"{request.Label} answered {(int)response.StatusCode} with {Wording.Sentence(problem)}")
+            {
+                StatusCode = response.StatusCode,
+                IsTransient = isCut,
+            };
     }
 
-    /// <summary>As much of an error's body as comes and fits. The status is the news, so a broken body does not replace it.</summary>
-    public static async ValueTask<byte[]> ReadStartAsync(HttpResponseMessage response, CancellationToken cancellationToken)
+    /// <summary>
+    /// Reads as much of an error's body as arrives and fits. The status matters more, so a broken body does not throw.
+    /// </summary>
+    public static async ValueTask<byte[]> ReadStartAsync(
+        HttpResponseMessage response, CancellationToken cancellationToken)
     {
         using var start = new MemoryStream();
-        await ((Task)CopyAsync(response, start, MaxErrorBytes, cancellationToken).AsTask()).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        Task copy = CopyAsync(response, start, MaxErrorBytes, cancellationToken).AsTask();
+        await copy.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         return start.ToArray();
     }
 
@@ -48,19 +59,23 @@ internal static class ReplyBody
     /// <param name="limit">The most bytes.</param>
     /// <param name="cancellationToken">Cancels the reading.</param>
     /// <returns>The whole body, or null if it did not fit.</returns>
-    private static async ValueTask<byte[]?> CopyAsync(HttpResponseMessage response, MemoryStream? soFar, long limit, CancellationToken cancellationToken)
+    private static async ValueTask<byte[]?> CopyAsync(
+        HttpResponseMessage response, MemoryStream? soFar, long limit, CancellationToken cancellationToken)
     {
         Stream stream = await response.Content.ReadAsStreamAsync(cancellationToken).ConfigureAwait(false);
 
         // A handler that decompresses removes the header.
-        stream = await Decompression.OpenAsync(stream, Decompression.LayersOf(response.Content.Headers), cancellationToken).ConfigureAwait(false);
+        stream = await Decompression
+            .OpenAsync(stream, Decompression.LayersOf(response.Content.Headers), cancellationToken)
+            .ConfigureAwait(false);
         byte[] buffer = ArrayPool<byte>.Shared.Rent(16 * 1024);
         await using (stream.ConfigureAwait(false))
         {
             // Most bodies fit in the buffer, and are copied once.
             int held = 0;
             long total = 0;
-            while (total <= limit && await stream.ReadAsync(buffer.AsMemory(held), cancellationToken).ConfigureAwait(false) is > 0 and var read)
+            while (total <= limit && await stream.ReadAsync(buffer.AsMemory(held), cancellationToken)
+                .ConfigureAwait(false) is > 0 and var read)
             {
                 held += (int)Math.Min(read, limit - total);
                 total += read;
@@ -73,7 +88,7 @@ internal static class ReplyBody
 
             byte[]? body = total > limit ? null : soFar?.ToArray() ?? buffer[..held];
 
-            // Not after a failure, when a read may still be using it.
+            // The buffer is not returned after a failure, when a read may still be using it.
             ArrayPool<byte>.Shared.Return(buffer);
             return body;
         }

@@ -9,21 +9,25 @@ internal readonly record struct ServerError(string? Code, string? Message)
 {
     private const int MaxCauses = 50;
 
-    /// <summary>Beside its causes, no one message may take all the room.</summary>
+    /// <summary>The limit for each message when there are several, so that no one message takes all the room.</summary>
     private const int PartLength = 600;
 
     private static readonly string[] MessageFields = ["title", "detail", "message", "errorMessage", "msg", "reason"];
     private static readonly string[] CauseFields =
         ["details", "moreDetails", "errors", "innerError", "cause", "causes", "caused_by", "root_cause"];
 
-    /// <summary>Whether an error field has anything in it. Many servers send it always, and leave it empty for a success.</summary>
+    /// <summary>
+    /// Whether an error field has anything in it. Many servers send it always, and leave it empty for a success.
+    /// </summary>
     public static bool IsSet(JsonElement? error) => error?.ValueKind switch
     {
-        JsonValueKind.Object => error.Value.EnumerateObject().Any(field => field.Name is not ("kind" or "@type") && IsSet(field.Value)),
+        JsonValueKind.Object =>
+            error.Value.EnumerateObject().Any(field => field.Name is not ("kind" or "@type") && IsSet(field.Value)),
         JsonValueKind.Array => error.Value.EnumerateArray().Any(item => IsSet(item)),
-        JsonValueKind.String => error.Text()?.ToUpperInvariant() is not (null or "0" or "NONE" or "NULL" or "OK" or "SUCCESS"),
+        JsonValueKind.String =>
+            error.Text()?.ToUpperInvariant() is not (null or "0" or "NONE" or "NULL" or "OK" or "SUCCESS"),
 
-        // A fraction is a measurement, and no code.
+        // A fraction is a measurement, not an error code.
         JsonValueKind.Number => error.Value.TryGetDecimal(out decimal code) && code != 0 && decimal.IsInteger(code),
         JsonValueKind.True => true,
         _ => false,
@@ -35,7 +39,8 @@ internal readonly record struct ServerError(string? Code, string? Message)
     public static ServerError In(RawReply reply, JsonElement? body, JsonElement? error)
     {
         JsonElement? holder = error is { ValueKind: JsonValueKind.Object } ? error : body;
-        string? message = MessageOf(holder) ?? body.GetText("error_description") ?? error.GetText("description") ?? error.Text();
+        string? message =
+            MessageOf(holder) ?? body.GetText("error_description") ?? error.GetText("description") ?? error.Text();
         List<(string? Code, string Text)> causes = [];
         Collect(error is { ValueKind: JsonValueKind.Array } ? error : null, causes);
         foreach (string field in CauseFields)
@@ -47,7 +52,8 @@ internal readonly record struct ServerError(string? Code, string? Message)
         string[] parts =
         [
             .. causes.Where(cause => cause.Text != message)
-                .Select(cause => cause.Code is null || cause.Code == code ? cause.Text : $"{cause.Text} (code {cause.Code})")
+                .Select(cause =>
+                    cause.Code is null || cause.Code == code ? cause.Text : $"{cause.Text} (code {cause.Code})")
                 .Prepend(message)
                 .OfType<string>()
                 .Distinct(),
@@ -62,7 +68,7 @@ internal readonly record struct ServerError(string? Code, string? Message)
             ? $"{title}: {detail}"
             : MessageFields.Select(field => error.GetText(field)).FirstOrDefault(text => text is not null);
 
-    /// <summary>The last cause is usually the root of it, so those before it give way when there is no room for all.</summary>
+    /// <summary>The last cause is usually the root cause, so those before it are dropped if not all fit.</summary>
     private static string? Join(RawReply reply, string[] parts)
     {
         List<string> sentences = [.. parts.Select(part => Wording.Sentence(reply.Clean(part, PartLength)))];
@@ -74,7 +80,9 @@ internal readonly record struct ServerError(string? Code, string? Message)
         return string.Join(' ', sentences);
     }
 
-    /// <summary>Finds every message below a cause field, whatever lies between. The parser has bounded the depth.</summary>
+    /// <summary>
+    /// Finds every message below a cause field, whatever lies between. The parser has bounded the depth.
+    /// </summary>
     private static void Collect(JsonElement? node, List<(string? Code, string Text)> causes)
     {
         if (node is not { } json || causes.Count >= MaxCauses)
@@ -90,7 +98,9 @@ internal readonly record struct ServerError(string? Code, string? Message)
         IEnumerable<JsonElement> below = json.ValueKind switch
         {
             JsonValueKind.Array => json.EnumerateArray(),
-            JsonValueKind.Object => json.EnumerateObject().Select(field => field.Value).Where(value => value.ValueKind is JsonValueKind.Object or JsonValueKind.Array),
+            JsonValueKind.Object => json.EnumerateObject()
+                .Select(field => field.Value)
+                .Where(value => value.ValueKind is JsonValueKind.Object or JsonValueKind.Array),
             _ => [],
         };
         foreach (JsonElement child in below)

@@ -106,7 +106,9 @@ internal readonly struct CreateRules(CreateRequest create, Dialect dialect, RawR
         });
     }
 
-    /// <summary>Makes the ticket, but refuses to poll a GET that has started work: each poll would start more.</summary>
+    /// <summary>
+    /// Makes the ticket, but refuses to poll a GET that has started work: each poll would start more.
+    /// </summary>
     /// <remarks>A GET that answers with a status has only read that status.</remarks>
     private OperationTicket TicketFor(Uri url, UrlKind kind)
     {

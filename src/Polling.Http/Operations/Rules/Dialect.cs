@@ -2,7 +2,9 @@ using System.Text.Json;
 
 namespace Polling.Http;
 
-/// <summary>How one server words its replies: a validated copy of that part of <see cref="HttpOperationOptions"/>.</summary>
+/// <summary>
+/// How one server words its replies: a validated copy of that part of <see cref="HttpOperationOptions"/>.
+/// </summary>
 internal sealed class Dialect(HttpOperationOptions options)
 {
     public StatusWords Words { get; } = new(options);
@@ -29,7 +31,9 @@ internal sealed class Dialect(HttpOperationOptions options)
         : throw new ArgumentOutOfRangeException(nameof(options), $"{option} is {value}, which is no {typeof(T).Name}.");
 }
 
-/// <summary>The names that one field may have in a reply. A dot leads into an object, and a later name outranks an earlier one.</summary>
+/// <summary>
+/// The names that one field may have in a reply. A dot leads into an object, and later names outrank earlier ones.
+/// </summary>
 internal sealed class FieldNames
 {
     private readonly string[] _names;
@@ -39,11 +43,13 @@ internal sealed class FieldNames
         _names = [.. options.Reverse()];
         if (_names.Any(name => name is null || name.Split('.').Any(string.IsNullOrWhiteSpace)))
         {
-            throw new ArgumentException($"{option} has an empty name. Write a field's name, or a path such as \"data.state\".", nameof(options));
+            throw new ArgumentException(
+                $"{option} has an empty name. Write a field's name, or a path such as \"data.state\".",
+                nameof(options));
         }
     }
 
-    /// <summary>The field that ranks highest among those which the body has and which fit.</summary>
+    /// <summary>Finds the highest-ranking field that the body has and whose value fits.</summary>
     public (string? Name, JsonElement? Value) FindIn(JsonElement? body, Func<JsonElement?, bool> fits) => _names
         .Select(name => (Name: (string?)name, Value: body.Get(name) ?? name.Split('.').Aggregate(body, JsonLookup.Get)))
         .FirstOrDefault(field => fits(field.Value));

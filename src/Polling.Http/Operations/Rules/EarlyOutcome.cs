@@ -1,17 +1,19 @@
 namespace Polling.Http;
 
-/// <summary>Whether a final status counts in a reply that otherwise says "go on", by a 202 or by naming a status URL.</summary>
-/// <remarks>It counts unless it may be about the request, or about the resource as it was before.</remarks>
+/// <summary>
+/// Decides whether a final status counts in a reply that otherwise says "go on", by a 202 or by naming a status URL.
+/// </summary>
+/// <remarks>The status counts unless it may be about the request, or about the resource as it was before.</remarks>
 internal static class EarlyOutcome
 {
-    /// <summary>The answer, if the reply says that this work ended badly.</summary>
+    /// <summary>The outcome, if the reply says that this work failed or was canceled.</summary>
     public static PollOutcome? BadEnd(ParsedReply parsed, CreateRequest create)
     {
         bool isResource = create.Changes(parsed.Raw.Url) && parsed is { IsStatusOnly: false, HasError: false };
         return parsed.BadEnd is { } end && !isResource && !MayBeStale(parsed, create) ? end : null;
     }
 
-    /// <summary>Whether a 202 says that this work has succeeded. In doubt it does not, so the run goes on polling.</summary>
+    /// <summary>Whether a 202 says that this work has succeeded. False in doubt, so the run goes on polling.</summary>
     /// <param name="parsed">A 202 that is not from a status URL.</param>
     /// <param name="ticket">What was polled, or null for the create's reply.</param>
     /// <param name="create">The create.</param>
@@ -38,7 +40,9 @@ internal static class EarlyOutcome
         return !asksForPoll && !mayBeAboutRequest && !mayBeOld;
     }
 
-    /// <summary>Whether the body describes something that may be older than the work, such as a job that is run again.</summary>
+    /// <summary>
+    /// Whether the body may describe something older than the work, such as a remote job that is run again.
+    /// </summary>
     private static bool MayBeStale(ParsedReply parsed, CreateRequest create) =>
         parsed.IsProvisioning || parsed.Ids.Any(create.Names);
 }

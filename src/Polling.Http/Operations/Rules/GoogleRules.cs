@@ -4,11 +4,11 @@ using System.Text.RegularExpressions;
 
 namespace Polling.Http;
 
-/// <summary>What a Google operation means, and where it lives. Pure functions.</summary>
+/// <summary>Pure functions that say what a Google operation means, and what its URL is.</summary>
 /// <remarks>
 /// Most follow AIP-151, with a <c>name</c> and <c>done</c>. Compute, Cloud SQL and GKE have an older shape,
 /// with a <c>selfLink</c> and a <c>status</c>. Their tickets have that link in place of the name.
-/// A job, as in Vertex AI, is no operation but a resource with a <c>name</c> and a <c>state</c>.
+/// A job, as in Vertex AI, is not an operation but a resource with a <c>name</c> and a <c>state</c>.
 /// </remarks>
 internal static partial class GoogleRules
 {
@@ -55,26 +55,32 @@ internal static partial class GoogleRules
             throw reply.Unreadable("its JSON is not an operation: it has no \"name\"");
         }
 
-        OperationTicket next = ticket?.Found() ?? new() { Url = link is null ? name! : Origin.Resolve(reply.Url, link).AbsoluteUri };
+        OperationTicket next = ticket?.Found()
+            ?? new() { Url = link is null ? name! : Origin.Resolve(reply.Url, link).AbsoluteUri };
         JsonElement? metadata = operation.Get("metadata");
-        JsonElement? percent = metadata.Get("progressPercent") ?? metadata.Get("progressPercentage") ?? operation.Get("progress");
+        JsonElement? percent =
+            metadata.Get("progressPercent") ?? metadata.Get("progressPercentage") ?? operation.Get("progress");
         string? state = jobState ?? metadata.GetText("state") ?? status;
-        return Poll.Started(next.Format(), percent.Number(), state is null ? null : reply.Clean(state), reply.RetryAfter);
+        return Poll.Started(
+            next.Format(), percent.Number(), state is null ? null : reply.Clean(state), reply.RetryAfter);
     }
 
     /// <summary>The URL of an operation that is known by its name.</summary>
     public static Uri UrlOf(string name, Uri? operationsUrl, Uri createUrl, Uri? baseAddress)
     {
-        // The slashes of a name are part of the path. Anything else in it is text.
+        // The slashes in a name separate path segments. Everything else in the name is escaped.
         string[] segments = name.Split('/');
         if (segments.Any(segment => segment is "" or "." or ".."))
         {
-            throw new HttpDecodeException("The operation's name has an empty, \".\" or \"..\" segment, which would name another resource.");
+            throw new HttpDecodeException(
+                "The operation's name has an empty, \".\" or \"..\" segment, which would name another resource.");
         }
 
         string root = (operationsUrl ?? RootOf(createUrl, baseAddress)).GetLeftPart(UriPartial.Path).TrimEnd('/');
-        bool lacksCollection = segments.Length == 1 && operationsUrl is null && !root.EndsWith("/operations", StringComparison.Ordinal);
-        return new Uri($"{root}/{(lacksCollection ? "operations/" : "")}{string.Join('/', segments.Select(Uri.EscapeDataString))}");
+        bool lacksCollection =
+            segments.Length == 1 && operationsUrl is null && !root.EndsWith("/operations", StringComparison.Ordinal);
+        string path = string.Join('/', segments.Select(Uri.EscapeDataString));
+        return new Uri(lacksCollection ? $"{root}/operations/{path}" : $"{root}/{path}");
     }
 
     /// <summary>How to poll. A prediction of Vertex AI takes a POST with a body, and anything else a GET.</summary>

@@ -2,7 +2,9 @@ using System.Net;
 
 namespace Polling.Http;
 
-/// <summary>A new operation may not have reached every replica of the server yet, so its first 404s are no error.</summary>
+/// <summary>
+/// A new operation may not have reached every replica of the server yet, so its first 404s are no error.
+/// </summary>
 internal static class NotFoundYet
 {
     /// <summary>The outcome of a poll's 404 that is still tolerated, and null for any other reply.</summary>

@@ -3,14 +3,18 @@ using System.Text.Json;
 
 namespace Polling.Http;
 
-/// <summary>What one reply says about an operation. <see cref="CreateRules"/> and <see cref="PollRules"/> say what follows from it.</summary>
+/// <summary>
+/// What one reply says about an operation. <see cref="CreateRules"/> and <see cref="PollRules"/> say what follows from
+/// it.
+/// </summary>
 internal sealed class ParsedReply
 {
     private static readonly string[] StatusHeaders = ["Operation-Location", "Azure-AsyncOperation"];
 
-    private static readonly string[] WorkIdFields = ["jobId", "job_id", "operationId", "operation_id", "taskId", "task_id"];
+    private static readonly string[] WorkIdFields =
+        ["jobId", "job_id", "operationId", "operation_id", "taskId", "task_id"];
 
-    /// <summary>Fields that the status of some work has, and a resource has not.</summary>
+    /// <summary>Fields that a status of work has, and a resource does not.</summary>
     private static readonly string[] WorkFields = ["progress", "runtimeStatus", .. WorkIdFields];
 
     private static readonly string[] IdFields = ["id", "name", .. WorkIdFields];
@@ -20,9 +24,11 @@ internal sealed class ParsedReply
     private readonly JsonElement? _error;
 
     /// <param name="reply">The reply.</param>
-    /// <param name="dialect">How the server words it.</param>
-    /// <param name="isFromStatusUrl">Whether it comes from a URL that gives nothing but statuses.</param>
-    /// <param name="refuseBroken">Whether broken JSON is an error, because nothing but the body can tell pending from done.</param>
+    /// <param name="dialect">How the server words its replies.</param>
+    /// <param name="isFromStatusUrl">Whether the reply comes from a URL that gives nothing but statuses.</param>
+    /// <param name="refuseBroken">
+    /// Whether broken JSON is an error, because nothing but the body can tell pending from done.
+    /// </param>
     public ParsedReply(RawReply reply, Dialect dialect, bool isFromStatusUrl, bool refuseBroken)
     {
         Raw = reply;
@@ -65,7 +71,7 @@ internal sealed class ParsedReply
 
     public bool HasError => _error is not null;
 
-    /// <summary>What the body calls the thing that it describes.</summary>
+    /// <summary>The ids and names that the body gives to the thing that it describes.</summary>
     public IEnumerable<string> Ids => IdFields.Select(name => _body.Get(name).TextOrNumber()).OfType<string>();
 
     /// <summary>Whether a message, or a status at any depth, has a word such as "queued".</summary>
@@ -79,7 +85,9 @@ internal sealed class ParsedReply
     /// <summary>The name of the field that has a status, other than a <c>provisioningState</c>.</summary>
     public string? WordField { get; }
 
-    /// <summary>The field that says that the work goes on. A 202 with nothing but that word only acknowledges the request.</summary>
+    /// <summary>
+    /// The field that says that the work goes on. A 202 with nothing but that word only acknowledges the request.
+    /// </summary>
     public string? PendingIn => Phase switch
     {
         Phase.Pending or Phase.Running when !(IsAccepted && HasOnlyWord) => WordField,
@@ -90,10 +98,13 @@ internal sealed class ParsedReply
     /// <summary>Whether the body has a sign of unfinished work beside its word.</summary>
     public bool ShowsWorkInProgress => Percent < 100 || WordField == "runtimeStatus";
 
-    /// <summary>Whether the body has an unfinished progress that cannot be a resource's own, since it is alone or beside a job's id.</summary>
+    /// <summary>
+    /// Whether the body has a progress below 100 that cannot be a resource's own field, since it stands alone or beside
+    /// a field that only work has.
+    /// </summary>
     public bool HasBareProgress => Percent < 100 && (_body?.GetPropertyCount() == 1 || HasWorkField);
 
-    /// <summary>Whether the body is plainly about work, and so is no resource.</summary>
+    /// <summary>Whether the body is plainly about work, and so is not a resource.</summary>
     public bool IsStatusOnly { get; }
 
     /// <summary>Whether there is no body to speak of. Some servers write "null" for none.</summary>
@@ -105,12 +116,14 @@ internal sealed class ParsedReply
 
     public Uri? Location => Header("Location");
 
-    /// <summary>Where the body of a 202 lives, unless that is just the URL which was asked.</summary>
-    public Uri? ContentLocation => IsAccepted && Header("Content-Location") is { } link && link != Raw.Url ? link : null;
+    /// <summary>The <c>Content-Location</c> of a 202, unless it is just the URL that answered.</summary>
+    public Uri? ContentLocation =>
+        IsAccepted && Header("Content-Location") is { } link && link != Raw.Url ? link : null;
 
-    public Uri? ResourceLink => _body.GetText("resourceLocation") is { } link ? ReplyLinks.Resolve(Raw.Url, link) : null;
+    public Uri? ResourceLink =>
+        _body.GetText("resourceLocation") is { } link ? ReplyLinks.Resolve(Raw.Url, link) : null;
 
-    /// <summary>The answer, if the reply says that the work ended badly.</summary>
+    /// <summary>The outcome, if the reply says that the work failed or was canceled.</summary>
     public PollOutcome? BadEnd
     {
         get
@@ -122,7 +135,9 @@ internal sealed class ParsedReply
 
             var error = ServerError.In(Raw, _body, _error);
             string? reason = error.Message ?? Raw.Reason(_body.GetText("output") ?? _body.GetText("statusMessage"));
-            return Phase == Phase.Canceled ? Poll.Canceled(reason) : Poll.Failed(reason ?? $"The operation's status is {Word}", error.Code);
+            return Phase == Phase.Canceled
+                ? Poll.Canceled(reason)
+                : Poll.Failed(reason ?? $"The operation's status is {Word}", error.Code);
         }
     }
 
@@ -130,10 +145,14 @@ internal sealed class ParsedReply
 
     private bool HasWorkField => WorkFields.Any(name => _body.Get(name) is not null);
 
-    public static bool HasStatusLink(RawReply reply) => StatusHeaders.Any(name => reply.Headers.First(name) is not null);
+    public static bool HasStatusLink(RawReply reply) =>
+        StatusHeaders.Any(name => reply.Headers.First(name) is not null);
 
-    /// <summary>Every text in the JSON, with the name of the field that holds it. The parser has bounded the depth.</summary>
-    private static IEnumerable<(string Field, string Value)> TextsIn(JsonElement? json, string field = "") => json switch
+    /// <summary>
+    /// Every text in the JSON, with the name of the field that holds it. The parser has bounded the depth.
+    /// </summary>
+    private static IEnumerable<(string Field, string Value)> TextsIn(JsonElement? json, string field = "") =>
+        json switch
     {
         { ValueKind: JsonValueKind.Object } parent =>
             parent.EnumerateObject().SelectMany(child => TextsIn(child.Value, child.Name)),
@@ -142,7 +161,9 @@ internal sealed class ParsedReply
     };
 
     private Uri? Header(string name) =>
-        (Raw.Headers.First(name) ?? Raw.ContentHeaders.First(name)) is { } link ? ReplyLinks.Resolve(Raw.Url, link) : null;
+        (Raw.Headers.First(name) ?? Raw.ContentHeaders.First(name)) is { } link
+            ? ReplyLinks.Resolve(Raw.Url, link)
+            : null;
 
     private Phase Refine(Phase phase) => phase switch
     {

@@ -2,7 +2,9 @@ using System.Net;
 
 namespace Polling.Http;
 
-/// <summary>Decides what follows from the reply to a poll, as a pure function of the request, the ticket and the reply.</summary>
+/// <summary>
+/// Decides what follows from the reply to a poll, as a pure function of the request, the ticket and the reply.
+/// </summary>
 /// <remarks><c>Done</c> carries the reply whose body is the result. A reply that is an error is thrown.</remarks>
 internal readonly struct PollRules(CreateRequest create, Dialect dialect, OperationTicket ticket, RawReply reply)
 {

@@ -47,17 +47,24 @@ internal sealed class StatusWords
     /// <summary>Whether the word says that the work is over, but not how it went.</summary>
     public static bool SaysOnlyEnded(string word) => Plain(word) is "DONE" or "COMPLETE" or "COMPLETED" or "FINISHED";
 
-    /// <summary>Whether it is a word that APIs put on every error reply, where it is about the request and not about the work.</summary>
+    /// <summary>
+    /// Whether APIs put this word on every error reply, where it is about the request and not the work.
+    /// </summary>
     public static bool MarksErrorReplies(string word) => Plain(word) is "ERROR" or "FAILURE" or "FAIL";
 
-    /// <summary>Whether it is the word that APIs put on every good reply, where it is about the request.</summary>
+    /// <summary>Whether APIs put this word on every good reply, where it is about the request.</summary>
     public static bool MarksGoodReplies(string word) => Plain(word) is "SUCCESS" or "OK";
 
-    /// <summary>Whether the word means canceled when it is said of work. Said of a machine, it may be just what was asked for.</summary>
+    /// <summary>
+    /// Whether the word means canceled when it is said of work. Said of a machine, it may be just what was asked for.
+    /// </summary>
     public static bool SaysStopped(string word) => Plain(word) is "TERMINATED" or "DISMISSED";
 
-    /// <summary>Whether the word fits a job that has just been taken on, though it also fits resources such as orders.</summary>
-    public static bool SaysSubmitted(string? word) => word is not null && Plain(word) is "SUBMITTED" or "SCHEDULED" or "WAITING";
+    /// <summary>
+    /// Whether the word fits work that was just submitted, though it also fits resources such as orders.
+    /// </summary>
+    public static bool SaysSubmitted(string? word) =>
+        word is not null && Plain(word) is "SUBMITTED" or "SCHEDULED" or "WAITING";
 
     public Phase PhaseOf(string? word)
     {
