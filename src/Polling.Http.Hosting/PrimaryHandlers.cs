@@ -10,18 +10,25 @@ internal static partial class PrimaryHandlers
     public static void StopRedirects(HttpMessageHandlerBuilder builder)
     {
         // The user's primary handler may be a wrapper, any number of times over.
-        DelegatingHandler? wrapper = null;
         HttpMessageHandler handler = builder.PrimaryHandler;
-        while (handler is DelegatingHandler { InnerHandler: { } inner } outer)
+        while (handler is DelegatingHandler { InnerHandler: { } inner })
         {
-            (wrapper, handler) = (outer, inner);
+            handler = inner;
         }
 
         try
         {
-            StopRedirects(handler);
+            switch (handler)
+            {
+                case SocketsHttpHandler { AllowAutoRedirect: true } sockets:
+                    sockets.AllowAutoRedirect = false;
+                    break;
+                case HttpClientHandler { AllowAutoRedirect: true } client:
+                    client.AllowAutoRedirect = false;
+                    break;
+            }
         }
-        catch (InvalidOperationException) when (wrapper is not null)
+        catch (InvalidOperationException) when (handler != builder.PrimaryHandler)
         {
             if (builder.Services.GetService<ILoggerFactory>() is { } logging)
             {
@@ -30,23 +37,11 @@ internal static partial class PrimaryHandlers
         }
     }
 
-    private static void StopRedirects(HttpMessageHandler handler)
-    {
-        switch (handler)
-        {
-            case SocketsHttpHandler { AllowAutoRedirect: true } sockets:
-                sockets.AllowAutoRedirect = false;
-                break;
-            case HttpClientHandler { AllowAutoRedirect: true } client:
-                client.AllowAutoRedirect = false;
-                break;
-        }
-    }
-
     [LoggerMessage(
         16,
         LogLevel.Warning,
-        "The client {ClientName} has a handler that is in use elsewhere and follows redirects to any origin, with the request's headers. Set its AllowAutoRedirect to false.",
+        "The client {ClientName} has a handler that is in use elsewhere and follows redirects to any origin, "
+            + "with the request's headers. Set its AllowAutoRedirect to false.",
         EventName = "RedirectsUnchecked")]
     private static partial void LogSharedHandler(ILogger logger, string? clientName);
 }

@@ -2,27 +2,19 @@ using System.Collections.Concurrent;
 
 namespace Polling.Http;
 
-/// <summary>A token that is canceled by the caller's, or when a call's time is up.</summary>
-/// <remarks>Token sources are used again, so that a call need not allocate one and its timer.</remarks>
-internal readonly struct CallTimeout
+/// <summary>A token that is canceled when the caller's token is, or when a call's time is up.</summary>
+/// <remarks>Token sources are pooled, so that a call need not allocate a source and its timer.</remarks>
+internal readonly struct CallTimeout(CancellationTokenSource source, bool isOnRealTime, CancellationToken callers)
 {
-    private const int MaxSpares = 256;
+    private const int MaxPooled = 256;
 
-    private static readonly ConcurrentQueue<CancellationTokenSource> Spares = new();
-    private static int _spareCount;
+    private static readonly ConcurrentQueue<CancellationTokenSource> Pool = new();
+    private static int _pooledCount;
 
-    private readonly CancellationTokenSource _source;
-    private readonly CancellationTokenRegistration _link;
-    private readonly bool _isOnRealTime;
+    private readonly CancellationTokenRegistration _link =
+        callers.UnsafeRegister(static state => ((CancellationTokenSource)state!).Cancel(), source);
 
-    private CallTimeout(CancellationTokenSource source, bool isOnRealTime, CancellationToken callers)
-    {
-        _source = source;
-        _isOnRealTime = isOnRealTime;
-        _link = callers.UnsafeRegister(static source => ((CancellationTokenSource)source!).Cancel(), source);
-    }
-
-    public CancellationToken Token => _source.Token;
+    public CancellationToken Token => source.Token;
 
     public static CallTimeout Start(TimeSpan limit, TimeProvider clock, CancellationToken cancellationToken)
     {
@@ -31,9 +23,9 @@ internal readonly struct CallTimeout
             return new(new CancellationTokenSource(limit, clock), isOnRealTime: false, cancellationToken);
         }
 
-        if (Spares.TryDequeue(out CancellationTokenSource? source))
+        if (Pool.TryDequeue(out CancellationTokenSource? source))
         {
-            Interlocked.Decrement(ref _spareCount);
+            Interlocked.Decrement(ref _pooledCount);
         }
 
         source ??= new();
@@ -43,19 +35,19 @@ internal readonly struct CallTimeout
         return new(source, isOnRealTime: true, cancellationToken);
     }
 
-    /// <param name="isTokenUnused">False after a failure, when a read may still be using it.</param>
+    /// <param name="isTokenUnused">False after a failure, when a read may still be using the token.</param>
     public void End(bool isTokenUnused)
     {
-        // This waits for a cancel that has begun, so none can reach the source's next call.
+        // Dispose waits for a cancel that has begun, so no cancel can reach the next call that uses the source.
         _link.Dispose();
-        if (isTokenUnused && _isOnRealTime && Volatile.Read(ref _spareCount) < MaxSpares && _source.TryReset())
+        if (isTokenUnused && isOnRealTime && Volatile.Read(ref _pooledCount) < MaxPooled && source.TryReset())
         {
-            Interlocked.Increment(ref _spareCount);
-            Spares.Enqueue(_source);
+            Interlocked.Increment(ref _pooledCount);
+            Pool.Enqueue(source);
         }
         else
         {
-            _source.Dispose();
+            source.Dispose();
         }
     }
 }

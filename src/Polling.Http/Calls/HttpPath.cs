@@ -10,8 +10,8 @@ namespace Polling.Http;
 [InterpolatedStringHandler]
 public readonly struct HttpPath
 {
-    // Stands for a value in the text that messages show, since a value may be a ticket.
-    private const string Hole = "{…}";
+    // Messages show this in place of a value, since a value may be a ticket.
+    private const string Placeholder = "{…}";
 
     private readonly Texts? _texts;
     private readonly Uri? _uri;
@@ -32,7 +32,11 @@ public readonly struct HttpPath
     public void AppendLiteral(string text)
     {
         // Only a Uri at the start can end with a slash just before a literal part.
-        text = text.StartsWith('/') && _texts!.Shown.EndsWith('/') ? text[1..] : text;
+        if (text.StartsWith('/') && _texts!.Shown.EndsWith('/'))
+        {
+            text = text[1..];
+        }
+
         _texts!.Url += text;
         _texts.Shown += text;
     }
@@ -45,25 +49,29 @@ public readonly struct HttpPath
     {
         if (value is Uri root && _texts!.Shown.Length == 0)
         {
-            // Without a user name or password, which HttpClient does not send and a message must not show.
-            AppendLiteral(root.IsAbsoluteUri ? root.GetComponents(UriComponents.HttpRequestUrl, UriFormat.UriEscaped) : root.OriginalString);
+            // Leave out the user name and password, which HttpClient does not send and a message must not show.
+            AppendLiteral(root.IsAbsoluteUri
+                ? root.GetComponents(UriComponents.HttpRequestUrl, UriFormat.UriEscaped)
+                : root.OriginalString);
             return;
         }
 
         string text = value switch
         {
-            null => throw new ArgumentNullException(nameof(value), $"The value after \"{_texts!.Shown}\" in a URL is null."),
+            null => throw new ArgumentNullException(
+                nameof(value), $"The value after \"{_texts!.Shown}\" in a URL is null."),
             bool on => on ? "true" : "false",
-            DateTime or DateTimeOffset or DateOnly => ((IFormattable)value).ToString(format ?? "O", CultureInfo.InvariantCulture),
+            DateTime or DateTimeOffset or DateOnly =>
+                ((IFormattable)value).ToString(format ?? "O", CultureInfo.InvariantCulture),
             IFormattable formattable => formattable.ToString(format, CultureInfo.InvariantCulture),
             _ => value.ToString() ?? "",
         };
         _texts!.Url += Uri.EscapeDataString(text);
-        _texts.Shown += Hole;
-        _texts.HasRiskyValue |= VanishesOrClimbs(text);
+        _texts.Shown += Placeholder;
+        _texts.HasRiskyValue |= IsEmptyOrDotSegment(text);
     }
 
-    /// <exception cref="ArgumentException">A value would make a segment vanish or climb.</exception>
+    /// <exception cref="ArgumentException">A value makes a path segment empty, "." or "..".</exception>
     internal Target ToTarget()
     {
         if (_texts is null)
@@ -72,27 +80,27 @@ public readonly struct HttpPath
         }
 
         var target = new Target(_texts.Url, Target.WithoutQuery(_texts.Shown));
-        if (_texts.HasRiskyValue)
+        if (!_texts.HasRiskyValue)
         {
-            CheckSegments(target);
+            return target;
+        }
+
+        // Values are escaped, so both texts have the same separators.
+        foreach ((string segment, string pattern) in
+            Target.WithoutQuery(target.Url).Split('/').Zip(target.Shown.Split('/')))
+        {
+            if (IsEmptyOrDotSegment(segment) && pattern.Contains(Placeholder, StringComparison.Ordinal))
+            {
+                string problem = segment.Length == 0 ? "empty" : $"\"{segment}\"";
+                throw new ArgumentException(
+                    $"A value in the path \"{target.Shown}\" is {problem}, which would name another resource.");
+            }
         }
 
         return target;
     }
 
-    private static bool VanishesOrClimbs(string? segment) => segment is "" or "." or "..";
-
-    private static void CheckSegments(Target target)
-    {
-        // Values are escaped, so both texts have the same separators.
-        foreach ((string segment, string pattern) in Target.WithoutQuery(target.Url).Split('/').Zip(target.Shown.Split('/')))
-        {
-            if (VanishesOrClimbs(segment) && pattern.Contains(Hole, StringComparison.Ordinal))
-            {
-                throw new ArgumentException($"A value in the path \"{target.Shown}\" is {(segment.Length == 0 ? "empty" : $"\"{segment}\"")}, which would name another resource.");
-            }
-        }
-    }
+    private static bool IsEmptyOrDotSegment(string segment) => segment is "" or "." or "..";
 
     // A URL has few parts, so joining strings allocates less than two builders would.
     private sealed class Texts

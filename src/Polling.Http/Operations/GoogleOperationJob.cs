@@ -10,50 +10,48 @@ namespace Polling.Http;
 /// or one of Compute or Cloud SQL, polled by its <c>selfLink</c>.
 /// </summary>
 /// <typeparam name="TResult">
-/// The type of the operation's <c>response</c>; one that is done without any gives the default.
-/// Compute, Cloud SQL and jobs have none, and give the operation or the job itself.
+/// The type of the operation's <c>response</c>. An operation that is done without a response gives the default.
+/// Compute, Cloud SQL and Vertex AI's jobs have no response, and give the operation or the job itself.
 /// </typeparam>
 public sealed class GoogleOperationJob<TResult> : IPollingJob<OperationRequest, TResult>
 {
     private readonly OperationClient<TResult> _client;
-    private readonly Uri? _operationsUrl;
-    private readonly int _maxNotFound;
 
     /// <summary>Makes the job.</summary>
     /// <param name="http">The client, with its base address and credentials.</param>
-    /// <param name="options">How to talk to the server. The lists of statuses and <see cref="HttpOperationOptions.ResultFrom"/> have no part in this protocol.</param>
+    /// <param name="options">
+    /// How to talk to the server. The lists of statuses and <see cref="HttpOperationOptions.ResultFrom"/> have no part
+    /// in this protocol.
+    /// </param>
     [RequiresUnreferencedCode(Readers.NeedsReflection), RequiresDynamicCode(Readers.NeedsReflection)]
-    public GoogleOperationJob(HttpClient http, HttpOperationOptions? options = null)
-        : this(http, Readers.ByReflection<TResult>(), options ?? new())
-    {
-    }
+    public GoogleOperationJob(HttpClient http, HttpOperationOptions? options = null) =>
+        _client = new(http, Readers.ByReflection<TResult>(), options ?? new());
 
     /// <summary>Makes the job, in a trimmed or AOT app.</summary>
     /// <param name="http">The client, with its base address and credentials.</param>
     /// <param name="result">How to deserialize the response.</param>
-    /// <param name="options">How to talk to the server. The lists of statuses and <see cref="HttpOperationOptions.ResultFrom"/> have no part in this protocol.</param>
-    public GoogleOperationJob(HttpClient http, JsonTypeInfo<TResult> result, HttpOperationOptions? options = null)
-        : this(http, Readers.Plain<TResult>() ?? Readers.Json(result), options ?? new())
-    {
-    }
-
-    private GoogleOperationJob(HttpClient http, Reader<TResult> reader, HttpOperationOptions options) =>
-        (_client, _operationsUrl, _maxNotFound) = (new OperationClient<TResult>(http, reader, options), options.OperationsUrl, options.MaxNotFound);
+    /// <param name="options">
+    /// How to talk to the server. The lists of statuses and <see cref="HttpOperationOptions.ResultFrom"/> have no part
+    /// in this protocol.
+    /// </param>
+    public GoogleOperationJob(HttpClient http, JsonTypeInfo<TResult> result, HttpOperationOptions? options = null) =>
+        _client = new(http, Readers.Plain<TResult>() ?? Readers.Json(result), options ?? new());
 
     /// <inheritdoc/>
-    public async ValueTask<PollOutcome<TResult>> CreateAsync(PollContext<OperationRequest> context, CancellationToken cancellationToken) =>
+    public async ValueTask<PollOutcome<TResult>> CreateAsync(
+        PollContext<OperationRequest> context, CancellationToken cancellationToken) =>
         Read(await _client.CreateAsync(context, cancellationToken).ConfigureAwait(false), ticket: null);
 
     /// <inheritdoc/>
-    public async ValueTask<PollOutcome<TResult>> PollAsync(PollContext<OperationRequest> context, CancellationToken cancellationToken)
+    public async ValueTask<PollOutcome<TResult>> PollAsync(
+        PollContext<OperationRequest> context, CancellationToken cancellationToken)
     {
-        const string What = "the operation's URL";
         var ticket = OperationTicket.Parse(context.Ticket);
         Uri url = UrlOf(ticket, context.Input);
-        Task<RawReply> poll = GoogleRules.FetchOf(ticket.Url, url, _client.UrlOf(context.Input)) is { } fetch
-            ? _client.PostAsync(context, fetch.Url, fetch.Json, What, cancellationToken)
-            : _client.GetAsync(context, url, What, cancellationToken);
-        return Read(await poll.ConfigureAwait(false), ticket);
+        (Uri pollUrl, string? json) = GoogleRules.PollRequestOf(ticket.Url, url, _client.UrlOf(context.Input));
+        RawReply reply = await _client.PollAsync(context, pollUrl, json, "the operation's URL", cancellationToken)
+            .ConfigureAwait(false);
+        return Read(reply, ticket);
     }
 
     /// <inheritdoc/>
@@ -70,9 +68,11 @@ public sealed class GoogleOperationJob<TResult> : IPollingJob<OperationRequest, 
 
     /// <summary>True for PUT and DELETE, and for a GET without <c>Prefer: respond-async</c>.</summary>
     /// <param name="context">The context of the create in doubt.</param>
-    public bool IsCreateIdempotent(PollContext<OperationRequest> context) => _client.KickoffOf(context.Input).IsRepeatable;
+    public bool IsCreateIdempotent(PollContext<OperationRequest> context) =>
+        _client.CreateRequestOf(context.Input).IsRepeatable;
 
-    private static Uri? LinkIn(OperationTicket ticket) => Uri.TryCreate(ticket.Url, UriKind.Absolute, out Uri? link) && Origin.IsHttp(link) ? link : null;
+    private static Uri? LinkIn(OperationTicket ticket) =>
+        Uri.TryCreate(ticket.Url, UriKind.Absolute, out Uri? link) && Origin.IsHttp(link) ? link : null;
 
     private Uri UrlOf(OperationTicket ticket, OperationRequest request)
     {
@@ -82,13 +82,14 @@ public sealed class GoogleOperationJob<TResult> : IPollingJob<OperationRequest, 
             return (_client.OriginsOf(request) with { Rewrite = true }).Admit(link);
         }
 
-        Uri? operationsUrl = _operationsUrl is null ? null : Target.Of(_operationsUrl).Resolve(_client.BaseAddress);
+        Uri? operationsUrl =
+            _client.Options.OperationsUrl is { } given ? Target.Of(given).Resolve(_client.BaseAddress) : null;
         return GoogleRules.UrlOf(ticket.Url, operationsUrl, _client.UrlOf(request), _client.BaseAddress);
     }
 
     private PollOutcome<TResult> Read(RawReply reply, OperationTicket? ticket)
     {
-        PollOutcome<JsonElement?> meaning = GoogleRules.Follow(reply, ticket, _maxNotFound);
+        PollOutcome<JsonElement?> meaning = GoogleRules.Follow(reply, ticket, _client.Options.MaxNotFound);
         if (!meaning.HasValue)
         {
             return meaning.Status;

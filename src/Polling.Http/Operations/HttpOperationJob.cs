@@ -8,9 +8,13 @@ namespace Polling.Http;
 /// <c>Azure-AsyncOperation</c>, <c>provisioningState</c>, and a redirect to the result.
 /// </summary>
 /// <remarks>
-/// A client that follows redirects itself does so before this job can check the origin. Give it one that does not, or a <see cref="RedirectGuard"/>.
+/// A client that follows redirects itself does so before this job can check the origin. Give the job a client that
+/// does not follow them, or that has a <see cref="RedirectGuard"/>.
 /// </remarks>
-/// <typeparam name="TResult">A JSON type, a string, an array of bytes, or <see cref="NoValue"/>. An operation that ends with no body gives its default.</typeparam>
+/// <typeparam name="TResult">
+/// A JSON type, a string, an array of bytes, or <see cref="NoValue"/>. An operation that ends with no body gives its
+/// default.
+/// </typeparam>
 public sealed class HttpOperationJob<TResult> : IPollingJob<OperationRequest, TResult>
 {
     private readonly OperationClient<TResult> _client;
@@ -36,38 +40,48 @@ public sealed class HttpOperationJob<TResult> : IPollingJob<OperationRequest, TR
 
     private HttpOperationJob(HttpClient http, Reader<TResult> reader, HttpOperationOptions options)
     {
-        _client = new OperationClient<TResult>(http, reader, options);
-        _dialect = new Dialect(options);
+        _client = new(http, reader, options);
+        _dialect = new(options);
     }
 
     /// <inheritdoc/>
-    public async ValueTask<PollOutcome<TResult>> CreateAsync(PollContext<OperationRequest> context, CancellationToken cancellationToken)
+    public async ValueTask<PollOutcome<TResult>> CreateAsync(
+        PollContext<OperationRequest> context, CancellationToken cancellationToken)
     {
-        var rules = new CreateRules(_client.KickoffOf(context.Input), _dialect);
+        CreateRequest create = _client.CreateRequestOf(context.Input);
         RawReply reply = await _client.CreateAsync(context, cancellationToken).ConfigureAwait(false);
-        PollOutcome<RawReply> meaning = rules.Follow(reply, isRepeat: context.IsCreateInDoubt);
+        PollOutcome<RawReply> meaning = new CreateRules(create, _dialect, reply).Follow(context.IsCreateInDoubt);
 
-        // The poll refuses the origin, and at once, so that the failure has a ticket to attach with when it has been allowed.
-        return meaning.Ticket is { } ticket && _client.OriginsOf(context.Input).TryAdmit(new Uri(OperationTicket.Parse(ticket).Url)) is null
-            ? Poll.Continue(ticket)
-            : Read(meaning);
+        // Leave the refusal of an origin to an immediate poll. The failure then has a ticket, with which the user can
+        // attach after allowing the origin.
+        return meaning.Ticket is { } ticket
+            && _client.OriginsOf(context.Input).TryAdmit(new Uri(OperationTicket.Parse(ticket).Url)) is null
+                ? Poll.Continue(ticket)
+                : Read(meaning);
     }
 
     /// <inheritdoc/>
-    public async ValueTask<PollOutcome<TResult>> PollAsync(PollContext<OperationRequest> context, CancellationToken cancellationToken)
+    public async ValueTask<PollOutcome<TResult>> PollAsync(
+        PollContext<OperationRequest> context, CancellationToken cancellationToken)
     {
         var ticket = OperationTicket.Parse(context.Ticket);
-        Kickoff kickoff = _client.KickoffOf(context.Input);
-        string what = ticket.Kind is UrlKind.Result or UrlKind.Created ? "the operation's result URL" : "the operation's status URL";
-        RawReply reply = await _client.GetAsync(context, ticket.UrlFrom(kickoff.Url), what, cancellationToken).ConfigureAwait(false);
+        CreateRequest create = _client.CreateRequestOf(context.Input);
+        string what = ticket.Kind is UrlKind.Result or UrlKind.Created
+            ? "the operation's result URL"
+            : "the operation's status URL";
+        RawReply reply = await _client
+            .PollAsync(context, ticket.UrlFrom(create.Url), json: null, what, cancellationToken)
+            .ConfigureAwait(false);
         try
         {
-            return Read(new PollRules(kickoff, _dialect).Follow(ticket, reply));
+            return Read(new PollRules(create, _dialect, ticket, reply).Follow());
         }
-        catch (HttpStatusException) when (kickoff.Deletes && ticket.Seen && reply.IsGone)
+        catch (HttpStatusException) when (create.Deletes && ticket.Seen && reply.IsGone)
         {
-            // The status was there and is gone, which says nothing of the work. The resource itself can.
-            RawReply resource = await _client.GetAsync(context, kickoff.Url, "the deleted resource", cancellationToken).ConfigureAwait(false);
+            // The status has vanished, which says nothing about the work. Ask the resource whether it was deleted.
+            RawReply resource = await _client
+                .PollAsync(context, create.Url, json: null, "the deleted resource", cancellationToken)
+                .ConfigureAwait(false);
             if (resource.IsGone)
             {
                 return Poll.Done<TResult>(default!);
@@ -81,19 +95,22 @@ public sealed class HttpOperationJob<TResult> : IPollingJob<OperationRequest, TR
     public ValueTask CancelAsync(PollContext<OperationRequest> context, CancellationToken cancellationToken)
     {
         var ticket = OperationTicket.Parse(context.Ticket);
-        Kickoff kickoff = _client.KickoffOf(context.Input);
-        Uri url = ticket.UrlFrom(kickoff.Url);
+        CreateRequest create = _client.CreateRequestOf(context.Input);
+        Uri url = ticket.UrlFrom(create.Url);
 
-        // A cancel such as DELETE must not be aimed at a resource. Only a POST's lies elsewhere than the create's own URL.
+        // A cancel such as DELETE must not be aimed at a resource. Only after a POST can the resource be at a URL other
+        // than the create's.
         bool isResource = ticket.Kind is not (UrlKind.Status or UrlKind.Location)
-            || url.AbsolutePath == kickoff.Url.AbsolutePath
-            || (ticket.ShowsResource && kickoff.Method == HttpMethod.Post);
+            || url.AbsolutePath == create.Url.AbsolutePath
+            || (ticket.ShowsResource && create.Method == HttpMethod.Post);
         return isResource ? NoCancel.Result : _client.CancelAsync(context, url, byDefault: null, cancellationToken);
     }
 
     /// <summary>True for PUT and DELETE, and for a GET without <c>Prefer: respond-async</c>.</summary>
     /// <param name="context">The context of the create in doubt.</param>
-    public bool IsCreateIdempotent(PollContext<OperationRequest> context) => _client.KickoffOf(context.Input).IsRepeatable;
+    public bool IsCreateIdempotent(PollContext<OperationRequest> context) =>
+        _client.CreateRequestOf(context.Input).IsRepeatable;
 
-    private PollOutcome<TResult> Read(in PollOutcome<RawReply> meaning) => meaning.HasValue ? Poll.Done(_client.ReadResult(meaning.Value!)) : meaning.Status;
+    private PollOutcome<TResult> Read(in PollOutcome<RawReply> meaning) =>
+        meaning.HasValue ? Poll.Done(_client.ReadResult(meaning.Value!)) : meaning.Status;
 }

@@ -18,14 +18,19 @@ internal enum UrlKind
     /// <summary>The result of work that has succeeded.</summary>
     Result,
 
-    /// <summary>What a 201 with no body says it has created: the result, unless it turns out to be a job.</summary>
+    /// <summary>
+    /// From the <c>Location</c> of a 201 with no body: the result, unless it turns out to be unfinished work.
+    /// </summary>
     Created,
 }
 
-/// <summary>All that an operation's next poll needs. It is stored as the run's ticket, so this shape must stay readable.</summary>
+/// <summary>
+/// All that an operation's next poll needs. It is stored as the run's ticket, so this shape must stay readable.
+/// </summary>
 internal sealed record OperationTicket
 {
     private const int CurrentVersion = 1;
+    private const string AttachAdvice = "Attach with a ticket that the job gave, or with the status URL.";
 
     [JsonPropertyName("operation")]
     [JsonRequired]
@@ -36,25 +41,36 @@ internal sealed record OperationTicket
 
     public UrlKind Kind { get; init; }
 
-    /// <summary>The create's <c>Location</c>, where that is not what is polled.</summary>
+    /// <summary>The create's <c>Location</c>, if another URL is polled.</summary>
     public string? Location { get; init; }
 
     /// <summary>Whether a poll has found the operation, after which a 404 means that it is gone.</summary>
     public bool Seen { get; init; }
 
-    /// <summary>Whether the URL has answered 202, which shows that it tells pending from done by its HTTP status.</summary>
+    /// <summary>
+    /// Whether the URL has answered 202, which shows that it tells pending from done by its HTTP status.
+    /// </summary>
     public bool Uses202 { get; init; }
 
-    /// <summary>The field in which an earlier reply said that the work goes on, which shows that this field is about the work.</summary>
+    /// <summary>
+    /// The field in which an earlier reply said that the work goes on, which shows that this field is about the work.
+    /// </summary>
     public string? PendingIn { get; init; }
 
-    /// <summary>Whether a <see cref="UrlKind.Location"/> has turned out to be the resource itself, by its <c>provisioningState</c>.</summary>
+    /// <summary>
+    /// Whether a <see cref="UrlKind.Location"/> has turned out to be the resource itself, by its
+    /// <c>provisioningState</c>.
+    /// </summary>
     public bool ShowsResource { get; init; }
 
-    /// <summary>Whether the resource has shown by its progress alone, with no listed word, that it is unfinished.</summary>
+    /// <summary>
+    /// Whether the resource has shown that it is unfinished by its progress alone, with no listed status.
+    /// </summary>
     public bool UsesProgress { get; init; }
 
-    /// <summary>Whether a 202 has had a status of success while the work went on, so that the next one proves nothing.</summary>
+    /// <summary>
+    /// Whether a 202 has claimed success while the work went on, so that another such 202 proves nothing.
+    /// </summary>
     public bool ClaimedSuccess { get; init; }
 
     public int NotFound { get; init; }
@@ -64,30 +80,42 @@ internal sealed record OperationTicket
     /// <summary>A user may attach with a bare URL or name.</summary>
     public static OperationTicket Parse(string ticket)
     {
+        if (ticket.Length == 0)
+        {
+            throw new FormatException($"An operation's ticket is empty. {AttachAdvice}");
+        }
+
+        if (!ticket.StartsWith('{'))
+        {
+            return new() { Url = ticket };
+        }
+
         try
         {
-            return ticket.Length == 0 ? throw new FormatException("An operation's ticket is empty. Attach with a ticket that the job gave, or with the status URL.")
-                : !ticket.StartsWith('{') ? new OperationTicket { Url = ticket }
-                : JsonSerializer.Deserialize(ticket, OperationJson.Default.OperationTicket) is { Version: CurrentVersion } parsed ? parsed
+            return JsonSerializer.Deserialize(ticket, OperationJson.Default.OperationTicket)
+                is { Version: CurrentVersion } parsed
+                ? parsed
                 : throw new FormatException("The ticket is from a newer version of Polling.");
         }
         catch (JsonException)
         {
-            // Its message could quote the ticket.
-            throw new FormatException("The ticket is not an operation's. Attach with a ticket that the job gave, or with the status URL.");
+            // The JsonException is left out, since its message could quote the ticket.
+            throw new FormatException($"The ticket is not an operation's. {AttachAdvice}");
         }
     }
 
     /// <summary>The ticket once a poll has found the operation.</summary>
     public OperationTicket Found() => this with { Seen = true, NotFound = 0 };
 
-    /// <summary>The URL to poll. One that a user attached with may be relative to the create's.</summary>
+    /// <summary>The URL to poll. A URL that a user attached with may be relative to the create's URL.</summary>
     public Uri UrlFrom(Uri createUrl) => ReplyLinks.Resolve(createUrl, Url);
 
     public string Format() => JsonSerializer.Serialize(this, OperationJson.Default.OperationTicket);
 }
 
 [JsonSourceGenerationOptions(
-    PropertyNamingPolicy = JsonKnownNamingPolicy.CamelCase, DefaultIgnoreCondition = JsonIgnoreCondition.WhenWritingDefault, UseStringEnumConverter = true)]
+    PropertyNamingPolicy = JsonKnownNamingPolicy.CamelCase,
+    DefaultIgnoreCondition = JsonIgnoreCondition.WhenWritingDefault,
+    UseStringEnumConverter = true)]
 [JsonSerializable(typeof(OperationTicket))]
 internal sealed partial class OperationJson : JsonSerializerContext;

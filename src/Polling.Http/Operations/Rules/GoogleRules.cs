@@ -4,11 +4,11 @@ using System.Text.RegularExpressions;
 
 namespace Polling.Http;
 
-/// <summary>What a Google operation means, and where it lives. Pure functions.</summary>
+/// <summary>Pure functions that say what a Google operation means, and what its URL is.</summary>
 /// <remarks>
 /// Most follow AIP-151, with a <c>name</c> and <c>done</c>. Compute, Cloud SQL and GKE have an older shape,
 /// with a <c>selfLink</c> and a <c>status</c>. Their tickets have that link in place of the name.
-/// A job, as in Vertex AI, is no operation but a resource with a <c>name</c> and a <c>state</c>.
+/// A job, as in Vertex AI, is not an operation but a resource with a <c>name</c> and a <c>state</c>.
 /// </remarks>
 internal static partial class GoogleRules
 {
@@ -21,14 +21,17 @@ internal static partial class GoogleRules
     public static PollOutcome<JsonElement?> Follow(RawReply reply, OperationTicket? ticket, int maxNotFound)
     {
         JsonElement? operation = reply.IsSuccess ? Readers.Element(reply) : reply.TryObject();
-        string? status = operation.Get("done") is null ? operation.Get("status").Text() : null;
-        bool isDone = operation.Get("done") is { ValueKind: JsonValueKind.True } || "DONE".Equals(status, StringComparison.OrdinalIgnoreCase);
+        JsonElement? done = operation.Get("done");
+        string? status = done is null ? operation.GetText("status") : null;
+        bool isDone =
+            done?.ValueKind == JsonValueKind.True || "DONE".Equals(status, StringComparison.OrdinalIgnoreCase);
         if (isDone && BadEnd(reply, operation) is { } end)
         {
             return end;
         }
 
-        string? jobState = operation.Get("done") is null && status is null ? operation.Get("state").Text() : null;
+        bool hasDoneOrStatus = done is not null || status is not null;
+        string? jobState = hasDoneOrStatus ? null : operation.GetText("state");
         if (jobState is not null && EndOfJob(reply, operation, jobState) is { } jobEnd)
         {
             return jobEnd;
@@ -36,7 +39,7 @@ internal static partial class GoogleRules
 
         if (!reply.IsSuccess)
         {
-            return (ticket is null ? null : NotFoundYet.Tolerate(ticket, reply, maxNotFound)) ?? throw new HttpStatusException(reply);
+            return NotFoundYet.Tolerate(ticket, reply, maxNotFound) ?? throw new HttpStatusException(reply);
         }
 
         if (isDone)
@@ -45,47 +48,53 @@ internal static partial class GoogleRules
         }
 
         // Proto3 leaves out "done": false, so only the name shows that this is an operation at all.
-        string? name = operation.Get("name").Text();
-        string? link = status is null ? null : operation.Get("selfLink").Text();
-        if (name is null && link is null && (ticket is null || (operation.Get("done") is null && status is null)))
+        string? name = operation.GetText("name");
+        string? link = status is null ? null : operation.GetText("selfLink");
+        if (name is null && link is null && (ticket is null || !hasDoneOrStatus))
         {
             throw reply.Unreadable("its JSON is not an operation: it has no \"name\"");
         }
 
-        OperationTicket next = ticket?.Found() ?? new() { Url = link is null ? name! : Origin.Resolve(reply.Url, link).AbsoluteUri };
+        OperationTicket next = ticket?.Found()
+            ?? new() { Url = link is null ? name! : Origin.Resolve(reply.Url, link).AbsoluteUri };
         JsonElement? metadata = operation.Get("metadata");
-        JsonElement? percent = metadata.Get("progressPercent") ?? metadata.Get("progressPercentage") ?? operation.Get("progress");
-        string? state = jobState ?? metadata.Get("state").Text() ?? status;
-        return Poll.Started(next.Format(), percent.Number(), state is null ? null : reply.Clean(state), reply.RetryAfter);
+        JsonElement? percent =
+            metadata.Get("progressPercent") ?? metadata.Get("progressPercentage") ?? operation.Get("progress");
+        string? state = jobState ?? metadata.GetText("state") ?? status;
+        return Poll.Started(
+            next.Format(), percent.Number(), state is null ? null : reply.Clean(state), reply.RetryAfter);
     }
 
     /// <summary>The URL of an operation that is known by its name.</summary>
     public static Uri UrlOf(string name, Uri? operationsUrl, Uri createUrl, Uri? baseAddress)
     {
-        // The slashes of a name are part of the path. Anything else in it is text.
+        // The slashes in a name separate path segments. Everything else in the name is escaped.
         string[] segments = name.Split('/');
         if (segments.Any(segment => segment is "" or "." or ".."))
         {
-            throw new HttpDecodeException("The operation's name has an empty, \".\" or \"..\" segment, which would name another resource.");
+            throw new HttpDecodeException(
+                "The operation's name has an empty, \".\" or \"..\" segment, which would name another resource.");
         }
 
         string root = (operationsUrl ?? RootOf(createUrl, baseAddress)).GetLeftPart(UriPartial.Path).TrimEnd('/');
-        bool lacksCollection = segments.Length == 1 && operationsUrl is null && !root.EndsWith("/operations", StringComparison.Ordinal);
-        return new Uri($"{root}/{(lacksCollection ? "operations/" : "")}{string.Join('/', segments.Select(Uri.EscapeDataString))}");
+        bool lacksCollection =
+            segments.Length == 1 && operationsUrl is null && !root.EndsWith("/operations", StringComparison.Ordinal);
+        string path = string.Join('/', segments.Select(Uri.EscapeDataString));
+        return new Uri(lacksCollection ? $"{root}/operations/{path}" : $"{root}/{path}");
     }
 
-    /// <summary>The POST that polls a prediction of Vertex AI, and null for an operation that is polled by a GET.</summary>
+    /// <summary>How to poll. A prediction of Vertex AI takes a POST with a body, and anything else a GET.</summary>
     /// <param name="name">The operation's name.</param>
     /// <param name="url">The URL of that name.</param>
     /// <param name="createUrl">The URL of the create.</param>
-    public static (Uri Url, string Json)? FetchOf(string name, Uri url, Uri createUrl)
+    public static (Uri Url, string? Json) PollRequestOf(string name, Uri url, Uri createUrl)
     {
-        // The Gemini API has the same create, but its names start with "models/" and are polled as any other.
+        // The Gemini API has the same create, but its names start with "models/" and are polled with a GET.
         bool isPrediction = createUrl.AbsolutePath.EndsWith(":predictLongRunning", StringComparison.Ordinal)
             && name.Split('/') is ["projects" or "publishers", .., "operations", _];
         if (!isPrediction)
         {
-            return null;
+            return (url, null);
         }
 
         string model = url.AbsoluteUri[..url.AbsoluteUri.LastIndexOf("/operations/", StringComparison.Ordinal)];

@@ -3,15 +3,23 @@ using System.Net.Http.Headers;
 
 namespace Polling.Http;
 
-/// <summary>Undoes a body's <c>Content-Encoding</c>. The framework's streams take a body that was cut short for a whole one; these do not.</summary>
-internal static class Unpacking
+/// <summary>
+/// Undoes a body's <c>Content-Encoding</c>. The framework's streams take a body that was cut short for a whole one;
+/// these do not.
+/// </summary>
+internal static class Decompression
 {
     private const int MaxLayers = 4;
 
-    /// <summary>The compressions, in the order that they were applied. Servers also put charsets and "identity" here, which change nothing.</summary>
-    public static string[] LayersOf(HttpContentHeaders headers) => RetryHint.ValueIn(headers, "Content-Encoding") is { } names
-        ? [.. names.ToUpperInvariant().Split(',', StringSplitOptions.TrimEntries).Where(name => name is "GZIP" or "X-GZIP" or "DEFLATE" or "BR" or "ZSTD" or "COMPRESS")]
-        : [];
+    /// <summary>
+    /// The compressions, in the order that they were applied. Servers also put charsets and "identity" here, which
+    /// change nothing.
+    /// </summary>
+    public static string[] LayersOf(HttpContentHeaders headers) => RetryHint.ValueIn(headers, "Content-Encoding")
+        ?.ToUpperInvariant()
+        .Split(',', StringSplitOptions.TrimEntries)
+        .Where(name => name is "GZIP" or "X-GZIP" or "DEFLATE" or "BR" or "ZSTD" or "COMPRESS")
+        .ToArray() ?? [];
 
     /// <summary>Says why the layers cannot be undone, if they cannot.</summary>
     public static string? FindProblem(string[] layers) =>
@@ -35,26 +43,32 @@ internal static class Unpacking
 
         foreach (string layer in Enumerable.Reverse(layers))
         {
-            var packed = new PackedInput(stream, mayHaveParts: layer is "GZIP" or "X-GZIP");
+            var compressed = new CompressedInput(stream, mayHaveMembers: layer is "GZIP" or "X-GZIP");
             stream = layer switch
             {
-                "BR" => new BrotliStream(packed, CompressionMode.Decompress),
+                "BR" => new BrotliStream(compressed, CompressionMode.Decompress),
 
                 // Some servers leave out the zlib header, which always starts like this.
-                "DEFLATE" => (await packed.PeekAsync(cancellationToken).ConfigureAwait(false) & 0x8F) == 0x08
-                    ? new ZLibStream(packed, CompressionMode.Decompress)
-                    : new DeflateStream(packed, CompressionMode.Decompress),
-                _ => new GZipStream(packed, CompressionMode.Decompress),
+                "DEFLATE" => (await compressed.PeekAsync(cancellationToken).ConfigureAwait(false) & 0x8F) == 0x08
+                    ? new ZLibStream(compressed, CompressionMode.Decompress)
+                    : new DeflateStream(compressed, CompressionMode.Decompress),
+                _ => new GZipStream(compressed, CompressionMode.Decompress),
             };
         }
 
         return stream;
     }
 
-    /// <summary>A decompressor that has seen the end of its data reads no further. So a read past the end of the input shows a cut.</summary>
-    /// <param name="inner">The packed bytes.</param>
-    /// <param name="mayHaveParts">After a whole gzip part the decompressor looks for another, so it is shown one byte that begins none.</param>
-    private sealed class PackedInput(Stream inner, bool mayHaveParts) : Stream
+    /// <summary>
+    /// A decompressor that has seen the end of its data reads no further. So a read past the end of the input shows
+    /// that the body was cut short.
+    /// </summary>
+    /// <param name="inner">The compressed bytes.</param>
+    /// <param name="mayHaveMembers">
+    /// True for gzip, whose decompressor looks for another member after a whole one. It is given one byte that cannot
+    /// begin a member.
+    /// </param>
+    private sealed class CompressedInput(Stream inner, bool mayHaveMembers) : Stream
     {
         private byte? _peeked;
         private bool _hasBegun;
@@ -68,22 +82,27 @@ internal static class Unpacking
 
         public override long Length => throw new NotSupportedException();
 
-        public override long Position { get => throw new NotSupportedException(); set => throw new NotSupportedException(); }
+        public override long Position
+        {
+            get => throw new NotSupportedException();
+            set => throw new NotSupportedException();
+        }
 
-        public override int Read(byte[] buffer, int offset, int count) =>
-            Checked(TakePeeked(buffer.AsSpan(offset, count)) ?? inner.Read(buffer, offset, count), buffer.AsSpan(offset, count));
+        public override int Read(byte[] buffer, int offset, int count) => Checked(
+            TakePeeked(buffer.AsSpan(offset, count)) ?? inner.Read(buffer, offset, count),
+            buffer.AsSpan(offset, count));
 
         public async ValueTask<byte?> PeekAsync(CancellationToken cancellationToken)
         {
             byte[] first = [0];
-            return _peeked = await inner.ReadAsync(first, cancellationToken).ConfigureAwait(false) == 1 ? first[0] : null;
+            return _peeked =
+                await inner.ReadAsync(first, cancellationToken).ConfigureAwait(false) == 1 ? first[0] : null;
         }
 
-        public override async ValueTask<int> ReadAsync(Memory<byte> buffer, CancellationToken cancellationToken = default) =>
-            Checked(TakePeeked(buffer.Span) ?? await inner.ReadAsync(buffer, cancellationToken).ConfigureAwait(false), buffer.Span);
-
-        public override Task<int> ReadAsync(byte[] buffer, int offset, int count, CancellationToken cancellationToken) =>
-            ReadAsync(buffer.AsMemory(offset, count), cancellationToken).AsTask();
+        public override async ValueTask<int> ReadAsync(Memory<byte> buffer, CancellationToken cancellationToken) =>
+            Checked(
+                TakePeeked(buffer.Span) ?? await inner.ReadAsync(buffer, cancellationToken).ConfigureAwait(false),
+                buffer.Span);
 
         public override void Flush()
         {
@@ -112,7 +131,8 @@ internal static class Unpacking
                 return null;
             }
 
-            (buffer[0], _peeked) = (first, null);
+            buffer[0] = first;
+            _peeked = null;
             return 1;
         }
 
@@ -124,7 +144,7 @@ internal static class Unpacking
                 return read;
             }
 
-            if (!mayHaveParts || _hasShownEnd)
+            if (!mayHaveMembers || _hasShownEnd)
             {
                 throw new EndOfStreamException("The compressed body ends too early.");
             }

@@ -5,8 +5,7 @@ namespace Polling.Http;
 /// <summary>A request and the redirects that follow it.</summary>
 /// <param name="method">The first request's method.</param>
 /// <param name="url">The first request's URL.</param>
-/// <param name="rules">Where redirects may lead; with null, a redirect is the final reply.</param>
-internal sealed class Trip(HttpMethod method, Uri url, OriginRules? rules)
+internal sealed class RedirectChain(HttpMethod method, Uri url)
 {
     private const int MaxRedirects = 10;
 
@@ -16,7 +15,10 @@ internal sealed class Trip(HttpMethod method, Uri url, OriginRules? rules)
     /// <summary>Whether another resource answered, as opposed to the same one at a new address.</summary>
     public bool WasSentElsewhere { get; private set; }
 
-    public async Task<HttpResponseMessage> FollowAsync(Func<HttpMethod, Uri, HttpRequestMessage> build, Func<HttpRequestMessage, Task<HttpResponseMessage>> send)
+    public async Task<HttpResponseMessage> FollowAsync(
+        OriginRules rules,
+        Func<HttpMethod, Uri, HttpRequestMessage> build,
+        Func<HttpRequestMessage, Task<HttpResponseMessage>> send)
     {
         for (int redirects = 0; redirects <= MaxRedirects; redirects++)
         {
@@ -28,15 +30,17 @@ internal sealed class Trip(HttpMethod method, Uri url, OriginRules? rules)
             }
             finally
             {
-                NoteWhereItWent(request);
+                NoteHandlerRedirect(request);
             }
 
-            if (rules is null || (int)response.StatusCode is not (301 or 302 or 303 or 307 or 308) || response.Headers.First("Location") is not { } location)
+            if ((int)response.StatusCode is not (301 or 302 or 303 or 307 or 308)
+                || response.Headers.First("Location") is not { } location)
             {
                 return response;
             }
 
-            // Only the sender can go on without the credentials, or with them to an origin that it alone allows.
+            // A guard leaves a redirect to the sender if it leads to an anonymous origin, or to an origin that only
+            // the sender allows. Only the sender can drop the credentials for the first, or keep them for the second.
             if (request.Options.TryGetValue(OriginRules.OfSender, out OriginRules? senders) && senders != rules
                 && Origin.Resolve(Url, location) is var next
                 && (senders.IsAnonymous(next) || (rules.TryAdmit(next) is null && senders.TryAdmit(next) is not null)))
@@ -50,13 +54,16 @@ internal sealed class Trip(HttpMethod method, Uri url, OriginRules? rules)
             }
         }
 
-        throw new HttpDecodeException($"A request to {Origin.Of(Url)} was redirected more than {MaxRedirects} times.");
+        throw new HttpDecodeException(
+            $"A request to {Origin.Of(Url)} was redirected more than {MaxRedirects} times.");
     }
 
-    /// <summary>A handler that follows redirects itself changes the request, and does not say which kind they were.</summary>
-    public void NoteWhereItWent(HttpRequestMessage sent)
+    /// <summary>
+    /// Notes redirects that a handler followed itself. It changes the request, and does not say which kind they were.
+    /// </summary>
+    public void NoteHandlerRedirect(HttpRequestMessage sent)
     {
-        // One that signs a request or routes it to another host is no redirect, so only the path counts.
+        // A handler that signs a request or routes it to another host has not redirected it, so only the path counts.
         Uri last = sent.RequestUri ?? Url;
         bool hasOtherPath = !ReferenceEquals(last, Url) && last.AbsolutePath != Url.AbsolutePath;
         if (sent.Method != method || hasOtherPath)
@@ -69,9 +76,14 @@ internal sealed class Trip(HttpMethod method, Uri url, OriginRules? rules)
 
     private void Follow(HttpStatusCode status, Uri location)
     {
-        bool becomesGet = status == HttpStatusCode.SeeOther || (method == HttpMethod.Post && status is HttpStatusCode.Moved or HttpStatusCode.Found);
+        bool becomesGet = status == HttpStatusCode.SeeOther
+            || (method == HttpMethod.Post && status is HttpStatusCode.Moved or HttpStatusCode.Found);
+        if (becomesGet)
+        {
+            method = HttpMethod.Get;
+        }
+
         WasSentElsewhere |= becomesGet || status == HttpStatusCode.Found;
-        method = becomesGet ? HttpMethod.Get : method;
         Url = location;
     }
 }
