@@ -51,15 +51,8 @@ AZURITE_KEY=$(node -p 'crypto.randomBytes(32).toString("base64")')
 servers+=($!)
 await_port "$TABLES_PORT" "$work/azurite.log"
 
-# The last release's silo, whose state today's must resume.
-source eng/releases.sh
-RELEASED_SILO="$work/silo-$last_release/Polling.Silo.dll"
-if [ ! -f "$RELEASED_SILO" ]; then
-  release=$(mktemp -d)
-  check_out "$last_release" "$release"
-  dotnet build "$release/tests/Polling.Silo" --output "$(dirname "$RELEASED_SILO")" --verbosity quiet
-  rm -rf "$release"
-fi
+# The last release's silo, whose state today's must resume, and with which it must share a cluster.
+RELEASED_SILO=$(eng/released-silo.sh)
 
 # Its test starts and kills it. It is unpacked and not installed, since Debian would start it as a service on port 80.
 NGINX=$(command -v nginx || echo "$work/nginx/usr/sbin/nginx")

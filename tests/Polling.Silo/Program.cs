@@ -1,5 +1,7 @@
 // Usage: STORAGE SERVER SILO_PORT, where STORAGE is the address of Redis, or the URL of an Azure table account.
 // It takes the lines "start N" and "await N", for the inputs from 0 to below N, and "list", "url" and "stop".
+// With the settings DEPLOY_RELEASE and DEPLOY_VENDOR, it also has the jobs and the route of DeployHost.
+// eng/released-silo.sh builds this source against the last release too, so it may use only that release's public API.
 using System.Globalization;
 using System.Net;
 using System.Security.Cryptography;
@@ -11,6 +13,7 @@ using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Hosting;
 using Polling;
 using Polling.CrashRig;
+using Polling.Silo;
 using StackExchange.Redis;
 
 WebApplicationBuilder builder = WebApplication.CreateEmptyBuilder(new());
@@ -42,7 +45,18 @@ builder.UseOrleans(silo => silo.ConfigureEndpoints(IPAddress.Loopback, int.Parse
 builder.Services.AddRouting().AddPolling().AddDashboard()
     .AddJob("counted", _ => new CountedJob(args[1]), o => (o.MaxDelay, o.KeepFinishedFor) = (TimeSpan.FromSeconds(3), TimeSpan.FromSeconds(20)))
     .AddJob("rows", _ => PollingJob.Create<int, Row[]>(_ => Poll.Started("t"), run => Poll.Done(Row.Make(run.Input))));
+string? release = builder.Configuration["DEPLOY_RELEASE"];
+if (release is not null)
+{
+    builder.AddDeployJobs(Enum.Parse<Release>(release), new Uri(builder.Configuration["DEPLOY_VENDOR"]!));
+}
+
 await using WebApplication app = builder.Build();
+if (release is not null)
+{
+    app.MapCommands();
+}
+
 app.MapJob<int, Row[]>("/rows", "rows");
 app.MapPollingDashboard("/jobs").AllowAnonymous();
 await app.StartAsync();
