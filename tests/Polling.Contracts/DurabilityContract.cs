@@ -4,6 +4,37 @@ namespace Polling.Contracts;
 public abstract class DurabilityContract : RestartTest
 {
     [Fact]
+    public async Task What_a_newer_release_says_of_a_run_is_kept_through_its_end_and_a_retry()
+    {
+        string id = (await StartAsync(await BootAsync(Script()))).Id;
+        await Runner.StopAsync();
+        JobRecord record = (await Store.FindAsync("job", id))!;
+        await Store.SaveAsync(record with { Checkpoint = NewerRelease.Describe(record.Checkpoint) });
+
+        var client = await BootAsync(Script().Fail("no"), o => o.CallHistory = 20);
+        Assert.Equal(JobState.Failed, (await FinishAsync(client, id)).State);
+        Assert.Equal(2, (await Clock.RunUntilAsync((await client.RetryAsync(id)).Completion)).Attempt);
+
+        NewerRelease.AssertStillDescribed((await Store.FindAsync("job", id))!.Checkpoint);
+    }
+
+    [Theory]
+    [InlineData("\"reason\":\"RemoteFailed\"", "\"reason\":\"Revoked\",\"by\":1", "may exist already")]
+    [InlineData("\"version\":1", "\"version\":2", "newer version")]
+    public async Task A_failure_that_a_newer_release_has_stored_is_shown_and_not_retried_blindly(string from, string to, string refusal)
+    {
+        string id = (await Clock.RunUntilAsync((await StartAsync(await BootAsync(Script().Fail("no")))).Completion)).JobId;
+        JobRecord record = (await Store.FindAsync("job", id))!;
+        await Store.SaveAsync(record with { Checkpoint = record.Checkpoint.Replace(from, to, StringComparison.Ordinal) });
+        await CrashAsync();
+
+        var client = await BootAsync(Script());
+
+        Assert.Contains("failed on the remote side: no", (await client.FindAsync(id))!.Current.ErrorMessage);
+        Assert.Contains(refusal, (await Assert.ThrowsAsync<InvalidOperationException>(async () => await client.RetryAsync(id))).Message);
+    }
+
+    [Fact]
     public async Task After_a_restart_running_and_finished_runs_are_found_by_ticket()
     {
         string longTicket = new('t', 3000);

@@ -68,6 +68,17 @@ public abstract class ManagingContract : IAsyncDisposable
         Assert.Single(job.Of(CallKind.Create));
     }
 
+    [Fact]
+    public async Task A_dictionary_that_was_filled_in_another_order_is_the_same_input()
+    {
+        var client = Register("prices", new ScriptedJob<Dictionary<string, int>, string>(), Options(Configure));
+        var options = new StartOptions { Id = "id" };
+        await client.StartAsync(new() { ["a"] = 1, ["b"] = 2 }, options);
+
+        Assert.Equal("id", (await client.StartAsync(new() { ["b"] = 2, ["a"] = 1 }, options)).Id);
+        await Assert.ThrowsAsync<JobIdInUseException>(async () => await client.StartAsync(new() { ["b"] = 1, ["a"] = 2 }, options));
+    }
+
     [Theory]
     [InlineData(true)]
     [InlineData(false)]

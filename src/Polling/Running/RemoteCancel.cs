@@ -231,7 +231,7 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, IBackgroundTask
         {
             End(RemoteCancelState.None);
         }
-        else if (isIdle && IsLeftToAnother)
+        else if (IsLeftToAnother && (_isHandedOver ? !IsInFlight : isIdle))
         {
             End(RemoteCancelState.Pending);
         }

@@ -35,10 +35,15 @@ internal static class SameInput
     /// <summary>In memory a job runs on the input itself, so JSON that leaves something out proves nothing.</summary>
     [UnconditionalSuppressMessage("Trimming", "IL2026", Justification = "A trimmed app turns reflection off.")]
     [UnconditionalSuppressMessage("AOT", "IL3050", Justification = "It checks for dynamic code first.")]
-    private static string WriteWithoutLoss<T>(T input) =>
-        RuntimeFeature.IsDynamicCodeSupported
-        && JsonSerializer.IsReflectionEnabledByDefault
-        && JsonPayload.Write(input, JsonPayload.ByReflection, ValueRole.Input, warnings: null) is { Flaw: null } payload
-            ? payload.Json
-            : throw new NotSupportedException();
+    private static string WriteWithoutLoss<T>(T input)
+    {
+        if (!RuntimeFeature.IsDynamicCodeSupported || !JsonSerializer.IsReflectionEnabledByDefault)
+        {
+            throw new NotSupportedException();
+        }
+
+        string json = JsonSerializer.Serialize(input, JsonPayload.ByReflection);
+        T? copy = JsonSerializer.Deserialize<T>(json, JsonPayload.ByReflection);
+        return StructuralEquality.AreSurelySame(input, copy) ? json : throw new NotSupportedException();
+    }
 }

@@ -37,6 +37,14 @@ internal sealed class SharedStorage : IGrainStorage
         }
     }
 
+    public string Get(string key)
+    {
+        lock (_rows)
+        {
+            return _rows[key].State.GetText()!;
+        }
+    }
+
     public void Remove(string key)
     {
         lock (_rows)

@@ -36,6 +36,7 @@ public sealed partial class LayerTests
     }
 
     [Theory]
+    [InlineData("Polling.AspNetCore")]
     [InlineData("Polling.Hosting")]
     [InlineData("Polling.Http")]
     [InlineData("Polling.Orleans")]
@@ -56,6 +57,23 @@ public sealed partial class LayerTests
 
         Assert.NotEmpty(files);
         Assert.All(files, file => Assert.True(File.Exists(Manual.PathOf($"src/Polling/{file}")), file));
+    }
+
+    // SQLite keeps the text of each CREATE statement, so the released ones cannot be wrapped.
+    [Fact]
+    public void No_line_of_the_source_is_over_120_characters()
+    {
+        string[] tooLong =
+        [
+            .. from package in Directory.EnumerateDirectories(Manual.PathOf("src")).Select(Path.GetFileName)
+               from file in SourceMap.FilesOf(package)
+               where file.Key != "Schema.cs"
+               from line in file.Value.Split('\n').Index()
+               where line.Item.TrimEnd().Length > 120
+               select $"{package}/{file.Key}:{line.Index + 1}",
+        ];
+
+        Assert.True(tooLong.Length == 0, string.Join('\n', tooLong));
     }
 
     private static string[] UpwardUses(Dictionary<string, string> core)
