@@ -1,3 +1,5 @@
+using System.Text.Json.Serialization;
+
 namespace Polling;
 
 /// <summary>
@@ -5,12 +7,26 @@ namespace Polling;
 /// </summary>
 /// <remarks>
 /// They travel as a whole. A checkpoint derives from this record, so each property here is stored under its name, and
-/// is sent to other processes. A fact that the run's owner must obey also raises the checkpoint's version.
+/// is sent to other processes.
 /// </remarks>
 internal record RunMetadata : StoredObject
 {
+    /// <summary>The highest version whose facts this release can obey.</summary>
+    private const int NewestVersion = 1;
+
     /// <summary>Most runs share this one.</summary>
     public static RunMetadata None { get; } = new();
+
+    /// <summary>
+    /// A fact that the run's owner must obey raises this in <see cref="Of"/>, for those runs that have it. Older code
+    /// then shows them but does not run them. A fact that only describes the run needs no new version.
+    /// </summary>
+    [JsonRequired]
+    [JsonPropertyOrder(-1)]
+    public int Version { get; init; } = 1;
+
+    [JsonIgnore]
+    public bool IsFromNewerRelease => Version is < 1 or > NewestVersion;
 
     public string? Tenant { get; init; }
 

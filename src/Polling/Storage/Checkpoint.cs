@@ -6,11 +6,6 @@ namespace Polling;
 /// <summary>
 /// What the runner keeps of a run beside its input and value. It is stored, so this shape must stay readable.
 /// </summary>
-/// <remarks>
-/// Old and new releases share records during a deploy. A field or enum value that only describes the run needs no new
-/// version, since older code keeps it and writes it back. A fact that the run's owner must obey raises the
-/// <see cref="Version"/> of those records that have it, and older code then shows them but does not run them.
-/// </remarks>
 internal sealed record Checkpoint : RunMetadata
 {
     /// <summary>
@@ -19,7 +14,6 @@ internal sealed record Checkpoint : RunMetadata
     /// </summary>
     public const string StageInputLabel = ",\"stageInput\":";
 
-    private const int CurrentVersion = 1;
     private const int LongestWholeTicket = 2000;
 
     public Checkpoint()
@@ -30,9 +24,6 @@ internal sealed record Checkpoint : RunMetadata
         : base(metadata)
     {
     }
-
-    [JsonRequired]
-    public int Version { get; init; } = CurrentVersion;
 
     public string? Ticket { get; init; }
 
@@ -112,10 +103,6 @@ internal sealed record Checkpoint : RunMetadata
     /// Later answers may have asked for up to this wait without being saved, so a resumed run waits this long.
     /// </summary>
     public TimeSpan StandingWait { get; init; }
-
-    /// <summary>Whether the run has a fact that this release could not obey.</summary>
-    [JsonIgnore]
-    public bool IsFromNewerRelease => Version != CurrentVersion;
 
     public static Checkpoint Parse(string json) => Parse(json, stageInput: null);
 
