@@ -26,15 +26,19 @@ public abstract partial class ClusterContract<TCluster>
     [Fact]
     public async Task A_remotes_rate_limit_is_for_all_replicas_together()
     {
-        await Cluster.StartAsync(2, (polling, replica) => polling
+        var job = Script();
+        await Cluster.StartAsync(2, (polling, _) => polling
             .ConfigureRemote("job", o => o.MaxCallsPerSecond = 10)
-            .AddJob("job", _ => Job(replica), o => (o.InitialDelay, o.MaxDelay) = (Sec(600), Sec(600))));
-        await Task.WhenAll(Enumerable.Range(0, 40).Select(i => Client(i % 2).StartAsync(new($"{i}")).AsTask()));
+            .AddJob("job", _ => job, o => (o.InitialDelay, o.MaxDelay) = (Sec(600), Sec(600))));
+        await Task.WhenAll(Enumerable.Range(0, 60).Select(i => Cluster.Client<string, string>(i % 2).StartAsync("x").AsTask()));
+        await Clock.AdvanceAsync(TimeSpan.Zero);
+        await Cluster.RunMaintenanceAsync();
 
-        await AdvanceUntilAsync(() => Count(CallKind.Create) == 40);
+        await AdvanceUntilAsync(() => job.Calls.Count >= 30);
 
-        // That takes about 4 s. If each replica had the whole limit, it would take about 2 s.
-        Assert.InRange(Clock.Elapsed, Sec(3.5), TimeSpan.MaxValue);
+        // Replicas do not take turns, so a second may have one extra call for each.
+        DateTimeOffset[] times = [.. job.Calls.Select(call => call.At)];
+        Assert.InRange(times.Max(start => times.Count(time => time >= start && time < start + Sec(1))), 1, 12);
     }
 
     [Fact]

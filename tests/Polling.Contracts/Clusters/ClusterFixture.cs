@@ -57,7 +57,7 @@ public abstract class ClusterFixture : IAsyncDisposable
 
     public abstract IServiceProvider Services(int replica);
 
-    /// <summary>Does now what the back end does periodically in real time: it takes up ownerless runs, and removes expired ones.</summary>
+    /// <summary>Does now what the back end does periodically in real time: it takes up ownerless runs, removes expired ones, and shares out limits.</summary>
     public abstract Task RunMaintenanceAsync();
 
     public abstract Task<StorageContents> ReadStorageAsync();

@@ -104,7 +104,14 @@ public sealed class Cluster(TimeProvider clock) : ClusterFixture
 
     public override IServiceProvider Services(int replica) => Silo(replica).ServiceProvider;
 
-    public override Task RunMaintenanceAsync() => Task.WhenAll(Reminders.Grains.Select(TickAsync));
+    public override async Task RunMaintenanceAsync()
+    {
+        await Task.WhenAll(Reminders.Grains.Select(TickAsync));
+
+        // The first round reports each silo's demand, and the second gives shares that reflect them all.
+        await ExchangeAsync();
+        await ExchangeAsync();
+    }
 
     public override Task<StorageContents> ReadStorageAsync()
     {
