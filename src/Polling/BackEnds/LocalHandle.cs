@@ -68,7 +68,7 @@ internal sealed class LocalHandle<TInput, TResult>(Run<TInput, TResult> run)
             handle._completion.SetResult(run.Snapshot());
         }
 
-        run.Attach(handle);
+        run.Observer = handle;
         return handle;
     }
 

@@ -25,7 +25,7 @@ internal sealed class OwnedRun<TInput, TResult> : IOwnedRun, IRunObserver<TResul
         _journal = journal;
         _updates = new(job.Scheduler.Clock, JobHandle<TResult>.DefaultCapacity);
         _ended = job.Scheduler.Clock.NewPromise<bool>();
-        _run.Attach(this);
+        _run.Observer = this;
         Publish(_run.Snapshot());
     }
 

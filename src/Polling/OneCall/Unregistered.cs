@@ -26,7 +26,8 @@ internal static class Unregistered<TInput, TResult>
             return last;
         }
 
-        var remote = new Remote(name, RemoteSettings.None, SharedSchedulers.For(timeProvider), RunnerTelemetry.Shared);
+        var remote = new Remote(
+            name, RemoteSettings.None, OneCallRuns.SchedulerFor(timeProvider), RunnerTelemetry.Shared);
         last = new(name, job, settings, remote, RunnerTelemetry.Shared);
         Last.SetTarget(last);
         return last;
@@ -35,6 +36,8 @@ internal static class Unregistered<TInput, TResult>
 
 internal static class OneCallRuns
 {
+    private static readonly ConditionalWeakTable<TimeProvider, Scheduler> Schedulers = [];
+
     /// <summary>The run sees all that its caller's own loop would: every ambient value, the culture included.</summary>
     public static Task<TResult> RunAsync<TInput, TResult>(
         this Registration<TInput, TResult> job,
@@ -44,12 +47,7 @@ internal static class OneCallRuns
         CancellationToken cancellationToken) =>
         MemoryBackEnd<TInput, TResult>.RunAsync(
             job, input, ticket, progress, RunTrace.CaptureWholeContext(), cancellationToken);
-}
 
-internal static class SharedSchedulers
-{
-    private static readonly ConditionalWeakTable<TimeProvider, Scheduler> ByClock = [];
-
-    public static Scheduler For(TimeProvider timeProvider) =>
-        ByClock.GetValue(timeProvider, static provider => new Scheduler(new Clock(provider), releaseTimerWhenIdle: true));
+    public static Scheduler SchedulerFor(TimeProvider timeProvider) => Schedulers.GetValue(
+        timeProvider, static provider => new Scheduler(new Clock(provider), releaseTimerWhenIdle: true));
 }

@@ -127,8 +127,6 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
     public override Run<TInput, TResult>? SuccessorOf(Run<TInput, TResult> run) =>
         AdmissionQueue.NewestWith(run.Key) ?? (run.IdIfAny is { } id && Directory.Find(id) is { IsStopped: false } retry ? retry : null);
 
-    public override string WorkNamedBy(string ticket) => ChainTicket.StageTicket(ticket);
-
     public override void OnIdGiven(Run<TInput, TResult> run) => Directory.AddId(run);
 
     public override void OnTicketGiven(Run<TInput, TResult> run) => Directory.NoteTicket(run);

@@ -8,9 +8,10 @@ namespace Polling;
 public sealed class PollingRunner : IAsyncDisposable
 {
     private readonly Dictionary<string, IStoppableJob> _jobs = new(StringComparer.OrdinalIgnoreCase);
+    private readonly Dictionary<string, Remote> _remotes = new(StringComparer.OrdinalIgnoreCase);
+    private readonly Dictionary<string, RemoteSettings> _remoteSettings = new(StringComparer.OrdinalIgnoreCase);
     private readonly Scheduler _scheduler;
     private readonly RunnerTelemetry _telemetry;
-    private readonly RemoteRegistry _remotes;
     private readonly JobAdmin _admin;
     private readonly Persistence? _persistence;
     private readonly RunnerStore? _store;
@@ -49,7 +50,6 @@ public sealed class PollingRunner : IAsyncDisposable
     {
         _scheduler = new Scheduler(clock);
         _telemetry = telemetry;
-        _remotes = new RemoteRegistry(_scheduler, telemetry);
         _admin = new JobAdmin(telemetry.Logger);
         _persistence = storeOptions is null ? null : new Persistence(storeOptions, clock, telemetry.Logger);
         _store = store is null ? null : new RunnerStore(store, _persistence!, clock);
@@ -73,7 +73,7 @@ public sealed class PollingRunner : IAsyncDisposable
         {
             using (_scheduler.Enter())
             {
-                return _remotes.All.Select(remote => remote.Summarize());
+                return _remotes.Values.ToArray().Select(remote => remote.Summarize());
             }
         }
     }
@@ -94,7 +94,10 @@ public sealed class PollingRunner : IAsyncDisposable
         var settings = RemoteSettings.From(options, name);
         using (_scheduler.Enter())
         {
-            _remotes.Configure(name, settings);
+            _remoteSettings[name] = _remotes.ContainsKey(name)
+                ? throw new InvalidOperationException(
+                    $"Remote '{name}' is in use already. Configure it before you register its jobs.")
+                : settings;
         }
     }
 
@@ -135,7 +138,7 @@ public sealed class PollingRunner : IAsyncDisposable
         {
             using (_scheduler.Enter())
             {
-                _shutdown ??= begun = new Shutdown(_scheduler, [.. _jobs.Values], _remotes.All);
+                _shutdown ??= begun = new Shutdown(_scheduler, [.. _jobs.Values], [.. _remotes.Values]);
             }
         }
 
@@ -154,8 +157,36 @@ public sealed class PollingRunner : IAsyncDisposable
         FinishedHandler<TInput, TResult>? onFinished,
         ICluster? cluster = null)
     {
+        ArgumentException.ThrowIfNullOrWhiteSpace(name);
+        ArgumentNullException.ThrowIfNull(job);
+        var settings = JobSettings.From(options, name);
+        string remoteName = options?.Remote ?? name;
         Persistence? persistence = cluster is null ? _store?.Persistence : _persistence;
-        Registration<TInput, TResult> registration = Add(name, job, options, persistence, onFinished);
+        RecordCodec<TInput, TResult>? codec =
+            persistence is null ? null : new(name, persistence.Options, persistence.Warnings);
+        Func<int?>? batchSize = BatchSizeOf(job, name);
+        Registration<TInput, TResult> registration;
+        using (_scheduler.Enter())
+        {
+            if (_shutdown is not null)
+            {
+                throw new ObjectDisposedException(
+                    nameof(PollingRunner), $"Job '{name}' cannot be registered, because the runner has shut down.");
+            }
+
+            if (_jobs.ContainsKey(name))
+            {
+                throw new ArgumentException(
+                    $"A job named '{name}' is registered already. Give each job its own name.", nameof(name));
+            }
+
+            registration = new(name, job, settings, UseRemote(remoteName), _telemetry, onFinished);
+            registration.Storage = codec is null ? null : new(registration, persistence!, codec);
+            registration.Batches = batchSize is null ? null : new(registration, batchSize);
+            _jobs.Add(name, registration);
+        }
+
+        _telemetry.Instruments.Observe(registration);
         IBackEnd<TInput, TResult> backEnd =
             cluster is not null ? cluster.Open(new ClusterJob<TInput, TResult>(registration, cluster))
             : _store is not null ? new StoreBackEnd<TInput, TResult>(registration, _store)
@@ -180,42 +211,16 @@ public sealed class PollingRunner : IAsyncDisposable
                 nameof(job), $"Job '{name}' is invalid. MaxBatchSize is {size}, but must be 1 or more."),
         };
 
-    private Registration<TInput, TResult> Add<TInput, TResult>(
-        string name,
-        IPollingJob<TInput, TResult> job,
-        PollingOptions? options,
-        Persistence? persistence,
-        FinishedHandler<TInput, TResult>? onFinished)
+    /// <summary>The remote for a job that is being registered. It is made for the first such job.</summary>
+    private Remote UseRemote(string name)
     {
-        ArgumentException.ThrowIfNullOrWhiteSpace(name);
-        ArgumentNullException.ThrowIfNull(job);
-        var settings = JobSettings.From(options, name);
-        string remoteName = options?.Remote ?? name;
-        RecordCodec<TInput, TResult>? codec =
-            persistence is null ? null : new(name, persistence.Options, persistence.Warnings);
-        Func<int?>? batchSize = BatchSizeOf(job, name);
-        Registration<TInput, TResult> registration;
-        using (_scheduler.Enter())
+        if (!_remotes.TryGetValue(name, out Remote? remote))
         {
-            if (_shutdown is not null)
-            {
-                throw new ObjectDisposedException(
-                    nameof(PollingRunner), $"Job '{name}' cannot be registered, because the runner has shut down.");
-            }
-
-            if (_jobs.ContainsKey(name))
-            {
-                throw new ArgumentException(
-                    $"A job named '{name}' is registered already. Give each job its own name.", nameof(name));
-            }
-
-            registration = new(name, job, settings, _remotes.Use(remoteName), _telemetry, onFinished);
-            registration.Storage = codec is null ? null : new(registration, persistence!, codec);
-            registration.Batches = batchSize is null ? null : new(registration, batchSize);
-            _jobs.Add(name, registration);
+            RemoteSettings settings = _remoteSettings.GetValueOrDefault(name, RemoteSettings.From(new(), name));
+            _remotes[name] = remote = new(name, settings, _scheduler, _telemetry);
+            _telemetry.Instruments.Remotes.Observe(remote);
         }
 
-        _telemetry.Instruments.Observe(registration);
-        return registration;
+        return remote;
     }
 }

@@ -1,7 +1,10 @@
 namespace Polling;
 
 /// <summary>Stops a runner's jobs, and bounds the wait for them in real time.</summary>
-internal sealed class Shutdown
+/// <remarks>
+/// Make it under the scheduler's lock: that begins each job's stop, so they all refuse new work from the same moment.
+/// </remarks>
+internal sealed class Shutdown(Scheduler scheduler, IStoppableJob[] jobs, Remote[] remotes)
 {
     // A create in flight, then its remote cancel, then its OnFinished handlers: each has CancelTimeout.
     private const int Stages = 3;
@@ -9,35 +12,24 @@ internal sealed class Shutdown
     private static readonly TimeSpan LongestOnFakeTime = TimeSpan.FromSeconds(5);
     private static readonly TimeSpan LastResort = TimeSpan.FromSeconds(10);
 
-    private readonly Scheduler _scheduler;
-    private readonly IStoppableJob[] _jobs;
-    private readonly Remote[] _remotes;
-    private readonly Task _stopped;
-
-    /// <summary>Under the scheduler's lock, so that all the jobs refuse new work from the same moment.</summary>
-    public Shutdown(Scheduler scheduler, IStoppableJob[] jobs, Remote[] remotes)
-    {
-        _scheduler = scheduler;
-        _jobs = jobs;
-        _remotes = remotes;
-        _stopped = Task.WhenAll([.. jobs.Select(job => job.BeginStop())]);
-    }
+    private readonly IStoppableJob[] _jobs = jobs;
+    private readonly Task _stopped = Task.WhenAll([.. jobs.Select(job => job.BeginStop())]);
 
     /// <summary>Called once, outside the lock. No write or log line comes before every run has been told.</summary>
-    public void StopRuns() => _scheduler.DeferringAfterLock(() =>
+    public void StopRuns() => scheduler.DeferringAfterLock(() =>
     {
         Array.ForEach(_jobs, job => job.StopRuns());
-        Array.ForEach(_remotes, remote => remote.OnShutdown());
+        Array.ForEach(remotes, remote => remote.OnShutdown());
     });
 
     public async Task WaitAsync(CancellationToken cancellationToken)
     {
-        long longest = _scheduler.IsOnRealTime ? TimeSpan.TicksPerDay : LongestOnFakeTime.Ticks;
+        long longest = scheduler.IsOnRealTime ? TimeSpan.TicksPerDay : LongestOnFakeTime.Ticks;
         var stage = new TimeSpan(Math.Min(longest, _jobs.Select(job => job.CancelTimeout).DefaultIfEmpty().Max()));
         for (int i = 0; i < Stages && !await StopsWithinAsync(stage, cancellationToken).ConfigureAwait(false); i++)
         {
             // Nobody may be advancing this clock.
-            if (!_scheduler.IsOnRealTime)
+            if (!scheduler.IsOnRealTime)
             {
                 ExpireCalls();
             }
@@ -54,7 +46,7 @@ internal sealed class Shutdown
             while (!_jobs.All(job => job.HasStopped));
         }
 
-        _scheduler.Dispose();
+        scheduler.Dispose();
     }
 
     private void ExpireCalls() => Array.ForEach(_jobs, job => job.ExpireCalls());

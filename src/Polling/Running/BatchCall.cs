@@ -9,38 +9,24 @@ namespace Polling;
 /// once. Each run keeps its own deadline, and may leave at any time; the call is given up when the last has left.
 /// </remarks>
 [SuppressMessage("Design", "CA1001", Justification = "The token source has no timer, and a call that was given up on may use its token for any time.")]
-internal sealed class BatchCall<TInput, TResult> : Call
+internal sealed class BatchCall<TInput, TResult>(RunHost<TInput, TResult> host, JobCall<TInput, TResult>[] polls) : Call
 {
     private readonly CancellationTokenSource _cancellation = new();
-    private readonly RunHost<TInput, TResult> _host;
-    private readonly JobCall<TInput, TResult>[] _polls;
-    private readonly PollContext<TInput>[] _contexts;
-    private readonly (Run<TInput, TResult> Run, long Lateness)[] _members;
-    private readonly Activity?[] _spans;
-    private readonly CallGate _gate;
+    private readonly JobCall<TInput, TResult>[] _polls = polls;
+    private readonly PollContext<TInput>[] _contexts = Array.ConvertAll(polls, poll => poll.Context);
+    private readonly (Run<TInput, TResult> Run, long Lateness)[] _members =
+        Array.ConvertAll(polls, poll => (poll.Run, Math.Max(0, poll.Lateness)));
+
+    private readonly Activity?[] _spans = new Activity?[polls.Length];
+    private readonly CallGate _gate = polls[0].Run.Gate;
     private Activity? _span;
-    private CallReport _report;
+    private CallReport _report = new(polls[0].Run.Sequence, CallType.Batch, polls[0].Permit, Signal.None);
 
     // The default, unless the call as a whole has failed.
     private Answer<TResult> _failure;
     private bool _leavesRunsOut;
-    private int _waiting;
+    private int _waiting = polls.Length;
     private Stage _stage;
-
-    /// <summary>Under the lock.</summary>
-    public BatchCall(RunHost<TInput, TResult> host, JobCall<TInput, TResult>[] polls)
-    {
-        _host = host;
-        _polls = polls;
-        _contexts = Array.ConvertAll(polls, poll => poll.Context);
-        _members = Array.ConvertAll(polls, poll => (poll.Run, Math.Max(0, poll.Lateness)));
-        _spans = new Activity?[polls.Length];
-        _gate = polls[0].Run.Gate;
-        _report = new(polls[0].Run.Sequence, CallType.Batch, polls[0].Permit, Signal.None);
-        _waiting = polls.Length;
-        Array.ForEach(polls, poll => poll.Join(this));
-        host.Scheduler.Limit(this, Ticks.Add(host.Scheduler.Now, host.Settings.CallTimeout));
-    }
 
     /// <summary>The answer, the timeout and the last run's leaving race to take the call out of the first.</summary>
     private enum Stage
@@ -56,7 +42,15 @@ internal sealed class BatchCall<TInput, TResult> : Call
     /// <summary>Why its error is not held against its runs, if it is not.</summary>
     public Excuse Excuse { get; private set; }
 
-    private Clock Clock => _host.Scheduler.Clock;
+    private Clock Clock => host.Scheduler.Clock;
+
+    /// <summary>Takes the polls over, and sets the call's time limit.</summary>
+    public Call Begin()
+    {
+        Array.ForEach(_polls, poll => poll.Join(this));
+        host.Scheduler.Limit(this, Ticks.Add(host.Scheduler.Now, host.Settings.CallTimeout));
+        return this;
+    }
 
     /// <summary>A run has its answer, or waits for it no more. Under the lock.</summary>
     public void OnRunLeft()
@@ -66,7 +60,7 @@ internal sealed class BatchCall<TInput, TResult> : Call
             return;
         }
 
-        _host.Scheduler.WithdrawLimit(this);
+        host.Scheduler.WithdrawLimit(this);
         _gate.Release(_report.Permit);
         if (TryMove(Stage.InFlight, Stage.GivenUp))
         {
@@ -90,7 +84,7 @@ internal sealed class BatchCall<TInput, TResult> : Call
     {
         if (TryMove(Stage.TimedOut, Stage.Answered))
         {
-            Settle(SharesOf(ErrorRules.CallTimedOut(_host.Settings)));
+            Settle(SharesOf(ErrorRules.CallTimedOut(host.Settings)));
             return true;
         }
 
@@ -106,7 +100,7 @@ internal sealed class BatchCall<TInput, TResult> : Call
     {
         if (_failure.Error is null)
         {
-            _host.Batches!.OnAnswer(_host.Scheduler.Now - _report.Permit.At, _leavesRunsOut);
+            host.Batches!.OnAnswer(host.Scheduler.Now - _report.Permit.At, _leavesRunsOut);
         }
 
         ReportToAccount();
@@ -117,13 +111,13 @@ internal sealed class BatchCall<TInput, TResult> : Call
 
     private async Task AskAsync()
     {
-        using IDisposable? tracked = Clock.Tracker?.BeginCall($"the batch call of job '{_host.Name}'");
+        using IDisposable? tracked = Clock.Tracker?.BeginCall($"the batch call of job '{host.Name}'");
         StartSpans();
         PollOutcome<TResult>?[] outcomes = [];
         Exception? error = null;
         try
         {
-            outcomes = await Batching.PollBatchAsync(_host.Job, _contexts, _cancellation.Token)
+            outcomes = await Batching.PollBatchAsync(host.Job, _contexts, _cancellation.Token)
                 .ConfigureAwait(Clock.IsTracked);
         }
         catch (Exception thrown)
@@ -134,11 +128,11 @@ internal sealed class BatchCall<TInput, TResult> : Call
         if (TryMove(Stage.InFlight, Stage.Answered))
         {
             Settle(error is null ? BatchRules.AnswersOf(outcomes) : SharesOf(error));
-            _host.Scheduler.Deliver(this);
+            host.Scheduler.Deliver(this);
         }
         else if (_stage == Stage.GivenUp)
         {
-            Array.ForEach([.. _spans, _span], _host.Telemetry.CallAbandoned);
+            Array.ForEach([.. _spans, _span], host.Telemetry.CallAbandoned);
         }
     }
 
@@ -149,16 +143,16 @@ internal sealed class BatchCall<TInput, TResult> : Call
         for (int i = 0; i < Size; i++)
         {
             (Run<TInput, TResult> run, long lateness) = _members[i];
-            _spans[i] = _host.Telemetry.CallStarted(run, run.Trace, "poll", lateness);
+            _spans[i] = host.Telemetry.CallStarted(run, run.Trace, "poll", lateness);
             ExecutionContext.Restore(clean);
         }
 
-        _span = _host.Telemetry.BatchStarted(_spans);
+        _span = host.Telemetry.BatchStarted(_spans);
     }
 
     private Answer<TResult>[] SharesOf(Exception error)
     {
-        Answer<TResult> answer = ErrorRules.Judge(error, isCreate: false, isHeld: false, _host.Job, _contexts[0], _host.Settings);
+        Answer<TResult> answer = ErrorRules.Judge(error, isCreate: false, isHeld: false, host.Job, _contexts[0], host.Settings);
         answer.Share = answer.Signal == Signal.Throttled ? Share.Own : Share.BatchError;
         _report = _report with { RetryAfter = answer.RetryAfter, Denial = answer.Denial };
         _failure = answer;
@@ -176,7 +170,7 @@ internal sealed class BatchCall<TInput, TResult> : Call
         }
 
         bool isRemoteInTrouble = _failure.Verdict == Verdict.Retry && _gate.Account.State != RemoteState.Healthy;
-        _host.Telemetry.BatchEnded(_span, Size, _failure.Verdict, _failure.Error, isRemoteInTrouble);
+        host.Telemetry.BatchEnded(_span, Size, _failure.Verdict, _failure.Error, isRemoteInTrouble);
     }
 
     /// <summary>To the account the batch is one caller, with the trouble that its runs have had.</summary>
@@ -190,7 +184,7 @@ internal sealed class BatchCall<TInput, TResult> : Call
 
         // One that has been throttled has the most to tell, but one that fails by its own fault must not speak for others.
         Run<TInput, TResult> speaker = runs.MinBy(run => (run.RecentErrors?.Streak?.Fault == Fault.Own, run.RecentErrors is null))!;
-        bool isAdaptive = _host.Gates.Remote.Settings.Adaptive;
+        bool isAdaptive = host.Gates.Remote.Settings.Adaptive;
         Excuse excuse = _gate.Account.Report(speaker, _report with { HasNoDeadline = speaker.Deadline == Ticks.Never });
         Excuse = isAdaptive && BatchRules.AreSeveralThrottled(_report.Signal, runs.Length) ? Excuse.RemoteInTrouble : excuse;
         Array.ForEach(runs, run => run.RecentErrors = speaker.RecentErrors);

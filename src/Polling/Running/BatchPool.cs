@@ -27,18 +27,12 @@ internal sealed class BatchPool<TInput, TResult>(BatchKey key)
     private static readonly Comparer<BatchMember<TInput, TResult>> ByWindow = Comparer<BatchMember<TInput, TResult>>.Create(
         static (one, other) => (one.Window.From, one.Run.Sequence).CompareTo((other.Window.From, other.Run.Sequence)));
 
-    private readonly SortedSet<BatchMember<TInput, TResult>> _seats = new(ByWindow);
-
     // Kept, so that only the first of the runs that wait for a batch looks through the others.
     private long _nextBatchAt = long.MinValue;
 
     public BatchKey Key => key;
 
-    public bool IsEmpty => _seats.Count == 0;
-
-    public void Add(BatchMember<TInput, TResult> seat) => _seats.Add(seat);
-
-    public void Remove(BatchMember<TInput, TResult> seat) => _seats.Remove(seat);
+    public SortedSet<BatchMember<TInput, TResult>> Members { get; } = new(ByWindow);
 
     /// <summary>When a run that is due should call: once the runs that can join it in its window have done so.</summary>
     public long CallTimeOf(BatchMember<TInput, TResult> seat, int size, long now)
@@ -46,7 +40,7 @@ internal sealed class BatchPool<TInput, TResult>(BatchKey key)
         long until = seat.Window.Until;
         if (until > now && _nextBatchAt < now)
         {
-            _nextBatchAt = _seats.Take(size).Select(other => other.Window.From).Last(from => from <= until);
+            _nextBatchAt = Members.Take(size).Select(other => other.Window.From).Last(from => from <= until);
         }
 
         return Math.Min(until, _nextBatchAt);
@@ -60,7 +54,7 @@ internal sealed class BatchPool<TInput, TResult>(BatchKey key)
         HashSet<string> tickets = new(StringComparer.OrdinalIgnoreCase) { first.WorkName };
 
         // The search is bounded, since every run of a job may have the same ticket.
-        return [.. _seats
+        return [.. Members
             .Take(2 * size)
             .TakeWhile(seat => seat.Window.From <= now)
             .Select(seat => seat.Run)

@@ -30,7 +30,7 @@ internal sealed class Batches<TInput, TResult>(RunHost<TInput, TResult> host, Fu
         var key = new BatchKey(run.Tenant, run.Progress.Stage?.Index ?? 0, seat.Limit);
         seat.Window = BatchRules.WindowOf(Now, run.Times.NextCallAt, notBefore, run.Deadline);
         seat.Pool = _pools.GetValueOrDefault(key) ?? (_pools[key] = new(key));
-        seat.Pool.Add(seat);
+        seat.Pool.Members.Add(seat);
     }
 
     public void Remove(Run<TInput, TResult> run)
@@ -40,9 +40,9 @@ internal sealed class Batches<TInput, TResult>(RunHost<TInput, TResult> host, Fu
             return;
         }
 
-        pool.Remove(seat);
+        pool.Members.Remove(seat);
         seat.Pool = null;
-        if (pool.IsEmpty)
+        if (pool.Members.Count == 0)
         {
             _pools.RemoveAndShrink(pool.Key);
         }
@@ -73,7 +73,8 @@ internal sealed class Batches<TInput, TResult>(RunHost<TInput, TResult> host, Fu
         }
 
         others.ForEach(Remove);
-        return new BatchCall<TInput, TResult>(host, [poll, .. others.Select(run => run.PollAlong(poll.Permit))]);
+        return new BatchCall<TInput, TResult>(host, [poll, .. others.Select(run => run.PollAlong(poll.Permit))])
+            .Begin();
     }
 
     /// <summary>A batch call has answered.</summary>

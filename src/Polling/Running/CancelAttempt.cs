@@ -10,8 +10,6 @@ namespace Polling;
 internal sealed record CancelResult(
     Exception? Error, Diagnosis Diagnosis = default, bool WasInstant = false, bool WasNoCancel = false)
 {
-    public bool IsTransient => Diagnosis.IsTransient;
-
     public Signal Signal => Error is null ? Signal.Good : ErrorRules.SignalOf(Diagnosis);
 
     public long RetryAfter => Ticks.FromRetryAfter(Diagnosis.RetryAfter);

@@ -8,7 +8,7 @@ namespace Polling;
 /// One create or poll call: runs the job's code outside the lock, and brings an <see cref="Answer{TResult}"/> back.
 /// </summary>
 [SuppressMessage("Design", "CA1001", Justification = "The token source has no timer, and a call that was given up on may use its token for any time.")]
-internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : Call
+internal sealed partial class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : Call
 {
     private const int MaxSpares = 256;
 
@@ -16,8 +16,6 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
     private const long AmpleTime = 30 * TimeSpan.TicksPerSecond;
 
     private CancellationTokenSource _cancellation = new();
-    private Run<TInput, TResult> _run = null!;
-    private PollContext<TInput> _context;
     private Answer<TResult> _answer;
     private ConfiguredValueTaskAwaitable<PollOutcome<TResult>>.ConfiguredValueTaskAwaiter _awaiter;
     private Action? _onCompleted;
@@ -44,29 +42,33 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
     /// <summary>The call that makes this poll, if it is not made by itself.</summary>
     public BatchCall<TInput, TResult>? Batch { get; private set; }
 
-    public Run<TInput, TResult> Run => _run;
+    public Run<TInput, TResult> Run { get; private set; } = null!;
 
-    public PollContext<TInput> Context => _context;
+    public PollContext<TInput> Context { get; private set; }
 
     public CallType Type => IsCreate ? CallType.Create : Batch is null ? CallType.Poll : CallType.Batch;
 
     private string Name => IsCreate ? "create" : "poll";
 
-    /// <summary>The run's next call. Under the lock.</summary>
-    public static JobCall<TInput, TResult> For(Run<TInput, TResult> run, Permit permit)
+    /// <summary>The run's next call.</summary>
+    /// <param name="run">The run.</param>
+    /// <param name="permit">The permit that the gate has given it.</param>
+    /// <param name="isStandIn">Whether the call only judges another call's timeout, which takes user code too.</param>
+    public static JobCall<TInput, TResult> For(Run<TInput, TResult> run, Permit permit, bool isStandIn = false)
     {
+        run.Scheduler.AssertLockHeld();
         if (!run.Host.SpareCalls.TryPop(out JobCall<TInput, TResult>? call))
         {
             call = new JobCall<TInput, TResult>(run.Host);
         }
 
-        call._run = run;
+        call.Run = run;
         call.Permit = permit;
-        call._context = run.Context();
+        call.Context = run.Context();
         call.Lateness = run.Scheduler.Now - run.Times.NextCallAt;
         call.AnsweredAt = null;
         call._hasStarted = false;
-        call._isStandIn = false;
+        call._isStandIn = isStandIn;
         call.IsCreate = run.Progress.Work != RemoteWork.Created;
         call._mayKeepToken = call.IsCreate;
 
@@ -75,21 +77,11 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
         return call;
     }
 
-    /// <summary>
-    /// A call that only has another's timeout judged, since that takes user code too. Under the lock.
-    /// </summary>
-    public static JobCall<TInput, TResult> StandingInFor(JobCall<TInput, TResult> timedOut)
-    {
-        JobCall<TInput, TResult> call = For(timedOut._run, timedOut.Permit);
-        call._isStandIn = true;
-        return call;
-    }
-
     /// <summary>Under the lock.</summary>
     public void SetLimit(long limit)
     {
         Limit = limit;
-        MayWait = !IsCreate && limit - host.Scheduler.Now >= AmpleTime && _run.Gate.IsUnpaced;
+        MayWait = !IsCreate && limit - host.Scheduler.Now >= AmpleTime && Run.Gate.IsUnpaced;
         host.Scheduler.Limit(this, limit);
     }
 
@@ -97,7 +89,7 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
     public void Join(BatchCall<TInput, TResult> batch)
     {
         Batch = batch;
-        SetLimit(_run.Deadline);
+        SetLimit(Run.Deadline);
     }
 
     /// <summary>For its batch, outside the lock.</summary>
@@ -113,7 +105,7 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
         }
         else
         {
-            host.Telemetry.PolledInBatch(_run, span, _answer, isErrorOfBatch);
+            host.Telemetry.PolledInBatch(Run, span, _answer, isErrorOfBatch);
         }
     }
 
@@ -123,7 +115,7 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
         host.Scheduler.WithdrawLimit(this);
         if (Batch is null)
         {
-            _run.Gate.Release(Permit);
+            Run.Gate.Release(Permit);
         }
         else
         {
@@ -140,7 +132,7 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
 
     internal override Call? Wake()
     {
-        _run.OnCallOutOfTime();
+        Run.OnCallOutOfTime();
         return null;
     }
 
@@ -155,11 +147,11 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
         if (_isStandIn)
         {
             // The call that it stands in for has a span of its own.
-            _run.Trace?.Enter();
+            Run.Trace?.Enter();
         }
         else
         {
-            _span = host.Telemetry.CallStarted(_run, _run.Trace, Name, Lateness);
+            _span = host.Telemetry.CallStarted(Run, Run.Trace, Name, Lateness);
         }
 
         _tracked = host.Scheduler.Clock.Tracker?.BeginCall($"the {Name} call of job '{host.Name}'");
@@ -187,15 +179,15 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
 
     internal override void Deliver()
     {
-        _run.OnAnswer(this, _answer);
+        Run.OnAnswer(this, _answer);
         if (!_givenUp && host.SpareCalls.Count < MaxSpares)
         {
             // A token that may have been handed to work that lives on must never be canceled for another call.
             _cancellation = _mayKeepToken || !_cancellation.TryReset() ? new() : _cancellation;
-            _run = null!;
+            Run = null!;
             _span = null;
             Batch = null;
-            _context = default;
+            Context = default;
             _answer = default;
             host.SpareCalls.Push(this);
         }
@@ -219,8 +211,8 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
 
         IPollingJob<TInput, TResult> job = host.ScopedJob is { } scoped ? _scope.Open(scoped) : host.Job;
         ValueTask<PollOutcome<TResult>> pending = IsCreate
-            ? job.CreateAsync(_context, _cancellation.Token)
-            : job.PollAsync(_context, _cancellation.Token);
+            ? job.CreateAsync(Context, _cancellation.Token)
+            : job.PollAsync(Context, _cancellation.Token);
         if (pending.IsCompleted)
         {
             _answer = Answer<TResult>.From(pending.GetAwaiter().GetResult());
@@ -275,18 +267,9 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
 
     private void Judge(Exception error) => _answer = _givenUp
         ? Answer<TResult>.Fail(ExceptionTree.Showable(error))
-        : ErrorRules.Judge(error, IsCreate, Permit.IsHeld, host.Job, _context, host.Settings);
+        : ErrorRules.Judge(error, IsCreate, Permit.IsHeld, host.Job, Context, host.Settings);
 
-    private bool IsRepeatable() => ErrorRules.IsCreateRepeatable(host.Job, _context, host.Settings);
-
-    /// <summary>Whether the run may be suspended before this answer reaches it.</summary>
-    private bool MayComeLate()
-    {
-        // In this order, since a run gives its call up before it leaves that phase.
-        bool isShuttingDown = host.IsStopping || _run.IsOnLastCall;
-        Volatile.ReadBarrier();
-        return isShuttingDown || _givenUp;
-    }
+    private bool IsRepeatable() => ErrorRules.IsCreateRepeatable(host.Job, Context, host.Settings);
 
     private void Complete()
     {
@@ -308,34 +291,7 @@ internal sealed class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : 
         }
 
         bool isRemoteInTrouble =
-            _answer.Signal is Signal.Throttled or Signal.Failed && _run.Gate.Account.State != RemoteState.Healthy;
-        host.Telemetry.CallEnded(_run, _span, Name, _answer.Verdict, _answer.Outcome.Status, _answer.Error, isRemoteInTrouble);
-    }
-
-    /// <summary>Adds the rest of what needs user code to the answer. If that code throws, the answer says so.</summary>
-    /// <returns>False if the run has given the call up.</returns>
-    private bool TryPrepare()
-    {
-        try
-        {
-            _answer.IsRepeatable = IsCreate && _answer.IsPending && host.IsStored && MayComeLate() && IsRepeatable();
-            if (_givenUp)
-            {
-                return false;
-            }
-
-            AnswerPreparation.Prepare(ref _answer, _run, IsCreate);
-        }
-        catch (Exception error)
-        {
-            _answer = _answer.AsLost(ExceptionTree.Showable(error), IsCreate);
-        }
-
-        if (_answer.Error is { } failure && _run.History is not null)
-        {
-            _answer.ErrorSummary = TicketName.Hide(TicketName.Of(_run.WorkName), Wording.MessageOf(failure));
-        }
-
-        return true;
+            _answer.Signal is Signal.Throttled or Signal.Failed && Run.Gate.Account.State != RemoteState.Healthy;
+        host.Telemetry.CallEnded(Run, _span, Name, _answer.Verdict, _answer.Outcome.Status, _answer.Error, isRemoteInTrouble);
     }
 }

@@ -15,7 +15,7 @@ internal sealed class LateCreates<TInput, TResult>(Run<TInput, TResult> run)
     /// <summary>A create of the run's has answered in time.</summary>
     public void OnCreated(string ticket)
     {
-        _accountedFor.Add(run.Host.WorkNamedBy(ticket));
+        _accountedFor.Add(ChainTicket.StageTicket(ticket));
         CancelOrphans();
     }
 
@@ -59,7 +59,7 @@ internal sealed class LateCreates<TInput, TResult>(Run<TInput, TResult> run)
         bool isCreatedAgain = final?.State == JobState.Suspended && run.Progress.Work == RemoteWork.InDoubt;
         foreach (Orphan orphan in _unjudged)
         {
-            if (!(orphan.IsRepeatable && isCreatedAgain) && _accountedFor.Add(run.Host.WorkNamedBy(orphan.Ticket)))
+            if (!(orphan.IsRepeatable && isCreatedAgain) && _accountedFor.Add(ChainTicket.StageTicket(orphan.Ticket)))
             {
                 PollContext<TInput> context = orphan.Creator.Context() with { Ticket = orphan.Ticket };
                 new RemoteCancel<TInput, TResult>(run.Host, context) { Trace = orphan.Creator.Trace }.Begin();
@@ -73,7 +73,7 @@ internal sealed class LateCreates<TInput, TResult>(Run<TInput, TResult> run)
     {
         if (run.Progress.Work == RemoteWork.Created)
         {
-            _accountedFor.Add(run.Host.WorkNamedBy(run.Progress.Ticket));
+            _accountedFor.Add(ChainTicket.StageTicket(run.Progress.Ticket));
         }
 
         _unjudged.Add(orphan);

@@ -9,7 +9,7 @@ namespace Polling;
 /// A run can attach to that work by its ticket, or be given it again by an idempotent create with the same input.
 /// Some jobs have one ticket for all their runs, or none, so a created ticket counts only together with the input.
 /// </remarks>
-internal sealed class OwedCancels<TInput, TResult>(RunHost<TInput, TResult> host)
+internal sealed class OwedCancels<TInput, TResult>
 {
     private readonly MultiMap<Clue, RemoteCancel<TInput, TResult>> _byClue = new();
     private readonly Dictionary<RemoteCancel<TInput, TResult>, Clue[]> _clues = [];
@@ -18,7 +18,7 @@ internal sealed class OwedCancels<TInput, TResult>(RunHost<TInput, TResult> host
     /// <param name="ticket">The ticket of its work.</param>
     public void Add(RemoteCancel<TInput, TResult> cancel, string ticket)
     {
-        string work = host.WorkNamedBy(ticket);
+        string work = ChainTicket.StageTicket(ticket);
         int[] hashes = HashesOf(cancel.Input);
         Clue[] clues = _clues[cancel] =
         [
@@ -31,21 +31,17 @@ internal sealed class OwedCancels<TInput, TResult>(RunHost<TInput, TResult> host
 
     public void Remove(RemoteCancel<TInput, TResult> cancel)
     {
-        if (!_clues.TryGetValue(cancel, out Clue[]? clues))
-        {
-            return;
-        }
-
-        _clues.RemoveAndShrink(cancel);
-        foreach (Clue clue in clues)
+        foreach (Clue clue in _clues.GetValueOrDefault(cancel, []))
         {
             _byClue.Remove(clue, cancel);
         }
+
+        _clues.RemoveAndShrink(cancel);
     }
 
     /// <summary>Whether a cancel of some work is in flight, and so cannot be called back.</summary>
     public bool IsSending(string? tenant, string ticket) =>
-        ticket.Length > 0 && _byClue.ValuesOf(new(tenant, host.WorkNamedBy(ticket), InputHash: null)).Any(cancel => cancel.IsInFlight);
+        ticket.Length > 0 && _byClue.ValuesOf(new(tenant, ChainTicket.StageTicket(ticket), InputHash: null)).Any(cancel => cancel.IsInFlight);
 
     /// <summary>A run sends a create. The cancels of work with its input wait for the answer, once.</summary>
     public void OnCreating(Run<TInput, TResult> run)
@@ -76,19 +72,17 @@ internal sealed class OwedCancels<TInput, TResult>(RunHost<TInput, TResult> host
         }
 
         string work = run.WorkName;
-        bool isTicketEnough = isAttached && work.Length > 0;
-        RemoteCancel<TInput, TResult>[] found = isTicketEnough ? _byClue.ValuesOf(new(run.Tenant, work, InputHash: null)) : FindByInput(run, work);
-        foreach (RemoteCancel<TInput, TResult> cancel in found)
-        {
-            if (isTicketEnough || run.HasInput(cancel.Input))
-            {
-                cancel.Forgive();
-            }
-        }
+        RemoteCancel<TInput, TResult>[] found = isAttached && work.Length > 0
+            ? _byClue.ValuesOf(new(run.Tenant, work, InputHash: null))
+            : FindByInput(run, work);
+        Array.ForEach(found, cancel => cancel.Forgive());
     }
 
     private RemoteCancel<TInput, TResult>[] FindByInput(Run<TInput, TResult> run, string work) =>
-        [.. HashesOf(run.Input).SelectMany(hash => _byClue.ValuesOf(new(run.Tenant, work, hash))).Distinct()];
+        [.. HashesOf(run.Input)
+            .SelectMany(hash => _byClue.ValuesOf(new(run.Tenant, work, hash)))
+            .Distinct()
+            .Where(cancel => run.HasInput(cancel.Input))];
 
     /// <summary>An input is the same by its own equality, or by its parts, as a class or a record with a list has to be.</summary>
     private static int[] HashesOf(TInput input)

@@ -5,37 +5,29 @@ namespace Polling;
 /// After a transient error it stays owed, and outlives its run. The scheduler's lock guards it.
 /// It is booked for the earliest of its next attempt, the end of its run's wait and the end of the debt.
 /// </remarks>
-internal sealed class RemoteCancel<TInput, TResult> : Caller, IBackgroundTask
+/// <param name="host">The job.</param>
+/// <param name="context">For its <c>CancelAsync</c>.</param>
+/// <param name="owedFor">How long the cancel has been owed already.</param>
+internal sealed class RemoteCancel<TInput, TResult>(
+    RunHost<TInput, TResult> host, in PollContext<TInput> context, long owedFor = 0) : Caller, IBackgroundTask
 {
     private const long LongestWait = 30 * TimeSpan.TicksPerSecond;
 
-    private readonly RunHost<TInput, TResult> _host;
-    private readonly PollContext<TInput> _context;
-    private readonly CallGate _gate;
+    private readonly RunHost<TInput, TResult> _host = host;
+    private readonly PollContext<TInput> _context = context;
+    private readonly CallGate _gate = host.Gates.Open(context.Tenant);
     private Action? _onOutcome;
     private IPendingEnd? _pendingEnd;
     private Run<TInput, TResult>? _creator;
     private long _outcomeBy = Ticks.Never;
     private long _nextAttemptAt = Ticks.Never;
-    private long _giveUpAt;
+    private long _giveUpAt = Ticks.Add(host.Scheduler.Now - owedFor, host.Gates.Remote.Settings.MaxOutage);
     private int _failures;
     private bool _isForgiven;
     private bool _isHandedOver;
     private bool _isOver;
 
-    /// <param name="host">The job.</param>
-    /// <param name="context">For its <c>CancelAsync</c>.</param>
-    /// <param name="owedFor">How long the cancel has been owed already.</param>
-    public RemoteCancel(RunHost<TInput, TResult> host, in PollContext<TInput> context, long owedFor = 0)
-    {
-        _host = host;
-        _context = context;
-        _gate = host.Gates.Open(context.Tenant);
-        _giveUpAt = Ticks.Add(Scheduler.Now - owedFor, host.Gates.Remote.Settings.MaxOutage);
-        Sequence = host.BackgroundCalls.NextSequence();
-    }
-
-    public long Sequence { get; }
+    public long Sequence { get; } = host.BackgroundCalls.NextSequence();
 
     public IRunTrace? Trace { get; init; }
 
@@ -63,19 +55,17 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, IBackgroundTask
     /// </param>
     public void Begin(Action? onOutcome = null)
     {
-        _host.BackgroundCalls.Add(this);
         _onOutcome = onOutcome;
         _outcomeBy = onOutcome is null ? Ticks.Never : _host.CancelLimit;
         _giveUpAt = Math.Min(_giveUpAt, _host.ShutdownLimit);
-        GuardNewerRuns();
+        Register();
         Attempt();
     }
 
     /// <summary>Goes on with the debt of an earlier process, if that has not lapsed.</summary>
     public void TakeUp(IPendingEnd pendingEnd)
     {
-        _host.BackgroundCalls.Add(this);
-        GuardNewerRuns();
+        Register();
         _pendingEnd = pendingEnd;
         _nextAttemptAt = Scheduler.Now;
         Book();
@@ -137,19 +127,22 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, IBackgroundTask
             _gate.Account.GiveBack(permit);
             _gate.Account.Release(permit);
             _nextAttemptAt = Scheduler.Now + RunHost<TInput, TResult>.OwnershipCheckInterval;
-            Book();
-            return null;
+        }
+        else
+        {
+            IsInFlight = true;
+            var attempt = new CancelAttempt<TInput, TResult>(_host, _context, Trace);
+            _host.BackgroundCalls.Start(attempt.Work, _host.CancelLimit, () => OnAttempt(attempt.Result, permit));
         }
 
-        IsInFlight = true;
-        var attempt = new CancelAttempt<TInput, TResult>(_host, _context, Trace);
-        _host.BackgroundCalls.Start(attempt.Work, _host.CancelLimit, () => OnAttempt(attempt.Result, permit));
         Book();
         return null;
     }
 
-    private void GuardNewerRuns()
+    /// <summary>Makes the cancel known to a shutdown, and to newer runs that may go on with its work.</summary>
+    private void Register()
     {
+        _host.BackgroundCalls.Add(this);
         if (!_host.IsStopping && _giveUpAt > Scheduler.Now)
         {
             _host.OwedCancels.Add(this, _context.Run!.StageAt(_context.Ticket)?.Ticket ?? _context.Ticket);
@@ -179,7 +172,7 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, IBackgroundTask
         {
             End(result.WasNoCancel ? RemoteCancelState.None : RemoteCancelState.Sent);
         }
-        else if (result.IsTransient && (Scheduler.Now < _giveUpAt || IsLeftToAnother))
+        else if (result.Diagnosis.IsTransient && (Scheduler.Now < _giveUpAt || IsLeftToAnother))
         {
             // Throttling or an outage is logged for the whole remote.
             if (_failures == 0 && !result.Diagnosis.WasNotProcessed && _gate.Account.State == RemoteState.Healthy)

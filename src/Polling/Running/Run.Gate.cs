@@ -90,7 +90,7 @@ internal sealed partial class Run<TInput, TResult>
             return null;
         }
 
-        OwnTimes.OnCall(Scheduler.Now, Host.Settings);
+        _times.OnCall(Scheduler.Now, Host.Settings);
         _call = JobCall<TInput, TResult>.For(this, permit);
         if (_call.IsCreate)
         {
@@ -161,7 +161,7 @@ internal sealed partial class Run<TInput, TResult>
         // could outlast its idempotency key.
         if (excuse == Excuse.RemoteFull && Progress.Work == RemoteWork.NotCreated && answer.RetryAfter < Deadline - Scheduler.Now)
         {
-            OwnTimes.Pause(elapsed: Times.ElapsedAt(permit.At));
+            _times.Pause(elapsed: Times.ElapsedAt(permit.At));
             UpdateOccupancy();
         }
     }

@@ -14,12 +14,12 @@ internal sealed partial class Run<TInput, TResult>
     {
         if (followsError)
         {
-            OwnTimes.OnError(Scheduler.Now, notBefore - Scheduler.Now);
+            _times.OnError(Scheduler.Now, notBefore - Scheduler.Now);
         }
 
         if (first.IsLastPoll)
         {
-            OwnTimes.GrantLastPoll();
+            _times.GrantLastPoll();
         }
 
         Fire(Trigger.Resume);
@@ -30,7 +30,7 @@ internal sealed partial class Run<TInput, TResult>
     {
         if (_call is not null)
         {
-            OwnTimes.IsNudged = true;
+            _times.IsNudged = true;
         }
         else
         {
@@ -41,7 +41,7 @@ internal sealed partial class Run<TInput, TResult>
     /// <summary>Somebody outside says that its work may have news. See <see cref="Hints"/>.</summary>
     public void Hint()
     {
-        OwnTimes.AddHint();
+        _times.AddHint();
         WakeBy(Times.HintedPollAt(Scheduler.Now));
     }
 
@@ -53,7 +53,7 @@ internal sealed partial class Run<TInput, TResult>
         bool mayPoll = Progress.Work == RemoteWork.Created && !Times.IsOnLastPoll && Times.NextCallAt <= Scheduler.Now;
         if (hasSlept && mayPoll)
         {
-            OwnTimes.GrantLastPoll();
+            _times.GrantLastPoll();
         }
 
         return hasSlept && mayPoll;
@@ -71,9 +71,9 @@ internal sealed partial class Run<TInput, TResult>
     {
         bool wasLastCall = IsOnLastCall;
         Fire(Trigger.Wait);
-        OwnTimes.IsNudged = false;
+        _times.IsNudged = false;
         bool hasMoreNow = answer.Outcome.Kind == PollOutcomeKind.Continue;
-        OwnTimes.IsNextCallPage = answer.Error is null ? hasMoreNow : Times.IsNextCallPage;
+        _times.IsNextCallPage = answer.Error is null ? hasMoreNow : Times.IsNextCallPage;
         PlannedCall planned = step == Step.CallAtOnce
             ? new(Scheduler.Now, hasMoreNow ? WaitCause.MoreToDo : WaitCause.Nudge, Pace: null)
             : PlanNextCall(answer);
@@ -96,10 +96,10 @@ internal sealed partial class Run<TInput, TResult>
     {
         bool wasLastCall = IsOnLastCall;
         Fire(Trigger.Wait);
-        OwnTimes.IsNudged = false;
+        _times.IsNudged = false;
         if (Times.IsOnLastPoll)
         {
-            OwnTimes.GrantLastPoll();
+            _times.GrantLastPoll();
         }
 
         History?.AddWait(Scheduler.Now, WaitCause.MoreToDo);
@@ -123,7 +123,7 @@ internal sealed partial class Run<TInput, TResult>
         }
 
         PlannedCall next = WaitRules.AfterAnswer(FactsOfWait(Counts.Next(Times.Waits)), answer, Host.Settings);
-        OwnTimes.OnWait(next.Pace);
+        _times.OnWait(next.Pace);
         return next;
     }
 
@@ -137,7 +137,7 @@ internal sealed partial class Run<TInput, TResult>
 
     private void Book(long due)
     {
-        OwnTimes.NextCallAt = due;
+        _times.NextCallAt = due;
         Scheduler.WakeAt(this, Math.Min(due, Deadline));
     }
 

@@ -5,11 +5,8 @@ namespace Polling;
 /// <see cref="RunEnding{TInput, TResult}"/> takes over. All of them run under the scheduler's lock.
 /// </summary>
 internal sealed partial class Run<TInput, TResult>(
-    RunHost<TInput, TResult> host, TInput input, in RunProgress<TResult> progress, in RunTimes times)
-    : RunState<TInput, TResult>(host, input, progress, times)
+    RunHost<TInput, TResult> host, TInput input, in RunProgress<TResult> progress, in RunTimes times) : Caller
 {
-    private RunOwner<TResult> _owner;
-
     // While there is a call, its limit is booked. Otherwise the run itself is, if it waits for a time.
     private JobCall<TInput, TResult>? _call;
 
@@ -17,15 +14,6 @@ internal sealed partial class Run<TInput, TResult>(
     public bool IsOnLastCall => Phase is Phase.LastCreateInFlight or Phase.LastPollInFlight;
 
     private long CallLimit => Math.Min(Deadline, Ticks.Add(Scheduler.Now, Host.Settings.CallTimeout));
-
-    public void Attach(IRunJournal<TResult> journal) => Journal = journal;
-
-    public void Attach(IRunObserver<TResult> observer) => Observer = observer;
-
-    /// <summary>
-    /// For the caller of <c>RunAsync</c>. If its token has just been canceled, the run is stopped in here.
-    /// </summary>
-    public Task<TResult> Own(CancellationToken cancellationToken) => _owner.Own(this, cancellationToken);
 
     public LateCreates<TInput, TResult> ExpectLateCreates() => LateCreates ??= new(this);
 
@@ -135,7 +123,7 @@ internal sealed partial class Run<TInput, TResult>(
         {
             // The slot at the gate passes to a stand-in, which has the timeout judged like any other error.
             GiveUpCall();
-            _call = JobCall<TInput, TResult>.StandingInFor(_call!);
+            _call = JobCall<TInput, TResult>.For(this, _call!.Permit, isStandIn: true);
             _call.SetLimit(Deadline);
             Scheduler.Launch(_call);
         }
@@ -199,7 +187,7 @@ internal sealed partial class Run<TInput, TResult>(
     {
         Scheduler.Withdraw(this);
         Gate.LeaveQueue(this);
-        OwnTimes.OnCall(Scheduler.Now, Host.Settings);
+        _times.OnCall(Scheduler.Now, Host.Settings);
         _call = JobCall<TInput, TResult>.For(this, permit);
         SendPoll();
         return _call;
@@ -225,8 +213,6 @@ internal sealed partial class Run<TInput, TResult>(
         Journal = null;
     }
 
-    protected override void OnIdGiven() => Host.OnIdGiven(this);
-
     private void SeekAdmission()
     {
         Obstacle obstacle = Host.ObstacleOf(this);
@@ -246,7 +232,7 @@ internal sealed partial class Run<TInput, TResult>(
     private void SendPoll()
     {
         Fire(Trigger.Poll);
-        OwnProgress.OnPollStarted();
+        _progress.OnPollStarted();
         _call!.SetLimit(CallLimit);
     }
 
@@ -283,7 +269,7 @@ internal sealed partial class Run<TInput, TResult>(
             bool isHeld = Host.IsStopping || Host.IsOwnershipInDoubt || Host.Gates.Remote.IsPaused;
             if (error is not null)
             {
-                OwnProgress.OnError(error);
+                _progress.OnError(error);
                 PutCreateOff(journal.RetryDelay);
             }
             else if (!isHeld && Scheduler.Now < Deadline && Gate.TryKeepTurn(_call.Permit, Scheduler.Now))
@@ -315,7 +301,7 @@ internal sealed partial class Run<TInput, TResult>(
 
     private void TakeIn(bool fromCreate, in Answer<TResult> answer, in Decision decision)
     {
-        OwnProgress.OnAnswer(answer, decision);
+        _progress.OnAnswer(answer, decision);
         UpdateOccupancy();
         if (decision.Keeps(answer))
         {
@@ -324,14 +310,14 @@ internal sealed partial class Run<TInput, TResult>(
 
         if (answer.Error is not null)
         {
-            OwnTimes.OnError(Scheduler.Now, answer.RetryAfter);
+            _times.OnError(Scheduler.Now, answer.RetryAfter);
             return;
         }
 
-        OwnTimes.OnGoodAnswer(Scheduler.Now, answer.RetryAfter);
+        _times.OnGoodAnswer(Scheduler.Now, answer.RetryAfter);
         if (decision.Work == RemoteWork.NotCreated)
         {
-            OwnTimes.OnNextStage();
+            _times.OnNextStage();
         }
 
         if (answer.Outcome.Ticket is not null || answer.Outcome.Status.Stage is not null)
@@ -357,7 +343,7 @@ internal sealed partial class Run<TInput, TResult>(
         // Only the owner looks, and it needs neither an update nor an id.
         Fire(Trigger.DecideEnd);
         Fire(Trigger.Succeed);
-        _owner.Complete(Scheduler.Clock, Progress.Value, error: null);
+        TellOwner(Progress.Value, error: null);
         Host.OnRunEnded(this, final: null);
     }
 
@@ -392,7 +378,7 @@ internal sealed partial class Run<TInput, TResult>(
 
             if (GiveUpCall())
             {
-                OwnProgress.OnCreateGivenUp();
+                _progress.OnCreateGivenUp();
             }
 
             EndCall();
@@ -423,6 +409,6 @@ internal sealed partial class Run<TInput, TResult>(
     private void Tell(JobUpdate<TResult> final)
     {
         Observer?.Publish(final);
-        _owner.Complete(Scheduler.Clock, final.Value, final.Error);
+        TellOwner(final.Value, final.Error);
     }
 }

@@ -29,7 +29,6 @@ internal abstract class RunHost<TInput, TResult>
         Telemetry = telemetry;
         Gates = new(remote, settings);
         BackgroundCalls = new(name, Scheduler, settings.CancelTimeout, OnBackgroundCallsEnded);
-        OwedCancels = new(this);
     }
 
     public string Name { get; }
@@ -45,7 +44,7 @@ internal abstract class RunHost<TInput, TResult>
 
     public JobGates Gates { get; }
 
-    public OwedCancels<TInput, TResult> OwedCancels { get; }
+    public OwedCancels<TInput, TResult> OwedCancels { get; } = new();
 
     public BackgroundCalls BackgroundCalls { get; }
 
@@ -89,9 +88,6 @@ internal abstract class RunHost<TInput, TResult>
 
     /// <summary>The newest live run that has the same key or id as this one, which may have ended.</summary>
     public abstract Run<TInput, TResult>? SuccessorOf(Run<TInput, TResult> run);
-
-    /// <summary>The remote side's name for the work. A ticket may hold more than that.</summary>
-    public abstract string WorkNamedBy(string ticket);
 
     public abstract void OnIdGiven(Run<TInput, TResult> run);
 

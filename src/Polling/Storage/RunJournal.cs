@@ -28,7 +28,7 @@ internal sealed class RunJournal<TInput, TResult> : WriteQueue, IRunJournal<TRes
         _run = run;
         _storage = storage;
         _notes = notes;
-        run.Attach(this);
+        run.Journal = this;
     }
 
     public Run<TInput, TResult> Run => _run;

@@ -3,33 +3,21 @@ using System.Runtime.CompilerServices;
 
 namespace Polling;
 
-/// <summary>
-/// What is known of a run, for anyone to read under the scheduler's lock. Only the run itself changes it.
-/// </summary>
-/// <remarks>A million of these may wait, so what few runs need is in <see cref="Details"/>.</remarks>
-internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, ISequenced
+// What is known of a run, which anyone may read under the scheduler's lock.
+// A million runs may wait, so what few of them need is in Details.
+internal sealed partial class Run<TInput, TResult> : IRunFacts, ISequenced
 {
     private readonly long _acceptedAt;
-    private RunProgress<TResult> _progress;
-    private RunTimes _times;
+    private RunProgress<TResult> _progress = progress;
+    private RunTimes _times = times;
     private Details? _details;
     private Phase _phase = Phase.AwaitingAcceptance;
 
-    protected RunState(
-        RunHost<TInput, TResult> host, TInput input, in RunProgress<TResult> progress, in RunTimes times)
-    {
-        Host = host;
-        Input = input;
-        Sequence = host.Scheduler.NextSequence();
-        _progress = progress;
-        _times = times;
-    }
+    public RunHost<TInput, TResult> Host { get; } = host;
 
-    public RunHost<TInput, TResult> Host { get; }
+    public TInput Input { get; } = input;
 
-    public TInput Input { get; }
-
-    public long Sequence { get; }
+    public long Sequence { get; } = host.Scheduler.NextSequence();
 
     /// <summary>Where it stands in its job's list. A retry takes over the place of the attempt before.</summary>
     public long Place
@@ -109,27 +97,27 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, ISequence
     public IRunJournal<TResult>? Journal
     {
         get => _details?.Journal;
-        protected set => DetailsFor(value is not null)?.Journal = value;
+        set => DetailsFor(value is not null)?.Journal = value;
     }
 
     public IRunObserver<TResult>? Observer
     {
         get => _details?.Observer;
-        protected set => DetailsFor(value is not null)?.Observer = value;
+        set => DetailsFor(value is not null)?.Observer = value;
     }
 
     /// <summary>Set once the run is stopped or its end is decided, unless only its own caller looks.</summary>
     public RunEnding<TInput, TResult>? Ending
     {
         get => _details?.Ending;
-        protected set => DetailsFor(value is not null)?.Ending = value;
+        private set => DetailsFor(value is not null)?.Ending = value;
     }
 
     /// <summary>Set once a create of its own, or of a run that it has replaced, was given up on.</summary>
     public LateCreates<TInput, TResult>? LateCreates
     {
         get => _details?.LateCreates;
-        protected set => DetailsFor(value is not null)?.LateCreates = value;
+        private set => DetailsFor(value is not null)?.LateCreates = value;
     }
 
     /// <summary>Set once it has waited for a poll that it may share with other runs.</summary>
@@ -151,7 +139,7 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, ISequence
     public RunName Name => new(Host.Name, Id);
 
     /// <summary>The remote side's name for its current work.</summary>
-    public string WorkName => Host.WorkNamedBy(_progress.Stage?.Ticket ?? _progress.Ticket);
+    public string WorkName => ChainTicket.StageTicket(_progress.Stage?.Ticket ?? _progress.Ticket);
 
     public RunErrors<TResult> Errors => new(Name, _progress, TicketName.Of(WorkName));
 
@@ -179,12 +167,8 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, ISequence
 
     LossWarnings? IRunFacts.Warnings => Host.Warnings;
 
-    protected ref RunProgress<TResult> OwnProgress => ref _progress;
-
-    protected ref RunTimes OwnTimes => ref _times;
-
     /// <summary>Whether it has no id, handle, record or trace, so that nobody but its caller can see it.</summary>
-    protected bool IsAnonymous => _details is null;
+    private bool IsAnonymous => _details is null;
 
     /// <returns>The id that it has now: another thread may have been first.</returns>
     public string GiveId(string id)
@@ -197,7 +181,7 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, ISequence
             }
 
             (_details ??= new()).Id = id;
-            OnIdGiven();
+            Host.OnIdGiven(this);
             return id;
         }
     }
@@ -278,7 +262,7 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, ISequence
             }
 
             // Matching the types first keeps a partial result of a value type from being boxed.
-            if (this is RunState<TInput, T> same)
+            if (this is Run<TInput, T> same)
             {
                 value = same._progress.Value!;
                 return _progress.HasValue;
@@ -289,9 +273,7 @@ internal abstract class RunState<TInput, TResult> : Caller, IRunFacts, ISequence
         }
     }
 
-    protected void Fire(Trigger trigger) => _phase = Phase.After(trigger);
-
-    protected abstract void OnIdGiven();
+    private void Fire(Trigger trigger) => _phase = Phase.After(trigger);
 
     private Details? DetailsFor(bool areNeeded) => areNeeded ? _details ??= new() : _details;
 
