@@ -183,10 +183,10 @@ internal sealed class BatchCall<TInput, TResult>(RunHost<TInput, TResult> host, 
         }
 
         // One that has been throttled has the most to tell, but one that fails by its own fault must not speak for others.
-        Run<TInput, TResult> speaker = runs.MinBy(run => (run.RecentErrors?.Streak?.Fault == Fault.Own, run.RecentErrors is null))!;
+        Run<TInput, TResult> reporter = runs.MinBy(run => (run.RecentErrors?.Streak?.Fault == Fault.Own, run.RecentErrors is null))!;
         bool isAdaptive = host.Gates.Remote.Settings.Adaptive;
-        Excuse excuse = _gate.Account.Report(speaker, _report with { HasNoDeadline = speaker.Deadline == Ticks.Never });
+        Excuse excuse = _gate.Account.Report(reporter, _report with { HasNoDeadline = reporter.Deadline == Ticks.Never });
         Excuse = isAdaptive && BatchRules.AreSeveralThrottled(_report.Signal, runs.Length) ? Excuse.RemoteInTrouble : excuse;
-        Array.ForEach(runs, run => run.RecentErrors = speaker.RecentErrors);
+        Array.ForEach(runs, run => run.RecentErrors = reporter.RecentErrors);
     }
 }

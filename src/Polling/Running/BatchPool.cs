@@ -11,7 +11,7 @@ internal sealed class BatchMember<TInput, TResult>(Run<TInput, TResult> run)
     /// <summary>Set while the run waits for a poll that it may share.</summary>
     public BatchPool<TInput, TResult>? Pool { get; set; }
 
-    /// <summary>It must not change while the seat is in a pool.</summary>
+    /// <summary>It must not change while the member is in a pool.</summary>
     public BatchWindow Window { get; set; }
 }
 
@@ -35,9 +35,9 @@ internal sealed class BatchPool<TInput, TResult>(BatchKey key)
     public SortedSet<BatchMember<TInput, TResult>> Members { get; } = new(ByWindow);
 
     /// <summary>When a run that is due should call: once the runs that can join it in its window have done so.</summary>
-    public long CallTimeOf(BatchMember<TInput, TResult> seat, int size, long now)
+    public long CallTimeOf(BatchMember<TInput, TResult> member, int size, long now)
     {
-        long until = seat.Window.Until;
+        long until = member.Window.Until;
         if (until > now && _nextBatchAt < now)
         {
             _nextBatchAt = Members.Take(size).Select(other => other.Window.From).Last(from => from <= until);
@@ -47,7 +47,7 @@ internal sealed class BatchPool<TInput, TResult>(BatchKey key)
     }
 
     /// <summary>The runs that go along with one whose turn has come.</summary>
-    public List<Run<TInput, TResult>> CompanyOf(
+    public List<Run<TInput, TResult>> CompanionsOf(
         Run<TInput, TResult> first, int size, long now, Func<Run<TInput, TResult>, bool> mayGoAlong)
     {
         // The job's dictionary may ignore letter case, and would then give two runs one answer.
@@ -56,8 +56,8 @@ internal sealed class BatchPool<TInput, TResult>(BatchKey key)
         // The search is bounded, since every run of a job may have the same ticket.
         return [.. Members
             .Take(2 * size)
-            .TakeWhile(seat => seat.Window.From <= now)
-            .Select(seat => seat.Run)
+            .TakeWhile(member => member.Window.From <= now)
+            .Select(member => member.Run)
             .Where(run => mayGoAlong(run) && tickets.Add(run.WorkName))
             .Take(size - 1)];
     }

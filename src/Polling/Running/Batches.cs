@@ -26,22 +26,22 @@ internal sealed class Batches<TInput, TResult>(RunHost<TInput, TResult> host, Fu
             return;
         }
 
-        BatchMember<TInput, TResult> seat = run.BatchMember ??= new(run);
-        var key = new BatchKey(run.Tenant, run.Progress.Stage?.Index ?? 0, seat.Limit);
-        seat.Window = BatchRules.WindowOf(Now, run.Times.NextCallAt, notBefore, run.Deadline);
-        seat.Pool = _pools.GetValueOrDefault(key) ?? (_pools[key] = new(key));
-        seat.Pool.Members.Add(seat);
+        BatchMember<TInput, TResult> member = run.BatchMember ??= new(run);
+        var key = new BatchKey(run.Tenant, run.Progress.Stage?.Index ?? 0, member.Limit);
+        member.Window = BatchRules.WindowOf(Now, run.Times.NextCallAt, notBefore, run.Deadline);
+        member.Pool = _pools.GetValueOrDefault(key) ?? (_pools[key] = new(key));
+        member.Pool.Members.Add(member);
     }
 
     public void Remove(Run<TInput, TResult> run)
     {
-        if (run.BatchMember is not { Pool: { } pool } seat)
+        if (run.BatchMember is not { Pool: { } pool } member)
         {
             return;
         }
 
-        pool.Members.Remove(seat);
-        seat.Pool = null;
+        pool.Members.Remove(member);
+        member.Pool = null;
         if (pool.Members.Count == 0)
         {
             _pools.RemoveAndShrink(pool.Key);
@@ -50,12 +50,12 @@ internal sealed class Batches<TInput, TResult>(RunHost<TInput, TResult> host, Fu
 
     /// <inheritdoc cref="BatchPool{TInput, TResult}.CallTimeOf"/>
     public long CallTimeOf(Run<TInput, TResult> run) =>
-        run.BatchMember is { Pool: { } pool } seat ? pool.CallTimeOf(seat, SizeFor(seat), Now) : Now;
+        run.BatchMember is { Pool: { } pool } member ? pool.CallTimeOf(member, SizeFor(member), Now) : Now;
 
     /// <summary>The call to make for a run's poll: that poll itself, or a batch that has it.</summary>
     public Call Gather(Run<TInput, TResult> first, JobCall<TInput, TResult> poll)
     {
-        if (first.BatchMember is not { Pool: { } pool } seat)
+        if (first.BatchMember is not { Pool: { } pool } member)
         {
             return poll;
         }
@@ -66,7 +66,7 @@ internal sealed class Batches<TInput, TResult>(RunHost<TInput, TResult> host, Fu
         bool isProbe = first.Gate.Account.Hold == Hold.Outage;
         List<Run<TInput, TResult>> others = isProbe || !MayGoAlong(first)
             ? []
-            : pool.CompanyOf(first, SizeFor(seat), Now, MayGoAlong);
+            : pool.CompanionsOf(first, SizeFor(member), Now, MayGoAlong);
         if (others.Count == 0)
         {
             return poll;
@@ -100,6 +100,6 @@ internal sealed class Batches<TInput, TResult>(RunHost<TInput, TResult> host, Fu
     private bool MayGoAlong(Run<TInput, TResult> run) =>
         BatchRules.HasTimeForBatch(run.Deadline - Now, _latency, _leavesRunsOut);
 
-    private int SizeFor(BatchMember<TInput, TResult> seat) =>
-        Math.Clamp(seat.Run.Progress.Stage?.MaxBatchSize ?? maxSize() ?? 1, 1, seat.Limit);
+    private int SizeFor(BatchMember<TInput, TResult> member) =>
+        Math.Clamp(member.Run.Progress.Stage?.MaxBatchSize ?? maxSize() ?? 1, 1, member.Limit);
 }

@@ -11,8 +11,8 @@ namespace Polling;
 /// </remarks>
 internal sealed class OwedCancels<TInput, TResult>
 {
-    private readonly MultiMap<Clue, RemoteCancel<TInput, TResult>> _byClue = new();
-    private readonly Dictionary<RemoteCancel<TInput, TResult>, Clue[]> _clues = [];
+    private readonly MultiMap<LookupKey, RemoteCancel<TInput, TResult>> _byKey = new();
+    private readonly Dictionary<RemoteCancel<TInput, TResult>, LookupKey[]> _keys = [];
 
     /// <param name="cancel">The cancel.</param>
     /// <param name="ticket">The ticket of its work.</param>
@@ -20,43 +20,43 @@ internal sealed class OwedCancels<TInput, TResult>
     {
         string work = ChainTicket.StageTicket(ticket);
         int[] hashes = HashesOf(cancel.Input);
-        Clue[] clues = _clues[cancel] =
+        LookupKey[] keys = _keys[cancel] =
         [
             new(cancel.Tenant, work, InputHash: null),
-            .. hashes.Select(hash => new Clue(cancel.Tenant, work, hash)),
-            .. hashes.Select(hash => new Clue(cancel.Tenant, Work: null, hash)),
+            .. hashes.Select(hash => new LookupKey(cancel.Tenant, work, hash)),
+            .. hashes.Select(hash => new LookupKey(cancel.Tenant, Work: null, hash)),
         ];
-        Array.ForEach(clues, clue => _byClue.Add(clue, cancel));
+        Array.ForEach(keys, key => _byKey.Add(key, cancel));
     }
 
     public void Remove(RemoteCancel<TInput, TResult> cancel)
     {
-        foreach (Clue clue in _clues.GetValueOrDefault(cancel, []))
+        foreach (LookupKey key in _keys.GetValueOrDefault(cancel, []))
         {
-            _byClue.Remove(clue, cancel);
+            _byKey.Remove(key, cancel);
         }
 
-        _clues.RemoveAndShrink(cancel);
+        _keys.RemoveAndShrink(cancel);
     }
 
     /// <summary>Whether a cancel of some work is in flight, and so cannot be called back.</summary>
     public bool IsSending(string? tenant, string ticket) =>
-        ticket.Length > 0 && _byClue.ValuesOf(new(tenant, ChainTicket.StageTicket(ticket), InputHash: null)).Any(cancel => cancel.IsInFlight);
+        ticket.Length > 0 && _byKey.ValuesOf(new(tenant, ChainTicket.StageTicket(ticket), InputHash: null)).Any(cancel => cancel.IsInFlight);
 
     /// <summary>A run sends a create. The cancels of work with its input wait for the answer, once.</summary>
     public void OnCreating(Run<TInput, TResult> run)
     {
-        if (_clues.Count == 0)
+        if (_keys.Count == 0)
         {
             return;
         }
 
         foreach (int hash in HashesOf(run.Input))
         {
-            var sameInput = new Clue(run.Tenant, Work: null, hash);
-            foreach (RemoteCancel<TInput, TResult> cancel in _byClue.ValuesOf(sameInput))
+            var sameInput = new LookupKey(run.Tenant, Work: null, hash);
+            foreach (RemoteCancel<TInput, TResult> cancel in _byKey.ValuesOf(sameInput))
             {
-                _byClue.Remove(sameInput, cancel);
+                _byKey.Remove(sameInput, cancel);
                 cancel.WaitForCreateOf(run);
             }
         }
@@ -66,21 +66,21 @@ internal sealed class OwedCancels<TInput, TResult>
     /// <param name="isAttached">Whether it was given the ticket, and did not create the work.</param>
     public void OnTakenUp(Run<TInput, TResult> run, bool isAttached)
     {
-        if (_clues.Count == 0)
+        if (_keys.Count == 0)
         {
             return;
         }
 
         string work = run.WorkName;
         RemoteCancel<TInput, TResult>[] found = isAttached && work.Length > 0
-            ? _byClue.ValuesOf(new(run.Tenant, work, InputHash: null))
+            ? _byKey.ValuesOf(new(run.Tenant, work, InputHash: null))
             : FindByInput(run, work);
         Array.ForEach(found, cancel => cancel.Forgive());
     }
 
     private RemoteCancel<TInput, TResult>[] FindByInput(Run<TInput, TResult> run, string work) =>
         [.. HashesOf(run.Input)
-            .SelectMany(hash => _byClue.ValuesOf(new(run.Tenant, work, hash)))
+            .SelectMany(hash => _byKey.ValuesOf(new(run.Tenant, work, hash)))
             .Distinct()
             .Where(cancel => run.HasInput(cancel.Input))];
 
@@ -108,5 +108,5 @@ internal sealed class OwedCancels<TInput, TResult>
     }
 
     /// <summary>What a cancel is found by. Null stands for any work, or any input.</summary>
-    private readonly record struct Clue(string? Tenant, string? Work, int? InputHash);
+    private readonly record struct LookupKey(string? Tenant, string? Work, int? InputHash);
 }

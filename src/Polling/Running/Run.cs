@@ -151,11 +151,11 @@ internal sealed partial class Run<TInput, TResult>(
             IsNudged: Times.IsNudged || hasSlept,
             IsExcused: excuse == Excuse.RemoteFull || (excuse == Excuse.RemoteInTrouble && !Host.Settings.HasOwnErrorLimit));
         Decision decision = AnswerRules.Decide(facts, answer, Host.Settings.MaxConsecutiveErrors);
-        if (BatchMember is { } seat)
+        if (BatchMember is { } member)
         {
             bool followsError = Progress.CurrentError is not null;
-            BatchStep next = BatchRules.After(answer, decision.Step, call.Batch?.Size ?? 1, seat.Limit, followsError);
-            seat.Limit = next.Limit;
+            BatchStep next = BatchRules.After(answer, decision.Step, call.Batch?.Size ?? 1, member.Limit, followsError);
+            member.Limit = next.Limit;
             if (next.AsksAgain)
             {
                 AskAgain();

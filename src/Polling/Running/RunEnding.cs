@@ -12,7 +12,7 @@ internal readonly record struct StopCause(bool IsDeadline, CancellationToken Tok
 internal sealed class RunEnding<TInput, TResult>(Run<TInput, TResult> run, Phase phase)
 {
     private Trigger _lastStep;
-    private SaveTimeout? _patience;
+    private SaveTimeout? _saveTimeout;
     private RemoteCancel<TInput, TResult>? _cancel;
     private bool _wasWorkCanceled;
 
@@ -34,7 +34,7 @@ internal sealed class RunEnding<TInput, TResult>(Run<TInput, TResult> run, Phase
 
     private bool HasEnded => Phase.ToState().IsFinal();
 
-    private SaveTimeout Patience => _patience ??= new(run.Scheduler, run.Host.Settings.CancelTimeout);
+    private SaveTimeout SaveTimeout => _saveTimeout ??= new(run.Scheduler, run.Host.Settings.CancelTimeout);
 
     public void Stop(StopCause cause, bool cancelRemote)
     {
@@ -47,8 +47,8 @@ internal sealed class RunEnding<TInput, TResult>(Run<TInput, TResult> run, Phase
         else if (run.Journal is { } journal)
         {
             // Saved first, so that a crash cannot turn the cancel into a failure of work that is gone.
-            Patience.AtTheLatest(CancelRemoteWork);
-            journal.SaveCancel(() => _patience?.GoOn());
+            SaveTimeout.AtTheLatest(CancelRemoteWork);
+            journal.SaveCancel(() => _saveTimeout?.GoOn());
         }
         else
         {
@@ -183,9 +183,9 @@ internal sealed class RunEnding<TInput, TResult>(Run<TInput, TResult> run, Phase
     /// <summary>A store that is down does not hold up those who wait for a cancel or a timeout.</summary>
     private void LimitTheWaitIfStopped()
     {
-        if (Final is { State: JobState.Canceled or JobState.TimedOut } unsaved && !Patience.IsWaiting)
+        if (Final is { State: JobState.Canceled or JobState.TimedOut } unsaved && !SaveTimeout.IsWaiting)
         {
-            Patience.AtTheLatest(() => PublishUnsaved(unsaved));
+            SaveTimeout.AtTheLatest(() => PublishUnsaved(unsaved));
         }
     }
 
@@ -194,7 +194,7 @@ internal sealed class RunEnding<TInput, TResult>(Run<TInput, TResult> run, Phase
         if (run.Host.IsOwnershipInDoubt)
         {
             // The run's new owner, if it has one, knows nothing of this end.
-            Patience.After(RunHost<TInput, TResult>.OwnershipCheckInterval, () => PublishUnsaved(unsaved));
+            SaveTimeout.After(RunHost<TInput, TResult>.OwnershipCheckInterval, () => PublishUnsaved(unsaved));
         }
         else
         {
@@ -233,8 +233,8 @@ internal sealed class RunEnding<TInput, TResult>(Run<TInput, TResult> run, Phase
 
         Fire(_lastStep);
         EndedAt = run.Scheduler.Now;
-        _patience?.Close();
-        _patience = null;
+        _saveTimeout?.Close();
+        _saveTimeout = null;
         if (Final!.RemoteCancel == RemoteCancelState.Pending && run.Journal?.PendingEnd is { } pendingEnd)
         {
             _cancel!.KeepIn(pendingEnd);

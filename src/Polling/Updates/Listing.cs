@@ -5,7 +5,7 @@ namespace Polling;
 /// <summary>Which of a job's runs to list.</summary>
 public sealed record JobQuery
 {
-    private readonly Wanted _tags = new();
+    private readonly TagFilter _tags = new();
 
     /// <summary>Only runs in this state. The default, null, is all that are running or can still be found.</summary>
     public JobState? State { get; init; }
@@ -54,9 +54,9 @@ public sealed record JobQuery
         found.Count > PageSize ? position(found[PageSize - 1]).ToString(CultureInfo.InvariantCulture) : null;
 
     /// <summary>Compared by content, so that equal queries stay equal.</summary>
-    private sealed class Wanted(IDictionary<string, string>? tags = null) : Dictionary<string, string>(tags?.AsEnumerable() ?? [])
+    private sealed class TagFilter(IDictionary<string, string>? tags = null) : Dictionary<string, string>(tags?.AsEnumerable() ?? [])
     {
-        public override bool Equals(object? obj) => obj is Wanted other && Count == other.Count && this.HasAll(other);
+        public override bool Equals(object? obj) => obj is TagFilter other && Count == other.Count && this.HasAll(other);
 
         public override int GetHashCode() => Count;
     }
