@@ -92,9 +92,11 @@ internal sealed class Batches<TInput, TResult>(RunHost<TInput, TResult> host, Fu
         }
 
         // A chain that was resumed or attached to says at its first poll which stage it is in.
+        // Until then, the test of its head saves parsing the ticket under the lock after every transient error.
+        string ticket = run.Progress.Ticket;
         return run.Progress.Stage is { } stage
             ? stage is { MaxBatchSize: > 1, Ticket.Length: > 0 }
-            : run.Progress.Ticket.Length > 0 && run.WorkName == run.Progress.Ticket;
+            : ticket.Length > 0 && !ChainTicket.HasCurrentHead(ticket) && run.WorkName == ticket;
     }
 
     private bool MayGoAlong(Run<TInput, TResult> run) =>

@@ -103,6 +103,10 @@ internal sealed record ChainTicket
         }
     }
 
+    /// <summary>Whether a ticket begins like those that <see cref="Format"/> writes. It parses nothing.</summary>
+    public static bool HasCurrentHead(string ticket) =>
+        ticket.StartsWith("{\"chain\":2,\"stage\":", StringComparison.Ordinal);
+
     /// <summary>Where the stage's input stands in a ticket that <see cref="Format"/> wrote, if it has one.</summary>
     public static Range? FindInput(string ticket)
     {
