@@ -1,7 +1,10 @@
 namespace Polling.AspNetCore;
 
-/// <summary>A job's client as one caller may use it. What goes wrong is thrown as a <see cref="ProblemException"/>.</summary>
-internal sealed class CallersRuns<TInput, TResult>(IJobClient<TInput, TResult> client, JobJson<TInput, TResult> json, ErrorReporter errors)
+/// <summary>
+/// A job's client as one caller may use it. What goes wrong is thrown as a <see cref="ProblemException"/>.
+/// </summary>
+internal sealed class CallersRuns<TInput, TResult>(
+    IJobClient<TInput, TResult> client, JobJson<TInput, TResult> json, ErrorReporter errors)
 {
     private const int LongestId = 256;
 
@@ -9,7 +12,8 @@ internal sealed class CallersRuns<TInput, TResult>(IJobClient<TInput, TResult> c
     public Task<JobHandle<TResult>?> FindAsync(Caller caller, StartName name, CancellationToken cancellationToken)
     {
         // An Operation-Id may be an id that the server has made, and one id must not stand for two runs.
-        IEnumerable<string> ids = name.IsId ? IdsShownAs(caller, name.Text) : LastChoiceFirst(caller.StoredIdsOfKey(name.Text));
+        IEnumerable<string> ids =
+            name.IsId ? IdsShownAs(caller, name.Text) : LastChoiceFirst(caller.StoredIdsOfKey(name.Text));
         return FindOwnAsync(caller, ids, onHidden: null, cancellationToken);
     }
 
@@ -51,7 +55,9 @@ internal sealed class CallersRuns<TInput, TResult>(IJobClient<TInput, TResult> c
         }
     }
 
-    /// <summary>Starts a run under the first of some ids that no other caller has, or joins the caller's own run there.</summary>
+    /// <summary>
+    /// Starts a run under the first of some ids that no other caller has, or joins the caller's own run there.
+    /// </summary>
     /// <param name="caller">Whose run it is.</param>
     /// <param name="input">Its input.</param>
     /// <param name="ids">The ids to try. Null among them has one made.</param>
@@ -73,7 +79,8 @@ internal sealed class CallersRuns<TInput, TResult>(IJobClient<TInput, TResult> c
             (JobHandle<TResult>? run, bool isSameInput) =
                 await errors.AskAsync(() => StartOrMeetAsync(input, options, cancellationToken), cancellationToken);
 
-            // A run that has the id and cannot be read may be this caller's, so the next id could create its work twice.
+            // A run that has the id and cannot be read may be this caller's, so the next id could create its work
+            // twice.
             if (run is null)
             {
                 return null;
@@ -103,7 +110,9 @@ internal sealed class CallersRuns<TInput, TResult>(IJobClient<TInput, TResult> c
     private static IEnumerable<string> IdsShownAs(Caller caller, string shownId) =>
         LastChoiceFirst(caller.StoredIdsOf(shownId)).Prepend(shownId);
 
-    /// <summary>An earlier id may have come free and gone to a run of 0.2.0, which cannot be told from the caller's own.</summary>
+    /// <summary>
+    /// An earlier id may have come free and gone to a run of 0.2.0, which cannot be told from the caller's own.
+    /// </summary>
     private static IEnumerable<string> LastChoiceFirst(IEnumerable<string> ids) => ids.Reverse();
 
     private static StartOptions OptionsOf(Caller caller, string? id, KeyValuePair<string, string>[] tags)

@@ -17,7 +17,11 @@ internal sealed class JobJson<TInput, TResult>
     {
         _options = services.GetRequiredService<IOptions<JsonOptions>>().Value.SerializerOptions;
         Schemas = new(
-            Required<TInput>(), Required<TResult>(), IfKnown<OperationStatus<TResult>>(), IfKnown<OperationList<TResult>>(), IfKnown<ProblemDetails>());
+            Required<TInput>(),
+            Required<TResult>(),
+            IfKnown<OperationStatus<TResult>>(),
+            IfKnown<OperationList<TResult>>(),
+            IfKnown<ProblemDetails>());
     }
 
     public Schemas Schemas { get; }
@@ -36,7 +40,8 @@ internal sealed class JobJson<TInput, TResult>
 
     public string Write(TInput input) => JsonSerializer.Serialize(input, Input);
 
-    private Type? IfKnown<T>() => _options.TypeInfoResolver?.GetTypeInfo(typeof(T), _options) is null ? null : typeof(T);
+    private Type? IfKnown<T>() =>
+        _options.TypeInfoResolver?.GetTypeInfo(typeof(T), _options) is null ? null : typeof(T);
 
     private Type Required<T>() => IfKnown<T>() ?? throw new InvalidOperationException(
         $"The app's JSON options do not know {typeof(T).Name}. Add [JsonSerializable(typeof({typeof(T).Name}))] to the "

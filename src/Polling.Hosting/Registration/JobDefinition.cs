@@ -19,7 +19,8 @@ internal abstract class JobDefinition(string name, Action<PollingOptions>? confi
     public abstract IEnumerable<Task> RunSchedules(JobHost host, CancellationToken stopping);
 
     /// <summary>The defaults, with its options from code and then its section laid over them.</summary>
-    public PollingOptions ReadOptions(IConfiguration? configuration, IReadOnlyCollection<string> jobNames, IEnumerable<JobDefaults> defaults)
+    public PollingOptions ReadOptions(
+        IConfiguration? configuration, IReadOnlyCollection<string> jobNames, IEnumerable<JobDefaults> defaults)
     {
         var options = new PollingOptions();
         foreach (JobDefaults each in defaults)
@@ -34,7 +35,8 @@ internal abstract class JobDefinition(string name, Action<PollingOptions>? confi
 }
 
 internal sealed class JobDefinition<TInput, TResult>(
-    string name, Func<IServiceProvider, IPollingJob<TInput, TResult>> factory, Action<PollingOptions>? configure) : JobDefinition(name, configure)
+    string name, Func<IServiceProvider, IPollingJob<TInput, TResult>> factory, Action<PollingOptions>? configure)
+    : JobDefinition(name, configure)
 {
     private readonly List<Schedule<TInput, TResult>> _schedules = [];
 
@@ -56,14 +58,16 @@ internal sealed class JobDefinition<TInput, TResult>(
     public override IEnumerable<Task> RunSchedules(JobHost host, CancellationToken stopping) =>
         _schedules.Select(schedule => schedule.RunAsync(host.ClientOf(this), host, stopping));
 
-    private async Task NotifyAsync(JobHost host, CallScopes scopes, TInput input, JobUpdate<TResult> final, CancellationToken cancellationToken)
+    private async Task NotifyAsync(
+        JobHost host, CallScopes scopes, TInput input, JobUpdate<TResult> final, CancellationToken cancellationToken)
     {
         ExceptionDispatchInfo? cutShort = null;
         foreach (var handler in Handlers)
         {
             try
             {
-                await scopes.RunAsync(services => handler(services, input, final, cancellationToken)).ConfigureAwait(host.Clock.IsTracked);
+                await scopes.RunAsync(services => handler(services, input, final, cancellationToken))
+                    .ConfigureAwait(host.Clock.IsTracked);
             }
             catch (Exception error) when (!cancellationToken.IsCancellationRequested && !scopes.IsContainerDisposed())
             {
@@ -78,7 +82,8 @@ internal sealed class JobDefinition<TInput, TResult>(
             }
         }
 
-        // The stop itself is the likely cause, as when it refuses a start. Thrown on, it is logged, and the handlers are not noted as done.
+        // The shutdown itself is the likely cause, as when it refuses a start. Rethrowing has the error logged, and
+        // keeps the handlers from being noted as done.
         cutShort?.Throw();
     }
 }

@@ -17,12 +17,14 @@ internal sealed class JobHost : IAsyncDisposable, IDisposable
     public JobHost(IServiceProvider services, IEnumerable<JobDefinition> jobs)
     {
         BackEndChoice = services.GetService<BackEndChoice>();
-        var telemetry = new RunnerTelemetry(services.GetService<ILoggerFactory>(), services.GetService<IMeterFactory>());
+        var telemetry = new RunnerTelemetry(
+            services.GetService<ILoggerFactory>(), services.GetService<IMeterFactory>());
         Jobs = [.. jobs];
         Clock = new Clock(BackEndChoice?.Clock ?? services.GetService<TimeProvider>());
         Logger = telemetry.Logger;
         (BackEndChoice as ClusterChoice)?.Check(services);
-        Runner = new PollingRunner(Clock, telemetry, (BackEndChoice as StoreChoice)?.Open(services), BackEndChoice?.Options);
+        Runner = new PollingRunner(
+            Clock, telemetry, (BackEndChoice as StoreChoice)?.Open(services), BackEndChoice?.Options);
         RegisterJobs(services);
     }
 
@@ -43,15 +45,18 @@ internal sealed class JobHost : IAsyncDisposable, IDisposable
 
     public IJobClient<TInput, TResult> OnlyClient<TInput, TResult>()
     {
-        JobDefinition<TInput, TResult>[] jobs = [.. Jobs.OfType<JobDefinition<TInput, TResult>>()];
+        JobDefinition<TInput, TResult>[] jobs =
+            [.. Jobs.OfType<JobDefinition<TInput, TResult>>()];
         return jobs.Length == 1
             ? ClientOf(jobs[0])
             : throw new InvalidOperationException(
-                $"{Wording.TypeName(typeof(IJobClient<TInput, TResult>))} could be any of the jobs {string.Join(", ", jobs.Select(job => $"'{job.Name}'"))}. "
+                $"{Wording.TypeName(typeof(IJobClient<TInput, TResult>))} could be any of the jobs "
+                + $"{string.Join(", ", jobs.Select(job => $"'{job.Name}'"))}. "
                 + $"Say which, as in [FromKeyedServices(\"{jobs[0].Name}\")].");
     }
 
-    // A container that is being disposed makes no more scopes, so no remote cancel could run: there is nothing to wait for.
+    // A container that is being disposed makes no more scopes, so no remote cancel could run: there is nothing to wait
+    // for.
     public ValueTask DisposeAsync() => new(Runner.StopAsync(new CancellationToken(canceled: true)));
 
     public void Dispose() => DisposeAsync().AsTask().GetAwaiter().GetResult();
@@ -62,11 +67,12 @@ internal sealed class JobHost : IAsyncDisposable, IDisposable
         string[] names = [.. Jobs.Select(job => job.Name)];
         OptionsReader.CheckJobNames(configuration, names, Logger);
         IEnumerable<JobDefaults> defaults = services.GetServices<JobDefaults>();
-        (JobDefinition Job, PollingOptions Options)[] jobs = [.. Jobs.Select(job => (job, job.ReadOptions(configuration, names, defaults)))];
+        (JobDefinition Job, PollingOptions Options)[] jobs =
+            [.. Jobs.Select(job => (job, job.ReadOptions(configuration, names, defaults)))];
 
         string[] remotesInUse = [.. jobs.Select(each => each.Options.Remote ?? each.Job.Name)];
         RemoteDefinition[] remotes = [.. services.GetServices<RemoteDefinition>()];
-        foreach ((string name, RemoteOptions options) in RemoteOptionsReader.Read(configuration, remotesInUse, remotes, Logger))
+        foreach (var (name, options) in RemoteOptionsReader.Read(configuration, remotesInUse, remotes, Logger))
         {
             Runner.ConfigureRemote(name, options);
         }

@@ -3,7 +3,8 @@ using System.Globalization;
 namespace Polling.Hosting;
 
 /// <summary>A <c>RunAtStartup</c>, which has no interval, or a <c>RunEvery</c>.</summary>
-internal sealed class Schedule<TInput, TResult>(string jobName, int number, TimeSpan? interval, TInput input, bool outlastsRestarts)
+internal sealed class Schedule<TInput, TResult>(
+    string jobName, int number, TimeSpan? interval, TInput input, bool outlastsRestarts)
 {
     private static readonly TimeSpan LongestDelay = TimeSpan.FromDays(40);
     private static readonly TimeSpan ReadAgainAfter = TimeSpan.FromMinutes(1);
@@ -32,13 +33,14 @@ internal sealed class Schedule<TInput, TResult>(string jobName, int number, Time
                 due = Ticks.Add(due + ((clock.Now - due) / period * period), period);
             }
 
-            // In whole milliseconds, as timers count.
-            var wait = TimeSpan.FromMilliseconds(Math.Ceiling(new TimeSpan(Math.Clamp(due - clock.Now, 0, LongestDelay.Ticks)).TotalMilliseconds));
+            // Timers count in whole milliseconds, so round up.
+            var left = new TimeSpan(Math.Clamp(due - clock.Now, 0, LongestDelay.Ticks));
+            var wait = TimeSpan.FromMilliseconds(Math.Ceiling(left.TotalMilliseconds));
             await Task.Delay(wait, clock.Provider, stopping).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         }
     }
 
-    /// <summary>It does not guess while the store cannot be read.</summary>
+    /// <summary>When the first tick is due. While the store cannot be read, this waits and does not guess.</summary>
     private async Task<long> FirstDueAsync(ScheduleMemory memory, JobHost host, CancellationToken stopping)
     {
         while (!stopping.IsCancellationRequested)
@@ -49,28 +51,36 @@ internal sealed class Schedule<TInput, TResult>(string jobName, int number, Time
 
                 // A clock that was set back costs one interval at most.
                 long period = interval!.Value.Ticks;
-                long passed = last is null ? period : Math.Clamp((host.Clock.Provider.GetUtcNow() - last.Value).Ticks, 0, period);
+                long passed = last is null
+                    ? period
+                    : Math.Clamp((host.Clock.Provider.GetUtcNow() - last.Value).Ticks, 0, period);
                 return Ticks.Add(host.Clock.Now, period - passed);
             }
             catch (Exception error)
             {
                 Report(error, host, stopping);
-                await Task.Delay(ReadAgainAfter, host.Clock.Provider, stopping).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+                await Task.Delay(ReadAgainAfter, host.Clock.Provider, stopping)
+                    .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
             }
         }
 
         return Ticks.Never;
     }
 
-    private async Task TickAsync(JobClient<TInput, TResult> client, ScheduleMemory? memory, JobHost host, CancellationToken stopping)
+    private async Task TickAsync(
+        JobClient<TInput, TResult> client, ScheduleMemory? memory, JobHost host, CancellationToken stopping)
     {
         try
         {
             DateTimeOffset now = host.Clock.Provider.GetUtcNow();
             await client.TickAsync(input, _key, interval, stopping).ConfigureAwait(false);
 
-            // After the start: a crash in between leaves a run for the next tick to join, where the other order would lose one.
-            await (memory?.WriteAsync(now) ?? Task.CompletedTask).ConfigureAwait(false);
+            // The write follows the start. A crash in between then leaves a run for the next tick to join, where the
+            // other order would lose a run.
+            if (memory is not null)
+            {
+                await memory.WriteAsync(now).ConfigureAwait(false);
+            }
         }
         catch (Exception error)
         {

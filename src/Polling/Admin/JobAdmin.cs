@@ -13,23 +13,27 @@ internal sealed class JobAdmin(ILogger logger) : IJobAdmin
     public void Add(string name, Remote remote, IManagedJob job) =>
         ImmutableInterlocked.Update(ref _jobs, jobs => jobs.Add(new(name, remote, job)));
 
-    public ValueTask<IReadOnlyDictionary<JobState, long>> CountAsync(string jobName, CancellationToken cancellationToken = default) =>
+    public ValueTask<IReadOnlyDictionary<JobState, long>> CountAsync(
+        string jobName, CancellationToken cancellationToken = default) =>
         Job(jobName).CountAsync(cancellationToken);
 
     public async ValueTask<RunPage> SearchAsync(RunSearch search, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(search);
-        IManagedJob[] jobs = search.JobName is { } name ? [Job(name)] : [.. JobNames.Select(Job)];
+        IManagedJob[] jobs = search.JobName is { } name ? [Job(name)] : [.. _jobs.Select(entry => entry.Job)];
         JobQuery query = search.Query ?? new();
         if (search.Text is { Length: > 0 } text)
         {
-            var found = await Task.WhenAll(jobs.Select(job => job.FindAsync(text, cancellationToken))).ConfigureAwait(false);
+            var found = await Task.WhenAll(jobs.Select(job => job.FindAsync(text, cancellationToken)))
+                .ConfigureAwait(false);
             var matching = found.SelectMany(runs => runs).Where(run => query.Matcher.Matches(run.Update));
             return new([.. InOrder(matching, run => run.Update.AcceptedAt.UtcTicks)], Next: null);
         }
 
-        var pages = await Task.WhenAll(jobs.Select(job => job.ListAsync(query, cancellationToken))).ConfigureAwait(false);
-        (long Position, RunSummary? Run)[] merged = [.. InOrder(pages.SelectMany(page => page), entry => entry.Position)];
+        var pages = await Task.WhenAll(jobs.Select(job => job.ListAsync(query, cancellationToken)))
+            .ConfigureAwait(false);
+        (long Position, RunSummary? Run)[] merged =
+            [.. InOrder(pages.SelectMany(page => page), entry => entry.Position)];
         return new(
             [.. merged.Take(query.PageSize).Select(entry => entry.Run).OfType<RunSummary>()],
             query.NextAfter(merged, entry => entry.Position));
@@ -47,7 +51,8 @@ internal sealed class JobAdmin(ILogger logger) : IJobAdmin
     public ValueTask<bool> PollNowAsync(string jobName, string id, CancellationToken cancellationToken = default) =>
         Job(jobName).PollNowAsync(id, cancellationToken);
 
-    public ValueTask<bool> PollNowByTicketAsync(string jobName, string ticket, CancellationToken cancellationToken = default) =>
+    public ValueTask<bool> PollNowByTicketAsync(
+        string jobName, string ticket, CancellationToken cancellationToken = default) =>
         Job(jobName).PollNowByTicketAsync(ticket, cancellationToken);
 
     public ValueTask<RunSummary> RetryAsync(
@@ -60,7 +65,8 @@ internal sealed class JobAdmin(ILogger logger) : IJobAdmin
     public ValueTask<IReadOnlyList<RemoteStatus>> GetRemotesAsync(CancellationToken cancellationToken = default)
     {
         cancellationToken.ThrowIfCancellationRequested();
-        return new([.. _jobs.GroupBy(job => job.Remote, job => job.Name, (remote, jobs) => Describe(remote.SummarizeWhole(), jobs))]);
+        return new([.. _jobs.GroupBy(
+            job => job.Remote, job => job.Name, (remote, jobs) => Describe(remote.SummarizeWhole(), jobs))]);
     }
 
     public ValueTask PauseRemoteAsync(string name, CancellationToken cancellationToken = default) =>
@@ -91,9 +97,13 @@ internal sealed class JobAdmin(ILogger logger) : IJobAdmin
         bool isChange = remote.Cluster is { } cluster
             ? await cluster.SetPausedAsync(remote.Name, isPaused, cancellationToken).ConfigureAwait(false)
             : remote.TrySetPaused(isPaused);
-        if (isChange)
+        if (isChange && isPaused)
         {
-            (isPaused ? (Action<ILogger, string>)Log.RemotePaused : Log.RemoteResumed)(logger, remote.Name);
+            Log.RemotePaused(logger, remote.Name);
+        }
+        else if (isChange)
+        {
+            Log.RemoteResumed(logger, remote.Name);
         }
     }
 
@@ -104,7 +114,8 @@ internal sealed class JobAdmin(ILogger logger) : IJobAdmin
         ArgumentNullException.ThrowIfNull(name);
         return _jobs.FirstOrDefault(job => nameOf(job).Equals(name, StringComparison.OrdinalIgnoreCase))
             ?? throw new ArgumentException(
-                $"There is no {what} named '{name}'. There are: {string.Join(", ", _jobs.Select(nameOf).Distinct())}.", nameof(name));
+                $"There is no {what} named '{name}'. There are: {string.Join(", ", _jobs.Select(nameOf).Distinct())}.",
+                nameof(name));
     }
 
     private sealed record Entry(string Name, Remote Remote, IManagedJob Job);

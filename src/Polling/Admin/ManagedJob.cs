@@ -29,7 +29,8 @@ internal sealed class ManagedJob<TInput, TResult>(JobClient<TInput, TResult> cli
     public ValueTask<IReadOnlyDictionary<JobState, long>> CountAsync(CancellationToken cancellationToken) =>
         client.CountAsync(cancellationToken);
 
-    public async Task<IEnumerable<(long Position, RunSummary? Run)>> ListAsync(JobQuery query, CancellationToken cancellationToken) =>
+    public async Task<IEnumerable<(long Position, RunSummary? Run)>> ListAsync(
+        JobQuery query, CancellationToken cancellationToken) =>
         (await client.ListEntriesAsync(query, cancellationToken).ConfigureAwait(false))
             .Select(entry => (entry.Position, entry.Update is null ? null : Summarize(entry.Update)));
 
@@ -42,13 +43,23 @@ internal sealed class ManagedJob<TInput, TResult>(JobClient<TInput, TResult> cli
             await client.FindByTicketAsync(text, cancellationToken).ConfigureAwait(false),
         ];
         var byAlias = new JobQuery { Tags = { [RunSearch.AliasTag] = text }, NewestFirst = true };
-        IReadOnlyList<JobUpdate<TResult>> aliased = (await client.ListAsync(byAlias, cancellationToken).ConfigureAwait(false)).Jobs;
-        return found.OfType<JobHandle<TResult>>().Select(run => run.Current).Concat(aliased).DistinctBy(run => run.JobId).Select(Summarize);
+        JobPage<TResult> aliased = await client.ListAsync(byAlias, cancellationToken).ConfigureAwait(false);
+        return found.OfType<JobHandle<TResult>>()
+            .Select(run => run.Current)
+            .Concat(aliased.Jobs)
+            .DistinctBy(run => run.JobId)
+            .Select(Summarize);
     }
 
     public async ValueTask<RunDetail?> GetAsync(string id, CancellationToken cancellationToken) =>
         await client.ViewAsync(id, cancellationToken).ConfigureAwait(false) is { } run
-            ? new(client.JobName, run.Update.Untyped()) { Input = run.Input, Deadline = run.Deadline, Calls = run.Calls, Retry = run.Retry }
+            ? new(client.JobName, run.Update.Untyped())
+            {
+                Input = run.Input,
+                Deadline = run.Deadline,
+                Calls = run.Calls,
+                Retry = run.Retry,
+            }
             : null;
 
     public ValueTask<bool> CancelAsync(string id, CancellationToken cancellationToken) =>
@@ -60,14 +71,17 @@ internal sealed class ManagedJob<TInput, TResult>(JobClient<TInput, TResult> cli
     public ValueTask<bool> PollNowByTicketAsync(string ticket, CancellationToken cancellationToken) =>
         client.PollNowByTicketAsync(ticket, cancellationToken);
 
-    public async ValueTask<RunSummary> RetryAsync(string id, bool allowDuplicate, CancellationToken cancellationToken) =>
+    public async ValueTask<RunSummary> RetryAsync(
+        string id, bool allowDuplicate, CancellationToken cancellationToken) =>
         Summarize((await client.RetryAsync(id, allowDuplicate, cancellationToken).ConfigureAwait(false)).Current);
 
-    public ValueTask<bool> DeleteAsync(string id, CancellationToken cancellationToken) => client.DeleteAsync(id, cancellationToken);
+    public ValueTask<bool> DeleteAsync(string id, CancellationToken cancellationToken) =>
+        client.DeleteAsync(id, cancellationToken);
 
     private RunSummary Summarize(JobUpdate<TResult> update) => new(client.JobName, update.Untyped());
 
-    private async ValueTask<bool> IfFoundAsync(string id, Func<JobHandle<TResult>, Task> act, CancellationToken cancellationToken)
+    private async ValueTask<bool> IfFoundAsync(
+        string id, Func<JobHandle<TResult>, Task> act, CancellationToken cancellationToken)
     {
         if (await client.FindAsync(id, cancellationToken).ConfigureAwait(false) is not { } run)
         {

@@ -11,7 +11,8 @@ internal sealed class FinishedHandle<TResult>(JobUpdate<TResult> final, Clock cl
 
     public override Task<JobUpdate<TResult>> Completion { get; } = Task.FromResult(final);
 
-    public override ChannelReader<JobUpdate<TResult>> Watch(int capacity = DefaultCapacity, CancellationToken cancellationToken = default)
+    public override ChannelReader<JobUpdate<TResult>> Watch(
+        int capacity = DefaultCapacity, CancellationToken cancellationToken = default)
     {
         ArgumentOutOfRangeException.ThrowIfNegativeOrZero(capacity);
         var feed = new Feed<JobUpdate<TResult>>(clock, capacity);

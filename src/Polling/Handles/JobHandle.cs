@@ -24,7 +24,9 @@ public abstract class JobHandle<TResult>
     /// <param name="cancellationToken">Abandons only this wait; the job goes on.</param>
     /// <exception cref="JobFailedException">The job failed.</exception>
     /// <exception cref="JobTimeoutException">The job timed out.</exception>
-    /// <exception cref="OperationCanceledException">The job was canceled or suspended, or the wait was abandoned.</exception>
+    /// <exception cref="OperationCanceledException">
+    /// The job was canceled or suspended, or the wait was abandoned.
+    /// </exception>
     public virtual Task<TResult> WaitAsync(CancellationToken cancellationToken = default)
     {
         Task<TResult> wait = ResultAsync(cancellationToken);
@@ -35,33 +37,44 @@ public abstract class JobHandle<TResult>
     /// <summary>Waits for the result, reporting each update in order, the final one included.</summary>
     /// <param name="progress">Gets the updates.</param>
     /// <param name="cancellationToken">Abandons only this wait; the job goes on.</param>
-    public Task<TResult> WaitAsync(IProgress<JobUpdate<TResult>> progress, CancellationToken cancellationToken = default)
+    public Task<TResult> WaitAsync(
+        IProgress<JobUpdate<TResult>> progress, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(progress);
         return Reporting.WaitAsync(this, progress, cancellationToken);
     }
 
     /// <summary>
-    /// Opens a channel for one observer: the current update, one for each answer or error, the final one, then normal completion.
-    /// A slow reader loses the oldest updates, never the final one, and never slows the job.
+    /// Opens a channel for one observer: the current update, one for each answer or error, the final one, then normal
+    /// completion. A slow reader loses the oldest updates, never the final one, and never slows the job.
     /// </summary>
     /// <param name="capacity">The most updates kept for the reader.</param>
     /// <param name="cancellationToken">Ends the channel, as canceled; the job goes on.</param>
-    public abstract ChannelReader<JobUpdate<TResult>> Watch(int capacity = DefaultCapacity, CancellationToken cancellationToken = default);
+    public abstract ChannelReader<JobUpdate<TResult>> Watch(
+        int capacity = DefaultCapacity, CancellationToken cancellationToken = default);
 
     /// <inheritdoc cref="Watch(int, CancellationToken)"/>
-    public ChannelReader<JobUpdate<TResult>> Watch(CancellationToken cancellationToken) => Watch(DefaultCapacity, cancellationToken);
+    public ChannelReader<JobUpdate<TResult>> Watch(CancellationToken cancellationToken) =>
+        Watch(DefaultCapacity, cancellationToken);
 
-    /// <summary>Cancels the job, the remote work included, and returns when it has ended. It is harmless on a finished job.</summary>
+    /// <summary>
+    /// Cancels the job, the remote work included, and returns when it has ended. It is harmless on a finished job.
+    /// </summary>
     /// <param name="cancellationToken">Abandons the wait for the end; the cancel stands.</param>
-    /// <exception cref="OperationCanceledException">The wait was abandoned, or a stored job was suspended before the cancel could be saved.</exception>
+    /// <exception cref="OperationCanceledException">
+    /// The wait was abandoned, or a stored job was suspended before the cancel could be saved.
+    /// </exception>
     public abstract Task CancelAsync(CancellationToken cancellationToken = default);
 
-    /// <summary>Cuts the wait short, a <c>retryAfter</c> included. During a call, it causes one more poll after it.</summary>
+    /// <summary>
+    /// Cuts the wait short, a <c>retryAfter</c> included. During a call, it causes one more poll after it.
+    /// </summary>
     /// <param name="cancellationToken">Abandons the request.</param>
     public abstract ValueTask PollNowAsync(CancellationToken cancellationToken = default);
 
-    /// <summary>A suspended job goes on in the next process, so returning would tell the caller of a cancel something false.</summary>
+    /// <summary>
+    /// A suspended run goes on in the next process, so a cancel must not return as if the run had ended.
+    /// </summary>
     private protected static void ThrowIfSuspended(JobUpdate<TResult> final)
     {
         if (final.State == JobState.Suspended)

@@ -5,10 +5,13 @@ namespace Polling;
 /// <summary>Waits that report a run's updates, and a run that lives only as long as its caller wants it.</summary>
 internal static class Reporting
 {
-    /// <summary>Large, so that a reporter that keeps up on average misses nothing. A feed grows only as it fills.</summary>
+    /// <summary>
+    /// This is large, so that a reporter that keeps up on average misses nothing. A feed grows only as it fills.
+    /// </summary>
     private const int Capacity = 10_000;
 
-    public static async Task<TResult> WaitAsync<TResult>(JobHandle<TResult> handle, IProgress<JobUpdate<TResult>> progress, CancellationToken cancellationToken)
+    public static async Task<TResult> WaitAsync<TResult>(
+        JobHandle<TResult> handle, IProgress<JobUpdate<TResult>> progress, CancellationToken cancellationToken)
     {
         using var watching = CancellationTokenSource.CreateLinkedTokenSource(cancellationToken);
         try
@@ -21,7 +24,7 @@ internal static class Reporting
         }
         catch
         {
-            // Not CancelAsync, which hops to the thread pool, where a test's clock would run on without it.
+            // CancelAsync would hop to the thread pool, and a test's clock would run on without waiting for it.
             watching.Cancel();
             throw;
         }
@@ -29,8 +32,12 @@ internal static class Reporting
         return await handle.WaitAsync(CancellationToken.None).ConfigureAwait(false);
     }
 
-    /// <summary>Starts watching a run now, for a caller that may hold a lock, and reports its updates once the result is invoked.</summary>
-    public static Func<Task<TResult>> Prepare<TResult>(JobHandle<TResult> handle, IProgress<JobUpdate<TResult>> progress)
+    /// <summary>
+    /// Starts watching a run now, for a caller that may hold a lock, and reports its updates once the returned function
+    /// is called.
+    /// </summary>
+    public static Func<Task<TResult>> Prepare<TResult>(
+        JobHandle<TResult> handle, IProgress<JobUpdate<TResult>> progress)
     {
         ChannelReader<JobUpdate<TResult>> updates = handle.Watch(Capacity);
         return () =>

@@ -15,13 +15,23 @@ internal static class Unregistered<TInput, TResult>
         ArgumentNullException.ThrowIfNull(job);
         timeProvider ??= TimeProvider.System;
         Last.TryGetTarget(out Registration<TInput, TResult>? last);
-        last = ReferenceEquals(last?.Job, job) ? last : null;
+        if (!ReferenceEquals(last?.Job, job))
+        {
+            last = null;
+        }
+
         name ??= last?.Name ?? Wording.TypeName(job.GetType());
 
         // Runs that merely happen to share a registration must not limit each other.
-        JobSettings settings =
-            JobSettings.From(options, name) with { MaxActiveJobs = int.MaxValue, MaxConcurrentCalls = int.MaxValue, IsOneCall = true };
-        if (last?.Scheduler.Clock.Provider == timeProvider && settings.MaxCallsPerSecond is null && last.Settings == settings)
+        JobSettings settings = JobSettings.From(options, name) with
+        {
+            MaxActiveJobs = int.MaxValue,
+            MaxConcurrentCalls = int.MaxValue,
+            IsOneCall = true,
+        };
+        if (last?.Scheduler.Clock.Provider == timeProvider
+            && settings.MaxCallsPerSecond is null
+            && last.Settings == settings)
         {
             return last;
         }

@@ -19,18 +19,24 @@ public sealed class StartOptions
     private IDictionary<string, string>? _tags;
 
     /// <summary>
-    /// The run's id, if you choose it: case-sensitive text of 1 to 256 characters. Starting again with an id that can still
-    /// be found returns that run, or throws <see cref="JobIdInUseException"/> if the input or the tenant is another.
+    /// The run's id, if you choose it: case-sensitive text of 1 to 256 characters. Starting again with an id that can
+    /// still be found returns that run, or throws <see cref="JobIdInUseException"/> if the input or the tenant differs.
     /// </summary>
     public string? Id { get; set; }
 
-    /// <summary>At most one job with this key runs at a time. Keys are case-sensitive, and each registered job has its own.</summary>
+    /// <summary>
+    /// At most one job with this key runs at a time. Keys are case-sensitive, and each registered job has its own.
+    /// </summary>
     public string? Key { get; set; }
 
-    /// <summary>What to do when the key is taken. The default is to join. A job that is being canceled is never joined.</summary>
+    /// <summary>
+    /// What to do when the key is taken. The default is to join. A job that is being canceled is never joined.
+    /// </summary>
     public IfRunning IfRunning { get; set; }
 
-    /// <summary>Attaches to remote work that exists already: there is no create, and the first poll comes at once.</summary>
+    /// <summary>
+    /// Attaches to remote work that exists already: there is no create, and the first poll comes at once.
+    /// </summary>
     public string? Ticket { get; set; }
 
     /// <summary>This run's own <see cref="PollingOptions.Timeout"/>.</summary>
@@ -42,7 +48,9 @@ public sealed class StartOptions
     /// </summary>
     public string? Tenant { get; set; }
 
-    /// <summary>Up to 16 labels to list the run by. Each name and value is case-sensitive text of up to 256 characters.</summary>
+    /// <summary>
+    /// Up to 16 labels to list the run by. Each name and value is case-sensitive text of up to 256 characters.
+    /// </summary>
     /// <remarks>Names that begin with <c>polling.</c> are the library's, and four of those do not count.</remarks>
     public IDictionary<string, string> Tags
     {

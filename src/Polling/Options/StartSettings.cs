@@ -6,7 +6,7 @@ namespace Polling;
 /// <summary>A validated copy of <see cref="StartOptions"/>.</summary>
 internal readonly record struct StartSettings(string? Id, string? Key, IfRunning IfRunning, string? Ticket)
 {
-    /// <summary>Of an id, a tenant, and a tag's name or value.</summary>
+    /// <summary>The most characters in an id, a tenant, and a tag's name or value.</summary>
     public const int LongestText = 256;
 
     private const int MostTags = 16;
@@ -15,7 +15,9 @@ internal readonly record struct StartSettings(string? Id, string? Key, IfRunning
     private const string LibraryTagPrefix = "polling.";
     private const int MostLibraryTags = 4;
 
-    /// <summary>Whether it is from <c>RunAsync</c>, so that nothing is kept once its caller has the result.</summary>
+    /// <summary>
+    /// Whether the start is from <c>RunAsync</c>, so that nothing is kept once its caller has the result.
+    /// </summary>
     public bool IsOwned { get; init; }
 
     /// <summary>For a tick of <c>RunEvery</c>, which every replica has: the least time between two runs.</summary>

@@ -6,27 +6,33 @@ namespace Polling;
 /// <summary>The cluster that a remote is shared with.</summary>
 internal interface IRemoteCluster
 {
-    /// <summary>An account has no share yet, so the next report should not wait. It may be called under the lock.</summary>
+    /// <summary>
+    /// An account has no share yet, so the next report should not wait. It may be called under the lock.
+    /// </summary>
     void Hurry();
 
     /// <returns>Whether that was a change.</returns>
     Task<bool> SetPausedAsync(string remote, bool isPaused, CancellationToken cancellationToken);
 }
 
-/// <summary>A part of an account's limits. With none set, the rate is null and the slots are the most that can be.</summary>
+/// <summary>
+/// A part of an account's limits. Without limits, the rate is null and the slots are at their maximum.
+/// </summary>
 internal readonly record struct LimitShare(double? Rate, int Slots);
 
-/// <summary>One process's side of a remote.</summary>
-internal sealed record RemoteReport(string Name, RemoteSettings Settings, CallCounts Calls, IReadOnlyList<AccountReport> Accounts)
+/// <summary>One process's report on a remote.</summary>
+internal sealed record RemoteReport(
+    string Name, RemoteSettings Settings, CallCounts Calls, IReadOnlyList<AccountReport> Accounts)
 {
     /// <summary>Null unless tenants have their own accounts.</summary>
     public OutageReport? AllTenants { get; init; }
 
-    /// <summary>Whether it has a reason to report again soon.</summary>
-    public bool IsPressing() => Accounts.Any(account => account.Waiting > 0 || account.FailedRuns.Count > 0 || account.DownFor is not null);
+    /// <summary>Whether the process has a reason to report again soon.</summary>
+    public bool IsPressing() =>
+        Accounts.Any(account => account.Waiting > 0 || account.FailedRuns.Count > 0 || account.DownFor is not null);
 }
 
-/// <summary>One process's side of an account, and what has happened there since its last report.</summary>
+/// <summary>One process's report on an account, with what has happened there since its last report.</summary>
 internal sealed record AccountReport(string? Tenant, LimitShare Held) : OutageReport
 {
     public long Calls { get; init; }
@@ -35,7 +41,7 @@ internal sealed record AccountReport(string? Tenant, LimitShare Held) : OutageRe
 
     public int Waiting { get; init; }
 
-    /// <summary>As many of those as their jobs' own limits would let through in about a second.</summary>
+    /// <summary>How many of the waiting calls their jobs' own limits would let through in about a second.</summary>
     public int Wanted { get; init; }
 
     /// <inheritdoc cref="OpenWorkLimit.Open"/>

@@ -22,10 +22,16 @@ internal readonly struct RunErrors<TResult>(RunName subject, RunProgress<TResult
 
     public JobTimeoutException TimedOut(TimeSpan timeout)
     {
-        string what = $"timed out after {Wording.Duration(timeout)} and {Wording.Count(progress.Polls, "poll")}.{LastStatus}"
+        string what =
+            $"timed out after {Wording.Duration(timeout)} and {Wording.Count(progress.Polls, "poll")}.{LastStatus}"
             + (progress.LastError is { } error ? $" Last error: {Quote(error)}" : "")
             + (progress.TimeoutAdvice is { } advice ? $" {advice}" : "");
-        return new(Say(what), progress.LastError) { JobId = subject.Id, Ticket = progress.Ticket, Polls = progress.Polls };
+        return new(Say(what), progress.LastError)
+        {
+            JobId = subject.Id,
+            Ticket = progress.Ticket,
+            Polls = progress.Polls,
+        };
     }
 
     public JobFailedException RecordRefused(Exception refusal) => Failed(
@@ -35,7 +41,8 @@ internal readonly struct RunErrors<TResult>(RunName subject, RunProgress<TResult
 
     public JobFailedException HeldTooLong(TimeSpan maxOutage) => Failed(
         FailureReason.CallFailed,
-        $"failed, because its remote has been down for MaxOutage, {Wording.Duration(maxOutage)}. Its create was held, so it is safe to retry.",
+        $"failed, because its remote has been down for MaxOutage, {Wording.Duration(maxOutage)}. "
+            + "Its create was held, so it is safe to retry.",
         progress.CurrentError);
 
     private string WithoutTicket(string text) => TicketName.Hide(secret, text);
@@ -52,7 +59,8 @@ internal readonly struct RunErrors<TResult>(RunName subject, RunProgress<TResult
     private JobFailedException RemoteCanceled(string? message)
     {
         string why = message is null ? "." : $": {Wording.Sentence(message)}";
-        return Failed(FailureReason.RemoteCanceled, $"was canceled on the remote side{why}", cause: null, remoteMessage: message);
+        return Failed(
+            FailureReason.RemoteCanceled, $"was canceled on the remote side{why}", cause: null, remoteMessage: message);
     }
 
     private JobFailedException CallFailed(int errorsInARow, Exception cause)
@@ -73,7 +81,8 @@ internal readonly struct RunErrors<TResult>(RunName subject, RunProgress<TResult
         string what = doubt.Error == last
             ? $"got {got} {(got == Diagnosis.NoReply.Got ? "to" : "from")} its create, {So}: {Quote(last)}"
                 + (doubt.RepeatWouldHelp ? " If create is idempotent, set RetryCreate." : "")
-            : $"got {got} in one attempt to create, {So}: {Quote(doubt.Error)} The last attempt failed too: {Quote(last)}";
+            : $"got {got} in one attempt to create, {So}: {Quote(doubt.Error)} "
+                + $"The last attempt failed too: {Quote(last)}";
         return Failed(FailureReason.CreateUncertain, what, last);
     }
 
@@ -96,12 +105,13 @@ internal readonly record struct RunName(string JobName, string Id)
 {
     public OperationCanceledException Canceled(CancellationToken cause) => new($"{this} was canceled.", cause);
 
-    public OperationCanceledException Suspended() =>
-        new($"{this} was suspended, because this process is shutting down. It is in the store, and the next start resumes it.");
+    public OperationCanceledException Suspended() => new(
+        $"{this} was suspended, because this process is shutting down. "
+        + "It is in the store, and the next start resumes it.");
 
     public OperationCanceledException Unsaved() => new(
-        $"{this} has ended, but its store does not answer or cannot be written, and no result is given before it has been saved. "
-        + "Find the job again when the store is back.");
+        $"{this} has ended, but its store does not answer or cannot be written, "
+        + "and no result is given before it has been saved. Find the job again when the store is back.");
 
     public override string ToString() => $"Job '{JobName}' ({Id})";
 }

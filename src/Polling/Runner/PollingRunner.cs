@@ -45,7 +45,7 @@ public sealed class PollingRunner : IAsyncDisposable
     {
     }
 
-    /// <summary>A runner for a back end has store options, and no store.</summary>
+    /// <summary>A runner for a cluster has store options, and no store.</summary>
     internal PollingRunner(Clock clock, RunnerTelemetry telemetry, IJobStore? store, StoreOptions? storeOptions)
     {
         _scheduler = new Scheduler(clock);
@@ -110,7 +110,9 @@ public sealed class PollingRunner : IAsyncDisposable
     /// <param name="job">The job.</param>
     /// <param name="options">Its delays and limits. They are copied, so later changes have no effect.</param>
     /// <returns>The client that starts the job's runs.</returns>
-    /// <exception cref="ArgumentException">The name is taken, or an option or the size of its batches is invalid.</exception>
+    /// <exception cref="ArgumentException">
+    /// The name is taken, or an option or the size of its batches is invalid.
+    /// </exception>
     public IJobClient<TInput, TResult> Register<TInput, TResult>(
         string name, IPollingJob<TInput, TResult> job, PollingOptions? options = null) =>
         Register(name, job, options, onFinished: null);
@@ -149,7 +151,9 @@ public sealed class PollingRunner : IAsyncDisposable
     /// <summary>Shuts down, as <see cref="StopAsync"/> does.</summary>
     public ValueTask DisposeAsync() => new(StopAsync());
 
-    /// <summary>Registers a job with its handlers. Its runs go to the cluster, the store or memory, in that order.</summary>
+    /// <summary>
+    /// Registers a job with its handlers. Its runs go to the cluster, the store or memory, in that order.
+    /// </summary>
     internal JobClient<TInput, TResult> Register<TInput, TResult>(
         string name,
         IPollingJob<TInput, TResult> job,
@@ -187,10 +191,12 @@ public sealed class PollingRunner : IAsyncDisposable
         }
 
         _telemetry.Instruments.Observe(registration);
-        IBackEnd<TInput, TResult> backEnd =
-            cluster is not null ? cluster.Open(new ClusterJob<TInput, TResult>(registration, cluster))
-            : _store is not null ? new StoreBackEnd<TInput, TResult>(registration, _store)
-            : new MemoryBackEnd<TInput, TResult>(registration);
+        IBackEnd<TInput, TResult> backEnd = cluster switch
+        {
+            not null => cluster.Open(new ClusterJob<TInput, TResult>(registration, cluster)),
+            _ when _store is not null => new StoreBackEnd<TInput, TResult>(registration, _store),
+            _ => new MemoryBackEnd<TInput, TResult>(registration),
+        };
         var client = new JobClient<TInput, TResult>(registration, backEnd);
         _admin.Add(name, registration.Gates.Remote, new ManagedJob<TInput, TResult>(client));
         return client;
@@ -200,7 +206,9 @@ public sealed class PollingRunner : IAsyncDisposable
     internal ScheduleMemory? MemoryOfSchedule(string jobName, string key) =>
         _store is null ? null : new(_store, jobName, key);
 
-    /// <summary>Null for a job that polls each run alone. A hosted job knows its size only after its first call.</summary>
+    /// <summary>
+    /// Null for a job that polls each run alone. A hosted job knows its size only after its first call.
+    /// </summary>
     private static Func<int?>? BatchSizeOf<TInput, TResult>(IPollingJob<TInput, TResult> job, string name) =>
         Batching.SizeOf(job) switch
         {

@@ -3,7 +3,10 @@ using System.Diagnostics.CodeAnalysis;
 namespace Polling;
 
 /// <summary>One piece of <see cref="BackgroundWork"/> in flight.</summary>
-[SuppressMessage("Design", "CA1001", Justification = "The token source has no timer, and a call that was given up on may use its token for any time.")]
+[SuppressMessage(
+    "Design",
+    "CA1001",
+    Justification = "The token source has no timer, and a call that was given up on may use its token for any time.")]
 internal sealed class BackgroundCall(BackgroundCalls owner, BackgroundWork work, Action? then) : Call, IBackgroundTask
 {
     private readonly CancellationTokenSource _cancellation = new();
@@ -28,7 +31,8 @@ internal sealed class BackgroundCall(BackgroundCalls owner, BackgroundWork work,
         if (!_ended)
         {
             Scheduler.Clock.Cancel(_cancellation);
-            var error = new TimeoutException($"The {work.What} did not finish within CancelTimeout, or before shutdown.");
+            var error = new TimeoutException(
+                $"The {work.What} did not finish within CancelTimeout, or before shutdown.");
             Scheduler.AfterLock(() => work.Report(error));
             End();
         }

@@ -11,22 +11,23 @@ internal sealed record BackgroundWork(
     string What, Func<CancellationToken, ValueTask> RunAsync, Action<Exception> Report, IRunTrace? Trace = null);
 
 /// <summary>
-/// Something beside the runs that a shutdown waits for. Both methods run under the lock, and may come after its end.
+/// Work beside the runs that a shutdown waits for. Both methods run under the lock, and may be called after the work
+/// has ended.
 /// </summary>
 internal interface IBackgroundTask : ISequenced
 {
-    /// <summary>From now on it has <see cref="PollingOptions.CancelTimeout"/> at most.</summary>
+    /// <summary>From now on the task has <see cref="PollingOptions.CancelTimeout"/> at most.</summary>
     void OnShutdown();
 
-    /// <summary>Its time is up.</summary>
+    /// <summary>Gives up on the task, whose time is up.</summary>
     void Expire();
 }
 
-/// <summary>One job's side tasks. The scheduler's lock guards it.</summary>
+/// <summary>One job's background tasks.</summary>
 /// <param name="jobName">The job's name.</param>
 /// <param name="scheduler">Its scheduler.</param>
 /// <param name="cancelTimeout">Its <see cref="PollingOptions.CancelTimeout"/>.</param>
-/// <param name="onAllEnded">Called under the lock whenever the last one has ended.</param>
+/// <param name="onAllEnded">Called under the lock whenever the last task has ended.</param>
 internal sealed class BackgroundCalls(string jobName, Scheduler scheduler, long cancelTimeout, Action onAllEnded)
 {
     private readonly SequencedList<IBackgroundTask> _tasks = new(scheduler);
@@ -69,7 +70,7 @@ internal sealed class BackgroundCalls(string jobName, Scheduler scheduler, long 
     public void OnShutdown() => _tasks.VisitAll(task => task.OnShutdown());
 
     /// <summary>
-    /// Gives up on the tasks of this moment, but not on what follows from that. It takes the lock itself.
+    /// Gives up on the tasks that exist now, but not on tasks that this causes. It takes the lock itself.
     /// </summary>
     public void ExpireAll()
     {

@@ -8,7 +8,10 @@ namespace Polling;
 /// It holds the slot at the gate and the <see cref="PollingOptions.CallTimeout"/>, and the remote's account hears of it
 /// once. Each run keeps its own deadline, and may leave at any time; the call is given up when the last has left.
 /// </remarks>
-[SuppressMessage("Design", "CA1001", Justification = "The token source has no timer, and a call that was given up on may use its token for any time.")]
+[SuppressMessage(
+    "Design",
+    "CA1001",
+    Justification = "The token source has no timer, and a call that was given up on may use its token for any time.")]
 internal sealed class BatchCall<TInput, TResult>(RunHost<TInput, TResult> host, JobCall<TInput, TResult>[] polls) : Call
 {
     private readonly CancellationTokenSource _cancellation = new();
@@ -28,7 +31,9 @@ internal sealed class BatchCall<TInput, TResult>(RunHost<TInput, TResult> host, 
     private int _waiting = polls.Length;
     private Stage _stage;
 
-    /// <summary>The answer, the timeout and the last run's leaving race to take the call out of the first.</summary>
+    /// <summary>
+    /// The answer, the timeout and the last run's leaving race to move the call on from <c>InFlight</c>.
+    /// </summary>
     private enum Stage
     {
         InFlight,
@@ -39,7 +44,7 @@ internal sealed class BatchCall<TInput, TResult>(RunHost<TInput, TResult> host, 
 
     public int Size => _polls.Length;
 
-    /// <summary>Why its error is not held against its runs, if it is not.</summary>
+    /// <summary>The reason, if any, not to count the call's error against its runs.</summary>
     public Excuse Excuse { get; private set; }
 
     private Clock Clock => host.Scheduler.Clock;
@@ -52,9 +57,10 @@ internal sealed class BatchCall<TInput, TResult>(RunHost<TInput, TResult> host, 
         return this;
     }
 
-    /// <summary>A run has its answer, or waits for it no more. Under the lock.</summary>
+    /// <summary>A run has its answer, or no longer waits for it.</summary>
     public void OnRunLeft()
     {
+        host.Scheduler.AssertLockHeld();
         if (--_waiting > 0)
         {
             return;
@@ -68,7 +74,9 @@ internal sealed class BatchCall<TInput, TResult>(RunHost<TInput, TResult> host, 
         }
     }
 
-    /// <summary>It is made a second time, only to have the timeout judged, since that takes user code too.</summary>
+    /// <summary>
+    /// The time is up. The call is invoked a second time, only to judge the timeout, which takes user code too.
+    /// </summary>
     internal override Call? Wake()
     {
         if (!TryMove(Stage.InFlight, Stage.TimedOut))
@@ -152,7 +160,8 @@ internal sealed class BatchCall<TInput, TResult>(RunHost<TInput, TResult> host, 
 
     private Answer<TResult>[] SharesOf(Exception error)
     {
-        Answer<TResult> answer = ErrorRules.Judge(error, isCreate: false, isHeld: false, host.Job, _contexts[0], host.Settings);
+        Answer<TResult> answer =
+            ErrorRules.Judge(error, isCreate: false, isHeld: false, host.Job, _contexts[0], host.Settings);
         answer.Share = answer.Signal == Signal.Throttled ? Share.Own : Share.BatchError;
         _report = _report with { RetryAfter = answer.RetryAfter, Denial = answer.Denial };
         _failure = answer;
@@ -182,11 +191,16 @@ internal sealed class BatchCall<TInput, TResult>(RunHost<TInput, TResult> host, 
             return;
         }
 
-        // One that has been throttled has the most to tell, but one that fails by its own fault must not speak for others.
-        Run<TInput, TResult> reporter = runs.MinBy(run => (run.RecentErrors?.Streak?.Fault == Fault.Own, run.RecentErrors is null))!;
+        // A run that has been throttled has the most to report, but a run that fails by its own fault must not stand
+        // for the others.
+        Run<TInput, TResult> reporter =
+            runs.MinBy(run => (run.RecentErrors?.Streak?.Fault == Fault.Own, run.RecentErrors is null))!;
         bool isAdaptive = host.Gates.Remote.Settings.Adaptive;
-        Excuse excuse = _gate.Account.Report(reporter, _report with { HasNoDeadline = reporter.Deadline == Ticks.Never });
-        Excuse = isAdaptive && BatchRules.AreSeveralThrottled(_report.Signal, runs.Length) ? Excuse.RemoteInTrouble : excuse;
+        Excuse excuse =
+            _gate.Account.Report(reporter, _report with { HasNoDeadline = reporter.Deadline == Ticks.Never });
+        Excuse = isAdaptive && BatchRules.AreSeveralThrottled(_report.Signal, runs.Length)
+            ? Excuse.RemoteInTrouble
+            : excuse;
         Array.ForEach(runs, run => run.RecentErrors = reporter.RecentErrors);
     }
 }

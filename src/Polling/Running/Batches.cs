@@ -1,6 +1,6 @@
 namespace Polling;
 
-/// <summary>Puts the polls of one job's runs together. The scheduler's lock guards it.</summary>
+/// <summary>Puts the polls of one job's runs together.</summary>
 /// <remarks>
 /// Each run keeps its own time and goes through the gate by itself. The first whose turn comes takes others along,
 /// so a batch has one slot at every limit.
@@ -20,6 +20,7 @@ internal sealed class Batches<TInput, TResult>(RunHost<TInput, TResult> host, Fu
     /// <param name="notBefore">The end of its <c>retryAfter</c>.</param>
     public void OnSleep(Run<TInput, TResult> run, long notBefore)
     {
+        host.Scheduler.AssertLockHeld();
         Remove(run);
         if (maxSize() <= 1 || !MaySharePoll(run))
         {
@@ -52,7 +53,7 @@ internal sealed class Batches<TInput, TResult>(RunHost<TInput, TResult> host, Fu
     public long CallTimeOf(Run<TInput, TResult> run) =>
         run.BatchMember is { Pool: { } pool } member ? pool.CallTimeOf(member, SizeFor(member), Now) : Now;
 
-    /// <summary>The call to make for a run's poll: that poll itself, or a batch that has it.</summary>
+    /// <summary>The call to make for a run's poll: that poll itself, or a batch that includes it.</summary>
     public Call Gather(Run<TInput, TResult> first, JobCall<TInput, TResult> poll)
     {
         if (first.BatchMember is not { Pool: { } pool } member)
@@ -62,7 +63,7 @@ internal sealed class Batches<TInput, TResult>(RunHost<TInput, TResult> host, Fu
 
         Remove(first);
 
-        // A probe goes alone, or a few bad tickets could keep up what looks like an outage.
+        // A probe goes alone, or a few bad tickets could prolong what looks like an outage.
         bool isProbe = first.Gate.Account.Hold == Hold.Outage;
         List<Run<TInput, TResult>> others = isProbe || !MayGoAlong(first)
             ? []

@@ -1,6 +1,6 @@
 namespace Polling;
 
-/// <summary>A run's last calls. It is saved only with writes that happen anyway. The scheduler's lock guards it.</summary>
+/// <summary>A run's last calls. They are saved only with writes that happen anyway.</summary>
 internal sealed class CallLog(Scheduler scheduler, int capacity, IEnumerable<CallRecord> earlier)
 {
     private const int LongestError = 300;
@@ -15,7 +15,8 @@ internal sealed class CallLog(Scheduler scheduler, int capacity, IEnumerable<Cal
     {
         { Share: Share.LeftOut } => CallOutcome.LeftOut,
         { Verdict: Verdict.Fail } => CallOutcome.Error,
-        { Verdict: Verdict.Retry } when answer.Signal == Signal.Throttled || answer.RetryAfter > 0 => CallOutcome.Throttled,
+        { Verdict: Verdict.Retry } when answer.Signal == Signal.Throttled || answer.RetryAfter > 0 =>
+            CallOutcome.Throttled,
         { Verdict: Verdict.Retry } => CallOutcome.TransientError,
         { Outcome.Kind: PollOutcomeKind.Done } => CallOutcome.Done,
         { Outcome.Kind: PollOutcomeKind.Failed } => CallOutcome.Failed,
@@ -35,6 +36,7 @@ internal sealed class CallLog(Scheduler scheduler, int capacity, IEnumerable<Cal
     /// <summary>Notes a call that ends now.</summary>
     public void Add(CallType type, long startedAt, CallOutcome outcome, string? error = null)
     {
+        scheduler.AssertLockHeld();
         if (_calls.Count == capacity)
         {
             _calls.RemoveFirst();

@@ -19,7 +19,10 @@ internal struct CallScope<TInput, TResult>
     /// <inheritdoc cref="IScopedJob{TInput, TResult}.CloseAsync"/>
     public readonly ValueTask CloseAsync(bool hasCallThrown) => _job!.CloseAsync(_scope, hasCallThrown);
 
-    /// <summary>Once it has closed: the <see cref="AsyncLocal{T}"/> values that its services have set end with it.</summary>
+    /// <summary>
+    /// Call it once the scope has closed. It drops the <see cref="AsyncLocal{T}"/> values that the scope's services
+    /// have set.
+    /// </summary>
     public void Forget()
     {
         if (_valuesBefore is not null)

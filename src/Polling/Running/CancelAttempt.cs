@@ -15,7 +15,7 @@ internal sealed record CancelResult(
     public long RetryAfter => Ticks.FromRetryAfter(Diagnosis.RetryAfter);
 }
 
-/// <summary>One call of a job's <c>CancelAsync</c>, as side work.</summary>
+/// <summary>One call of a job's <c>CancelAsync</c>, as background work.</summary>
 internal sealed class CancelAttempt<TInput, TResult>(
     RunHost<TInput, TResult> host, PollContext<TInput> context, IRunTrace? trace)
 {
@@ -23,7 +23,7 @@ internal sealed class CancelAttempt<TInput, TResult>(
 
     private volatile CancelResult? _result;
 
-    /// <summary>It never fails: the <see cref="Result"/> says how it went.</summary>
+    /// <summary>The work never fails: the <see cref="Result"/> says how the call went.</summary>
     public BackgroundWork Work => new("remote cancel", RunAsync, Report: _ => { }, trace);
 
     /// <summary>To be read once the work has ended or been given up on.</summary>

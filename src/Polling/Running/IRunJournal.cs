@@ -40,7 +40,7 @@ internal interface IRunJournal<TResult>
     /// <param name="then">Called after one attempt, with its error.</param>
     void SaveIntent(Action<Exception?> then);
 
-    /// <param name="then">Called after one attempt, however that went.</param>
+    /// <param name="then">Called after one attempt, even a failed one.</param>
     void SaveCancel(Action then);
 
     /// <param name="then">Called once the end is saved, or at once if the record lacks nothing.</param>
@@ -53,7 +53,7 @@ internal interface IRunJournal<TResult>
     void Close();
 }
 
-/// <summary>Notes in an ended run's record what has been seen to since. It is called outside the lock.</summary>
+/// <summary>Notes in an ended run's record what has been done since the end. It is called outside the lock.</summary>
 internal interface IPendingEnd
 {
     Task NoteHandlersRanAsync(CancellationToken cancellationToken);

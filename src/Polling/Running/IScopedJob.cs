@@ -1,7 +1,7 @@
 namespace Polling;
 
 /// <summary>
-/// A job that stands for one which is made anew for each call, in a scope. A create or a poll opens and closes the scope
+/// A proxy for a job that is made anew for each call, in a scope. A create or a poll opens and closes the scope
 /// itself, which saves an async method around every call.
 /// </summary>
 internal interface IScopedJob<TInput, TResult>

@@ -7,12 +7,15 @@ namespace Polling;
 /// <summary>
 /// One create or poll call: runs the job's code outside the lock, and brings an <see cref="Answer{TResult}"/> back.
 /// </summary>
-[SuppressMessage("Design", "CA1001", Justification = "The token source has no timer, and a call that was given up on may use its token for any time.")]
+[SuppressMessage(
+    "Design",
+    "CA1001",
+    Justification = "The token source has no timer, and a call that was given up on may use its token for any time.")]
 internal sealed partial class JobCall<TInput, TResult>(RunHost<TInput, TResult> host) : Call
 {
     private const int MaxSpares = 256;
 
-    // A poll with less must lose none of it behind calls that block.
+    // A poll with less time than this must not wait in the backlog, behind calls that may block.
     private const long AmpleTime = 30 * TimeSpan.TicksPerSecond;
 
     private CancellationTokenSource _cancellation = new();
@@ -77,22 +80,22 @@ internal sealed partial class JobCall<TInput, TResult>(RunHost<TInput, TResult> 
         return call;
     }
 
-    /// <summary>Under the lock.</summary>
     public void SetLimit(long limit)
     {
+        host.Scheduler.AssertLockHeld();
         Limit = limit;
         MayWait = !IsCreate && limit - host.Scheduler.Now >= AmpleTime && Run.Gate.IsUnpaced;
         host.Scheduler.Limit(this, limit);
     }
 
-    /// <summary>Under the lock. The batch sees to the limit of the call.</summary>
+    /// <summary>Makes this poll part of a batch. The batch enforces <c>CallTimeout</c>.</summary>
     public void Join(BatchCall<TInput, TResult> batch)
     {
         Batch = batch;
         SetLimit(Run.Deadline);
     }
 
-    /// <summary>For its batch, outside the lock.</summary>
+    /// <summary>Takes this run's part of its batch's answer, outside the lock.</summary>
     /// <param name="answer">What the batch has for this run.</param>
     /// <param name="span">The span of this run's poll.</param>
     /// <param name="isErrorOfBatch">Whether the whole call has failed, which is logged once.</param>
@@ -109,9 +112,9 @@ internal sealed partial class JobCall<TInput, TResult>(RunHost<TInput, TResult> 
         }
     }
 
-    /// <summary>Under the lock.</summary>
     public void ReleaseSlot()
     {
+        host.Scheduler.AssertLockHeld();
         host.Scheduler.WithdrawLimit(this);
         if (Batch is null)
         {
@@ -123,7 +126,6 @@ internal sealed partial class JobCall<TInput, TResult>(RunHost<TInput, TResult> 
         }
     }
 
-    /// <summary>Under the lock.</summary>
     public void GiveUp()
     {
         _givenUp = true;
@@ -183,7 +185,11 @@ internal sealed partial class JobCall<TInput, TResult>(RunHost<TInput, TResult> 
         if (!_givenUp && host.SpareCalls.Count < MaxSpares)
         {
             // A token that may have been handed to work that lives on must never be canceled for another call.
-            _cancellation = _mayKeepToken || !_cancellation.TryReset() ? new() : _cancellation;
+            if (_mayKeepToken || !_cancellation.TryReset())
+            {
+                _cancellation = new();
+            }
+
             Run = null!;
             _span = null;
             Batch = null;
@@ -225,7 +231,7 @@ internal sealed partial class JobCall<TInput, TResult>(RunHost<TInput, TResult> 
         return false;
     }
 
-    // Not an async method, which would allocate for every call.
+    // This is not an async method, which would allocate for every call.
     private void OnCompleted()
     {
         try
@@ -244,7 +250,7 @@ internal sealed partial class JobCall<TInput, TResult>(RunHost<TInput, TResult> 
         }
     }
 
-    /// <returns>False if that takes time, and the call goes on in <see cref="CompleteAndDeliver"/>.</returns>
+    /// <returns>False if closing takes time, and the call goes on in <see cref="CompleteAndDeliver"/>.</returns>
     private bool TryCloseScopeNow()
     {
         ValueTask closing = _scope.CloseAsync(hasCallThrown: _thrown is not null);
@@ -292,6 +298,7 @@ internal sealed partial class JobCall<TInput, TResult>(RunHost<TInput, TResult> 
 
         bool isRemoteInTrouble =
             _answer.Signal is Signal.Throttled or Signal.Failed && Run.Gate.Account.State != RemoteState.Healthy;
-        host.Telemetry.CallEnded(Run, _span, Name, _answer.Verdict, _answer.Outcome.Status, _answer.Error, isRemoteInTrouble);
+        host.Telemetry.CallEnded(
+            Run, _span, Name, _answer.Verdict, _answer.Outcome.Status, _answer.Error, isRemoteInTrouble);
     }
 }

@@ -5,7 +5,7 @@ namespace Polling;
 /// </summary>
 /// <remarks>
 /// A repeated idempotent create names the same work again, so a late answer cannot be judged while the run still waits
-/// for a create. The scheduler's lock guards it.
+/// for a create.
 /// </remarks>
 internal sealed class LateCreates<TInput, TResult>(Run<TInput, TResult> run)
 {
@@ -30,9 +30,12 @@ internal sealed class LateCreates<TInput, TResult>(Run<TInput, TResult> run)
 
         // A run that has replaced or retried this one may be given the same work.
         // With no ticket, that depends on the input alone.
-        if (run.Host.SuccessorOf(run) is { } successor && successor != run && (ticket.Length > 0 || successor.HasInput(run.Input)))
+        if (run.Host.SuccessorOf(run) is { } successor
+            && successor != run
+            && (ticket.Length > 0 || successor.HasInput(run.Input)))
         {
-            successor.ExpectLateCreates().Inherit(new(run, ticket, answer.IsRepeatable && successor.HasInput(run.Input)));
+            bool isRepeatable = answer.IsRepeatable && successor.HasInput(run.Input);
+            successor.ExpectLateCreates().Inherit(new(run, ticket, isRepeatable));
         }
         else
         {
@@ -49,6 +52,7 @@ internal sealed class LateCreates<TInput, TResult>(Run<TInput, TResult> run)
     /// </summary>
     public void CancelOrphans()
     {
+        run.Scheduler.AssertLockHeld();
         JobUpdate<TResult>? final = run.Ending?.Final;
         if (final is null && run.Progress.Work != RemoteWork.Created)
         {
@@ -59,7 +63,8 @@ internal sealed class LateCreates<TInput, TResult>(Run<TInput, TResult> run)
         bool isCreatedAgain = final?.State == JobState.Suspended && run.Progress.Work == RemoteWork.InDoubt;
         foreach (Orphan orphan in _unjudged)
         {
-            if (!(orphan.IsRepeatable && isCreatedAgain) && _accountedFor.Add(ChainTicket.StageTicket(orphan.Ticket)))
+            if (!(orphan.IsRepeatable && isCreatedAgain)
+                && _accountedFor.Add(ChainTicket.StageTicket(orphan.Ticket)))
             {
                 PollContext<TInput> context = orphan.Creator.Context() with { Ticket = orphan.Ticket };
                 new RemoteCancel<TInput, TResult>(run.Host, context) { Trace = orphan.Creator.Trace }.Begin();

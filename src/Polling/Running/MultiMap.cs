@@ -22,7 +22,11 @@ internal sealed class MultiMap<TKey, TValue>
     {
         (TValue? first, HashSet<TValue>? others) = _entries.GetValueOrDefault(key);
         others?.Remove(value);
-        first = first == value ? null : first;
+        if (first == value)
+        {
+            first = null;
+        }
+
         if (first is null && others is not { Count: > 0 })
         {
             _entries.RemoveAndShrink(key);

@@ -3,7 +3,7 @@ using System.Runtime.CompilerServices;
 namespace Polling;
 
 /// <summary>
-/// Keeps a cancel that is sent late from ending work that a newer run goes on with. The scheduler's lock guards it.
+/// Keeps a cancel that is sent late from ending work that a newer run goes on with.
 /// </summary>
 /// <remarks>
 /// A run can attach to that work by its ticket, or be given it again by an idempotent create with the same input.
@@ -14,8 +14,6 @@ internal sealed class OwedCancels<TInput, TResult>
     private readonly MultiMap<LookupKey, RemoteCancel<TInput, TResult>> _byKey = new();
     private readonly Dictionary<RemoteCancel<TInput, TResult>, LookupKey[]> _keys = [];
 
-    /// <param name="cancel">The cancel.</param>
-    /// <param name="ticket">The ticket of its work.</param>
     public void Add(RemoteCancel<TInput, TResult> cancel, string ticket)
     {
         string work = ChainTicket.StageTicket(ticket);
@@ -40,8 +38,9 @@ internal sealed class OwedCancels<TInput, TResult>
     }
 
     /// <summary>Whether a cancel of some work is in flight, and so cannot be called back.</summary>
-    public bool IsSending(string? tenant, string ticket) =>
-        ticket.Length > 0 && _byKey.ValuesOf(new(tenant, ChainTicket.StageTicket(ticket), InputHash: null)).Any(cancel => cancel.IsInFlight);
+    public bool IsSending(string? tenant, string ticket) => ticket.Length > 0
+        && _byKey.ValuesOf(new(tenant, ChainTicket.StageTicket(ticket), InputHash: null))
+            .Any(cancel => cancel.IsInFlight);
 
     /// <summary>A run sends a create. The cancels of work with its input wait for the answer, once.</summary>
     public void OnCreating(Run<TInput, TResult> run)
@@ -84,17 +83,22 @@ internal sealed class OwedCancels<TInput, TResult>
             .Distinct()
             .Where(cancel => run.HasInput(cancel.Input))];
 
-    /// <summary>An input is the same by its own equality, or by its parts, as a class or a record with a list has to be.</summary>
+    /// <summary>
+    /// Inputs are the same by their own equality, or by their parts. A class, or a record with a list, needs the
+    /// second.
+    /// </summary>
     private static int[] HashesOf(TInput input)
     {
         int own = TryHash(input, static input => input?.GetHashCode() ?? 0) ?? 0;
 
         // Native AOT may hide any field.
         bool hasParts = input is not IConvertible && RuntimeFeature.IsDynamicCodeSupported;
-        return hasParts && TryHash(input, static input => PartsHash.Of(input)) is { } byParts && byParts != own ? [own, byParts] : [own];
+        return hasParts && TryHash(input, static input => PartsHash.Of(input)) is { } byParts && byParts != own
+            ? [own, byParts]
+            : [own];
     }
 
-    // It runs user code.
+    // Hashing runs user code, which may throw.
     private static int? TryHash(TInput input, Func<TInput, int> hash)
     {
         try

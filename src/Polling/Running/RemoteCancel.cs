@@ -2,8 +2,8 @@ namespace Polling;
 
 /// <summary>The cancel of one piece of remote work, from the first attempt until it is sent or given up.</summary>
 /// <remarks>
-/// After a transient error it stays owed, and outlives its run. The scheduler's lock guards it.
-/// It is booked for the earliest of its next attempt, the end of its run's wait and the end of the debt.
+/// After a transient error it stays owed, and outlives its run.
+/// The scheduler wakes it at its next attempt, when its run stops waiting, or when it is given up, whichever is first.
 /// </remarks>
 /// <param name="host">The job.</param>
 /// <param name="context">For its <c>CancelAsync</c>.</param>
@@ -31,7 +31,9 @@ internal sealed class RemoteCancel<TInput, TResult>(
 
     public IRunTrace? Trace { get; init; }
 
-    /// <summary>Whether the run's record keeps the debt, so that a shutdown may leave it to the next process.</summary>
+    /// <summary>
+    /// Whether the run's record keeps the owed cancel, so that a shutdown may leave it to the next process.
+    /// </summary>
     public bool IsStored { get; init; }
 
     public RemoteCancelState State { get; private set; } = RemoteCancelState.Pending;
@@ -62,7 +64,7 @@ internal sealed class RemoteCancel<TInput, TResult>(
         Attempt();
     }
 
-    /// <summary>Goes on with the debt of an earlier process, if that has not lapsed.</summary>
+    /// <summary>Goes on with a cancel that an earlier process owed, unless its time has run out.</summary>
     public void TakeUp(IPendingEnd pendingEnd)
     {
         Register();
@@ -71,21 +73,23 @@ internal sealed class RemoteCancel<TInput, TResult>(
         Book();
     }
 
-    /// <summary>The run's end has been saved with this debt. The record is told when that is settled.</summary>
+    /// <summary>
+    /// The run's end has been saved with this cancel owed. The record is updated once the cancel is settled.
+    /// </summary>
     public void KeepIn(IPendingEnd pendingEnd)
     {
         _pendingEnd = pendingEnd;
         NoteIfSettled();
     }
 
-    /// <summary>Drops the debt, because another run has gone on with that work.</summary>
+    /// <summary>Drops the cancel, because another run has gone on with its work.</summary>
     public void Forgive()
     {
         _isForgiven = true;
         GoOn();
     }
 
-    /// <summary>Leaves the debt to the process that has its record now, and that may retry the run.</summary>
+    /// <summary>Leaves the cancel to the process that has its record now, and that may retry the run.</summary>
     public void HandOver()
     {
         using (Scheduler.Enter())
@@ -95,22 +99,31 @@ internal sealed class RemoteCancel<TInput, TResult>(
         }
     }
 
-    /// <summary>That run may be about to get this very work.</summary>
+    /// <summary>Holds the cancel back, since that run's create may be about to name the same work.</summary>
     public void WaitForCreateOf(Run<TInput, TResult> run) => _creator = run;
 
     public void OnShutdown()
     {
         // A backoff might outlast this process.
-        _nextAttemptAt = _nextAttemptAt == Ticks.Never ? Ticks.Never : Scheduler.Now;
+        if (_nextAttemptAt != Ticks.Never)
+        {
+            _nextAttemptAt = Scheduler.Now;
+        }
+
         _giveUpAt = Math.Min(_giveUpAt, _host.CancelLimit);
         GoOn();
     }
 
-    // An attempt in flight is expired by itself.
     public void Expire()
     {
         _giveUpAt = Scheduler.Now;
-        _outcomeBy = IsInFlight ? _outcomeBy : Math.Min(_outcomeBy, Scheduler.Now);
+
+        // An attempt in flight is a background task of its own, and is expired separately.
+        if (!IsInFlight)
+        {
+            _outcomeBy = Math.Min(_outcomeBy, Scheduler.Now);
+        }
+
         GoOn();
     }
 
@@ -142,6 +155,7 @@ internal sealed class RemoteCancel<TInput, TResult>(
     /// <summary>Makes the cancel known to a shutdown, and to newer runs that may go on with its work.</summary>
     private void Register()
     {
+        Scheduler.AssertLockHeld();
         _host.BackgroundCalls.Add(this);
         if (!_host.IsStopping && _giveUpAt > Scheduler.Now)
         {
@@ -199,7 +213,7 @@ internal sealed class RemoteCancel<TInput, TResult>(
             _gate.Account.GiveBack(permit);
         }
 
-        // One that returns at once may have had nothing to do, and so is no sign of the remote's health.
+        // A cancel that returns at once may have had nothing to do, and so is no sign of the remote's health.
         if (result is { Error: null, WasInstant: true } && RecentErrors is null)
         {
             _gate.Account.OnProbeWasted();
@@ -207,7 +221,11 @@ internal sealed class RemoteCancel<TInput, TResult>(
         }
 
         _gate.Account.Report(
-            this, new(-Sequence, CallType.Cancel, permit, result.Signal, result.RetryAfter) { Denial = result.Diagnosis.Denial });
+            this,
+            new(-Sequence, CallType.Cancel, permit, result.Signal, result.RetryAfter)
+            {
+                Denial = result.Diagnosis.Denial,
+            });
     }
 
     /// <summary>Does whatever is due.</summary>
@@ -249,7 +267,8 @@ internal sealed class RemoteCancel<TInput, TResult>(
 
     private void Book()
     {
-        long limit = _onOutcome is not null ? _outcomeBy : IsInFlight ? Ticks.Never : _giveUpAt;
+        long giveUpAt = IsInFlight ? Ticks.Never : _giveUpAt;
+        long limit = _onOutcome is null ? giveUpAt : _outcomeBy;
         Scheduler.WakeAt(this, _isOver ? Ticks.Never : Math.Min(limit, _nextAttemptAt));
     }
 

@@ -1,6 +1,6 @@
 namespace Polling;
 
-// A run at its remote's gate: how it stands in line, and what it tells the account.
+// A run at its remote's gate: how it queues, and what it tells the account.
 internal sealed partial class Run<TInput, TResult>
 {
     private Lanes NextLane => Progress switch
@@ -11,12 +11,13 @@ internal sealed partial class Run<TInput, TResult>
         _ => RecentErrors is { HasFailed: true } ? Lanes.RepeatedCreate : Lanes.LaterCreate,
     };
 
-    /// <summary>When a create that stands in line will have been held for <c>MaxOutage</c>, at the earliest.</summary>
+    /// <summary>When a queued create will have been held for <c>MaxOutage</c>, at the earliest.</summary>
     private long HoldLimit
     {
         get
         {
-            if (Progress.Work != RemoteWork.NotCreated || Host.Gates.Remote.Settings is not { Adaptive: true, MaxOutage: > 0 } remote)
+            if (Progress.Work != RemoteWork.NotCreated
+                || Host.Gates.Remote.Settings is not { Adaptive: true, MaxOutage: > 0 } remote)
             {
                 return Ticks.Never;
             }
@@ -26,7 +27,7 @@ internal sealed partial class Run<TInput, TResult>
         }
     }
 
-    /// <summary>It has come from another process, whose knowledge of the remote is lost.</summary>
+    /// <summary>The run has come from another process, whose knowledge of the remote is lost.</summary>
     public void OnRestored()
     {
         if (Times.HasStarted)
@@ -44,7 +45,7 @@ internal sealed partial class Run<TInput, TResult>
         }
     }
 
-    /// <summary>The time of its next call has come, or its deadline, or it has stood in line for too long.</summary>
+    /// <summary>The run's next call is due, or its deadline has come, or it has been queued for too long.</summary>
     internal override Call? Wake()
     {
         if (Scheduler.Now >= Deadline && !TryGrantLastPoll())
@@ -71,12 +72,12 @@ internal sealed partial class Run<TInput, TResult>
         return null;
     }
 
-    /// <summary>The gate has let it through. It holds a slot there until <see cref="EndCall"/>.</summary>
+    /// <summary>The gate has let the run through. The run holds a slot there until <see cref="EndCall"/>.</summary>
     internal override Call? Proceed(Permit permit)
     {
         if (Host.IsStopping)
         {
-            // A shutdown goes through the runs in stretches, and has not come to this one yet.
+            // A shutdown goes through the runs in chunks, and has not come to this one yet.
             Gate.Release(permit);
             OnShutdown();
             return null;
@@ -105,8 +106,9 @@ internal sealed partial class Run<TInput, TResult>
     {
         Fire(Trigger.QueueAtGate);
 
-        // One that has not started is woken by its account's HoldAlarm.
-        Scheduler.WakeAt(this, Times.HasStarted ? Math.Min(CallOrder.UrgentAt(Scheduler.Now, Deadline), HoldLimit) : Ticks.Never);
+        // A run that has not started is woken by its account's HoldAlarm.
+        long due = Times.HasStarted ? Math.Min(CallOrder.UrgentAt(Scheduler.Now, Deadline), HoldLimit) : Ticks.Never;
+        Scheduler.WakeAt(this, due);
         if (Observer is { IsWatched: true } && WaitReason != WaitReason.CallLimit)
         {
             PublishProgress();
@@ -121,7 +123,7 @@ internal sealed partial class Run<TInput, TResult>
             return;
         }
 
-        // A repeat stays where it is: in an outage, its lane is the one that may probe.
+        // A repeated create stays in its lane, which is the lane that may probe during an outage.
         bool isProbing = Lane == Lanes.RepeatedCreate && Gate.Account.Hold == Hold.Outage;
         if (Times.HasStarted && (Lane & Lanes.Urgent) == 0 && !isProbing)
         {
@@ -145,7 +147,9 @@ internal sealed partial class Run<TInput, TResult>
             });
     }
 
-    /// <summary>With a <c>Timeout</c> under the <c>CallTimeout</c>, this is all that shows of creates that hang.</summary>
+    /// <summary>
+    /// With a <c>Timeout</c> under the <c>CallTimeout</c>, this report is the only sign of creates that hang.
+    /// </summary>
     private void ReportIfCreateIsLost()
     {
         if (Phase == Phase.CreateInFlight)
@@ -154,18 +158,25 @@ internal sealed partial class Run<TInput, TResult>
         }
     }
 
-    /// <summary>A run that a full remote has turned away has not started, so its time stops and its place is free.</summary>
+    /// <summary>
+    /// A run that a full remote has turned away has not started, so its time stops and its place is free.
+    /// </summary>
     private void PauseIfRefused(Excuse excuse, Permit permit, in Answer<TResult> answer)
     {
         // With no deadline running, a wait of weeks would hold the run for weeks, and a create that is in doubt
         // could outlast its idempotency key.
-        if (excuse == Excuse.RemoteFull && Progress.Work == RemoteWork.NotCreated && answer.RetryAfter < Deadline - Scheduler.Now)
+        if (excuse == Excuse.RemoteFull
+            && Progress.Work == RemoteWork.NotCreated
+            && answer.RetryAfter < Deadline - Scheduler.Now)
         {
             _times.Pause(elapsed: Times.ElapsedAt(permit.At));
             UpdateOccupancy();
         }
     }
 
-    private void UpdateOccupancy() => Gate.Account.SetOccupancy(
-        this, Progress.Work == RemoteWork.Created ? Occupancy.Open : Times.HasStarted ? Occupancy.Reserved : Occupancy.None);
+    private void UpdateOccupancy() => Gate.Account.SetOccupancy(this, Progress.Work switch
+    {
+        RemoteWork.Created => Occupancy.Open,
+        _ => Times.HasStarted ? Occupancy.Reserved : Occupancy.None,
+    });
 }

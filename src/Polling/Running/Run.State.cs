@@ -19,7 +19,7 @@ internal sealed partial class Run<TInput, TResult> : IRunFacts, ISequenced
 
     public long Sequence { get; } = host.Scheduler.NextSequence();
 
-    /// <summary>Where it stands in its job's list. A retry takes over the place of the attempt before.</summary>
+    /// <summary>The run's position in its job's list. A retry takes over the place of the attempt before.</summary>
     public long Place
     {
         get => _details is { Place: > 0 } details ? details.Place : Sequence;
@@ -170,7 +170,7 @@ internal sealed partial class Run<TInput, TResult> : IRunFacts, ISequenced
     /// <summary>Whether it has no id, handle, record or trace, so that nobody but its caller can see it.</summary>
     private bool IsAnonymous => _details is null;
 
-    /// <returns>The id that it has now: another thread may have been first.</returns>
+    /// <returns>The run's id, which another thread may have given first.</returns>
     public string GiveId(string id)
     {
         using (Scheduler.Enter())
@@ -190,14 +190,16 @@ internal sealed partial class Run<TInput, TResult> : IRunFacts, ISequenced
         new(this, Input, _progress.Ticket, _progress.Polls, Elapsed, Scheduler.Clock.Provider) { Tenant = Tenant };
 
     /// <summary>
-    /// Equals is user code. In doubt it is the same, so that work which somebody may be polling is left alone.
+    /// Equals is user code. If it throws, the inputs count as the same, so that work which somebody may be polling is
+    /// left alone.
     /// </summary>
     public bool HasInput(TInput other)
     {
         try
         {
             // Native AOT may hide any field.
-            return EqualityComparer<TInput>.Default.Equals(Input, other) || (RuntimeFeature.IsDynamicCodeSupported && StructuralEquality.AreSame(Input, other));
+            return EqualityComparer<TInput>.Default.Equals(Input, other)
+                || (RuntimeFeature.IsDynamicCodeSupported && StructuralEquality.AreSame(Input, other));
         }
         catch (Exception)
         {
@@ -273,7 +275,11 @@ internal sealed partial class Run<TInput, TResult> : IRunFacts, ISequenced
         }
     }
 
-    private void Fire(Trigger trigger) => _phase = Phase.After(trigger);
+    private void Fire(Trigger trigger)
+    {
+        Scheduler.AssertLockHeld();
+        _phase = Phase.After(trigger);
+    }
 
     private Details? DetailsFor(bool areNeeded) => areNeeded ? _details ??= new() : _details;
 

@@ -45,7 +45,9 @@ internal sealed partial class Run<TInput, TResult>
         WakeBy(Times.HintedPollAt(Scheduler.Now));
     }
 
-    /// <summary>The work may have ended in time while the machine slept past the deadline, as after a restart.</summary>
+    /// <summary>
+    /// The work may have ended in time while the machine slept past the deadline, as after a restart.
+    /// </summary>
     private bool TryGrantLastPoll()
     {
         long due = Phase == Phase.Sleeping ? Math.Min(Times.NextCallAt, Deadline) : Deadline;
@@ -73,7 +75,11 @@ internal sealed partial class Run<TInput, TResult>
         Fire(Trigger.Wait);
         _times.IsNudged = false;
         bool hasMoreNow = answer.Outcome.Kind == PollOutcomeKind.Continue;
-        _times.IsNextCallPage = answer.Error is null ? hasMoreNow : Times.IsNextCallPage;
+        if (answer.Error is null)
+        {
+            _times.IsNextCallPage = hasMoreNow;
+        }
+
         PlannedCall planned = step == Step.CallAtOnce
             ? new(Scheduler.Now, hasMoreNow ? WaitCause.MoreToDo : WaitCause.Nudge, Pace: null)
             : PlanNextCall(answer);
@@ -91,7 +97,7 @@ internal sealed partial class Run<TInput, TResult>
         }
     }
 
-    /// <summary>Its poll has told it nothing, so the poll is made again.</summary>
+    /// <summary>Repeats a poll that has told the run nothing.</summary>
     private void AskAgain()
     {
         bool wasLastCall = IsOnLastCall;
@@ -118,8 +124,9 @@ internal sealed partial class Run<TInput, TResult>
             && Gate.Account.State == RemoteState.Slowed;
         if (awaitsRoom || hasLostTurn)
         {
-            // The gate paces it, so it needs no backoff of its own.
-            return new(Ticks.Add(Scheduler.Now, answer.RetryAfter), answer.RetryAfter > 0 ? WaitCause.RetryAfter : WaitCause.Backoff, Pace: null);
+            // The gate paces the run, so it needs no backoff of its own.
+            WaitCause cause = answer.RetryAfter > 0 ? WaitCause.RetryAfter : WaitCause.Backoff;
+            return new(Ticks.Add(Scheduler.Now, answer.RetryAfter), cause, Pace: null);
         }
 
         PlannedCall next = WaitRules.AfterAnswer(FactsOfWait(Counts.Next(Times.Waits)), answer, Host.Settings);
@@ -128,7 +135,7 @@ internal sealed partial class Run<TInput, TResult>
     }
 
     /// <param name="due">The time of its next call.</param>
-    /// <param name="notBefore">A batch may take it along early, but not before this.</param>
+    /// <param name="notBefore">A batch may take the run along early, but not before this.</param>
     private void SleepUntil(long due, long notBefore = long.MinValue)
     {
         Book(due);

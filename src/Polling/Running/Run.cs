@@ -17,7 +17,7 @@ internal sealed partial class Run<TInput, TResult>(
 
     public LateCreates<TInput, TResult> ExpectLateCreates() => LateCreates ??= new(this);
 
-    /// <summary>Its start has succeeded.</summary>
+    /// <summary>The run's start has succeeded.</summary>
     public void OnAccepted()
     {
         if (!IsStopped && Progress.Work == RemoteWork.Created)
@@ -32,7 +32,7 @@ internal sealed partial class Run<TInput, TResult>(
         }
     }
 
-    /// <summary>It has its key now, or room.</summary>
+    /// <summary>The run has its key now, or there is room for it.</summary>
     public void OnObstacleGone()
     {
         if (Phase is Phase.AwaitingKey or Phase.AwaitingRoom)
@@ -79,7 +79,7 @@ internal sealed partial class Run<TInput, TResult>(
     /// </summary>
     public void Abandon() => (Journal is null || IsStopped ? Ending : BeginEnding())?.Abandon();
 
-    /// <summary>Its record can never be saved as it is, so it can neither go on nor succeed.</summary>
+    /// <summary>The run's record can never be saved as it is, so the run can neither go on nor succeed.</summary>
     public void OnRecordRefused(Exception error)
     {
         if (!IsStopped)
@@ -99,7 +99,7 @@ internal sealed partial class Run<TInput, TResult>(
     {
         if (TryGrantLastPoll())
         {
-            // Its connection is unlikely to have outlived the sleep.
+            // The call's connection is unlikely to have outlived the sleep.
             History?.Add(_call!.Type, _call.Permit.At, CallOutcome.Abandoned);
             GiveUpCall();
             EndCall();
@@ -116,7 +116,7 @@ internal sealed partial class Run<TInput, TResult>(
         }
         else if (_call is { MayWait: true, HasStarted: false })
         {
-            // It has spent its time in the scheduler's backlog, which is no fault of the remote's.
+            // The call has spent its time in the scheduler's backlog, which is no fault of the remote's.
             _call.SetLimit(CallLimit);
         }
         else
@@ -149,7 +149,8 @@ internal sealed partial class Run<TInput, TResult>(
             IsPastDeadline: isLate && !hasSlept,
             isOnLastPoll,
             IsNudged: Times.IsNudged || hasSlept,
-            IsExcused: excuse == Excuse.RemoteFull || (excuse == Excuse.RemoteInTrouble && !Host.Settings.HasOwnErrorLimit));
+            IsExcused: excuse == Excuse.RemoteFull
+                || (excuse == Excuse.RemoteInTrouble && !Host.Settings.HasOwnErrorLimit));
         Decision decision = AnswerRules.Decide(facts, answer, Host.Settings.MaxConsecutiveErrors);
         if (BatchMember is { } member)
         {
@@ -194,7 +195,8 @@ internal sealed partial class Run<TInput, TResult>(
     }
 
     /// <summary>
-    /// For its ending: ends the waits so far. Whoever finds the run from now on waits anew, for its end to be saved.
+    /// For <see cref="Ending"/>: releases the present waiters. Whoever finds the run from now on waits anew, for its
+    /// end to be saved.
     /// </summary>
     public void LetWaitersGo(JobUpdate<TResult> final)
     {
@@ -202,7 +204,7 @@ internal sealed partial class Run<TInput, TResult>(
         Observer = null;
     }
 
-    /// <summary>For its ending, which has reached the final phase.</summary>
+    /// <summary>For <see cref="Ending"/>, which has reached the final phase.</summary>
     public void OnEnded(JobUpdate<TResult> final)
     {
         Tell(final);
@@ -218,7 +220,8 @@ internal sealed partial class Run<TInput, TResult>(
         Obstacle obstacle = Host.ObstacleOf(this);
         if (obstacle == Obstacle.None)
         {
-            // Not before, or runs in the job's queue could fill the remote, and the job's active runs wait for them.
+            // The run occupies the remote only from now on. Otherwise runs in the job's queue could fill the remote,
+            // and the job's active runs would wait for them.
             UpdateOccupancy();
             Fire(Trigger.Admit);
             SleepUntil(Scheduler.Now);
@@ -255,7 +258,7 @@ internal sealed partial class Run<TInput, TResult>(
         return null;
     }
 
-    // Not inline in BeginCreate, which would then allocate this closure for every create.
+    // This is not inline in BeginCreate, which would then allocate this closure for every create.
     private void SaveIntent(IRunJournal<TResult> journal)
     {
         _call!.SetLimit(Deadline);
@@ -387,7 +390,7 @@ internal sealed partial class Run<TInput, TResult>(
         return Ending = new(this, Phase);
     }
 
-    /// <returns>Whether it was a create that has been sent, and so may yet answer with work.</returns>
+    /// <returns>Whether the call was a create that has been sent, and so may yet answer with work.</returns>
     private bool GiveUpCall()
     {
         _call!.GiveUp();

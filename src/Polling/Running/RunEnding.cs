@@ -7,7 +7,6 @@ internal readonly record struct StopCause(bool IsDeadline, CancellationToken Tok
 
 /// <summary>
 /// Takes over a run's phase once it is stopped or has its last answer, and brings it to its final state, exactly once.
-/// The scheduler's lock guards it.
 /// </summary>
 internal sealed class RunEnding<TInput, TResult>(Run<TInput, TResult> run, Phase phase)
 {
@@ -26,7 +25,7 @@ internal sealed class RunEnding<TInput, TResult>(Run<TInput, TResult> run, Phase
     /// <summary>How the run ends, from the moment that this is decided.</summary>
     public JobUpdate<TResult>? Final { get; private set; }
 
-    /// <summary>When its waiters were told of that.</summary>
+    /// <summary>When the run's waiters were told of its end.</summary>
     public long EndedAt { get; private set; } = Ticks.Never;
 
     /// <summary>Whether a remote cancel has reached the remote side, if only after the run's end.</summary>
@@ -46,7 +45,7 @@ internal sealed class RunEnding<TInput, TResult>(Run<TInput, TResult> run, Phase
         }
         else if (run.Journal is { } journal)
         {
-            // Saved first, so that a crash cannot turn the cancel into a failure of work that is gone.
+            // The cancel is saved first, so that a crash cannot turn the cancel into a failure of work that is gone.
             SaveTimeout.AtTheLatest(CancelRemoteWork);
             journal.SaveCancel(() => _saveTimeout?.GoOn());
         }
@@ -59,6 +58,7 @@ internal sealed class RunEnding<TInput, TResult>(Run<TInput, TResult> run, Phase
     /// <summary>Decides how the run ends. Its waiters see that once it has been saved and reported.</summary>
     public void Decide(Trigger lastStep, Exception? error)
     {
+        run.Scheduler.AssertLockHeld();
         Fire(Trigger.DecideEnd);
         Describe(lastStep, error);
         run.LateCreates?.CancelOrphans();
@@ -156,7 +156,7 @@ internal sealed class RunEnding<TInput, TResult>(Run<TInput, TResult> run, Phase
     {
         if (Final is not null)
         {
-            // It was abandoned meanwhile.
+            // The run was abandoned meanwhile.
             return;
         }
 
@@ -240,9 +240,13 @@ internal sealed class RunEnding<TInput, TResult>(Run<TInput, TResult> run, Phase
             _cancel!.KeepIn(pendingEnd);
         }
 
-        // One that is owed may yet be sent, which a retry must know.
+        // A cancel that is owed may yet be sent, which a retry must know.
         _wasWorkCanceled = WasWorkCanceled;
-        _cancel = _cancel is { State: RemoteCancelState.Pending } ? _cancel : null;
+        if (_cancel?.State != RemoteCancelState.Pending)
+        {
+            _cancel = null;
+        }
+
         run.OnEnded(Final);
     }
 }

@@ -9,7 +9,7 @@ internal enum Obstacle : byte
 }
 
 /// <summary>
-/// A job, as its runs see it: what they share, and what they ask of it. The scheduler's lock guards it.
+/// A job, as its runs see it: what they share, and what they ask of it.
 /// </summary>
 internal abstract class RunHost<TInput, TResult>
 {
@@ -70,7 +70,9 @@ internal abstract class RunHost<TInput, TResult>
     /// </summary>
     public long CancelLimit => Ticks.Add(Scheduler.Now, Settings.CancelTimeout);
 
-    /// <summary>When to give up on side work that starts now: never, unless the runner is shutting down.</summary>
+    /// <summary>
+    /// When to give up on background work that starts now: never, unless the runner is shutting down.
+    /// </summary>
     public long ShutdownLimit => IsStopping ? CancelLimit : Ticks.Never;
 
     /// <summary>Whether its runs outlive this process.</summary>

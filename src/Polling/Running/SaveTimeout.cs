@@ -2,8 +2,7 @@ namespace Polling;
 
 /// <summary>
 /// Keeps a store that is down or silent from holding up a cancel or a deadline: the remote cancel is sent, and the
-/// waiters are let go, without the write. The run itself stays until its end has been saved. The scheduler's lock
-/// guards it.
+/// waiters are let go, without the write. The run itself stays until its end has been saved.
 /// </summary>
 internal sealed class SaveTimeout(Scheduler scheduler, long cancelTimeout) : Schedulable
 {
@@ -13,7 +12,7 @@ internal sealed class SaveTimeout(Scheduler scheduler, long cancelTimeout) : Sch
     public bool IsWaiting => Booking != 0;
 
     /// <summary>
-    /// Does something after the timeout, or at once if the store has been waited for in vain already.
+    /// Takes the next step after the timeout, or at once if the timeout has run out before.
     /// </summary>
     public void AtTheLatest(Action next)
     {
@@ -29,11 +28,12 @@ internal sealed class SaveTimeout(Scheduler scheduler, long cancelTimeout) : Sch
 
     public void After(long delay, Action next)
     {
+        scheduler.AssertLockHeld();
         _next = next;
         scheduler.WakeAt(this, Ticks.Add(scheduler.Now, delay));
     }
 
-    /// <summary>Does it now, unless that has happened.</summary>
+    /// <summary>Takes the next step now, unless it has been taken.</summary>
     public void GoOn()
     {
         Action? next = _next;

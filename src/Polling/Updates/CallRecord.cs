@@ -21,7 +21,9 @@ public sealed record CallRecord
     /// <summary>The start of its error's message, if it had one, with the ticket left out.</summary>
     public string? Error { get; init; }
 
-    /// <summary>The wait that was planned after it. A limit can put the next call off, and a nudge or a batch bring it forward.</summary>
+    /// <summary>
+    /// The wait that was planned after it. A limit can put the next call off, and a nudge or a batch bring it forward.
+    /// </summary>
     public TimeSpan Wait { get; init; }
 
     /// <summary>Why that wait has its length.</summary>
@@ -102,6 +104,8 @@ public enum WaitCause
     /// <summary>Somebody asked for a poll.</summary>
     Nudge,
 
-    /// <summary>There was more to do at once: a page, a chain's next stage, or a poll that its batch did not answer.</summary>
+    /// <summary>
+    /// There was more to do at once: a page, a chain's next stage, or a poll that its batch did not answer.
+    /// </summary>
     MoreToDo,
 }

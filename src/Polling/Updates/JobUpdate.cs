@@ -2,7 +2,10 @@ using System.Text.Json.Serialization;
 
 namespace Polling;
 
-/// <summary>A run as it was at one moment. It can be returned from a web API: its JSON has no ticket, and of the error only the message.</summary>
+/// <summary>
+/// A run as it was at one moment. It can be returned from a web API: its JSON has no ticket, and of the error only the
+/// message.
+/// </summary>
 /// <typeparam name="TResult">The job's result type.</typeparam>
 public sealed record JobUpdate<TResult>
 {
@@ -50,14 +53,20 @@ public sealed record JobUpdate<TResult>
     /// <summary>Whether there is a partial or final result.</summary>
     public bool HasValue { get; init; }
 
-    /// <summary>The result when <see cref="State"/> is <see cref="JobState.Succeeded"/>; before that, the last partial result.</summary>
+    /// <summary>
+    /// The result when <see cref="State"/> is <see cref="JobState.Succeeded"/>; before that, the last partial result.
+    /// </summary>
     public TResult? Value { get; init; }
 
-    /// <summary>In a final update, what a wait throws. Before that, the transient error of the last call, if it had one.</summary>
+    /// <summary>
+    /// In a final update, what a wait throws. Before that, the transient error of the last call, if it had one.
+    /// </summary>
     [JsonIgnore]
     public Exception? Error { get; init; }
 
-    /// <summary>The message of <see cref="Error"/>, with <c>[ticket]</c> where it quotes a ticket of six characters or more.</summary>
+    /// <summary>
+    /// The message of <see cref="Error"/>, with <c>[ticket]</c> where it quotes a ticket of six characters or more.
+    /// </summary>
     public string? ErrorMessage => Error switch
     {
         null => null,
@@ -92,7 +101,9 @@ public sealed record JobUpdate<TResult>
         }
     }
 
-    /// <summary>The id, state, percent and message. It leaves out the ticket and the value, which can be secrets.</summary>
+    /// <summary>
+    /// The id, state, percent and message. It leaves out the ticket and the value, which can be secrets.
+    /// </summary>
     public override string ToString() => Wording.Status($"{JobId} {State}", Percent, Message);
 
     internal JobUpdate<object?> Untyped() => new()
@@ -118,6 +129,7 @@ public sealed record JobUpdate<TResult>
         RemoteCancel = RemoteCancel,
     };
 
-    internal TResult ResultOrThrow() =>
-        State == JobState.Succeeded ? Value! : throw (Error ?? new OperationCanceledException($"Job {JobId} ended as {State}."));
+    internal TResult ResultOrThrow() => State == JobState.Succeeded
+        ? Value!
+        : throw (Error ?? new OperationCanceledException($"Job {JobId} ended as {State}."));
 }

@@ -41,22 +41,30 @@ public sealed record JobQuery
     /// <summary>The <see cref="JobPage{TResult}.Next"/> of the page before, from the same query and process.</summary>
     public string? After { get; init; }
 
-    internal long Position => After is null ? 0
-        : long.TryParse(After, NumberStyles.None, CultureInfo.InvariantCulture, out long position) && position < long.MaxValue ? position
-        : throw new ArgumentException("JobQuery.After is not the Next of a page.");
+    internal long Position => After switch
+    {
+        null => 0,
+        _ when long.TryParse(After, NumberStyles.None, CultureInfo.InvariantCulture, out long position)
+            && position < long.MaxValue => position,
+        _ => throw new ArgumentException("JobQuery.After is not the Next of a page."),
+    };
 
     internal RunMatcher Matcher => new(State, RunningOnly, Tenant, TagSet.Of(_tags));
 
     /// <summary>The cursor for the next page, or null if there is none.</summary>
-    /// <param name="found">The entries after this query's cursor, in order; more than a page if there are that many.</param>
+    /// <param name="found">
+    /// The entries after this query's cursor, in order; more than a page if there are that many.
+    /// </param>
     /// <param name="position">An entry's position.</param>
     internal string? NextAfter<T>(IReadOnlyList<T> found, Func<T, long> position) =>
         found.Count > PageSize ? position(found[PageSize - 1]).ToString(CultureInfo.InvariantCulture) : null;
 
     /// <summary>Compared by content, so that equal queries stay equal.</summary>
-    private sealed class TagFilter(IDictionary<string, string>? tags = null) : Dictionary<string, string>(tags?.AsEnumerable() ?? [])
+    private sealed class TagFilter(IDictionary<string, string>? tags = null)
+        : Dictionary<string, string>(tags?.AsEnumerable() ?? [])
     {
-        public override bool Equals(object? obj) => obj is TagFilter other && Count == other.Count && this.HasAll(other);
+        public override bool Equals(object? obj) =>
+            obj is TagFilter other && Count == other.Count && this.HasAll(other);
 
         public override int GetHashCode() => Count;
     }

@@ -6,15 +6,21 @@ namespace Polling;
 [JsonConverter(typeof(JsonStringEnumConverter<RemoteCancelState>))]
 public enum RemoteCancelState
 {
-    /// <summary>None was sent: the run was not stopped, it knew of no remote work, or its job has no <c>CancelAsync</c>.</summary>
+    /// <summary>
+    /// None was sent: the run was not stopped, it knew of no remote work, or its job has no <c>CancelAsync</c>.
+    /// </summary>
     None,
 
     /// <summary>The job's <c>CancelAsync</c> has returned.</summary>
     Sent,
 
-    /// <summary>It is still owed, and is sent when the remote takes it, for up to <see cref="RemoteOptions.MaxOutage"/>.</summary>
+    /// <summary>
+    /// It is still owed, and is sent when the remote takes it, for up to <see cref="RemoteOptions.MaxOutage"/>.
+    /// </summary>
     Pending,
 
-    /// <summary>It failed for good, or was owed for too long, and is not tried again. The remote work may go on.</summary>
+    /// <summary>
+    /// It failed for good, or was owed for too long, and is not tried again. The remote work may go on.
+    /// </summary>
     Failed,
 }

@@ -1,6 +1,8 @@
 namespace Polling;
 
-/// <summary>The one rule for whether a run passes a query's filters. A filter that is null lets all runs pass.</summary>
+/// <summary>
+/// The one rule for whether a run passes a query's filters. A filter that is null lets all runs pass.
+/// </summary>
 /// <param name="State">The state that a run must be in.</param>
 /// <param name="RunningOnly">Whether it must not have ended.</param>
 /// <param name="Tenant">The tenant that it must have.</param>

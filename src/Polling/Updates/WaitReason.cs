@@ -18,10 +18,12 @@ public enum WaitReason
     /// <summary>The job has <see cref="PollingOptions.MaxActiveJobs"/> runs already.</summary>
     Queue,
 
-    /// <summary>Its call is due, and is in line for a limit that was set for the job or its remote.</summary>
+    /// <summary>Its call is due, and is queued for a limit that was set for the job or its remote.</summary>
     CallLimit,
 
-    /// <summary>Its call is due, and is in line because the remote throttles, or has all the open work that it takes.</summary>
+    /// <summary>
+    /// Its call is due, and is queued because the remote throttles, or has all the open work that it takes.
+    /// </summary>
     Throttling,
 
     /// <summary>The remote is down, so its next call is held until that is back.</summary>
