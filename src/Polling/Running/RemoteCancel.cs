@@ -139,7 +139,7 @@ internal sealed class RemoteCancel<TInput, TResult>(
         {
             _gate.Account.GiveBack(permit);
             _gate.Account.Release(permit);
-            _nextAttemptAt = Scheduler.Now + RunHost<TInput, TResult>.OwnershipCheckInterval;
+            _nextAttemptAt = Scheduler.Now + IOwnership.CheckInterval;
         }
         else
         {

@@ -100,9 +100,7 @@ internal sealed partial class Run<TInput, TResult>(
         if (TryGrantLastPoll())
         {
             // The call's connection is unlikely to have outlived the sleep.
-            History?.Add(_call!.Type, _call.Permit.At, CallOutcome.Abandoned);
-            GiveUpCall();
-            EndCall();
+            AbandonCall();
             AskAgain();
         }
         else if (Scheduler.Now >= Deadline)
@@ -244,7 +242,7 @@ internal sealed partial class Run<TInput, TResult>(
         Fire(Trigger.Create);
         if (Host.IsOwnershipInDoubt)
         {
-            PutCreateOff(RunHost<TInput, TResult>.OwnershipCheckInterval);
+            PutCreateOff(IOwnership.CheckInterval);
         }
         else if (Journal is { HasIntent: false })
         {
@@ -374,20 +372,25 @@ internal sealed partial class Run<TInput, TResult>(
         Host.Batches?.Remove(this);
         if (_call is not null)
         {
-            if (Phase != Phase.SavingIntent)
-            {
-                History?.Add(_call.Type, _call.Permit.At, CallOutcome.Abandoned);
-            }
-
-            if (GiveUpCall())
-            {
-                _progress.OnCreateGivenUp();
-            }
-
-            EndCall();
+            AbandonCall();
         }
 
         return Ending = new(this, Phase);
+    }
+
+    private void AbandonCall()
+    {
+        if (Phase != Phase.SavingIntent)
+        {
+            History?.Add(_call!.Type, _call.Permit.At, CallOutcome.Abandoned);
+        }
+
+        if (GiveUpCall())
+        {
+            _progress.OnCreateGivenUp();
+        }
+
+        EndCall();
     }
 
     /// <returns>Whether the call was a create that has been sent, and so may yet answer with work.</returns>

@@ -194,7 +194,7 @@ internal sealed class RunEnding<TInput, TResult>(Run<TInput, TResult> run, Phase
         if (run.Host.IsOwnershipInDoubt)
         {
             // The run's new owner, if it has one, knows nothing of this end.
-            SaveTimeout.After(RunHost<TInput, TResult>.OwnershipCheckInterval, () => PublishUnsaved(unsaved));
+            SaveTimeout.After(IOwnership.CheckInterval, () => PublishUnsaved(unsaved));
         }
         else
         {

@@ -13,9 +13,6 @@ internal enum Obstacle : byte
 /// </summary>
 internal abstract class RunHost<TInput, TResult>
 {
-    /// <summary>How long a step that <see cref="IsOwnershipInDoubt"/> has put off waits before it asks again.</summary>
-    public const long OwnershipCheckInterval = TimeSpan.TicksPerSecond / 2;
-
     public readonly JobSettings Settings;
 
     protected RunHost(
