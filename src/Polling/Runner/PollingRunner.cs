@@ -8,9 +8,10 @@ namespace Polling;
 public sealed class PollingRunner : IAsyncDisposable
 {
     private readonly Dictionary<string, IStoppableJob> _jobs = new(StringComparer.OrdinalIgnoreCase);
+    private readonly Dictionary<string, Remote> _remotes = new(StringComparer.OrdinalIgnoreCase);
+    private readonly Dictionary<string, RemoteSettings> _remoteSettings = new(StringComparer.OrdinalIgnoreCase);
     private readonly Scheduler _scheduler;
     private readonly RunnerTelemetry _telemetry;
-    private readonly RemoteRegistry _remotes;
     private readonly JobAdmin _admin;
     private readonly Persistence? _persistence;
     private readonly RunnerStore? _store;
@@ -44,12 +45,11 @@ public sealed class PollingRunner : IAsyncDisposable
     {
     }
 
-    /// <summary>A runner for a back end has store options, and no store.</summary>
+    /// <summary>A runner for a cluster has store options, and no store.</summary>
     internal PollingRunner(Clock clock, RunnerTelemetry telemetry, IJobStore? store, StoreOptions? storeOptions)
     {
         _scheduler = new Scheduler(clock);
         _telemetry = telemetry;
-        _remotes = new RemoteRegistry(_scheduler, telemetry);
         _admin = new JobAdmin(telemetry.Logger);
         _persistence = storeOptions is null ? null : new Persistence(storeOptions, clock, telemetry.Logger);
         _store = store is null ? null : new RunnerStore(store, _persistence!, clock);
@@ -73,7 +73,7 @@ public sealed class PollingRunner : IAsyncDisposable
         {
             using (_scheduler.Enter())
             {
-                return _remotes.All.Select(remote => remote.Summarize());
+                return _remotes.Values.ToArray().Select(remote => remote.Summarize());
             }
         }
     }
@@ -94,7 +94,10 @@ public sealed class PollingRunner : IAsyncDisposable
         var settings = RemoteSettings.From(options, name);
         using (_scheduler.Enter())
         {
-            _remotes.Configure(name, settings);
+            _remoteSettings[name] = _remotes.ContainsKey(name)
+                ? throw new InvalidOperationException(
+                    $"Remote '{name}' is in use already. Configure it before you register its jobs.")
+                : settings;
         }
     }
 
@@ -107,7 +110,9 @@ public sealed class PollingRunner : IAsyncDisposable
     /// <param name="job">The job.</param>
     /// <param name="options">Its delays and limits. They are copied, so later changes have no effect.</param>
     /// <returns>The client that starts the job's runs.</returns>
-    /// <exception cref="ArgumentException">The name is taken, or an option or the size of its batches is invalid.</exception>
+    /// <exception cref="ArgumentException">
+    /// The name is taken, or an option or the size of its batches is invalid.
+    /// </exception>
     public IJobClient<TInput, TResult> Register<TInput, TResult>(
         string name, IPollingJob<TInput, TResult> job, PollingOptions? options = null) =>
         Register(name, job, options, onFinished: null);
@@ -135,7 +140,7 @@ public sealed class PollingRunner : IAsyncDisposable
         {
             using (_scheduler.Enter())
             {
-                _shutdown ??= begun = new Shutdown(_scheduler, [.. _jobs.Values], _remotes.All);
+                _shutdown ??= begun = new Shutdown(_scheduler, [.. _jobs.Values], [.. _remotes.Values]);
             }
         }
 
@@ -146,7 +151,9 @@ public sealed class PollingRunner : IAsyncDisposable
     /// <summary>Shuts down, as <see cref="StopAsync"/> does.</summary>
     public ValueTask DisposeAsync() => new(StopAsync());
 
-    /// <summary>Registers a job with its handlers. Its runs go to the cluster, the store or memory, in that order.</summary>
+    /// <summary>
+    /// Registers a job with its handlers. Its runs go to the cluster, the store or memory, in that order.
+    /// </summary>
     internal JobClient<TInput, TResult> Register<TInput, TResult>(
         string name,
         IPollingJob<TInput, TResult> job,
@@ -154,43 +161,11 @@ public sealed class PollingRunner : IAsyncDisposable
         FinishedHandler<TInput, TResult>? onFinished,
         ICluster? cluster = null)
     {
-        Persistence? persistence = cluster is null ? _store?.Persistence : _persistence;
-        Registration<TInput, TResult> registration = Add(name, job, options, persistence, onFinished);
-        IBackEnd<TInput, TResult> backEnd =
-            cluster is not null ? cluster.Open(new ClusterJob<TInput, TResult>(registration, cluster))
-            : _store is not null ? new StoreBackEnd<TInput, TResult>(registration, _store)
-            : new MemoryBackEnd<TInput, TResult>(registration);
-        var client = new JobClient<TInput, TResult>(registration, backEnd);
-        _admin.Add(name, registration.Gates.Remote, new ManagedJob<TInput, TResult>(client));
-        return client;
-    }
-
-    /// <summary>Null if there is no store.</summary>
-    internal ScheduleMemory? MemoryOfSchedule(string jobName, string key) =>
-        _store is null ? null : new(_store, jobName, key);
-
-    /// <summary>Null for a job that polls each run alone. A hosted job knows its size only after its first call.</summary>
-    private static Func<int?>? BatchSizeOf<TInput, TResult>(IPollingJob<TInput, TResult> job, string name) =>
-        Batching.SizeOf(job) switch
-        {
-            null => () => Batching.SizeOf(job),
-            1 => null,
-            int size and > 1 => () => size,
-            int size => throw new ArgumentOutOfRangeException(
-                nameof(job), $"Job '{name}' is invalid. MaxBatchSize is {size}, but must be 1 or more."),
-        };
-
-    private Registration<TInput, TResult> Add<TInput, TResult>(
-        string name,
-        IPollingJob<TInput, TResult> job,
-        PollingOptions? options,
-        Persistence? persistence,
-        FinishedHandler<TInput, TResult>? onFinished)
-    {
         ArgumentException.ThrowIfNullOrWhiteSpace(name);
         ArgumentNullException.ThrowIfNull(job);
         var settings = JobSettings.From(options, name);
         string remoteName = options?.Remote ?? name;
+        Persistence? persistence = cluster is null ? _store?.Persistence : _persistence;
         RecordCodec<TInput, TResult>? codec =
             persistence is null ? null : new(name, persistence.Options, persistence.Warnings);
         Func<int?>? batchSize = BatchSizeOf(job, name);
@@ -209,13 +184,51 @@ public sealed class PollingRunner : IAsyncDisposable
                     $"A job named '{name}' is registered already. Give each job its own name.", nameof(name));
             }
 
-            registration = new(name, job, settings, _remotes.Use(remoteName), _telemetry, onFinished);
+            registration = new(name, job, settings, UseRemote(remoteName), _telemetry, onFinished);
             registration.Storage = codec is null ? null : new(registration, persistence!, codec);
             registration.Batches = batchSize is null ? null : new(registration, batchSize);
             _jobs.Add(name, registration);
         }
 
         _telemetry.Instruments.Observe(registration);
-        return registration;
+        IBackEnd<TInput, TResult> backEnd = cluster switch
+        {
+            not null => cluster.Open(new ClusterJob<TInput, TResult>(registration, cluster)),
+            _ when _store is not null => new StoreBackEnd<TInput, TResult>(registration, _store),
+            _ => new MemoryBackEnd<TInput, TResult>(registration),
+        };
+        var client = new JobClient<TInput, TResult>(registration, backEnd);
+        _admin.Add(name, registration.Gates.Remote, new ManagedJob<TInput, TResult>(client));
+        return client;
+    }
+
+    /// <summary>Null if there is no store.</summary>
+    internal ScheduleMemory? MemoryOfSchedule(string jobName, string key) =>
+        _store is null ? null : new(_store, jobName, key);
+
+    /// <summary>
+    /// Null for a job that polls each run alone. A hosted job knows its size only after its first call.
+    /// </summary>
+    private static Func<int?>? BatchSizeOf<TInput, TResult>(IPollingJob<TInput, TResult> job, string name) =>
+        Batching.SizeOf(job) switch
+        {
+            null => () => Batching.SizeOf(job),
+            1 => null,
+            int size and > 1 => () => size,
+            int size => throw new ArgumentOutOfRangeException(
+                nameof(job), $"Job '{name}' is invalid. MaxBatchSize is {size}, but must be 1 or more."),
+        };
+
+    /// <summary>The remote for a job that is being registered. It is made for the first such job.</summary>
+    private Remote UseRemote(string name)
+    {
+        if (!_remotes.TryGetValue(name, out Remote? remote))
+        {
+            RemoteSettings settings = _remoteSettings.GetValueOrDefault(name, RemoteSettings.From(new(), name));
+            _remotes[name] = remote = new(name, settings, _scheduler, _telemetry);
+            _telemetry.Instruments.Remotes.Observe(remote);
+        }
+
+        return remote;
     }
 }

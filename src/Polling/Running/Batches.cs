@@ -1,6 +1,6 @@
 namespace Polling;
 
-/// <summary>Puts the polls of one job's runs together. The scheduler's lock guards it.</summary>
+/// <summary>Puts the polls of one job's runs together.</summary>
 /// <remarks>
 /// Each run keeps its own time and goes through the gate by itself. The first whose turn comes takes others along,
 /// so a batch has one slot at every limit.
@@ -20,29 +20,30 @@ internal sealed class Batches<TInput, TResult>(RunHost<TInput, TResult> host, Fu
     /// <param name="notBefore">The end of its <c>retryAfter</c>.</param>
     public void OnSleep(Run<TInput, TResult> run, long notBefore)
     {
+        host.Scheduler.AssertLockHeld();
         Remove(run);
         if (maxSize() <= 1 || !MaySharePoll(run))
         {
             return;
         }
 
-        BatchMember<TInput, TResult> seat = run.BatchMember ??= new(run);
-        var key = new BatchKey(run.Tenant, run.Progress.Stage?.Index ?? 0, seat.Limit);
-        seat.Window = BatchRules.WindowOf(Now, run.Times.NextCallAt, notBefore, run.Deadline);
-        seat.Pool = _pools.GetValueOrDefault(key) ?? (_pools[key] = new(key));
-        seat.Pool.Add(seat);
+        BatchMember<TInput, TResult> member = run.BatchMember ??= new(run);
+        var key = new BatchKey(run.Tenant, run.Progress.Stage?.Index ?? 0, member.Limit);
+        member.Window = BatchRules.WindowOf(Now, run.Times.NextCallAt, notBefore, run.Deadline);
+        member.Pool = _pools.GetValueOrDefault(key) ?? (_pools[key] = new(key));
+        member.Pool.Members.Add(member);
     }
 
     public void Remove(Run<TInput, TResult> run)
     {
-        if (run.BatchMember is not { Pool: { } pool } seat)
+        if (run.BatchMember is not { Pool: { } pool } member)
         {
             return;
         }
 
-        pool.Remove(seat);
-        seat.Pool = null;
-        if (pool.IsEmpty)
+        pool.Members.Remove(member);
+        member.Pool = null;
+        if (pool.Members.Count == 0)
         {
             _pools.RemoveAndShrink(pool.Key);
         }
@@ -50,30 +51,31 @@ internal sealed class Batches<TInput, TResult>(RunHost<TInput, TResult> host, Fu
 
     /// <inheritdoc cref="BatchPool{TInput, TResult}.CallTimeOf"/>
     public long CallTimeOf(Run<TInput, TResult> run) =>
-        run.BatchMember is { Pool: { } pool } seat ? pool.CallTimeOf(seat, SizeFor(seat), Now) : Now;
+        run.BatchMember is { Pool: { } pool } member ? pool.CallTimeOf(member, SizeFor(member), Now) : Now;
 
-    /// <summary>The call to make for a run's poll: that poll itself, or a batch that has it.</summary>
+    /// <summary>The call to make for a run's poll: that poll itself, or a batch that includes it.</summary>
     public Call Gather(Run<TInput, TResult> first, JobCall<TInput, TResult> poll)
     {
-        if (first.BatchMember is not { Pool: { } pool } seat)
+        if (first.BatchMember is not { Pool: { } pool } member)
         {
             return poll;
         }
 
         Remove(first);
 
-        // A probe goes alone, or a few bad tickets could keep up what looks like an outage.
+        // A probe goes alone, or a few bad tickets could prolong what looks like an outage.
         bool isProbe = first.Gate.Account.Hold == Hold.Outage;
         List<Run<TInput, TResult>> others = isProbe || !MayGoAlong(first)
             ? []
-            : pool.CompanyOf(first, SizeFor(seat), Now, MayGoAlong);
+            : pool.CompanionsOf(first, SizeFor(member), Now, MayGoAlong);
         if (others.Count == 0)
         {
             return poll;
         }
 
         others.ForEach(Remove);
-        return new BatchCall<TInput, TResult>(host, [poll, .. others.Select(run => run.PollAlong(poll.Permit))]);
+        return new BatchCall<TInput, TResult>(host, [poll, .. others.Select(run => run.PollAlong(poll.Permit))])
+            .Begin();
     }
 
     /// <summary>A batch call has answered.</summary>
@@ -91,14 +93,16 @@ internal sealed class Batches<TInput, TResult>(RunHost<TInput, TResult> host, Fu
         }
 
         // A chain that was resumed or attached to says at its first poll which stage it is in.
+        // Until then, the test of its head saves parsing the ticket under the lock after every transient error.
+        string ticket = run.Progress.Ticket;
         return run.Progress.Stage is { } stage
             ? stage is { MaxBatchSize: > 1, Ticket.Length: > 0 }
-            : run.Progress.Ticket.Length > 0 && run.WorkName == run.Progress.Ticket;
+            : ticket.Length > 0 && !ChainTicket.HasCurrentHead(ticket) && run.WorkName == ticket;
     }
 
     private bool MayGoAlong(Run<TInput, TResult> run) =>
         BatchRules.HasTimeForBatch(run.Deadline - Now, _latency, _leavesRunsOut);
 
-    private int SizeFor(BatchMember<TInput, TResult> seat) =>
-        Math.Clamp(seat.Run.Progress.Stage?.MaxBatchSize ?? maxSize() ?? 1, 1, seat.Limit);
+    private int SizeFor(BatchMember<TInput, TResult> member) =>
+        Math.Clamp(member.Run.Progress.Stage?.MaxBatchSize ?? maxSize() ?? 1, 1, member.Limit);
 }

@@ -3,64 +3,59 @@ using System.Runtime.CompilerServices;
 namespace Polling;
 
 /// <summary>
-/// Keeps a cancel that is sent late from ending work that a newer run goes on with. The scheduler's lock guards it.
+/// Keeps a cancel that is sent late from ending work that a newer run goes on with.
 /// </summary>
 /// <remarks>
 /// A run can attach to that work by its ticket, or be given it again by an idempotent create with the same input.
 /// Some jobs have one ticket for all their runs, or none, so a created ticket counts only together with the input.
 /// </remarks>
-internal sealed class OwedCancels<TInput, TResult>(RunHost<TInput, TResult> host)
+internal sealed class OwedCancels<TInput, TResult>
 {
-    private readonly MultiMap<Clue, RemoteCancel<TInput, TResult>> _byClue = new();
-    private readonly Dictionary<RemoteCancel<TInput, TResult>, Clue[]> _clues = [];
+    private readonly MultiMap<LookupKey, RemoteCancel<TInput, TResult>> _byKey = new();
+    private readonly Dictionary<RemoteCancel<TInput, TResult>, LookupKey[]> _keys = [];
 
-    /// <param name="cancel">The cancel.</param>
-    /// <param name="ticket">The ticket of its work.</param>
     public void Add(RemoteCancel<TInput, TResult> cancel, string ticket)
     {
-        string work = host.WorkNamedBy(ticket);
+        string work = ChainTicket.StageTicket(ticket);
         int[] hashes = HashesOf(cancel.Input);
-        Clue[] clues = _clues[cancel] =
+        LookupKey[] keys = _keys[cancel] =
         [
             new(cancel.Tenant, work, InputHash: null),
-            .. hashes.Select(hash => new Clue(cancel.Tenant, work, hash)),
-            .. hashes.Select(hash => new Clue(cancel.Tenant, Work: null, hash)),
+            .. hashes.Select(hash => new LookupKey(cancel.Tenant, work, hash)),
+            .. hashes.Select(hash => new LookupKey(cancel.Tenant, Work: null, hash)),
         ];
-        Array.ForEach(clues, clue => _byClue.Add(clue, cancel));
+        Array.ForEach(keys, key => _byKey.Add(key, cancel));
     }
 
     public void Remove(RemoteCancel<TInput, TResult> cancel)
     {
-        if (!_clues.TryGetValue(cancel, out Clue[]? clues))
+        foreach (LookupKey key in _keys.GetValueOrDefault(cancel, []))
         {
-            return;
+            _byKey.Remove(key, cancel);
         }
 
-        _clues.RemoveAndShrink(cancel);
-        foreach (Clue clue in clues)
-        {
-            _byClue.Remove(clue, cancel);
-        }
+        _keys.RemoveAndShrink(cancel);
     }
 
     /// <summary>Whether a cancel of some work is in flight, and so cannot be called back.</summary>
-    public bool IsSending(string? tenant, string ticket) =>
-        ticket.Length > 0 && _byClue.ValuesOf(new(tenant, host.WorkNamedBy(ticket), InputHash: null)).Any(cancel => cancel.IsInFlight);
+    public bool IsSending(string? tenant, string ticket) => ticket.Length > 0
+        && _byKey.ValuesOf(new(tenant, ChainTicket.StageTicket(ticket), InputHash: null))
+            .Any(cancel => cancel.IsInFlight);
 
     /// <summary>A run sends a create. The cancels of work with its input wait for the answer, once.</summary>
     public void OnCreating(Run<TInput, TResult> run)
     {
-        if (_clues.Count == 0)
+        if (_keys.Count == 0)
         {
             return;
         }
 
         foreach (int hash in HashesOf(run.Input))
         {
-            var sameInput = new Clue(run.Tenant, Work: null, hash);
-            foreach (RemoteCancel<TInput, TResult> cancel in _byClue.ValuesOf(sameInput))
+            var sameInput = new LookupKey(run.Tenant, Work: null, hash);
+            foreach (RemoteCancel<TInput, TResult> cancel in _byKey.ValuesOf(sameInput))
             {
-                _byClue.Remove(sameInput, cancel);
+                _byKey.Remove(sameInput, cancel);
                 cancel.WaitForCreateOf(run);
             }
         }
@@ -70,37 +65,40 @@ internal sealed class OwedCancels<TInput, TResult>(RunHost<TInput, TResult> host
     /// <param name="isAttached">Whether it was given the ticket, and did not create the work.</param>
     public void OnTakenUp(Run<TInput, TResult> run, bool isAttached)
     {
-        if (_clues.Count == 0)
+        if (_keys.Count == 0)
         {
             return;
         }
 
         string work = run.WorkName;
-        bool isTicketEnough = isAttached && work.Length > 0;
-        RemoteCancel<TInput, TResult>[] found = isTicketEnough ? _byClue.ValuesOf(new(run.Tenant, work, InputHash: null)) : FindByInput(run, work);
-        foreach (RemoteCancel<TInput, TResult> cancel in found)
-        {
-            if (isTicketEnough || run.HasInput(cancel.Input))
-            {
-                cancel.Forgive();
-            }
-        }
+        RemoteCancel<TInput, TResult>[] found = isAttached && work.Length > 0
+            ? _byKey.ValuesOf(new(run.Tenant, work, InputHash: null))
+            : FindByInput(run, work);
+        Array.ForEach(found, cancel => cancel.Forgive());
     }
 
     private RemoteCancel<TInput, TResult>[] FindByInput(Run<TInput, TResult> run, string work) =>
-        [.. HashesOf(run.Input).SelectMany(hash => _byClue.ValuesOf(new(run.Tenant, work, hash))).Distinct()];
+        [.. HashesOf(run.Input)
+            .SelectMany(hash => _byKey.ValuesOf(new(run.Tenant, work, hash)))
+            .Distinct()
+            .Where(cancel => run.HasInput(cancel.Input))];
 
-    /// <summary>An input is the same by its own equality, or by its parts, as a class or a record with a list has to be.</summary>
+    /// <summary>
+    /// Inputs are the same by their own equality, or by their parts. A class, or a record with a list, needs the
+    /// second.
+    /// </summary>
     private static int[] HashesOf(TInput input)
     {
         int own = TryHash(input, static input => input?.GetHashCode() ?? 0) ?? 0;
 
         // Native AOT may hide any field.
         bool hasParts = input is not IConvertible && RuntimeFeature.IsDynamicCodeSupported;
-        return hasParts && TryHash(input, static input => PartsHash.Of(input)) is { } byParts && byParts != own ? [own, byParts] : [own];
+        return hasParts && TryHash(input, static input => PartsHash.Of(input)) is { } byParts && byParts != own
+            ? [own, byParts]
+            : [own];
     }
 
-    // It runs user code.
+    // Hashing runs user code, which may throw.
     private static int? TryHash(TInput input, Func<TInput, int> hash)
     {
         try
@@ -114,5 +112,5 @@ internal sealed class OwedCancels<TInput, TResult>(RunHost<TInput, TResult> host
     }
 
     /// <summary>What a cancel is found by. Null stands for any work, or any input.</summary>
-    private readonly record struct Clue(string? Tenant, string? Work, int? InputHash);
+    private readonly record struct LookupKey(string? Tenant, string? Work, int? InputHash);
 }

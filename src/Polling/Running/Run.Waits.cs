@@ -14,12 +14,12 @@ internal sealed partial class Run<TInput, TResult>
     {
         if (followsError)
         {
-            OwnTimes.OnError(Scheduler.Now, notBefore - Scheduler.Now);
+            _times.OnError(Scheduler.Now, notBefore - Scheduler.Now);
         }
 
         if (first.IsLastPoll)
         {
-            OwnTimes.GrantLastPoll();
+            _times.GrantLastPoll();
         }
 
         Fire(Trigger.Resume);
@@ -30,7 +30,7 @@ internal sealed partial class Run<TInput, TResult>
     {
         if (_call is not null)
         {
-            OwnTimes.IsNudged = true;
+            _times.IsNudged = true;
         }
         else
         {
@@ -41,11 +41,13 @@ internal sealed partial class Run<TInput, TResult>
     /// <summary>Somebody outside says that its work may have news. See <see cref="Hints"/>.</summary>
     public void Hint()
     {
-        OwnTimes.AddHint();
+        _times.AddHint();
         WakeBy(Times.HintedPollAt(Scheduler.Now));
     }
 
-    /// <summary>The work may have ended in time while the machine slept past the deadline, as after a restart.</summary>
+    /// <summary>
+    /// The work may have ended in time while the machine slept past the deadline, as after a restart.
+    /// </summary>
     private bool TryGrantLastPoll()
     {
         long due = Phase == Phase.Sleeping ? Math.Min(Times.NextCallAt, Deadline) : Deadline;
@@ -53,7 +55,7 @@ internal sealed partial class Run<TInput, TResult>
         bool mayPoll = Progress.Work == RemoteWork.Created && !Times.IsOnLastPoll && Times.NextCallAt <= Scheduler.Now;
         if (hasSlept && mayPoll)
         {
-            OwnTimes.GrantLastPoll();
+            _times.GrantLastPoll();
         }
 
         return hasSlept && mayPoll;
@@ -71,9 +73,13 @@ internal sealed partial class Run<TInput, TResult>
     {
         bool wasLastCall = IsOnLastCall;
         Fire(Trigger.Wait);
-        OwnTimes.IsNudged = false;
+        _times.IsNudged = false;
         bool hasMoreNow = answer.Outcome.Kind == PollOutcomeKind.Continue;
-        OwnTimes.IsNextCallPage = answer.Error is null ? hasMoreNow : Times.IsNextCallPage;
+        if (answer.Error is null)
+        {
+            _times.IsNextCallPage = hasMoreNow;
+        }
+
         PlannedCall planned = step == Step.CallAtOnce
             ? new(Scheduler.Now, hasMoreNow ? WaitCause.MoreToDo : WaitCause.Nudge, Pace: null)
             : PlanNextCall(answer);
@@ -91,15 +97,15 @@ internal sealed partial class Run<TInput, TResult>
         }
     }
 
-    /// <summary>Its poll has told it nothing, so the poll is made again.</summary>
+    /// <summary>Repeats a poll that has told the run nothing.</summary>
     private void AskAgain()
     {
         bool wasLastCall = IsOnLastCall;
         Fire(Trigger.Wait);
-        OwnTimes.IsNudged = false;
+        _times.IsNudged = false;
         if (Times.IsOnLastPoll)
         {
-            OwnTimes.GrantLastPoll();
+            _times.GrantLastPoll();
         }
 
         History?.AddWait(Scheduler.Now, WaitCause.MoreToDo);
@@ -118,17 +124,18 @@ internal sealed partial class Run<TInput, TResult>
             && Gate.Account.State == RemoteState.Slowed;
         if (awaitsRoom || hasLostTurn)
         {
-            // The gate paces it, so it needs no backoff of its own.
-            return new(Ticks.Add(Scheduler.Now, answer.RetryAfter), answer.RetryAfter > 0 ? WaitCause.RetryAfter : WaitCause.Backoff, Pace: null);
+            // The gate paces the run, so it needs no backoff of its own.
+            WaitCause cause = answer.RetryAfter > 0 ? WaitCause.RetryAfter : WaitCause.Backoff;
+            return new(Ticks.Add(Scheduler.Now, answer.RetryAfter), cause, Pace: null);
         }
 
         PlannedCall next = WaitRules.AfterAnswer(FactsOfWait(Counts.Next(Times.Waits)), answer, Host.Settings);
-        OwnTimes.OnWait(next.Pace);
+        _times.OnWait(next.Pace);
         return next;
     }
 
     /// <param name="due">The time of its next call.</param>
-    /// <param name="notBefore">A batch may take it along early, but not before this.</param>
+    /// <param name="notBefore">A batch may take the run along early, but not before this.</param>
     private void SleepUntil(long due, long notBefore = long.MinValue)
     {
         Book(due);
@@ -137,7 +144,7 @@ internal sealed partial class Run<TInput, TResult>
 
     private void Book(long due)
     {
-        OwnTimes.NextCallAt = due;
+        _times.NextCallAt = due;
         Scheduler.WakeAt(this, Math.Min(due, Deadline));
     }
 

@@ -9,13 +9,10 @@ internal enum Obstacle : byte
 }
 
 /// <summary>
-/// A job, as its runs see it: what they share, and what they ask of it. The scheduler's lock guards it.
+/// A job, as its runs see it: what they share, and what they ask of it.
 /// </summary>
 internal abstract class RunHost<TInput, TResult>
 {
-    /// <summary>How long a step that <see cref="IsOwnershipInDoubt"/> has put off waits before it asks again.</summary>
-    public const long OwnershipCheckInterval = TimeSpan.TicksPerSecond / 2;
-
     public readonly JobSettings Settings;
 
     protected RunHost(
@@ -29,7 +26,6 @@ internal abstract class RunHost<TInput, TResult>
         Telemetry = telemetry;
         Gates = new(remote, settings);
         BackgroundCalls = new(name, Scheduler, settings.CancelTimeout, OnBackgroundCallsEnded);
-        OwedCancels = new(this);
     }
 
     public string Name { get; }
@@ -45,7 +41,7 @@ internal abstract class RunHost<TInput, TResult>
 
     public JobGates Gates { get; }
 
-    public OwedCancels<TInput, TResult> OwedCancels { get; }
+    public OwedCancels<TInput, TResult> OwedCancels { get; } = new();
 
     public BackgroundCalls BackgroundCalls { get; }
 
@@ -71,7 +67,9 @@ internal abstract class RunHost<TInput, TResult>
     /// </summary>
     public long CancelLimit => Ticks.Add(Scheduler.Now, Settings.CancelTimeout);
 
-    /// <summary>When to give up on side work that starts now: never, unless the runner is shutting down.</summary>
+    /// <summary>
+    /// When to give up on background work that starts now: never, unless the runner is shutting down.
+    /// </summary>
     public long ShutdownLimit => IsStopping ? CancelLimit : Ticks.Never;
 
     /// <summary>Whether its runs outlive this process.</summary>
@@ -89,9 +87,6 @@ internal abstract class RunHost<TInput, TResult>
 
     /// <summary>The newest live run that has the same key or id as this one, which may have ended.</summary>
     public abstract Run<TInput, TResult>? SuccessorOf(Run<TInput, TResult> run);
-
-    /// <summary>The remote side's name for the work. A ticket may hold more than that.</summary>
-    public abstract string WorkNamedBy(string ticket);
 
     public abstract void OnIdGiven(Run<TInput, TResult> run);
 
