@@ -16,8 +16,6 @@ internal sealed partial class ClusterCalls(IGrainFactory grains, ILogger<Cluster
     private readonly TaskCompletionSource _started = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private readonly CancellationTokenSource _stopping = new();
 
-    public bool IsStopping => _stopping.IsCancellationRequested;
-
     public CancellationToken Stopping => _stopping.Token;
 
     public bool HasJoined => _started.Task.IsCompleted;
@@ -55,7 +53,6 @@ internal sealed partial class ClusterCalls(IGrainFactory grains, ILogger<Cluster
                 await call().ConfigureAwait(false);
                 return true;
             },
-            _ => true,
             () => ++attempts > AttemptsOfTry);
         await calling.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
     }
@@ -71,12 +68,12 @@ internal sealed partial class ClusterCalls(IGrainFactory grains, ILogger<Cluster
         Exception? last = null;
         try
         {
-            return await PersistAsync(AttemptAsync, _ => true, () => cancellationToken.IsCancellationRequested || TimeProvider.System.GetElapsedTime(start) > Patience)
+            return await PersistAsync(AttemptAsync, () => cancellationToken.IsCancellationRequested || TimeProvider.System.GetElapsedTime(start) > Patience)
                 .WaitAsync(cancellationToken).ConfigureAwait(false);
         }
         catch (OperationCanceledException) when (!cancellationToken.IsCancellationRequested)
         {
-            throw IsStopping
+            throw Stopping.IsCancellationRequested
                 ? new ObjectDisposedException(nameof(PollingRunner), $"{what}: this silo has shut down.")
                 : new JobStoreException($"{what}: the cluster did not answer for {Wording.Duration(Patience)}. {last?.Message ?? NotJoined}", last);
         }
@@ -98,21 +95,22 @@ internal sealed partial class ClusterCalls(IGrainFactory grains, ILogger<Cluster
 
     /// <summary>Calls until the answer is good enough.</summary>
     /// <exception cref="OperationCanceledException">This silo is stopping, or the caller has given up.</exception>
-    public async Task<T> PersistAsync<T>(Func<Task<T>> call, Func<T, bool> isEnough, Func<bool> hasGivenUp)
+    public async Task<T> PersistAsync<T>(Func<Task<T>> call, Func<bool> hasGivenUp, Func<T, bool>? isEnough = null)
     {
         for (int attempt = 0; !hasGivenUp(); attempt++)
         {
             try
             {
-                await _started.Task.WaitAsync(TimeSpan.FromSeconds(5), TimeProvider.System, _stopping.Token).ConfigureAwait(false);
+                await _started.Task.WaitAsync(TimeSpan.FromSeconds(5), TimeProvider.System, Stopping).ConfigureAwait(false);
                 Task<T> pending = call();
                 pending.Forget();
-                if (await pending.WaitAsync(_stopping.Token).ConfigureAwait(false) is var answer && isEnough(answer))
+                T answer = await pending.WaitAsync(Stopping).ConfigureAwait(false);
+                if (isEnough is null || isEnough(answer))
                 {
                     return answer;
                 }
             }
-            catch (Exception error) when (!IsStopping)
+            catch (Exception error) when (!Stopping.IsCancellationRequested)
             {
                 LogFailure(attempt + 1, error);
             }
@@ -121,7 +119,8 @@ internal sealed partial class ClusterCalls(IGrainFactory grains, ILogger<Cluster
                 break;
             }
 
-            await Task.Delay(TimeSpan.FromMilliseconds(Math.Min(2000, 20 << Math.Min(attempt, 7)) * (1 - (Random.Shared.NextDouble() / 2))), TimeProvider.System, _stopping.Token).ConfigureAwait(false);
+            double delayMs = Math.Min(2000, 20 << Math.Min(attempt, 7)) * (1 - (Random.Shared.NextDouble() / 2));
+            await Task.Delay(TimeSpan.FromMilliseconds(delayMs), TimeProvider.System, Stopping).ConfigureAwait(false);
         }
 
         throw new OperationCanceledException();

@@ -123,16 +123,16 @@ internal sealed partial class GrainBackEnd<TInput, TResult>
     /// <summary>Asks for the run with an id, at the one or two addresses that it can have.</summary>
     private async Task<Reply> FindReplyAsync(string id, FindPurpose purpose, CancellationToken cancellationToken)
     {
-        Reply reply = Addresses.MayBeMade(id) ? await AskAtAsync(id).ConfigureAwait(false) : Reply.NotFound;
+        Reply reply = Addresses.MayBeMade(id)
+            ? await FindAtAsync(id, purpose, cancellationToken).ConfigureAwait(false)
+            : Reply.NotFound;
         if (reply.Kind == ReplyKind.NotFound)
         {
-            reply = await AskAtAsync(Addresses.Of(job.Name, id)).ConfigureAwait(false);
+            reply = await FindAtAsync(Addresses.Of(job.Name, id), purpose, cancellationToken).ConfigureAwait(false);
         }
 
         // Half of a surrogate pair hashes like the character that replaces it.
         return reply.Attempt.Id == id ? reply : Reply.NotFound;
-
-        Task<Reply> AskAtAsync(string address) => FindAtAsync(address, purpose, cancellationToken);
     }
 
     private Task<Reply> FindAtAsync(string address, FindPurpose purpose, CancellationToken cancellationToken) =>

@@ -25,15 +25,15 @@ internal sealed class GrainRun<TInput, TResult>(ClusterJob<TInput, TResult> job,
     {
         Reply reply = await calls.PersistAsync(
             () => Grain.Next(Attempt.Token, cursor as Cursor? ?? _firstCursor, everyUpdate),
-            reply => reply.Kind != ReplyKind.Moved,
-            hasGivenUp).ConfigureAwait(false);
+            hasGivenUp,
+            reply => reply.Kind != ReplyKind.Moved).ConfigureAwait(false);
         return reply.Kind == ReplyKind.NotFound
             ? null
             : new([.. reply.Updates.Select(update => update.ToRecord(Record.JobName, Id))], reply.Cursor);
     }
 
     public override Task CancelAsync() =>
-        calls.PersistAsync(() => Grain.Cancel(Attempt.Token), reply => reply.IsOver, () => false);
+        calls.PersistAsync(() => Grain.Cancel(Attempt.Token), () => false, reply => reply.IsOver);
 
     public override Task PollNowAsync(CancellationToken cancellationToken) =>
         calls.AskAsync(() => Grain.PollNow(Attempt.Token), $"Job {Id} cannot be nudged", cancellationToken);

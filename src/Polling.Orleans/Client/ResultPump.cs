@@ -24,7 +24,7 @@ internal sealed class ResultPump<TInput, TResult>(ClusterJob<TInput, TResult> jo
     private async Task FollowSilosAsync()
     {
         Dictionary<SiloAddress, Task> bySilo = [];
-        while (!_hasEnded && !calls.IsStopping)
+        while (!_hasEnded && !calls.Stopping.IsCancellationRequested)
         {
             bySilo = bySilo.Where(each => !each.Value.IsCompleted).ToDictionary();
             foreach (SiloAddress silo in calls.HasJoined ? peers.All.Except(bySilo.Keys).ToArray() : [])
@@ -45,7 +45,7 @@ internal sealed class ResultPump<TInput, TResult>(ClusterJob<TInput, TResult> jo
             for (long? after = null; ;)
             {
                 Ends ends = await calls.PersistAsync(
-                    () => peers.ServiceOf(silo).GetNextEnds(job.Name, after, _since), _ => true, () => _hasEnded || peers.IsDead(silo)).ConfigureAwait(false);
+                    () => peers.ServiceOf(silo).GetNextEnds(job.Name, after, _since), () => _hasEnded || peers.IsDead(silo)).ConfigureAwait(false);
                 if (ends.HasMissed || !ends.Finals.All(end => _feed.TryWrite(job.Storage.Codec.ReadUpdate(end.Final.ToRecord(job.Name, end.Id)))))
                 {
                     throw new InvalidOperationException(

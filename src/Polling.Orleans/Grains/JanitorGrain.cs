@@ -10,27 +10,18 @@ internal interface IJanitorGrain : IGrainWithGuidKey
 }
 
 [GrainType(TypeName)]
-internal sealed class JanitorGrain : Grain, IJanitorGrain, IRemindable
+internal sealed class JanitorGrain([PersistentState(StoredState.Name)] IPersistentState<StoredState> state)
+    : StatefulGrain<JanitorData>(state), IJanitorGrain, IRemindable
 {
     public const string TypeName = "polling.janitor";
-
-    private readonly StateCell<JanitorData> _state;
-
-    public JanitorGrain([PersistentState(StoredState.Name)] IPersistentState<StoredState> state) => _state = new(state, this);
-
-    public override Task OnActivateAsync(CancellationToken cancellationToken)
-    {
-        _state.Load();
-        return Task.CompletedTask;
-    }
 
     public Task ReceiveReminder(string reminderName, TickStatus status) => HandOver();
 
     public async Task HandOver()
     {
-        await Task.WhenAll(_state.Value?.Expiries.Keys.Select(id => GrainFactory.GetGrain<IJobGrain>(id).Wake()) ?? []);
-        await _state.WriteAsync(null);
-        await this.StopRemindingAsync();
+        await Task.WhenAll(Data?.Expiries.Keys.Select(id => GrainFactory.GetGrain<IJobGrain>(id).Wake()) ?? []);
+        await WriteAsync(null);
+        await StopRemindingAsync();
         DeactivateOnIdle();
     }
 }

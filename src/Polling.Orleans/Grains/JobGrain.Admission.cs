@@ -66,15 +66,15 @@ internal sealed partial class JobGrain
 
     public Task<Reply> Delete(Guid token) => _lock.TakeAsync(async () =>
     {
-        // With another token, it is a retry's that came between, or this is the repeat of a deletion whose reply was lost.
-        if (Data is not { } data || data.Token != token)
+        // The token differs if a retry came first, or if this repeats a deletion whose reply was lost.
+        if (Record is { FinishedAt: null } record && (Data!.Token == token || Run is { IsRetry: true }))
         {
-            return Data is { Record.FinishedAt: null } && Run is { IsRetry: true } ? RefuseToDelete() : Reply.NotFound;
+            return new(ReplyKind.Refused, Retrying.NotFinished(new(record.JobName, record.Id), "deleted"));
         }
 
-        if (data.Record.FinishedAt is null)
+        if (Data?.Token != token)
         {
-            return RefuseToDelete();
+            return Reply.NotFound;
         }
 
         Task removal = RemoveAsync();
@@ -86,8 +86,6 @@ internal sealed partial class JobGrain
 
         DelayDeactivation(TimeSpan.Zero);
         return new Reply(ReplyKind.Found);
-
-        Reply RefuseToDelete() => new(ReplyKind.Refused, Retrying.NotFinished(new(Record!.JobName, Record.Id), "deleted"));
     });
 
     public Task TakeOverCancel(string data) => _lock.TakeAsync(async () =>
@@ -95,7 +93,7 @@ internal sealed partial class JobGrain
         if (Data is null)
         {
             await _maintenance.RemindAsync();
-            await _state.WriteAsync(StateJson.Read<JobData>(data));
+            await WriteAsync(StateJson.Read<JobData>(data));
             _maintenance.IsUnwanted = true;
             Resume();
         }
@@ -110,14 +108,13 @@ internal sealed partial class JobGrain
 
     private async Task<Reply> RetryInTurnAsync(RetryRequest request)
     {
-        (Guid token, Guid seen, bool allowDuplicate) = request;
         if (Data is not { } data || _maintenance.IsHidden)
         {
             return Reply.NotFound;
         }
 
         // The attempt that another retry has made may have ended already.
-        if (data.Token != seen || Run is { IsRetry: true, State: < JobState.Canceling })
+        if (data.Token != request.Seen || Run is { IsRetry: true, Engine.State: < JobState.Canceling })
         {
             return Serve(each => each.Peek());
         }
@@ -134,7 +131,7 @@ internal sealed partial class JobGrain
 
         try
         {
-            job.CheckRetry(data.Record, allowDuplicate);
+            job.CheckRetry(data.Record, request.AllowDuplicate);
         }
         catch (InvalidOperationException refusal)
         {
@@ -143,11 +140,15 @@ internal sealed partial class JobGrain
 
         // Its end has been saved, and the runner is about to see it off.
         IOwnedRun? before = Run?.Engine;
-        await (before?.Ended ?? Task.CompletedTask);
-        var attempt = new Attempt(this, job.Name, data.Record.Id, token, isOwned: false);
+        if (before is not null)
+        {
+            await before.Ended;
+        }
+
+        var attempt = new Attempt(this, job.Name, data.Record.Id, request.Token, isOwned: false);
         var claim = new KeyClaim(data.Record.Key ?? "", IfRunning.Fail, Interval: null, IsAddressReused: true);
         Entry entry = _maintenance.EntryOf(data) with { Final = null, KeptUntil = default, Ticket = null };
-        return await AdmitAsync(job, attempt, claim, entry, () => job.RetryAsync(Record!, allowDuplicate, before, attempt));
+        return await AdmitAsync(job, attempt, claim, entry, () => job.RetryAsync(Record!, request.AllowDuplicate, before, attempt));
     }
 
     /// <param name="job">The job.</param>
@@ -160,7 +161,7 @@ internal sealed partial class JobGrain
         try
         {
             _claiming = claim.Key;
-            if (claim.Key.Length > 0 && await _calls.Key(job.Name, claim.Key).Claim(Address, claim) is { } holder)
+            if (claim.Key.Length > 0 && await calls.Key(job.Name, claim.Key).Claim(Address, claim) is { } holder)
             {
                 LeaveIfEmpty();
                 return new Reply(ReplyKind.KeyTaken, holder);
@@ -199,7 +200,7 @@ internal sealed partial class JobGrain
     private async Task<Reply> TakeBackAsync(string jobName, Attempt attempt, string key, Exception error)
     {
         // A write can fail and yet happen. Unless it is known not to have, the caller must ask again and not hear "no".
-        Task reload = _state.ReloadAsync();
+        Task reload = ReloadAsync();
         await reload.Settled();
         if (!reload.IsCompletedSuccessfully || Data?.Token == attempt.Token)
         {
@@ -244,7 +245,10 @@ internal sealed partial class JobGrain
             finally
             {
                 // The id is free for a run that can be read.
-                (_trouble, _isUnreadable) = Data is null ? (null, false) : (_trouble, _isUnreadable);
+                if (Data is null)
+                {
+                    (_trouble, _isUnreadable) = (null, false);
+                }
             }
         }
     }
@@ -255,7 +259,7 @@ internal sealed partial class JobGrain
         var copy = new JobData(CancelRecords.CopyOf(data.Record, address), IsOwned: true) { Token = data.Token };
 
         // On this silo, where a new run with this id would go on with that work, and so must be able to call the cancel off.
-        RequestContext.Set(IPlacementDirector.PlacementHintKey, _membership.SiloAddress);
-        await _calls.Job(address).TakeOverCancel(StateJson.Write(copy));
+        RequestContext.Set(IPlacementDirector.PlacementHintKey, membership.SiloAddress);
+        await calls.Job(address).TakeOverCancel(StateJson.Write(copy));
     }
 }

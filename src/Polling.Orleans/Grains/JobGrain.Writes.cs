@@ -42,7 +42,7 @@ internal sealed partial class JobGrain
         ThrowIfNoMessageCouldHold(record);
         try
         {
-            await _state.UpdateAsync(data => Saving(attempt, record, data));
+            await UpdateAsync(data => Saving(attempt, record, data));
         }
         catch (InconsistentStateException)
         {
@@ -103,9 +103,6 @@ internal sealed partial class JobGrain
     {
         private Action? _abandonOwedCancel;
 
-        public Attempt(JobGrain grain, JobData saved)
-            : this(grain, saved.Record.JobName, saved.Record.Id, saved.Token, saved.IsOwned) => IsSaved = true;
-
         public Guid Token => token;
 
         public bool IsOwned => isOwned;
@@ -130,6 +127,8 @@ internal sealed partial class JobGrain
         }
 
         public Task SaveAsync(JobRecord record) =>
-            grain._jobs.IsAttached(grain.Address, grain) ? grain.SaveAsync(this, record) : throw new JobMovedException();
+            grain._jobs.Grains.GetValueOrDefault(grain.Address) == grain
+                ? grain.SaveAsync(this, record)
+                : throw new JobMovedException();
     }
 }

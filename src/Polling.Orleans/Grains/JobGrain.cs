@@ -11,54 +11,39 @@ namespace Polling.Orleans;
 /// </summary>
 /// <remarks>This file has its activation and what callers ask of it. The other two have its attempts' beginnings and their writes.</remarks>
 [Reentrant, RandomPlacement, GrainType(TypeName)]
-internal sealed partial class JobGrain : Grain, IJobGrain, IRemindable
+internal sealed partial class JobGrain(
+    [PersistentState(StoredState.Name)] IPersistentState<StoredState> state,
+    JobHost host,
+    SiloJobs jobs,
+    ClusterCalls calls,
+    ClusterLimits limits,
+    ISiloStatusOracle membership)
+    : StatefulGrain<JobData>(state, data => data.GetRoomNeeded()), IJobGrain, IRemindable
 {
     public const string TypeName = "polling.job";
 
-    private readonly StateCell<JobData> _state;
-    private readonly JobHost _host;
-    private readonly SiloJobs _jobs;
-    private readonly ClusterCalls _calls;
-    private readonly ClusterLimits _limits;
-    private readonly JobMaintenance _maintenance;
-    private readonly ISiloStatusOracle _membership;
+    private readonly SiloJobs _jobs = jobs;
+    private readonly ClusterLimits _limits = limits;
 
     /// <summary>For all that gives the address another attempt, or none, and for the upkeep that must not come between.</summary>
     private readonly AsyncLock _lock = new();
 
+    // These two are set on activation.
     private TaskScheduler _scheduler = null!;
+    private JobMaintenance _maintenance = null!;
+
     private bool _isUnreadable;
 
     /// <summary>Why this activation cannot serve the job, if it cannot.</summary>
     private string? _trouble;
 
-    public JobGrain(
-        [PersistentState(StoredState.Name)] IPersistentState<StoredState> state,
-        JobHost host,
-        SiloJobs jobs,
-        ClusterCalls calls,
-        ClusterLimits limits,
-        ISiloStatusOracle membership)
-    {
-        (_host, _jobs, _calls, _limits, _membership) = (host, jobs, calls, limits, membership);
-        _state = new(state, this, data => data.GetRoomNeeded());
-        _maintenance = new(this, _state, jobs, calls, limits, host.Clock.Provider);
-    }
-
-    /// <summary>From any thread: the run that this silo has for it, if any, with what it is listed by.</summary>
-    public (string JobName, Entry Entry, IOwnedRun Run)? Listing =>
-        (Record, _maintenance.Filed, Run) is ({ } record, { } entry, { } run) ? (record.JobName, entry, run.Engine) : null;
-
-    private string Address => this.GetPrimaryKeyString();
-
-    private JobData? Data => _state.Value;
-
     private JobRecord? Record => Data?.Record;
 
-    public override Task OnActivateAsync(CancellationToken cancellationToken)
+    public override async Task OnActivateAsync(CancellationToken cancellationToken)
     {
         _scheduler = TaskScheduler.Current;
-        _state.Load();
+        _maintenance = new(this, _jobs, calls, _limits, host.Clock.Provider);
+        await base.OnActivateAsync(cancellationToken);
         Resume();
         if (Data is { Slot: null })
         {
@@ -69,8 +54,6 @@ internal sealed partial class JobGrain : Grain, IJobGrain, IRemindable
         {
             _maintenance.OnLoaded();
         }
-
-        return Task.CompletedTask;
     }
 
     public override async Task OnDeactivateAsync(DeactivationReason reason, CancellationToken cancellationToken)
@@ -83,12 +66,12 @@ internal sealed partial class JobGrain : Grain, IJobGrain, IRemindable
         }
 
         _newest?.Abandon();
-        _jobs.Detach(Address, this);
+        _jobs.Grains.TryRemove(KeyValuePair.Create(Address, this));
 
         // When any silo leaves, Orleans deactivates the grains whose directory entries it had, wherever they are.
         if (run is not null && Record is { FinishedAt: null } record && reason.ReasonCode != DeactivationReasonCode.Migrating)
         {
-            _calls.WakeAsync(Address, record.JobName, after: GrainContext.Deactivated).Forget();
+            calls.WakeAsync(Address, record.JobName, after: GrainContext.Deactivated).Forget();
         }
     }
 
@@ -140,7 +123,7 @@ internal sealed partial class JobGrain : Grain, IJobGrain, IRemindable
         {
             // Nothing can run it, and left alone it would hold its key for good.
             string why = $"Job '{record.JobName}' ({record.Id}) was canceled, but not its remote work. {_trouble}";
-            await SaveAsync(_newest!, RecordEdits.Cancel(record, _host.Clock.Provider.GetUtcNow(), why));
+            await SaveAsync(_newest!, RecordEdits.Cancel(record, host.Clock.Provider.GetUtcNow(), why));
             (_trouble, _isUnreadable) = (null, false);
         }
 
@@ -149,7 +132,11 @@ internal sealed partial class JobGrain : Grain, IJobGrain, IRemindable
 
     public Task<Reply> PollNow(Guid token)
     {
-        (Data?.Token == token ? Run : null)?.Engine.PollNow();
+        if (Data?.Token == token)
+        {
+            Run?.Engine.PollNow();
+        }
+
         return Task.FromResult(Serve(token));
     }
 
@@ -159,15 +146,20 @@ internal sealed partial class JobGrain : Grain, IJobGrain, IRemindable
         if (Record is null && _claiming is null)
         {
             // Another activation may have saved it since this one was made.
-            await _state.ReloadAsync();
+            await ReloadAsync();
         }
 
-        // The grant of its claim may still be on its way here.
-        return _claiming == key ? Standing.Running
-            : Record is not { } record || record.Key != key ? Standing.Absent
-            : record.FinishedAt is not null ? Standing.Finished
-            : record.State == JobState.Canceling || Run?.State is JobState.Canceling or JobState.Canceled or JobState.TimedOut ? Standing.Canceling
-            : Standing.Running;
+        return Record switch
+        {
+            // The grant of its claim may still be on its way here.
+            _ when _claiming == key => Standing.Running,
+            var record when record?.Key != key => Standing.Absent,
+            { FinishedAt: not null } => Standing.Finished,
+            { State: JobState.Canceling } => Standing.Canceling,
+            _ when Run?.Engine.State is JobState.Canceling or JobState.Canceled or JobState.TimedOut =>
+                Standing.Canceling,
+            _ => Standing.Running,
+        };
     }
 
     public Task Wake() => Data is not { Slot: null } ? Task.CompletedTask : _lock.TakeAsync(() =>
@@ -178,7 +170,11 @@ internal sealed partial class JobGrain : Grain, IJobGrain, IRemindable
 
     public Task<bool> Review(long position) => _lock.TakeAsync(async () =>
     {
-        await (Data is null ? _state.ReloadAsync() : Task.CompletedTask);
+        if (Data is null)
+        {
+            await ReloadAsync();
+        }
+
         MoveAndThrowIfRetentionIsUnknown();
         bool isGone = Data?.Slot?.Position != position || await _maintenance.ReviewAsync();
         LeaveIfEmpty();
@@ -200,7 +196,7 @@ internal sealed partial class JobGrain : Grain, IJobGrain, IRemindable
 
         if (Record is not { IsPending: true })
         {
-            await _lock.TakeAsync(() => Data is null ? _state.ReloadAsync() : Task.CompletedTask);
+            await _lock.TakeAsync(() => Data is null ? ReloadAsync() : Task.CompletedTask);
         }
 
         if (Record is not { IsPending: true })
@@ -218,14 +214,24 @@ internal sealed partial class JobGrain : Grain, IJobGrain, IRemindable
         }
     }
 
+    /// <summary>The index entry of this grain's run, if the run matches. It can be called from any thread.</summary>
+    /// <remarks>The state is read last, because reading it takes the scheduler's lock.</remarks>
+    public Entry? GetEntryIf(string jobName, JobState runState, EntryQuery query) =>
+        Record?.JobName == jobName
+        && _maintenance.Filed is { } entry
+        && query.Matches(entry)
+        && Run?.Engine.State == runState
+            ? entry
+            : null;
+
     /// <summary>From any thread, once the runner has stopped. The grain is activated on another silo, which resumes the job.</summary>
     public Task MoveAwayAsync() => OnGrain(() =>
-        Record is { IsPending: true } record && TryMove() ? _calls.WakeAsync(Address, record.JobName, after: GrainContext.Deactivated) : Task.CompletedTask);
+        Record is { IsPending: true } record && TryMove() ? calls.WakeAsync(Address, record.JobName, after: GrainContext.Deactivated) : Task.CompletedTask);
 
     /// <summary>A grain that is merely deactivated comes back on the same silo for as long as callers remember it there.</summary>
     private bool TryMove()
     {
-        SiloAddress[] others = [.. _membership.GetApproximateSiloStatuses(onlyActive: true).Keys.Where(silo => !silo.Equals(_membership.SiloAddress))];
+        SiloAddress[] others = [.. membership.GetApproximateSiloStatuses(onlyActive: true).Keys.Where(silo => !silo.Equals(membership.SiloAddress))];
         if (others.Length == 0)
         {
             DeactivateOnIdle();
@@ -243,7 +249,7 @@ internal sealed partial class JobGrain : Grain, IJobGrain, IRemindable
         if (_maintenance.IsRetentionUnknown)
         {
             TryMove();
-            throw new InvalidOperationException($"Job '{Record!.JobName}' is not registered on silo {_membership.SiloAddress}.");
+            throw new InvalidOperationException($"Job '{Record!.JobName}' is not registered on silo {membership.SiloAddress}.");
         }
     }
 
@@ -252,18 +258,22 @@ internal sealed partial class JobGrain : Grain, IJobGrain, IRemindable
     private IClusterJob? Adopt(string jobName)
     {
         IClusterJob? job = _jobs.Find(jobName);
-        _trouble = job is null ? $"Job '{jobName}' is not registered on silo {_membership.SiloAddress}. Register every job on every silo."
-            : job.IsStopping ? "Its silo is shutting down."
-            : null;
+        _trouble = job switch
+        {
+            null => $"Job '{jobName}' is not registered on silo {membership.SiloAddress}. "
+                + "Register every job on every silo.",
+            { IsStopping: true } => "Its silo is shutting down.",
+            _ => null,
+        };
         if (_trouble is null)
         {
-            _jobs.Attach(Address, this);
+            _jobs.Grains[Address] = this;
             return job;
         }
 
         if (job is null)
         {
-            Log.JobNotRegistered(_host.Logger, jobName, 1);
+            Log.JobNotRegistered(host.Logger, jobName, 1);
         }
 
         return null;
@@ -273,7 +283,7 @@ internal sealed partial class JobGrain : Grain, IJobGrain, IRemindable
     {
         if (Data is { Record.IsPending: true } data && Adopt(data.Record.JobName) is { } job)
         {
-            _newest = new Attempt(this, data);
+            _newest = new(this, data.Record.JobName, data.Record.Id, data.Token, data.IsOwned) { IsSaved = true };
             _trouble = job.Resume([(data.Record, _newest)]).Skipped.SingleOrDefault()?.Reason;
             _isUnreadable = _trouble is not null;
             Follow();
@@ -283,9 +293,9 @@ internal sealed partial class JobGrain : Grain, IJobGrain, IRemindable
     private void Follow()
     {
         KeepAlive();
-        if (Run is { State: JobState.Queued } run && Record is { Key: { } key } record)
+        if (Run is { Engine.State: JobState.Queued } run && Record is { Key: { } key } record)
         {
-            KeyHandover.AwaitAsync(_calls, record.JobName, key, Address, run.Engine).Forget();
+            KeyHandover.AwaitAsync(calls, record.JobName, key, Address, run.Engine).Forget();
         }
     }
 
@@ -322,7 +332,7 @@ internal sealed partial class JobGrain : Grain, IJobGrain, IRemindable
     private Reply Serve(Func<SiloRun, Reply> fromRun) => Data switch
     {
         null => Reply.NotFound,
-        { } data when Run is { } run && fromRun(run) is { Kind: ReplyKind.Found } live && run.State != JobState.Suspended =>
+        { } data when Run is { } run && fromRun(run) is { Kind: ReplyKind.Found } live && run.Engine.State != JobState.Suspended =>
             live with { Attempt = NameOf(data) },
         { Record.FinishedAt: not null } final => AsSaved(final),
         _ => Leave(_trouble ?? "Its silo has given it up."),

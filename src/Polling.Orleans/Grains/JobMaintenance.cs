@@ -1,7 +1,8 @@
 namespace Polling.Orleans;
 
 /// <summary>A job grain's reminder and entry in the index, and the removal of all that the job leaves behind. It runs on that grain.</summary>
-internal sealed class JobMaintenance(Grain grain, StateCell<JobData> state, SiloJobs jobs, ClusterCalls calls, ClusterLimits limits, TimeProvider clock)
+internal sealed class JobMaintenance(
+    StatefulGrain<JobData> grain, SiloJobs jobs, ClusterCalls calls, ClusterLimits limits, TimeProvider clock)
 {
     /// <summary>The caller of <c>RunAsync</c> removes its job itself. This is for one that has died, or is waiting for a silo to be replaced.</summary>
     private static readonly TimeSpan KeepOwnedFor = TimeSpan.FromMinutes(10);
@@ -28,17 +29,15 @@ internal sealed class JobMaintenance(Grain grain, StateCell<JobData> state, Silo
     public Entry? Filed { get; private set; }
 
     /// <summary>Whether it has finished, and is past the time for which it can be found.</summary>
-    public bool IsHidden => state.Value is { Record.FinishedAt: not null } data && KeptUntil(data) <= clock.GetUtcNow();
+    public bool IsHidden => grain.Data is { Record.FinishedAt: not null } data && KeptUntil(data) <= clock.GetUtcNow();
 
     /// <summary>Whether this silo lacks the job, and so cannot tell how long its finished run is to be kept.</summary>
-    public bool IsRetentionUnknown => state.Value is { Record.FinishedAt: not null, IsOwned: false } data && jobs.Find(data.Record.JobName) is null;
-
-    private string Address => grain.GetPrimaryKeyString();
+    public bool IsRetentionUnknown => grain.Data is { Record.FinishedAt: not null, IsOwned: false } data && jobs.Find(data.Record.JobName) is null;
 
     /// <summary>The entry of a running run was written before its record.</summary>
     public void OnLoaded()
     {
-        Filed = state.Value is { } data ? EntryOf(data) : null;
+        Filed = grain.Data is { } data ? EntryOf(data) : null;
         _isFiled = Filed is { Final: null };
     }
 
@@ -49,7 +48,7 @@ internal sealed class JobMaintenance(Grain grain, StateCell<JobData> state, Silo
     {
         RecordLabels labels = data.Record.ReadLabels();
         bool isFinished = data.Record.FinishedAt is not null;
-        return new(data.Slot?.Position ?? 0, Address)
+        return new(data.Slot?.Position ?? 0, grain.Address)
         {
             Tenant = labels.Tenant,
             Tags = labels.Tags.Count == 0 ? null : labels.Tags.ToDictionary(),
@@ -63,8 +62,8 @@ internal sealed class JobMaintenance(Grain grain, StateCell<JobData> state, Silo
     public Task<Slot> FileAheadAsync(string jobName, Entry entry) => _filings.TakeAsync(async () =>
     {
         IsKnown = false;
-        Slot slot = state.Value?.Slot ?? await calls.Index.TakeSlotAsync(jobName, entry);
-        _ahead = (slot, state.Value?.Token);
+        Slot slot = grain.Data?.Slot ?? await calls.Index.TakeSlotAsync(jobName, entry);
+        _ahead = (slot, grain.Data?.Token);
         await PutAsync(slot, entry);
         return slot;
     });
@@ -73,7 +72,7 @@ internal sealed class JobMaintenance(Grain grain, StateCell<JobData> state, Silo
     public Task FileAsync() => _filings.TakeAsync(async () =>
     {
         // A running run's entry never changes, and reading its labels is not free.
-        if (state.Value is not { } data || IsRetentionUnknown || _ahead?.Before == data.Token || (_isFiled && data is { Slot: not null, Record.FinishedAt: null }))
+        if (grain.Data is not { } data || IsRetentionUnknown || _ahead?.Before == data.Token || (_isFiled && data is { Slot: not null, Record.FinishedAt: null }))
         {
             return;
         }
@@ -87,7 +86,7 @@ internal sealed class JobMaintenance(Grain grain, StateCell<JobData> state, Silo
 
         if (data.Slot is null)
         {
-            await state.UpdateAsync(newest => newest is null ? null : newest with { Slot = slot });
+            await grain.UpdateAsync(newest => newest is null ? null : newest with { Slot = slot });
         }
     });
 
@@ -96,19 +95,26 @@ internal sealed class JobMaintenance(Grain grain, StateCell<JobData> state, Silo
     {
         Slot? slot = _ahead?.Slot;
         (_ahead, _isFiled) = (null, false);
-        if (state.Value is null)
+        if (grain.Data is null)
         {
-            await (key.Length == 0 ? Task.CompletedTask : calls.Key(jobName, key).Release(Address));
-            await (slot is null ? Task.CompletedTask : calls.Index.RemoveAsync(slot));
+            if (key.Length > 0)
+            {
+                await calls.Key(jobName, key).Release(grain.Address);
+            }
+
+            if (slot is not null)
+            {
+                await calls.Index.RemoveAsync(slot);
+            }
         }
 
-        await (state.Value is { Record.IsPending: true } ? FileAsync() : WrapUpAsync());
+        await (grain.Data is { Record.IsPending: true } ? FileAsync() : WrapUpAsync());
     }
 
     /// <summary>The job has nothing more to do, or does not exist. From now on its page sees to its removal, so it needs no reminder.</summary>
     public async Task WrapUpAsync()
     {
-        if (IsUnwanted && state.Value is { IsOwned: true })
+        if (IsUnwanted && grain.Data is { IsOwned: true })
         {
             await RemoveAsync();
             return;
@@ -127,7 +133,7 @@ internal sealed class JobMaintenance(Grain grain, StateCell<JobData> state, Silo
     /// <returns>Whether it has been removed, all but its entry.</returns>
     public async Task<bool> ReviewAsync()
     {
-        JobData data = state.Value!;
+        JobData data = grain.Data!;
         TimeSpan leastAge = data.IsOwned ? KeepOwnedFor : IsKnown ? TimeSpan.Zero : KeepUnknownFor;
         if (!IsHidden)
         {
@@ -139,7 +145,7 @@ internal sealed class JobMaintenance(Grain grain, StateCell<JobData> state, Silo
             await ClearAsync();
         }
 
-        return state.Value is null;
+        return grain.Data is null;
     }
 
     public async Task RemoveAsync()
@@ -147,7 +153,7 @@ internal sealed class JobMaintenance(Grain grain, StateCell<JobData> state, Silo
         // After any filing that is under way, which would bring the entry back.
         await _filings.TakeAsync(async () =>
         {
-            JobData data = state.Value!;
+            JobData data = grain.Data!;
             await ClearAsync();
             if (data.Slot is { } slot)
             {
@@ -171,9 +177,12 @@ internal sealed class JobMaintenance(Grain grain, StateCell<JobData> state, Silo
 
     private async Task ClearAsync()
     {
-        JobRecord record = state.Value!.Record;
-        await (record.Key is null ? Task.CompletedTask : calls.Key(record.JobName, record.Key).Release(Address));
-        await state.WriteAsync(null);
+        if (grain.Data!.Record is { Key: { } key } record)
+        {
+            await calls.Key(record.JobName, key).Release(grain.Address);
+        }
+
+        await grain.WriteAsync(null);
         (Filed, _ahead, _isFiled) = (null, null, false);
     }
 

@@ -28,20 +28,10 @@ internal interface IKeyGrain : IGrainWithStringKey
 }
 
 [GrainType("polling.key")]
-internal sealed class KeyGrain : Grain, IKeyGrain
+internal sealed class KeyGrain([PersistentState(StoredState.Name)] IPersistentState<StoredState> state, JobHost host)
+    : StatefulGrain<KeyData>(state), IKeyGrain
 {
-    private readonly StateCell<KeyData> _state;
-    private readonly JobHost _host;
-
-    public KeyGrain([PersistentState(StoredState.Name)] IPersistentState<StoredState> state, JobHost host) => (_state, _host) = (new(state, this), host);
-
-    private string[] Holders => _state.Value?.Holders ?? [];
-
-    public override Task OnActivateAsync(CancellationToken cancellationToken)
-    {
-        _state.Load();
-        return Task.CompletedTask;
-    }
+    private string[] Holders => Data?.Holders ?? [];
 
     public async Task<string?> Claim(string address, KeyClaim claim)
     {
@@ -51,8 +41,8 @@ internal sealed class KeyGrain : Grain, IKeyGrain
         }
 
         // Silos' ticks are never exactly an interval apart.
-        DateTimeOffset now = _host.Clock.Provider.GetUtcNow();
-        if (claim.Interval is { } period && now - _state.Value?.ScheduledAt < period - TimeSpan.FromTicks(Math.Min(period.Ticks / 10, TimeSpan.TicksPerSecond)))
+        DateTimeOffset now = host.Clock.Provider.GetUtcNow();
+        if (claim.Interval is { } period && now - Data?.ScheduledAt < period - TimeSpan.FromTicks(Math.Min(period.Ticks / 10, TimeSpan.TicksPerSecond)))
         {
             return Holders.LastOrDefault() ?? "";
         }
@@ -68,17 +58,27 @@ internal sealed class KeyGrain : Grain, IKeyGrain
 
         // The newest stays even if it has finished: it is what the key finds should this start be refused.
         string[] kept = [.. holders.Where((holder, i) => holder.Standing != Standing.Finished || i == holders.Length - 1).Select(holder => holder.Address)];
-        await _state.WriteAsync(new KeyData([.. kept, address], claim.Interval is null ? _state.Value?.ScheduledAt : now));
+        await WriteAsync(new KeyData([.. kept, address], claim.Interval is null ? Data?.ScheduledAt : now));
         return null;
     }
 
     public async Task<string[]> GetHolders(string? expected)
     {
-        await (expected is null || Holders.Contains(expected) ? Task.CompletedTask : _state.ReloadAsync());
+        if (expected is not null && !Holders.Contains(expected))
+        {
+            await ReloadAsync();
+        }
+
         return Holders;
     }
 
-    public Task Release(string address) => !Holders.Contains(address)
-        ? Task.CompletedTask
-        : _state.WriteAsync(_state.Value is { Holders.Length: 1, ScheduledAt: null } ? null : _state.Value! with { Holders = [.. Holders.Where(holder => holder != address)] });
+    public async Task Release(string address)
+    {
+        if (Data is { } data && Holders.Contains(address))
+        {
+            await WriteAsync(data is { Holders.Length: 1, ScheduledAt: null }
+                ? null
+                : data with { Holders = [.. Holders.Where(holder => holder != address)] });
+        }
+    }
 }

@@ -14,31 +14,21 @@ internal interface IRemotesGrain : IGrainWithIntegerKey
 }
 
 [GrainType("polling.remotes")]
-internal sealed class RemotesGrain : Grain, IRemotesGrain
+internal sealed class RemotesGrain([PersistentState(StoredState.Name)] IPersistentState<StoredState> state, Peers peers)
+    : StatefulGrain<RemotesData>(state), IRemotesGrain
 {
     /// <summary>A silo that has neither reported to a new activation by then nor been voted out is taken to have no remotes.</summary>
     private static readonly TimeSpan Patience = TimeSpan.FromMinutes(2);
 
-    private readonly StateCell<RemotesData> _state;
-    private readonly Peers _peers;
     private readonly RemotePools _pools = new();
     private readonly HashSet<SiloAddress> _silos = [];
     private readonly long _activatedAt = TimeProvider.System.GetTimestamp();
 
-    public RemotesGrain([PersistentState(StoredState.Name)] IPersistentState<StoredState> state, Peers peers) =>
-        (_state, _peers) = (new(state, this), peers);
-
-    private string[] Paused => _state.Value?.Paused ?? [];
-
-    public override Task OnActivateAsync(CancellationToken cancellationToken)
-    {
-        _state.Load();
-        return Task.CompletedTask;
-    }
+    private string[] Paused => Data?.Paused ?? [];
 
     public Task<string> Exchange(SiloAddress silo, string reports)
     {
-        foreach (SiloAddress gone in _silos.Where(_peers.HasLeft).ToArray())
+        foreach (SiloAddress gone in _silos.Where(peers.HasLeft).ToArray())
         {
             _silos.Remove(gone);
             _pools.Remove(gone.ToParsableString());
@@ -46,11 +36,10 @@ internal sealed class RemotesGrain : Grain, IRemotesGrain
 
         TimeSpan age = TimeProvider.System.GetElapsedTime(_activatedAt);
         _silos.Add(silo);
-        _pools.KnowsAll = _pools.KnowsAll || age > Patience || _silos.IsSupersetOf(_peers.All);
-        RemoteGrant[] grants =
-        [
-            .. StateJson.Read<RemoteReport[]>(reports).Select(report => _pools.Answer(silo.ToParsableString(), report, IsPaused(report.Name), age.Ticks)),
-        ];
+        _pools.KnowsAll = _pools.KnowsAll || age > Patience || _silos.IsSupersetOf(peers.All);
+        RemoteGrant[] grants = Array.ConvertAll(
+            StateJson.Read<RemoteReport[]>(reports),
+            report => _pools.Answer(silo.ToParsableString(), report, IsPaused(report.Name), age.Ticks));
         return Task.FromResult(StateJson.Write(grants));
     }
 
@@ -58,7 +47,7 @@ internal sealed class RemotesGrain : Grain, IRemotesGrain
     {
         bool isChange = IsPaused(remote) != isPaused;
         string[] others = [.. Paused.Except([remote], StringComparer.OrdinalIgnoreCase)];
-        await _state.WriteAsync(isPaused ? new([.. others, remote]) : others.Length > 0 ? new(others) : null);
+        await WriteAsync(isPaused ? new([.. others, remote]) : others.Length > 0 ? new(others) : null);
         return isChange;
     }
 

@@ -13,7 +13,7 @@ internal sealed class ClusterService(JobHost host, SiloJobs jobs, ClusterCalls c
     public async Task StoppingAsync(CancellationToken cancellationToken)
     {
         await host.Runner.StopAsync(cancellationToken).ConfigureAwait(false);
-        await Task.WhenAll(jobs.Grains.Select(grain => grain.MoveAwayAsync()))
+        await Task.WhenAll(jobs.Grains.Values.Select(grain => grain.MoveAwayAsync()))
             .WaitAsync(Patience, TimeProvider.System, cancellationToken).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         calls.Stop();
     }

@@ -14,23 +14,20 @@ internal sealed class Recovery(IClusterMembershipService membership, IReminderTa
     /// <summary>The table is read in parts, so that a large one is never in memory as a whole.</summary>
     private const int Parts = 8;
 
-    private static readonly GrainType Job = GrainType.Create(JobGrain.TypeName);
-    private static readonly GrainType Janitor = GrainType.Create(JanitorGrain.TypeName);
-
     /// <summary>From when the silo has joined its cluster until it stops.</summary>
     public async Task RunAsync(CancellationToken stopping)
     {
         HashSet<SiloAddress> living = LivingIn(membership.CurrentSnapshot);
 
         // What release 0.1.0 has left with its janitors enters the index now, and not when it expires.
-        SweepAsync(Janitor, grain => grains.GetGrain<IJanitorGrain>(grain).HandOver(), stopping).Forget();
+        SweepAsync(JanitorGrain.TypeName, grain => grains.GetGrain<IJanitorGrain>(grain).HandOver(), stopping).Forget();
         await foreach (ClusterMembershipSnapshot snapshot in membership.MembershipUpdates.WithCancellation(stopping).ConfigureAwait(false))
         {
             bool hasLostOne = living.Any(silo => snapshot.GetSiloStatus(silo) == SiloStatus.Dead);
             living = LivingIn(snapshot);
             if (hasLostOne)
             {
-                SweepAsync(Job, grain => grains.GetGrain<IJobGrain>(grain).Wake(), stopping).Forget();
+                SweepAsync(JobGrain.TypeName, grain => grains.GetGrain<IJobGrain>(grain).Wake(), stopping).Forget();
             }
         }
     }
@@ -38,7 +35,7 @@ internal sealed class Recovery(IClusterMembershipService membership, IReminderTa
     private static HashSet<SiloAddress> LivingIn(ClusterMembershipSnapshot snapshot) =>
         [.. snapshot.Members.Values.Where(silo => silo.Status != SiloStatus.Dead).Select(silo => silo.SiloAddress)];
 
-    private async Task SweepAsync(GrainType type, Func<GrainId, Task> wake, CancellationToken stopping)
+    private async Task SweepAsync(string grainType, Func<GrainId, Task> wake, CancellationToken stopping)
     {
         // The peers may not have heard of the change yet.
         ClusterMembershipSnapshot snapshot = membership.CurrentSnapshot;
@@ -48,7 +45,7 @@ internal sealed class Recovery(IClusterMembershipService membership, IReminderTa
         if (own >= 0)
         {
             // One that cannot be woken is left to its reminder.
-            IAsyncEnumerable<GrainId> all = ReadPartsAsync(own, silos.Length, type, stopping);
+            IAsyncEnumerable<GrainId> all = ReadPartsAsync(own, silos.Length, GrainType.Create(grainType), stopping);
             await Parallel.ForEachAsync(all, parallel, (grain, _) => new(calls.TryAsync(() => wake(grain)))).ConfigureAwait(false);
         }
     }

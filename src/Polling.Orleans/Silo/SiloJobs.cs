@@ -6,20 +6,14 @@ namespace Polling.Orleans;
 internal sealed class SiloJobs
 {
     private readonly ConcurrentDictionary<string, IClusterJob> _jobs = new(StringComparer.Ordinal);
-    private readonly ConcurrentDictionary<string, JobGrain> _grains = new(StringComparer.Ordinal);
     private readonly ConcurrentDictionary<string, EndLog> _ends = new(StringComparer.Ordinal);
 
-    public ICollection<JobGrain> Grains => _grains.Values;
+    /// <summary>By address. Only the activation that is listed here may save its run.</summary>
+    public ConcurrentDictionary<string, JobGrain> Grains { get; } = new(StringComparer.Ordinal);
 
     public void Add(IClusterJob job) => _jobs[job.Name] = job;
 
     public IClusterJob? Find(string name) => _jobs.GetValueOrDefault(name);
 
     public EndLog EndsOf(string jobName) => _ends.GetOrAdd(jobName, static _ => new());
-
-    public void Attach(string address, JobGrain grain) => _grains[address] = grain;
-
-    public bool IsAttached(string address, JobGrain grain) => _grains.GetValueOrDefault(address) == grain;
-
-    public void Detach(string address, JobGrain grain) => _grains.TryRemove(KeyValuePair.Create(address, grain));
 }

@@ -34,25 +34,22 @@ internal interface ISiloDesk : IGrainService
 }
 
 /// <remarks>It has one thread, so what may take long goes to the pool.</remarks>
-internal sealed class SiloQueryService(GrainId id, Silo silo, ILoggerFactory loggers, IServiceProvider services) : GrainService(id, silo, loggers), ISiloDesk
+internal sealed class SiloQueryService(
+    GrainId id, Silo silo, ILoggerFactory loggers, SiloJobs jobs, ClusterLimits limits, IServiceProvider services)
+    : GrainService(id, silo, loggers), ISiloDesk
 {
-    private SiloJobs Jobs => services.GetRequiredService<SiloJobs>();
-
     public Task<Dictionary<JobState, long>> Count(string jobName) =>
-        Task.Run(() => Jobs.Find(jobName)?.Count().Where(count => !count.Key.IsFinal()).ToDictionary() ?? []);
+        Task.Run(() => jobs.Find(jobName)?.Count().Where(count => !count.Key.IsFinal()).ToDictionary() ?? []);
 
     public Task<Entry[]> List(string jobName, JobState state, EntryQuery query) => Task.Run(() => query.FirstOf(
-        from grain in Jobs.Grains
-        let listing = grain.Listing
-        where listing is (var name, var entry, var run) && name == jobName && query.Matches(entry) && run.State == state
-        select listing.Value.Entry));
+        jobs.Grains.Values.Select(grain => grain.GetEntryIf(jobName, state, query)).OfType<Entry>()));
 
-    public Task<string[]> GetIdsWithTicket(string jobName, string ticketName) => Task.Run(() => Jobs.Find(jobName)?.IdsWithTicket(ticketName) ?? []);
+    public Task<string[]> GetIdsWithTicket(string jobName, string ticketName) => Task.Run(() => jobs.Find(jobName)?.IdsWithTicket(ticketName) ?? []);
 
-    public Task<bool> Hint(string jobName, string ticket) => Task.Run(() => Jobs.Find(jobName)?.HintByTicket(ticket) == true);
+    public Task<bool> Hint(string jobName, string ticket) => Task.Run(() => jobs.Find(jobName)?.HintByTicket(ticket) == true);
 
     public Task<Ends> GetNextEnds(string jobName, long? after, DateTimeOffset since) =>
-        Task.Run(() => Jobs.EndsOf(jobName).NextAsync(after, since, services.GetRequiredService<ClusterLimits>()));
+        Task.Run(() => jobs.EndsOf(jobName).NextAsync(after, since, limits));
 
     public Task<bool> RefreshRemotes() => services.GetRequiredService<RemoteExchange>().ExchangeSoonAsync();
 }

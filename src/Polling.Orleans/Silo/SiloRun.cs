@@ -19,8 +19,6 @@ internal sealed class SiloRun
 
     public IOwnedRun Engine { get; }
 
-    public JobState State => Engine.State;
-
     public bool IsRetry => _first.Checkpoint.Retries > 0;
 
     /// <summary>The run as it was accepted, so that its starter can follow it from there.</summary>

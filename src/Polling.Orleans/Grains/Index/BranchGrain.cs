@@ -20,36 +20,31 @@ internal interface IBranchGrain : IIndexNode
 }
 
 [GrainType("polling.branch")]
-internal sealed class BranchGrain : Grain, IBranchGrain
+internal sealed class BranchGrain([PersistentState(StoredState.Name)] IPersistentState<StoredState> state)
+    : StatefulGrain<BranchData>(state), IBranchGrain
 {
     private const int MostAtOnce = 32;
 
-    private readonly StateCell<BranchData> _state;
+    private NodeKey Key => NodeKey.Parse(Address);
 
-    public BranchGrain([PersistentState(StoredState.Name)] IPersistentState<StoredState> state) => _state = new(state, this);
-
-    private NodeKey Key => NodeKey.Parse(this.GetPrimaryKeyString());
-
-    private SortedDictionary<long, long> Starts => _state.Value?.Starts ?? [];
-
-    public override Task OnActivateAsync(CancellationToken cancellationToken)
-    {
-        _state.Load();
-        return Task.CompletedTask;
-    }
+    private SortedDictionary<long, long> Starts => Data?.Starts ?? [];
 
     // Linked from the top and unlinked from the bottom, so that a crash between two steps hides nothing.
     public async Task Link(long child, long start)
     {
-        await (Key.Parent?.Branch(GrainFactory).Link(Key.Number, start) ?? Task.CompletedTask);
-        await _state.UpdateAsync(data => Starts.GetValueOrDefault(child, long.MaxValue) <= start ? data : new(new(Starts) { [child] = start }));
+        if (Key.Parent is { } parent)
+        {
+            await parent.Branch(GrainFactory).Link(Key.Number, start);
+        }
+
+        await UpdateAsync(data => Starts.GetValueOrDefault(child, long.MaxValue) <= start ? data : new(new(Starts) { [child] = start }));
     }
 
     public async Task Unlink(long child)
     {
         SortedDictionary<long, long> left = new(Starts);
         left.Remove(child);
-        await _state.WriteAsync(left.Count == 0 ? null : new(left));
+        await WriteAsync(left.Count == 0 ? null : new(left));
         if (left.Count == 0 && Key.Parent is { } parent)
         {
             await parent.Branch(GrainFactory).Unlink(Key.Number);

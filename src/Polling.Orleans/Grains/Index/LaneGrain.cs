@@ -49,7 +49,11 @@ internal sealed class LaneGrain : Grain, ILaneGrain
 
         _lastMicrosecond = Math.Max(_lastMicrosecond + 1, Now.Ticks / TimeSpan.TicksPerMicrosecond);
         long position = (_lastMicrosecond << SaltBits) | _salt;
-        _pageStart = _entries == 0 ? position : _pageStart;
+        if (_entries == 0)
+        {
+            _pageStart = position;
+        }
+
         _entries++;
         _characters += size;
         return Task.FromResult(new Slot(new NodeKey(this.GetPrimaryKeyString(), Level: 0, _page).ToString(), _pageStart, position));

@@ -16,7 +16,9 @@ internal interface IPageGrain : IIndexNode
 }
 
 [Reentrant, GrainType(TypeName)]
-internal sealed class PageGrain : Grain, IPageGrain, IRemindable
+internal sealed class PageGrain(
+    [PersistentState(StoredState.Name)] IPersistentState<StoredState> state, JobHost host, ClusterLimits limits)
+    : StatefulGrain<PageData>(state), IPageGrain, IRemindable
 {
     public const string TypeName = "polling.page";
 
@@ -25,9 +27,7 @@ internal sealed class PageGrain : Grain, IPageGrain, IRemindable
     /// <summary>How often it asks whether a running entry has a run: a start may have crashed before its record was saved.</summary>
     private static readonly TimeSpan RunningReviewedEvery = TimeSpan.FromHours(1);
 
-    private readonly StateCell<PageData> _state;
-    private readonly TimeProvider _clock;
-    private readonly ClusterLimits _limits;
+    private readonly TimeProvider _clock = host.Clock.Provider;
     private readonly AsyncLock _commits = new();
 
     // The changes that wait for the next write, by position, with null for a removal.
@@ -38,20 +38,11 @@ internal sealed class PageGrain : Grain, IPageGrain, IRemindable
     private DateTimeOffset _remindedFor = DateTimeOffset.MaxValue;
     private DateTimeOffset _reviewedRunningAt = DateTimeOffset.MinValue;
 
-    public PageGrain([PersistentState(StoredState.Name)] IPersistentState<StoredState> state, JobHost host, ClusterLimits limits) =>
-        (_state, _clock, _limits) = (new(state, this), host.Clock.Provider, limits);
+    private Entry[] Entries => Data?.Entries ?? [];
 
-    private Entry[] Entries => _state.Value?.Entries ?? [];
-
-    private NodeKey Key => NodeKey.Parse(this.GetPrimaryKeyString());
+    private NodeKey Key => NodeKey.Parse(Address);
 
     private IBranchGrain Parent => Key.Parent!.Value.Branch(GrainFactory);
-
-    public override Task OnActivateAsync(CancellationToken cancellationToken)
-    {
-        _state.Load();
-        return Task.CompletedTask;
-    }
 
     public Task Put(Entry entry, long pageStart)
     {
@@ -73,7 +64,11 @@ internal sealed class PageGrain : Grain, IPageGrain, IRemindable
     {
         DateTimeOffset now = _clock.GetUtcNow();
         bool areRunningDue = now - _reviewedRunningAt >= RunningReviewedEvery / 2;
-        _reviewedRunningAt = areRunningDue ? now : _reviewedRunningAt;
+        if (areRunningDue)
+        {
+            _reviewedRunningAt = now;
+        }
+
         Dictionary<long, Task<bool>> reviews = Entries
             .Where(entry => entry.Final is null ? areRunningDue : entry.HasExpired(now))
             .ToDictionary(entry => entry.Position, entry => GrainFactory.GetGrain<IJobGrain>(entry.Address).Review(entry.Position));
@@ -100,25 +95,24 @@ internal sealed class PageGrain : Grain, IPageGrain, IRemindable
     private async Task CommitInTurnAsync()
     {
         await Task.Yield();
-        await _commits.TakeAsync(() =>
-        {
-            Dictionary<long, Entry?> changes = _changes;
-            (_changes, _nextCommit) = ([], null);
-            return CommitAsync(changes);
-        });
+        await _commits.TakeAsync(CommitAsync);
     }
 
-    private async Task CommitAsync(Dictionary<long, Entry?> changes)
+    private async Task CommitAsync()
     {
+        Dictionary<long, Entry?> changes = _changes;
+        _changes = [];
+        _nextCommit = null;
         Entry[] entries =
             [.. Entries.Where(entry => !changes.ContainsKey(entry.Position)).Concat(changes.Values.OfType<Entry>()).OrderBy(entry => entry.Position)];
         if (entries.Length == 0)
         {
             // The reminder goes last, to see to what fails here.
-            (_isLinked, _remindedFor) = (false, DateTimeOffset.MaxValue);
-            await _state.WriteAsync(null);
+            _isLinked = false;
+            _remindedFor = DateTimeOffset.MaxValue;
+            await WriteAsync(null);
             await Parent.Unlink(Key.Number);
-            await this.StopRemindingAsync();
+            await StopRemindingAsync();
             return;
         }
 
@@ -129,18 +123,25 @@ internal sealed class PageGrain : Grain, IPageGrain, IRemindable
             _isLinked = true;
         }
 
-        await (changes.Count == 0 ? Task.CompletedTask : _state.WriteAsync(new(entries)));
+        if (changes.Count > 0)
+        {
+            await WriteAsync(new(entries));
+        }
     }
 
     private async Task RemindAsync(DateTimeOffset due)
     {
         DateTimeOffset now = _clock.GetUtcNow();
-        due = due - now > Latest ? now + Latest : due;
+        if (due - now > Latest)
+        {
+            due = now + Latest;
+        }
+
         if (due < _remindedFor)
         {
             // Runs that expire one after the other are removed together.
-            TimeSpan wait = due - now > _limits.ReminderPeriod ? due - now : _limits.ReminderPeriod;
-            await this.RegisterOrUpdateReminder(StoredState.Name, wait, _limits.ReminderPeriod);
+            TimeSpan wait = due - now > limits.ReminderPeriod ? due - now : limits.ReminderPeriod;
+            await this.RegisterOrUpdateReminder(StoredState.Name, wait, limits.ReminderPeriod);
             _remindedFor = due;
         }
     }

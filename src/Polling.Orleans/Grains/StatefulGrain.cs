@@ -2,11 +2,13 @@ using Orleans.Storage;
 
 namespace Polling.Orleans;
 
-/// <summary>A grain's state as a value that changes only when a write has succeeded. Writes take turns, since a reentrant grain may ask for two.</summary>
+/// <summary>
+/// A grain with stored data, which changes only when a write has succeeded. Writes run one at a time, since a reentrant
+/// grain may ask for two at once.
+/// </summary>
 /// <param name="state">The grain's state.</param>
-/// <param name="grain">The grain.</param>
-/// <param name="roomNeeded">The bytes that a value must leave for a later one.</param>
-internal sealed class StateCell<T>(IPersistentState<StoredState> state, Grain grain, Func<T, int>? roomNeeded = null)
+/// <param name="roomNeeded">Gives the bytes that a value must reserve for a later value.</param>
+internal abstract class StatefulGrain<T>(IPersistentState<StoredState> state, Func<T, int>? roomNeeded = null) : Grain
     where T : StoredObject
 {
     /// <summary>So many failures of a write, with a smaller one succeeding between each two, are no chance.</summary>
@@ -16,11 +18,18 @@ internal sealed class StateCell<T>(IPersistentState<StoredState> state, Grain gr
     private (StoredState? Before, StoredState? Attempted)? _inDoubt;
     private bool _isSuperseded;
 
-    public T? Value { get; private set; }
+    public T? Data { get; private set; }
+
+    /// <summary>The key of a grain that has a string key.</summary>
+    public string Address => this.GetPrimaryKeyString();
 
     private StoredState? Stored => state.RecordExists && state.State.Json is not null ? state.State : null;
 
-    public void Load() => Value = Stored?.GetText() is { } text ? StateJson.Read<T>(text) : null;
+    public override Task OnActivateAsync(CancellationToken cancellationToken)
+    {
+        Load();
+        return Task.CompletedTask;
+    }
 
     public Task ReloadAsync() => _lock.TakeAsync(async () =>
     {
@@ -36,17 +45,29 @@ internal sealed class StateCell<T>(IPersistentState<StoredState> state, Grain gr
     /// <summary>The same for a value that is made from the newest. If that is given back as it is, nothing is written.</summary>
     public Task UpdateAsync(Func<T?, T?> change) => _lock.TakeAsync(async () =>
     {
-        T? value = change(Value);
-        if (ReferenceEquals(value, Value) && _inDoubt is null)
+        T? value = change(Data);
+        if (ReferenceEquals(value, Data) && _inDoubt is null)
         {
             return;
         }
 
-        value?.UnknownFields ??= Value?.UnknownFields;
+        value?.UnknownFields ??= Data?.UnknownFields;
         StoredState? next = value is null ? null : StoredState.Of(StateJson.Write(value), roomNeeded?.Invoke(value) ?? 0);
         await StoreOrProveRefusedAsync(next);
-        Value = value;
+        Data = value;
     });
+
+    /// <summary>Removes the grain's reminder, if it has one.</summary>
+    /// <param name="known">The reminder, if this activation has it already. That saves a read.</param>
+    public async Task StopRemindingAsync(IGrainReminder? known = null)
+    {
+        if ((known ?? await this.GetReminder(StoredState.Name)) is { } reminder)
+        {
+            await this.UnregisterReminder(reminder);
+        }
+    }
+
+    private void Load() => Data = Stored?.GetText() is { } text ? StateJson.Read<T>(text) : null;
 
     /// <summary>Providers have no common way to say that a state is too large, so this finds out by trying.</summary>
     private async Task StoreOrProveRefusedAsync(StoredState? next)
@@ -94,11 +115,15 @@ internal sealed class StateCell<T>(IPersistentState<StoredState> state, Grain gr
         catch (Exception error)
         {
             // Migration takes this object along with its ETag, so the two must belong together.
-            state.State = _isSuperseded ? state.State : before;
+            if (!_isSuperseded)
+            {
+                state.State = before;
+            }
+
             if (error is InconsistentStateException)
             {
                 _inDoubt = null;
-                grain.DeactivateOnIdle();
+                DeactivateOnIdle();
             }
 
             throw;
