@@ -8,10 +8,10 @@ internal sealed partial class ClusterCalls(IGrainFactory grains, ILogger<Cluster
     private const string NotJoined = "This silo has not joined it. Call builder.UseOrleans before adding a hosted service that uses a job as it starts.";
 
     /// <summary>They take about five seconds.</summary>
-    private const int AttemptsOfTry = 9;
+    private const int BestEffortAttempts = 9;
 
     /// <summary>How long a start, a search or a nudge goes on trying: long enough for a dead silo to be voted out.</summary>
-    private static readonly TimeSpan Patience = TimeSpan.FromMinutes(2);
+    private static readonly TimeSpan RetryTimeout = TimeSpan.FromMinutes(2);
 
     private readonly TaskCompletionSource _started = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private readonly CancellationTokenSource _stopping = new();
@@ -47,13 +47,13 @@ internal sealed partial class ClusterCalls(IGrainFactory grains, ILogger<Cluster
     public async Task TryAsync(Func<Task> call)
     {
         int attempts = 0;
-        Task calling = PersistAsync(
+        Task calling = RepeatAsync(
             async () =>
             {
                 await call().ConfigureAwait(false);
                 return true;
             },
-            () => ++attempts > AttemptsOfTry);
+            () => ++attempts > BestEffortAttempts);
         await calling.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
     }
 
@@ -68,14 +68,14 @@ internal sealed partial class ClusterCalls(IGrainFactory grains, ILogger<Cluster
         Exception? last = null;
         try
         {
-            return await PersistAsync(AttemptAsync, () => cancellationToken.IsCancellationRequested || TimeProvider.System.GetElapsedTime(start) > Patience)
+            return await RepeatAsync(AttemptAsync, () => cancellationToken.IsCancellationRequested || TimeProvider.System.GetElapsedTime(start) > RetryTimeout)
                 .WaitAsync(cancellationToken).ConfigureAwait(false);
         }
         catch (OperationCanceledException) when (!cancellationToken.IsCancellationRequested)
         {
             throw Stopping.IsCancellationRequested
                 ? new ObjectDisposedException(nameof(PollingRunner), $"{what}: this silo has shut down.")
-                : new JobStoreException($"{what}: the cluster did not answer for {Wording.Duration(Patience)}. {last?.Message ?? NotJoined}", last);
+                : new JobStoreException($"{what}: the cluster did not answer for {Wording.Duration(RetryTimeout)}. {last?.Message ?? NotJoined}", last);
         }
 
         async Task<T> AttemptAsync()
@@ -95,7 +95,7 @@ internal sealed partial class ClusterCalls(IGrainFactory grains, ILogger<Cluster
 
     /// <summary>Calls until the answer is good enough.</summary>
     /// <exception cref="OperationCanceledException">This silo is stopping, or the caller has given up.</exception>
-    public async Task<T> PersistAsync<T>(Func<Task<T>> call, Func<bool> hasGivenUp, Func<T, bool>? isEnough = null)
+    public async Task<T> RepeatAsync<T>(Func<Task<T>> call, Func<bool> hasGivenUp, Func<T, bool>? isEnough = null)
     {
         for (int attempt = 0; !hasGivenUp(); attempt++)
         {

@@ -123,7 +123,7 @@ internal sealed partial class GrainBackEnd<TInput, TResult>
     /// <summary>Asks for the run with an id, at the one or two addresses that it can have.</summary>
     private async Task<Reply> FindReplyAsync(string id, FindPurpose purpose, CancellationToken cancellationToken)
     {
-        Reply reply = Addresses.MayBeMade(id)
+        Reply reply = Addresses.MayBeGenerated(id)
             ? await FindAtAsync(id, purpose, cancellationToken).ConfigureAwait(false)
             : Reply.NotFound;
         if (reply.Kind == ReplyKind.NotFound)

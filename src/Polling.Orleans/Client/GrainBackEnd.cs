@@ -16,10 +16,10 @@ internal sealed partial class GrainBackEnd<TInput, TResult>(
         TInput input, StartSettings start, CancellationToken cancellationToken)
     {
         var request = StartRequest.Of(job.Name, job.Storage.Codec.WriteInput(input), start);
-        if (limits.FindObjectionToMessage(Encoding.UTF8.GetByteCount(request.Input)) is { } objection)
+        if (limits.ExplainIfTooLarge(Encoding.UTF8.GetByteCount(request.Input)) is { } reason)
         {
             throw new ArgumentException(
-                $"Job '{job.Name}' was not started, because its input is too large. {objection}", nameof(input));
+                $"Job '{job.Name}' was not started, because its input is too large. {reason}", nameof(input));
         }
 
         return await AddAsync(() => StartAsync(request), start, cancellationToken).ConfigureAwait(false);
@@ -106,7 +106,7 @@ internal sealed partial class GrainBackEnd<TInput, TResult>(
         }
 
         // The caller's id may be one that was made here earlier, and so be a run's address.
-        if (Addresses.MayBeMade(id))
+        if (Addresses.MayBeGenerated(id))
         {
             StartRequest repeat = request with { MustExist = true };
             Reply reply = await SendAsync(id, id, "started", grain => grain.Start(repeat)).ConfigureAwait(false);

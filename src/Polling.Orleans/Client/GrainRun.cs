@@ -23,7 +23,7 @@ internal sealed class GrainRun<TInput, TResult>(ClusterJob<TInput, TResult> job,
 
     public override async Task<FetchedUpdates?> FetchAsync(object? cursor, bool everyUpdate, Func<bool> hasGivenUp)
     {
-        Reply reply = await calls.PersistAsync(
+        Reply reply = await calls.RepeatAsync(
             () => Grain.Next(Attempt.Token, cursor as Cursor? ?? _firstCursor, everyUpdate),
             hasGivenUp,
             reply => reply.Kind != ReplyKind.Moved).ConfigureAwait(false);
@@ -33,7 +33,7 @@ internal sealed class GrainRun<TInput, TResult>(ClusterJob<TInput, TResult> job,
     }
 
     public override Task CancelAsync() =>
-        calls.PersistAsync(() => Grain.Cancel(Attempt.Token), () => false, reply => reply.IsOver);
+        calls.RepeatAsync(() => Grain.Cancel(Attempt.Token), () => false, reply => reply.IsOver);
 
     public override Task PollNowAsync(CancellationToken cancellationToken) =>
         calls.AskAsync(() => Grain.PollNow(Attempt.Token), $"Job {Id} cannot be nudged", cancellationToken);

@@ -44,7 +44,7 @@ internal sealed class ResultPump<TInput, TResult>(ClusterJob<TInput, TResult> jo
         {
             for (long? after = null; ;)
             {
-                Ends ends = await calls.PersistAsync(
+                Ends ends = await calls.RepeatAsync(
                     () => peers.ServiceOf(silo).GetNextEnds(job.Name, after, _since), () => _hasEnded || peers.IsDead(silo)).ConfigureAwait(false);
                 if (ends.HasMissed || !ends.Finals.All(end => _feed.TryWrite(job.Storage.Codec.ReadUpdate(end.Final.ToRecord(job.Name, end.Id)))))
                 {

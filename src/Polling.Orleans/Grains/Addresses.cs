@@ -10,7 +10,7 @@ internal static class Addresses
     public static string New() => Guid.CreateVersion7().ToString();
 
     /// <summary>Whether an id could have come from <see cref="New"/>. A caller's own may look the same.</summary>
-    public static bool MayBeMade(string id) => Guid.TryParseExact(id, "D", out Guid parsed) && parsed.Version == 7 && parsed.ToString() == id;
+    public static bool MayBeGenerated(string id) => Guid.TryParseExact(id, "D", out Guid parsed) && parsed.Version == 7 && parsed.ToString() == id;
 
     /// <summary>Of a job's key, or of a run with the caller's own id. No job's name has a colon.</summary>
     public static string Of(string jobName, string text) => Hash($"{jobName}:{text}");

@@ -8,13 +8,13 @@ internal sealed class AsyncLock
     /// <summary>The pieces that are running or waiting.</summary>
     public int Count { get; private set; }
 
-    public Task TakeAsync(Func<Task> work) => TakeAsync(async () =>
+    public Task RunAsync(Func<Task> work) => RunAsync(async () =>
     {
         await work();
         return true;
     });
 
-    public async Task<T> TakeAsync<T>(Func<Task<T>> work)
+    public async Task<T> RunAsync<T>(Func<Task<T>> work)
     {
         var done = new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
         Task previous = _last;

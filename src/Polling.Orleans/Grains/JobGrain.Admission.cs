@@ -13,7 +13,7 @@ internal sealed partial class JobGrain
     /// <summary>The key that an attempt has asked for, until then.</summary>
     private string? _claiming;
 
-    public Task<Reply> Start(StartRequest request) => _lock.TakeAsync(async () =>
+    public Task<Reply> Start(StartRequest request) => _lock.RunAsync(async () =>
     {
         if (AnswerToRepeat(request.Token) is { } answer)
         {
@@ -34,14 +34,14 @@ internal sealed partial class JobGrain
 
         if (Adopt(request.JobName) is not { } job)
         {
-            return Leave(_trouble!);
+            return Leave(_whyUnavailable!);
         }
 
         Checkpoint metadata = request.ReadMetadata();
         if (metadata.IsFromNewerRelease)
         {
-            _trouble = "The start has an option that this silo's version of Polling does not know.";
-            return Leave(_trouble);
+            _whyUnavailable = "The start has an option that this silo's version of Polling does not know.";
+            return Leave(_whyUnavailable);
         }
 
         string id = request.OwnId ?? Address;
@@ -62,9 +62,9 @@ internal sealed partial class JobGrain
         return await AdmitAsync(job, attempt, claim, entry, () => job.StartAsync(request.Input, start, attempt));
     });
 
-    public Task<Reply> Retry(RetryRequest request) => _lock.TakeAsync(async () => AnswerToRepeat(request.Token) ?? await RetryInTurnAsync(request));
+    public Task<Reply> Retry(RetryRequest request) => _lock.RunAsync(async () => AnswerToRepeat(request.Token) ?? await RetryUnderLockAsync(request));
 
-    public Task<Reply> Delete(Guid token) => _lock.TakeAsync(async () =>
+    public Task<Reply> Delete(Guid token) => _lock.RunAsync(async () =>
     {
         // The token differs if a retry came first, or if this repeats a deletion whose reply was lost.
         if (Record is { FinishedAt: null } record && (Data!.Token == token || Run is { IsRetry: true }))
@@ -81,14 +81,14 @@ internal sealed partial class JobGrain
         await removal.Settled();
         if (removal.Exception?.InnerException is { } error && Data is not null)
         {
-            return IsOfCluster(error) ? Reply.Moved(error.Message) : new(ReplyKind.NotSaved, error.GetBaseException().Message);
+            return IsClusterError(error) ? Reply.Moved(error.Message) : new(ReplyKind.NotSaved, error.GetBaseException().Message);
         }
 
         DelayDeactivation(TimeSpan.Zero);
         return new Reply(ReplyKind.Found);
     });
 
-    public Task TakeOverCancel(string data) => _lock.TakeAsync(async () =>
+    public Task TakeOverCancel(string data) => _lock.RunAsync(async () =>
     {
         if (Data is null)
         {
@@ -100,15 +100,15 @@ internal sealed partial class JobGrain
     });
 
     /// <summary>Whether an error comes of a silo that is being replaced, and not of the storage.</summary>
-    private static bool IsOfCluster(Exception error) => error is TimeoutException or OrleansMessageRejectionException
+    private static bool IsClusterError(Exception error) => error is TimeoutException or OrleansMessageRejectionException
         or SiloUnavailableException or ConnectionFailedException or InconsistentStateException;
 
     /// <summary>For a request whose reply was lost. Its attempt may even have been deleted or retried since.</summary>
     private Reply? AnswerToRepeat(Guid token) => Data?.Token == token ? Serve(run => run.First) : EarlierEnd(token);
 
-    private async Task<Reply> RetryInTurnAsync(RetryRequest request)
+    private async Task<Reply> RetryUnderLockAsync(RetryRequest request)
     {
-        if (Data is not { } data || _maintenance.IsHidden)
+        if (Data is not { } data || _maintenance.HasExpired)
         {
             return Reply.NotFound;
         }
@@ -121,12 +121,12 @@ internal sealed partial class JobGrain
 
         if (_isUnreadable)
         {
-            return new(ReplyKind.Refused, $"Job '{data.Record.JobName}' ({data.Record.Id}) cannot be retried. {_trouble}");
+            return new(ReplyKind.Refused, $"Job '{data.Record.JobName}' ({data.Record.Id}) cannot be retried. {_whyUnavailable}");
         }
 
         if (Adopt(data.Record.JobName) is not { } job)
         {
-            return Leave(_trouble!);
+            return Leave(_whyUnavailable!);
         }
 
         try
@@ -181,7 +181,7 @@ internal sealed partial class JobGrain
         }
         catch (Exception error)
         {
-            return await TakeBackAsync(job.Name, attempt, claim.Key, error);
+            return await RollBackAsync(job.Name, attempt, claim.Key, error);
         }
         finally
         {
@@ -192,12 +192,12 @@ internal sealed partial class JobGrain
         {
             // The reminder and the entry first: without a job they remove themselves, but a job without them could be lost.
             await _maintenance.RemindAsync();
-            attempt.Slot = await _maintenance.FileAheadAsync(job.Name, entry);
+            attempt.Slot = await _maintenance.IndexAheadAsync(job.Name, entry);
             await begin();
         }
     }
 
-    private async Task<Reply> TakeBackAsync(string jobName, Attempt attempt, string key, Exception error)
+    private async Task<Reply> RollBackAsync(string jobName, Attempt attempt, string key, Exception error)
     {
         // A write can fail and yet happen. Unless it is known not to have, the caller must ask again and not hear "no".
         Task reload = ReloadAsync();
@@ -209,7 +209,7 @@ internal sealed partial class JobGrain
 
         _newest = _previous;
         await _maintenance.WithdrawAsync(jobName, key).Settled();
-        if (IsOfCluster(error) || error is ObjectDisposedException or JobStoreException { InnerException: JobMovedException or ObjectDisposedException })
+        if (IsClusterError(error) || error is ObjectDisposedException or JobStoreException { InnerException: JobMovedException or ObjectDisposedException })
         {
             return Leave(error.Message);
         }
@@ -247,7 +247,7 @@ internal sealed partial class JobGrain
                 // The id is free for a run that can be read.
                 if (Data is null)
                 {
-                    (_trouble, _isUnreadable) = (null, false);
+                    (_whyUnavailable, _isUnreadable) = (null, false);
                 }
             }
         }

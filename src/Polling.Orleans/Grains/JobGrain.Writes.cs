@@ -9,7 +9,7 @@ internal sealed partial class JobGrain
     private const int EndsRemembered = 4;
 
     /// <summary>An end waits this long for the index, so that whoever sees the end can also list it.</summary>
-    private static readonly TimeSpan IndexPatience = TimeSpan.FromSeconds(2);
+    private static readonly TimeSpan IndexTimeout = TimeSpan.FromSeconds(2);
 
     /// <summary>How the last attempts ended, for handles that had not heard when a retry or a deletion came.</summary>
     private readonly Queue<Reply> _earlier = [];
@@ -42,7 +42,7 @@ internal sealed partial class JobGrain
         ThrowIfNoMessageCouldHold(record);
         try
         {
-            await UpdateAsync(data => Saving(attempt, record, data));
+            await UpdateAsync(data => DataToWrite(attempt, record, data));
         }
         catch (InconsistentStateException)
         {
@@ -60,9 +60,9 @@ internal sealed partial class JobGrain
         attempt.IsSaved = true;
         if (record.FinishedAt is not null)
         {
-            Task filing = _maintenance.FileAsync();
-            filing.Forget();
-            await filing.WaitAsync(IndexPatience, TimeProvider.System).Settled();
+            Task indexing = _maintenance.UpdateIndexAsync();
+            indexing.Forget();
+            await indexing.WaitAsync(IndexTimeout, TimeProvider.System).Settled();
         }
 
         if (!record.IsPending)
@@ -72,7 +72,7 @@ internal sealed partial class JobGrain
         }
     });
 
-    private JobData? Saving(Attempt attempt, JobRecord record, JobData? data)
+    private JobData? DataToWrite(Attempt attempt, JobRecord record, JobData? data)
     {
         if (attempt.IsSaved)
         {
@@ -92,9 +92,9 @@ internal sealed partial class JobGrain
     private void ThrowIfNoMessageCouldHold(JobRecord record)
     {
         long bytes = new[] { record.Input, record.Value, record.Checkpoint, record.Checkpoint }.Sum(text => (long)Encoding.UTF8.GetByteCount(text ?? ""));
-        if (_limits.FindObjectionToMessage(bytes) is { } objection)
+        if (_limits.ExplainIfTooLarge(bytes) is { } reason)
         {
-            throw new RecordRefusedException(objection);
+            throw new RecordRefusedException(reason);
         }
     }
 

@@ -35,7 +35,7 @@ internal sealed partial class JobGrain(
     private bool _isUnreadable;
 
     /// <summary>Why this activation cannot serve the job, if it cannot.</summary>
-    private string? _trouble;
+    private string? _whyUnavailable;
 
     private JobRecord? Record => Data?.Record;
 
@@ -48,7 +48,7 @@ internal sealed partial class JobGrain(
         if (Data is { Slot: null })
         {
             // It is from release 0.1.0. If this fails, its reminder or its janitor asks again.
-            _lock.TakeAsync(_maintenance.FileAsync).Forget();
+            _lock.RunAsync(_maintenance.UpdateIndexAsync).Forget();
         }
         else
         {
@@ -97,8 +97,8 @@ internal sealed partial class JobGrain(
     {
         if (Data?.Token == token)
         {
-            _maintenance.IsKnown = true;
-            if (Run is { } run && await run.NextAsync(after, everyUpdate, _limits.CallPatience) is { Kind: ReplyKind.Found } news)
+            _maintenance.IsStartAcknowledged = true;
+            if (Run is { } run && await run.NextAsync(after, everyUpdate, _limits.LongPollTimeout) is { Kind: ReplyKind.Found } news)
             {
                 return news;
             }
@@ -117,14 +117,14 @@ internal sealed partial class JobGrain(
         if (Run is { } run)
         {
             run.Engine.Cancel();
-            await run.Engine.Ended.WaitAsync(_limits.CallPatience, TimeProvider.System).Settled();
+            await run.Engine.Ended.WaitAsync(_limits.LongPollTimeout, TimeProvider.System).Settled();
         }
         else if (_isUnreadable && Record is { FinishedAt: null } record)
         {
             // Nothing can run it, and left alone it would hold its key for good.
-            string why = $"Job '{record.JobName}' ({record.Id}) was canceled, but not its remote work. {_trouble}";
+            string why = $"Job '{record.JobName}' ({record.Id}) was canceled, but not its remote work. {_whyUnavailable}";
             await SaveAsync(_newest!, RecordEdits.Cancel(record, host.Clock.Provider.GetUtcNow(), why));
-            (_trouble, _isUnreadable) = (null, false);
+            (_whyUnavailable, _isUnreadable) = (null, false);
         }
 
         return Serve(token);
@@ -162,13 +162,13 @@ internal sealed partial class JobGrain(
         };
     }
 
-    public Task Wake() => Data is not { Slot: null } ? Task.CompletedTask : _lock.TakeAsync(() =>
+    public Task Wake() => Data is not { Slot: null } ? Task.CompletedTask : _lock.RunAsync(() =>
     {
         MoveAndThrowIfRetentionIsUnknown();
-        return _maintenance.FileAsync();
+        return _maintenance.UpdateIndexAsync();
     });
 
-    public Task<bool> Review(long position) => _lock.TakeAsync(async () =>
+    public Task<bool> Review(long position) => _lock.RunAsync(async () =>
     {
         if (Data is null)
         {
@@ -196,21 +196,21 @@ internal sealed partial class JobGrain(
 
         if (Record is not { IsPending: true })
         {
-            await _lock.TakeAsync(() => Data is null ? ReloadAsync() : Task.CompletedTask);
+            await _lock.RunAsync(() => Data is null ? ReloadAsync() : Task.CompletedTask);
         }
 
         if (Record is not { IsPending: true })
         {
             await WrapUpAsync();
         }
-        else if (_lock.Count == 0 && (_trouble is not null || (Record.FinishedAt is null && Run is null)))
+        else if (_lock.Count == 0 && (_whyUnavailable is not null || (Record.FinishedAt is null && Run is null)))
         {
             TryMove();
         }
         else
         {
             KeepAlive();
-            await _maintenance.FileAsync();
+            await _maintenance.UpdateIndexAsync();
         }
     }
 
@@ -218,7 +218,7 @@ internal sealed partial class JobGrain(
     /// <remarks>The state is read last, because reading it takes the scheduler's lock.</remarks>
     public Entry? GetEntryIf(string jobName, JobState runState, EntryQuery query) =>
         Record?.JobName == jobName
-        && _maintenance.Filed is { } entry
+        && _maintenance.IndexedEntry is { } entry
         && query.Matches(entry)
         && Run?.Engine.State == runState
             ? entry
@@ -258,14 +258,14 @@ internal sealed partial class JobGrain(
     private IClusterJob? Adopt(string jobName)
     {
         IClusterJob? job = _jobs.Find(jobName);
-        _trouble = job switch
+        _whyUnavailable = job switch
         {
             null => $"Job '{jobName}' is not registered on silo {membership.SiloAddress}. "
                 + "Register every job on every silo.",
             { IsStopping: true } => "Its silo is shutting down.",
             _ => null,
         };
-        if (_trouble is null)
+        if (_whyUnavailable is null)
         {
             _jobs.Grains[Address] = this;
             return job;
@@ -284,8 +284,8 @@ internal sealed partial class JobGrain(
         if (Data is { Record.IsPending: true } data && Adopt(data.Record.JobName) is { } job)
         {
             _newest = new(this, data.Record.JobName, data.Record.Id, data.Token, data.IsOwned) { IsSaved = true };
-            _trouble = job.Resume([(data.Record, _newest)]).Skipped.SingleOrDefault()?.Reason;
-            _isUnreadable = _trouble is not null;
+            _whyUnavailable = job.Resume([(data.Record, _newest)]).Skipped.SingleOrDefault()?.Reason;
+            _isUnreadable = _whyUnavailable is not null;
             Follow();
         }
     }
@@ -301,7 +301,7 @@ internal sealed partial class JobGrain(
 
     private void KeepAlive() => DelayDeactivation(TimeSpan.FromDays(1));
 
-    private Task WrapUpAsync() => _lock.TakeAsync(async () =>
+    private Task WrapUpAsync() => _lock.RunAsync(async () =>
     {
         if (Record is not { IsPending: true })
         {
@@ -320,7 +320,7 @@ internal sealed partial class JobGrain(
         }
     }
 
-    private bool CanBeFound(string jobName) => Record?.JobName == jobName && !_maintenance.IsHidden;
+    private bool CanBeFound(string jobName) => Record?.JobName == jobName && !_maintenance.HasExpired;
 
     private AttemptName NameOf(JobData data) => new(Address, data.Record.Id, data.Token, data.Slot?.Position ?? 0);
 
@@ -335,12 +335,12 @@ internal sealed partial class JobGrain(
         { } data when Run is { } run && fromRun(run) is { Kind: ReplyKind.Found } live && run.Engine.State != JobState.Suspended =>
             live with { Attempt = NameOf(data) },
         { Record.FinishedAt: not null } final => AsSaved(final),
-        _ => Leave(_trouble ?? "Its silo has given it up."),
+        _ => Leave(_whyUnavailable ?? "Its silo has given it up."),
     };
 
     private Reply Leave(string why)
     {
-        if (_trouble is not null || (Record is { } record && _jobs.Find(record.JobName) is { IsStopping: true }))
+        if (_whyUnavailable is not null || (Record is { } record && _jobs.Find(record.JobName) is { IsStopping: true }))
         {
             TryMove();
         }

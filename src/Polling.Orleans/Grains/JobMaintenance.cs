@@ -8,28 +8,28 @@ internal sealed class JobMaintenance(
     private static readonly TimeSpan KeepOwnedFor = TimeSpan.FromMinutes(10);
 
     /// <summary>A start whose reply was lost is repeated for two minutes, and must find its job instead of making it again.</summary>
-    private static readonly TimeSpan KeepUnknownFor = TimeSpan.FromMinutes(3);
+    private static readonly TimeSpan KeepUnacknowledgedFor = TimeSpan.FromMinutes(3);
 
-    private readonly AsyncLock _filings = new();
+    private readonly AsyncLock _indexLock = new();
     private IGrainReminder? _reminder;
 
     /// <summary>The place of an attempt that is about to be saved, and the token of the attempt before.</summary>
     private (Slot Slot, Guid? Before)? _ahead;
 
-    /// <summary>Whether the index is known to have <see cref="Filed"/>.</summary>
-    private bool _isFiled;
+    /// <summary>Whether the index is known to have <see cref="IndexedEntry"/>.</summary>
+    private bool _isIndexed;
 
     /// <summary>Whether a caller has asked for news of the job, and so has had the reply to its start.</summary>
-    public bool IsKnown { get; set; }
+    public bool IsStartAcknowledged { get; set; }
 
     /// <summary>Whether the caller of <c>RunAsync</c> has had its result.</summary>
     public bool IsUnwanted { get; set; }
 
     /// <summary>Its entry, as it was last sent to the index.</summary>
-    public Entry? Filed { get; private set; }
+    public Entry? IndexedEntry { get; private set; }
 
     /// <summary>Whether it has finished, and is past the time for which it can be found.</summary>
-    public bool IsHidden => grain.Data is { Record.FinishedAt: not null } data && KeptUntil(data) <= clock.GetUtcNow();
+    public bool HasExpired => grain.Data is { Record.FinishedAt: not null } data && KeptUntil(data) <= clock.GetUtcNow();
 
     /// <summary>Whether this silo lacks the job, and so cannot tell how long its finished run is to be kept.</summary>
     public bool IsRetentionUnknown => grain.Data is { Record.FinishedAt: not null, IsOwned: false } data && jobs.Find(data.Record.JobName) is null;
@@ -37,8 +37,8 @@ internal sealed class JobMaintenance(
     /// <summary>The entry of a running run was written before its record.</summary>
     public void OnLoaded()
     {
-        Filed = grain.Data is { } data ? EntryOf(data) : null;
-        _isFiled = Filed is { Final: null };
+        IndexedEntry = grain.Data is { } data ? EntryOf(data) : null;
+        _isIndexed = IndexedEntry is { Final: null };
     }
 
     public async Task RemindAsync() =>
@@ -59,9 +59,9 @@ internal sealed class JobMaintenance(
     }
 
     /// <summary>Lists an attempt before it is saved. A retry keeps its run's place.</summary>
-    public Task<Slot> FileAheadAsync(string jobName, Entry entry) => _filings.TakeAsync(async () =>
+    public Task<Slot> IndexAheadAsync(string jobName, Entry entry) => _indexLock.RunAsync(async () =>
     {
-        IsKnown = false;
+        IsStartAcknowledged = false;
         Slot slot = grain.Data?.Slot ?? await calls.Index.TakeSlotAsync(jobName, entry);
         _ahead = (slot, grain.Data?.Token);
         await PutAsync(slot, entry);
@@ -69,17 +69,17 @@ internal sealed class JobMaintenance(
     });
 
     /// <summary>Brings the index up to date with the record, unless it is known to be.</summary>
-    public Task FileAsync() => _filings.TakeAsync(async () =>
+    public Task UpdateIndexAsync() => _indexLock.RunAsync(async () =>
     {
         // A running run's entry never changes, and reading its labels is not free.
-        if (grain.Data is not { } data || IsRetentionUnknown || _ahead?.Before == data.Token || (_isFiled && data is { Slot: not null, Record.FinishedAt: null }))
+        if (grain.Data is not { } data || IsRetentionUnknown || _ahead?.Before == data.Token || (_isIndexed && data is { Slot: not null, Record.FinishedAt: null }))
         {
             return;
         }
 
         Entry entry = EntryOf(data);
         Slot slot = data.Slot ?? await calls.Index.TakeSlotAsync(data.Record.JobName, entry);
-        if (!_isFiled || data.Slot is null || (Filed!.Final, Filed.KeptUntil) != (entry.Final, entry.KeptUntil))
+        if (!_isIndexed || data.Slot is null || (IndexedEntry!.Final, IndexedEntry.KeptUntil) != (entry.Final, entry.KeptUntil))
         {
             await PutAsync(slot, entry);
         }
@@ -94,7 +94,7 @@ internal sealed class JobMaintenance(
     public async Task WithdrawAsync(string jobName, string key)
     {
         Slot? slot = _ahead?.Slot;
-        (_ahead, _isFiled) = (null, false);
+        (_ahead, _isIndexed) = (null, false);
         if (grain.Data is null)
         {
             if (key.Length > 0)
@@ -108,7 +108,7 @@ internal sealed class JobMaintenance(
             }
         }
 
-        await (grain.Data is { Record.IsPending: true } ? FileAsync() : WrapUpAsync());
+        await (grain.Data is { Record.IsPending: true } ? UpdateIndexAsync() : WrapUpAsync());
     }
 
     /// <summary>The job has nothing more to do, or does not exist. From now on its page sees to its removal, so it needs no reminder.</summary>
@@ -126,7 +126,7 @@ internal sealed class JobMaintenance(
             return;
         }
 
-        await FileAsync();
+        await UpdateIndexAsync();
         await StopRemindingAsync();
     }
 
@@ -134,11 +134,11 @@ internal sealed class JobMaintenance(
     public async Task<bool> ReviewAsync()
     {
         JobData data = grain.Data!;
-        TimeSpan leastAge = data.IsOwned ? KeepOwnedFor : IsKnown ? TimeSpan.Zero : KeepUnknownFor;
-        if (!IsHidden)
+        TimeSpan leastAge = data.IsOwned ? KeepOwnedFor : IsStartAcknowledged ? TimeSpan.Zero : KeepUnacknowledgedFor;
+        if (!HasExpired)
         {
-            _isFiled = false;
-            await FileAsync();
+            _isIndexed = false;
+            await UpdateIndexAsync();
         }
         else if (!data.Record.IsPending && clock.GetUtcNow() - data.Record.FinishedAt >= leastAge)
         {
@@ -150,8 +150,8 @@ internal sealed class JobMaintenance(
 
     public async Task RemoveAsync()
     {
-        // After any filing that is under way, which would bring the entry back.
-        await _filings.TakeAsync(async () =>
+        // After any indexing that is under way, which would bring the entry back.
+        await _indexLock.RunAsync(async () =>
         {
             JobData data = grain.Data!;
             await ClearAsync();
@@ -166,9 +166,9 @@ internal sealed class JobMaintenance(
 
     private async Task PutAsync(Slot slot, Entry entry)
     {
-        (Filed, _isFiled) = (entry with { Position = slot.Position }, false);
-        await calls.Index.PutAsync(slot, Filed);
-        _isFiled = true;
+        (IndexedEntry, _isIndexed) = (entry with { Position = slot.Position }, false);
+        await calls.Index.PutAsync(slot, IndexedEntry);
+        _isIndexed = true;
     }
 
     /// <summary>A silo that does not know the job keeps it.</summary>
@@ -183,7 +183,7 @@ internal sealed class JobMaintenance(
         }
 
         await grain.WriteAsync(null);
-        (Filed, _ahead, _isFiled) = (null, null, false);
+        (IndexedEntry, _ahead, _isIndexed) = (null, null, false);
     }
 
     private Task StopRemindingAsync() => grain.StopRemindingAsync(Interlocked.Exchange(ref _reminder, null));

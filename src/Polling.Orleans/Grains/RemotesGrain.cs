@@ -18,7 +18,7 @@ internal sealed class RemotesGrain([PersistentState(StoredState.Name)] IPersiste
     : StatefulGrain<RemotesData>(state), IRemotesGrain
 {
     /// <summary>A silo that has neither reported to a new activation by then nor been voted out is taken to have no remotes.</summary>
-    private static readonly TimeSpan Patience = TimeSpan.FromMinutes(2);
+    private static readonly TimeSpan ReportTimeout = TimeSpan.FromMinutes(2);
 
     private readonly RemotePools _pools = new();
     private readonly HashSet<SiloAddress> _silos = [];
@@ -36,7 +36,7 @@ internal sealed class RemotesGrain([PersistentState(StoredState.Name)] IPersiste
 
         TimeSpan age = TimeProvider.System.GetElapsedTime(_activatedAt);
         _silos.Add(silo);
-        _pools.KnowsAll = _pools.KnowsAll || age > Patience || _silos.IsSupersetOf(peers.All);
+        _pools.KnowsAll = _pools.KnowsAll || age > ReportTimeout || _silos.IsSupersetOf(peers.All);
         RemoteGrant[] grants = Array.ConvertAll(
             StateJson.Read<RemoteReport[]>(reports),
             report => _pools.Answer(silo.ToParsableString(), report, IsPaused(report.Name), age.Ticks));

@@ -31,7 +31,7 @@ internal abstract class StatefulGrain<T>(IPersistentState<StoredState> state, Fu
         return Task.CompletedTask;
     }
 
-    public Task ReloadAsync() => _lock.TakeAsync(async () =>
+    public Task ReloadAsync() => _lock.RunAsync(async () =>
     {
         await state.ReadStateAsync();
         _inDoubt = null;
@@ -43,7 +43,7 @@ internal abstract class StatefulGrain<T>(IPersistentState<StoredState> state, Fu
     public Task WriteAsync(T? value) => UpdateAsync(_ => value);
 
     /// <summary>The same for a value that is made from the newest. If that is given back as it is, nothing is written.</summary>
-    public Task UpdateAsync(Func<T?, T?> change) => _lock.TakeAsync(async () =>
+    public Task UpdateAsync(Func<T?, T?> change) => _lock.RunAsync(async () =>
     {
         T? value = change(Data);
         if (ReferenceEquals(value, Data) && _inDoubt is null)
@@ -81,7 +81,7 @@ internal abstract class StatefulGrain<T>(IPersistentState<StoredState> state, Fu
                 await StoreAsync(next);
                 return;
             }
-            catch (Exception error) when (isLarger && error is not InconsistentStateException && !MayPass(error))
+            catch (Exception error) when (isLarger && error is not InconsistentStateException && !IsTransient(error))
             {
                 if (failures == FailuresAsProof)
                 {
@@ -93,11 +93,11 @@ internal abstract class StatefulGrain<T>(IPersistentState<StoredState> state, Fu
         }
 
         // A provider that throttles or is slow fails large writes first. The one for Redis gives the cause only as text.
-        static bool MayPass(Exception? error) => error is not null && (
+        static bool IsTransient(Exception? error) => error is not null && (
             CallErrors.Diagnose(error, TimeProvider.System).IsTransient
             || error.Message.Contains("TimeoutException", StringComparison.Ordinal)
             || error.Message.Contains("ConnectionException", StringComparison.Ordinal)
-            || MayPass(error.InnerException));
+            || IsTransient(error.InnerException));
     }
 
     private async Task StoreAsync(StoredState? next)

@@ -13,12 +13,12 @@ internal sealed class ClusterLimits(IOptions<ReminderOptions> reminders, IOption
     public TimeSpan ReminderPeriod => reminders.Value.MinimumReminderPeriod > ShortestPeriod ? reminders.Value.MinimumReminderPeriod : ShortestPeriod;
 
     /// <summary>How long a call waits for news before it answers that there is none.</summary>
-    public TimeSpan CallPatience => messaging.Value.ResponseTimeout / 2;
+    public TimeSpan LongPollTimeout => messaging.Value.ResponseTimeout / 2;
 
     /// <summary>The characters that a reply with several updates may have. One takes up to three bytes.</summary>
     public long LongestBatch => Math.Min(4 << 20, messaging.Value.MaxMessageBodySize / 4);
 
-    public string? FindObjectionToMessage(long bytes) => bytes + RoomInMessage <= messaging.Value.MaxMessageBodySize
+    public string? ExplainIfTooLarge(long bytes) => bytes + RoomInMessage <= messaging.Value.MaxMessageBodySize
         ? null
         : FormattableString.Invariant($"It has {bytes} bytes, and Orleans's MaxMessageBodySize is {messaging.Value.MaxMessageBodySize}.");
 }

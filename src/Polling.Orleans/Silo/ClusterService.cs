@@ -8,13 +8,13 @@ namespace Polling.Orleans;
 internal sealed class ClusterService(JobHost host, SiloJobs jobs, ClusterCalls calls) : IHostedLifecycleService
 {
     // Past this, the jobs' reminders move them.
-    private static readonly TimeSpan Patience = TimeSpan.FromSeconds(10);
+    private static readonly TimeSpan MoveTimeout = TimeSpan.FromSeconds(10);
 
     public async Task StoppingAsync(CancellationToken cancellationToken)
     {
         await host.Runner.StopAsync(cancellationToken).ConfigureAwait(false);
         await Task.WhenAll(jobs.Grains.Values.Select(grain => grain.MoveAwayAsync()))
-            .WaitAsync(Patience, TimeProvider.System, cancellationToken).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            .WaitAsync(MoveTimeout, TimeProvider.System, cancellationToken).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         calls.Stop();
     }
 

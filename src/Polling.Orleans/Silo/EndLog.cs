@@ -58,7 +58,7 @@ internal sealed class EndLog
             news = cursor < _last ? Task.CompletedTask : (_next ??= new(TaskCreationOptions.RunContinuationsAsynchronously)).Task;
         }
 
-        await news.WaitAsync(limits.CallPatience, TimeProvider.System).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        await news.WaitAsync(limits.LongPollTimeout, TimeProvider.System).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         End[] unread;
         lock (_ends)
         {

@@ -5,7 +5,7 @@ internal static class KeyHandover
 {
     public static async Task AwaitAsync(ClusterCalls calls, string jobName, string key, string address, IOwnedRun run)
     {
-        string[] holders = await calls.PersistAsync(() => calls.Key(jobName, key).GetHolders(address), () => run.Ended.IsCompleted).ConfigureAwait(false);
+        string[] holders = await calls.RepeatAsync(() => calls.Key(jobName, key).GetHolders(address), () => run.Ended.IsCompleted).ConfigureAwait(false);
         if (!holders.Contains(address))
         {
             // Between its claim and its first write it was taken for dead, and the key went to another.
@@ -19,10 +19,10 @@ internal static class KeyHandover
         // By its token, since a repeat may come when this run has ended too and the holder has been retried.
         async Task CancelAsync(string holder)
         {
-            Reply found = await calls.PersistAsync(() => calls.Job(holder).Look(jobName, withDetail: false), () => run.Ended.IsCompleted).ConfigureAwait(false);
+            Reply found = await calls.RepeatAsync(() => calls.Job(holder).Look(jobName, withDetail: false), () => run.Ended.IsCompleted).ConfigureAwait(false);
             if (found.IsRunningWith(key))
             {
-                await calls.PersistAsync(() => calls.Job(holder).Cancel(found.Attempt.Token), () => false, reply => reply.IsOver).ConfigureAwait(false);
+                await calls.RepeatAsync(() => calls.Job(holder).Cancel(found.Attempt.Token), () => false, reply => reply.IsOver).ConfigureAwait(false);
             }
         }
     }

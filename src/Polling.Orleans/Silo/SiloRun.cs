@@ -28,9 +28,9 @@ internal sealed class SiloRun
     public Reply Peek() => Encode(_log.End, [Engine.Current]);
 
     /// <summary>Waits for news after a cursor, or until the time is up.</summary>
-    public async Task<Reply> NextAsync(Cursor after, bool everyUpdate, TimeSpan patience)
+    public async Task<Reply> NextAsync(Cursor after, bool everyUpdate, TimeSpan timeout)
     {
-        (Cursor cursor, RunSnapshot[] updates) = await _log.NextAsync(after, everyUpdate, patience).ConfigureAwait(false);
+        (Cursor cursor, RunSnapshot[] updates) = await _log.NextAsync(after, everyUpdate, timeout).ConfigureAwait(false);
         return Encode(cursor, updates);
     }
 

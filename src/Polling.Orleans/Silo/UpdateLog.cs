@@ -47,7 +47,7 @@ internal sealed class UpdateLog(RunSnapshot first, long longest)
     }
 
     /// <summary>Waits until there are updates after the cursor. Unless every one is wanted, a poll that changed nothing is not news.</summary>
-    public async Task<(Cursor, RunSnapshot[])> NextAsync(Cursor after, bool everyUpdate, TimeSpan patience)
+    public async Task<(Cursor, RunSnapshot[])> NextAsync(Cursor after, bool everyUpdate, TimeSpan timeout)
     {
         Task news;
         lock (_recent)
@@ -58,7 +58,7 @@ internal sealed class UpdateLog(RunSnapshot first, long longest)
                 : (_anyChange ??= new(TaskCreationOptions.RunContinuationsAsynchronously)).Task;
         }
 
-        await news.WaitAsync(patience, TimeProvider.System).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        await news.WaitAsync(timeout, TimeProvider.System).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         lock (_recent)
         {
             long unseen = after.Epoch == _epoch ? Math.Max(_last - after.Index, _recent[^1].State.IsFinal() ? 1 : 0) : 1;

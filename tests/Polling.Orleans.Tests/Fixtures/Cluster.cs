@@ -146,7 +146,7 @@ public sealed class Cluster(TimeProvider clock) : ClusterFixture
 
     public override Task CorruptAsync(string jobName, string id)
     {
-        Storage.Put($"polling.job/{(Addresses.MayBeMade(id) ? id : Addresses.Of(jobName, id))}", json =>
+        Storage.Put($"polling.job/{(Addresses.MayBeGenerated(id) ? id : Addresses.Of(jobName, id))}", json =>
         {
             JsonNode data = JsonNode.Parse(json!)!;
             data["record"]!["input"] = "[";

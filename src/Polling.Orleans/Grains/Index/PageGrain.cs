@@ -22,13 +22,13 @@ internal sealed class PageGrain(
 {
     public const string TypeName = "polling.page";
 
-    private static readonly TimeSpan Latest = TimeSpan.FromDays(30);
+    private static readonly TimeSpan LongestReminderDelay = TimeSpan.FromDays(30);
 
     /// <summary>How often it asks whether a running entry has a run: a start may have crashed before its record was saved.</summary>
     private static readonly TimeSpan RunningReviewedEvery = TimeSpan.FromHours(1);
 
     private readonly TimeProvider _clock = host.Clock.Provider;
-    private readonly AsyncLock _commits = new();
+    private readonly AsyncLock _commitLock = new();
 
     // The changes that wait for the next write, by position, with null for a removal.
     private Dictionary<long, Entry?> _changes = [];
@@ -89,13 +89,13 @@ internal sealed class PageGrain(
             _changes[position] = entry;
         }
 
-        return _nextCommit ??= CommitInTurnAsync();
+        return _nextCommit ??= QueueCommitAsync();
     }
 
-    private async Task CommitInTurnAsync()
+    private async Task QueueCommitAsync()
     {
         await Task.Yield();
-        await _commits.TakeAsync(CommitAsync);
+        await _commitLock.RunAsync(CommitAsync);
     }
 
     private async Task CommitAsync()
@@ -132,9 +132,9 @@ internal sealed class PageGrain(
     private async Task RemindAsync(DateTimeOffset due)
     {
         DateTimeOffset now = _clock.GetUtcNow();
-        if (due - now > Latest)
+        if (due - now > LongestReminderDelay)
         {
-            due = now + Latest;
+            due = now + LongestReminderDelay;
         }
 
         if (due < _remindedFor)
