@@ -22,7 +22,7 @@ public static class OrleansPollingBuilderExtensions
             return polling;
         }
 
-        // By factory, so that a host with no silo gets our message about that and not the container's.
+        // Factories are used so that a host with no silo gets our message about that, and not the container's.
         polling.Services.AddSingleton<SiloJobs>()
             .AddSingleton(Create<ClusterCalls>)
             .AddSingleton(Create<ClusterLimits>)

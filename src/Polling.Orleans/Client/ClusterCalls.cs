@@ -2,15 +2,21 @@ using Microsoft.Extensions.Logging;
 
 namespace Polling.Orleans;
 
-/// <summary>Calls grains from this silo, again and again while the cluster gets over the loss of another. It waits in real time, as Orleans does.</summary>
+/// <summary>
+/// Calls grains from this silo, and repeats the calls while the cluster recovers from the loss of another silo. It
+/// waits in real time, as Orleans does.
+/// </summary>
 internal sealed partial class ClusterCalls(IGrainFactory grains, ILogger<ClusterCalls> logger) : IDisposable
 {
-    private const string NotJoined = "This silo has not joined it. Call builder.UseOrleans before adding a hosted service that uses a job as it starts.";
+    private const string NotJoined = "This silo has not joined it. "
+        + "Call builder.UseOrleans before adding a hosted service that uses a job as it starts.";
 
-    /// <summary>They take about five seconds.</summary>
+    /// <summary>The attempts of <see cref="TryAsync"/>. Together they take about five seconds.</summary>
     private const int BestEffortAttempts = 9;
 
-    /// <summary>How long a start, a search or a nudge goes on trying: long enough for a dead silo to be voted out.</summary>
+    /// <summary>
+    /// How long a start, a search or a nudge goes on trying: long enough for a dead silo to be voted out.
+    /// </summary>
     private static readonly TimeSpan RetryTimeout = TimeSpan.FromMinutes(2);
 
     private readonly TaskCompletionSource _started = new(TaskCreationOptions.RunContinuationsAsynchronously);
@@ -33,9 +39,12 @@ internal sealed partial class ClusterCalls(IGrainFactory grains, ILogger<Cluster
     public IKeyGrain Key(string jobName, string key) => grains.GetGrain<IKeyGrain>(Addresses.Of(jobName, key));
 
     /// <inheritdoc cref="AskAsync{T}"/>
-    public Task JoinedAsync(string what, CancellationToken cancellationToken) => AskAsync(() => Task.FromResult(true), what, cancellationToken);
+    public Task JoinedAsync(string what, CancellationToken cancellationToken) =>
+        AskAsync(() => Task.FromResult(true), what, cancellationToken);
 
-    /// <summary>Sees that a job whose activation is ending gets a new one, and so need not wait for its reminder.</summary>
+    /// <summary>
+    /// Reactivates a grain whose activation is ending, so that its run need not wait for the reminder.
+    /// </summary>
     public async Task WakeAsync(string address, string jobName, Task after)
     {
         await after.ConfigureAwait(ConfigureAwaitOptions.ForceYielding);
@@ -57,25 +66,34 @@ internal sealed partial class ClusterCalls(IGrainFactory grains, ILogger<Cluster
         await calling.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
     }
 
-    /// <summary>The first few are what a silo's death looks like. More mean that something needs a person.</summary>
-    public void LogFailure(int attempts, Exception error) => LogCallFailed(logger, attempts == 11 ? LogLevel.Warning : LogLevel.Debug, attempts, error);
+    /// <summary>
+    /// A few failures are normal when a silo dies. More of them need an operator, so they log a warning.
+    /// </summary>
+    public void LogFailure(int attempts, Exception error) =>
+        LogCallFailed(logger, attempts == 11 ? LogLevel.Warning : LogLevel.Debug, attempts, error);
 
-    /// <summary>Asks until an activation that can serve the job has answered, for a limited time.</summary>
-    /// <exception cref="JobStoreException">None has.</exception>
+    /// <summary>Repeats a call until an activation that can serve the run has answered, for a limited time.</summary>
+    /// <exception cref="JobStoreException">No activation answered in time.</exception>
     public async Task<T> AskAsync<T>(Func<Task<T>> call, string what, CancellationToken cancellationToken)
     {
         long start = TimeProvider.System.GetTimestamp();
         Exception? last = null;
         try
         {
-            return await RepeatAsync(AttemptAsync, () => cancellationToken.IsCancellationRequested || TimeProvider.System.GetElapsedTime(start) > RetryTimeout)
+            return await RepeatAsync(
+                AttemptAsync,
+                () => cancellationToken.IsCancellationRequested
+                    || TimeProvider.System.GetElapsedTime(start) > RetryTimeout)
                 .WaitAsync(cancellationToken).ConfigureAwait(false);
         }
         catch (OperationCanceledException) when (!cancellationToken.IsCancellationRequested)
         {
             throw Stopping.IsCancellationRequested
                 ? new ObjectDisposedException(nameof(PollingRunner), $"{what}: this silo has shut down.")
-                : new JobStoreException($"{what}: the cluster did not answer for {Wording.Duration(RetryTimeout)}. {last?.Message ?? NotJoined}", last);
+                : new JobStoreException(
+                    $"{what}: the cluster did not answer for {Wording.Duration(RetryTimeout)}. "
+                        + (last?.Message ?? NotJoined),
+                    last);
         }
 
         async Task<T> AttemptAsync()
@@ -83,7 +101,9 @@ internal sealed partial class ClusterCalls(IGrainFactory grains, ILogger<Cluster
             try
             {
                 T answer = await call().ConfigureAwait(false);
-                return answer is Reply { Kind: ReplyKind.Moved } moved ? throw new InvalidOperationException(moved.Detail) : answer;
+                return answer is Reply { Kind: ReplyKind.Moved } moved
+                    ? throw new InvalidOperationException(moved.Detail)
+                    : answer;
             }
             catch (Exception error)
             {
@@ -93,7 +113,9 @@ internal sealed partial class ClusterCalls(IGrainFactory grains, ILogger<Cluster
         }
     }
 
-    /// <summary>Calls until the answer is good enough.</summary>
+    /// <summary>
+    /// Repeats a call, with backoff, until it succeeds and <paramref name="isEnough"/> accepts its answer.
+    /// </summary>
     /// <exception cref="OperationCanceledException">This silo is stopping, or the caller has given up.</exception>
     public async Task<T> RepeatAsync<T>(Func<Task<T>> call, Func<bool> hasGivenUp, Func<T, bool>? isEnough = null)
     {
@@ -101,7 +123,8 @@ internal sealed partial class ClusterCalls(IGrainFactory grains, ILogger<Cluster
         {
             try
             {
-                await _started.Task.WaitAsync(TimeSpan.FromSeconds(5), TimeProvider.System, Stopping).ConfigureAwait(false);
+                await _started.Task.WaitAsync(TimeSpan.FromSeconds(5), TimeProvider.System, Stopping)
+                    .ConfigureAwait(false);
                 Task<T> pending = call();
                 pending.Forget();
                 T answer = await pending.WaitAsync(Stopping).ConfigureAwait(false);
@@ -126,6 +149,9 @@ internal sealed partial class ClusterCalls(IGrainFactory grains, ILogger<Cluster
         throw new OperationCanceledException();
     }
 
-    [LoggerMessage(EventId = 15, EventName = "ClusterCallFailed", Message = "A call to a grain has failed {Attempts} times, and will be tried again.")]
+    [LoggerMessage(
+        EventId = 15,
+        EventName = "ClusterCallFailed",
+        Message = "A call to a grain has failed {Attempts} times, and will be tried again.")]
     private static partial void LogCallFailed(ILogger logger, LogLevel level, int attempts, Exception error);
 }

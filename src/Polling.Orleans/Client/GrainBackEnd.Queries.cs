@@ -14,10 +14,11 @@ internal sealed partial class GrainBackEnd<TInput, TResult>
     public async ValueTask<IFoundRun<TInput, TResult>?> FindByKeyAsync(string key, CancellationToken cancellationToken)
     {
         string what = $"A key of job '{job.Name}' cannot be looked up";
-        string[] holders = await calls.AskAsync(() => calls.Key(job.Name, key).GetHolders(null), what, cancellationToken)
+        string[] holders = await calls
+            .AskAsync(() => calls.Key(job.Name, key).GetHolders(null), what, cancellationToken)
             .ConfigureAwait(false);
 
-        // The newest may be a start that has not been saved yet, or whose address another run has by now.
+        // The newest holder may be a start that has not been saved yet, or another run may have its address by now.
         foreach (string address in holders.Reverse())
         {
             Reply reply = await FindAtAsync(address, FindPurpose.Follow, cancellationToken).ConfigureAwait(false);
@@ -35,7 +36,8 @@ internal sealed partial class GrainBackEnd<TInput, TResult>
     {
         var ids = await AskAllAsync(silo => silo.GetIdsWithTicket(job.Name, name), cancellationToken)
             .ConfigureAwait(false);
-        Reply[] running = await Task.WhenAll(ids.Select(id => FindReplyAsync(id, FindPurpose.Follow, cancellationToken)))
+        Reply[] running = await Task
+            .WhenAll(ids.Select(id => FindReplyAsync(id, FindPurpose.Follow, cancellationToken)))
             .ConfigureAwait(false);
         var newest = running.Select(RunOf).MaxBy(run => (run?.IsFinished == false, run?.Attempt.Position));
         if (newest is not null || name.Length == 0)
@@ -43,7 +45,8 @@ internal sealed partial class GrainBackEnd<TInput, TResult>
             return newest;
         }
 
-        var query = new EntryQuery(Limit: 1, clock.GetUtcNow()) { NewestFirst = true, Ticket = Addresses.ShortHash(name) };
+        var query =
+            new EntryQuery(Limit: 1, clock.GetUtcNow()) { NewestFirst = true, Ticket = Addresses.ShortHash(name) };
         if (await SearchAsync(query, cancellationToken).ConfigureAwait(false) is not [var entry])
         {
             return null;
@@ -56,13 +59,14 @@ internal sealed partial class GrainBackEnd<TInput, TResult>
         return ticket is not null && TicketName.Of(ticket) == name ? finished : null;
     }
 
-    // A silo that has died does not hold up a yes.
+    // The first silo that has the ticket decides, so a dead silo does not delay the answer.
     public async ValueTask<bool> HintAsync(string ticket, CancellationToken cancellationToken)
     {
         await calls.JoinedAsync(CannotSearch, cancellationToken).ConfigureAwait(false);
         Task<bool>[] hints = peers.AskEach(silo => silo.Hint(job.Name, ticket), CannotSearch, CancellationToken.None);
         Array.ForEach(hints, hint => hint.Forget());
-        await foreach (Task<bool> hint in Task.WhenEach(hints).WithCancellation(cancellationToken).ConfigureAwait(false))
+        await foreach (Task<bool> hint in Task.WhenEach(hints).WithCancellation(cancellationToken)
+            .ConfigureAwait(false))
         {
             if (await hint.ConfigureAwait(false))
             {
@@ -73,7 +77,8 @@ internal sealed partial class GrainBackEnd<TInput, TResult>
         return false;
     }
 
-    public async ValueTask<IReadOnlyList<Listed<TResult>>> ListAsync(JobQuery query, CancellationToken cancellationToken)
+    public async ValueTask<IReadOnlyList<Listed<TResult>>> ListAsync(
+        JobQuery query, CancellationToken cancellationToken)
     {
         var wanted = new EntryQuery(query.PageSize + 1, clock.GetUtcNow())
         {
@@ -98,7 +103,8 @@ internal sealed partial class GrainBackEnd<TInput, TResult>
 
         // The entry past the page only says that there are more, so its run is not asked.
         Listed<TResult>[] listed = [.. entries.Select(entry => new Listed<TResult>(entry.Position, Update: null))];
-        var parallel = new ParallelOptions { MaxDegreeOfParallelism = AskedAtOnce, CancellationToken = cancellationToken };
+        var parallel =
+            new ParallelOptions { MaxDegreeOfParallelism = AskedAtOnce, CancellationToken = cancellationToken };
         await Parallel.ForAsync(0, Math.Min(entries.Length, query.PageSize), parallel, async (i, token) =>
         {
             var run = RunOf(await FindAtAsync(entries[i].Address, FindPurpose.Change, token).ConfigureAwait(false));

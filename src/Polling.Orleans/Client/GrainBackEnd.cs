@@ -48,7 +48,7 @@ internal sealed partial class GrainBackEnd<TInput, TResult>(
             var added = await AddAsync(input, new() { IsOwned = true }, cancellationToken).ConfigureAwait(false);
             var run = (GrainRun<TInput, TResult>)added.Run!;
 
-            // If the removal fails, the run's page in the index sees to it.
+            // If the removal fails, the run's page in the index removes the run later.
             return await run.AwaitAsOwnerAsync(progress, run.Grain.Remove, cancellationToken).ConfigureAwait(false);
         }
     }

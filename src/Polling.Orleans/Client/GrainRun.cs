@@ -1,6 +1,6 @@
 namespace Polling.Orleans;
 
-/// <summary>A run as its grain has described it, and the way to that grain.</summary>
+/// <summary>A run as its grain has described it. Its operations are calls to that grain.</summary>
 internal sealed class GrainRun<TInput, TResult>(ClusterJob<TInput, TResult> job, ClusterCalls calls, Reply found)
     : ClusterRun<TInput, TResult>(job.Storage, found.Updates[^1].ToRecord(job.Name, found.Attempt.Id))
 {
@@ -16,7 +16,8 @@ internal sealed class GrainRun<TInput, TResult>(ClusterJob<TInput, TResult> job,
         : Storage.TryRead(Record with { Checkpoint = _texts.SavedCheckpoint }, (_, saved) =>
         {
             // The saved checkpoint knows of the remote work, but not of the polls since it was written.
-            Checkpoint checkpoint = _texts.Calls is null ? saved : saved with { Calls = Checkpoint.Parse(_texts.Calls).Calls };
+            Checkpoint checkpoint =
+                _texts.Calls is null ? saved : saved with { Calls = Checkpoint.Parse(_texts.Calls).Calls };
             TInput input = Storage.Codec.ReadInput(_texts.Input);
             return RunView<TInput, TResult>.Of(input, Storage.Codec.ReadUpdate(Record), checkpoint);
         });

@@ -2,7 +2,10 @@ using System.Threading.Channels;
 
 namespace Polling.Orleans;
 
-/// <summary>One reader of <c>WatchResults</c>. It fetches the ends from every silo, one long call to each at a time.</summary>
+/// <summary>
+/// Feeds one reader of <c>WatchResults</c>. It fetches the finished runs from every silo, with one long poll to each at
+/// a time.
+/// </summary>
 internal sealed class ResultPump<TInput, TResult>(ClusterJob<TInput, TResult> job, Peers peers, ClusterCalls calls)
 {
     private const int Capacity = 10_000;
@@ -32,7 +35,8 @@ internal sealed class ResultPump<TInput, TResult>(ClusterJob<TInput, TResult> jo
                 bySilo[silo] = FollowAsync(silo);
             }
 
-            await Task.Delay(LookForSilosEvery, TimeProvider.System, calls.Stopping).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            await Task.Delay(LookForSilosEvery, TimeProvider.System, calls.Stopping)
+                .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         }
 
         End(error: null);
@@ -45,11 +49,14 @@ internal sealed class ResultPump<TInput, TResult>(ClusterJob<TInput, TResult> jo
             for (long? after = null; ;)
             {
                 Ends ends = await calls.RepeatAsync(
-                    () => peers.ServiceOf(silo).GetNextEnds(job.Name, after, _since), () => _hasEnded || peers.IsDead(silo)).ConfigureAwait(false);
-                if (ends.HasMissed || !ends.Finals.All(end => _feed.TryWrite(job.Storage.Codec.ReadUpdate(end.Final.ToRecord(job.Name, end.Id)))))
+                    () => peers.ServiceOf(silo).GetNextEnds(job.Name, after, _since),
+                    () => _hasEnded || peers.IsDead(silo)).ConfigureAwait(false);
+                if (ends.HasMissed || !ends.Finals.All(end =>
+                    _feed.TryWrite(job.Storage.Codec.ReadUpdate(end.Final.ToRecord(job.Name, end.Id)))))
                 {
                     throw new InvalidOperationException(
-                        $"A reader of the results of job '{job.Name}' fell too far behind, and has missed some. Read faster, or use an OnFinished handler.");
+                        $"A reader of the results of job '{job.Name}' fell too far behind, and has missed some. "
+                        + "Read faster, or use an OnFinished handler.");
                 }
 
                 after = ends.Last;

@@ -1,13 +1,17 @@
 namespace Polling.Orleans;
 
-/// <summary>The way to a job's index. Each member makes one try.</summary>
+/// <summary>The client of the jobs' indexes. No member repeats a call that fails.</summary>
 internal sealed class RunIndex(IGrainFactory grains)
 {
-    /// <summary>It is part of the stored format: with fewer, the runs of the others would not be listed.</summary>
+    /// <summary>
+    /// This number is part of the stored format: if it were lowered, the runs in the other lanes would not be listed.
+    /// </summary>
     private const int Lanes = 4;
 
     public static Dictionary<JobState, long> Sum(IEnumerable<IReadOnlyDictionary<JobState, long>> counts) =>
-        counts.SelectMany(each => each).AggregateBy(count => count.Key, seed: 0L, (sum, count) => sum + count.Value).ToDictionary();
+        counts.SelectMany(each => each)
+            .AggregateBy(count => count.Key, seed: 0L, (sum, count) => sum + count.Value)
+            .ToDictionary();
 
     public Task<Slot> TakeSlotAsync(string jobName, Entry entry)
     {
@@ -20,7 +24,8 @@ internal sealed class RunIndex(IGrainFactory grains)
     public Task RemoveAsync(Slot slot) => grains.GetGrain<IPageGrain>(slot.Page).Remove(slot.Position);
 
     public async Task<Entry[]> SearchAsync(string jobName, EntryQuery query) =>
-        query.FirstOf((await Task.WhenAll(RootsOf(jobName).Select(root => root.Search(query))).ConfigureAwait(false)).SelectMany(found => found));
+        query.FirstOf((await Task.WhenAll(RootsOf(jobName).Select(root => root.Search(query))).ConfigureAwait(false))
+            .SelectMany(found => found));
 
     public async Task<Dictionary<JobState, long>> CountFinishedAsync(string jobName, DateTimeOffset now) =>
         Sum(await Task.WhenAll(RootsOf(jobName).Select(root => root.Count(now))).ConfigureAwait(false));

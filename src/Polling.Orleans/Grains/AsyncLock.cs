@@ -1,11 +1,11 @@
 namespace Polling.Orleans;
 
-/// <summary>Runs some of a reentrant grain's work one piece at a time, in order. It is used on that grain.</summary>
+/// <summary>Runs a reentrant grain's critical sections one at a time, in order. Only that grain may use it.</summary>
 internal sealed class AsyncLock
 {
     private Task _last = Task.CompletedTask;
 
-    /// <summary>The pieces that are running or waiting.</summary>
+    /// <summary>The number of sections that are running or waiting.</summary>
     public int Count { get; private set; }
 
     public Task RunAsync(Func<Task> work) => RunAsync(async () =>

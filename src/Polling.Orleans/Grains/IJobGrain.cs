@@ -17,11 +17,11 @@ internal interface IJobGrain : IGrainWithStringKey
     [Alias("delete")]
     Task<Reply> Delete(Guid token);
 
-    /// <summary>The newest update, if the job is of that name and can still be found.</summary>
+    /// <summary>Gives the newest update, if the run belongs to that job and has not expired.</summary>
     [Alias("find")]
     Task<Reply> Find(string jobName);
 
-    /// <summary>The same for somebody who only looks: a run that cannot be resumed is given as it was saved.</summary>
+    /// <summary>Like <see cref="Find"/>, but a run that cannot be resumed is given as it was saved.</summary>
     [Alias("look")]
     Task<Reply> Look(string jobName, bool withDetail);
 
@@ -29,7 +29,10 @@ internal interface IJobGrain : IGrainWithStringKey
     [Alias("next")]
     Task<Reply> Next(Guid token, Cursor after, bool everyUpdate);
 
-    /// <summary>Cancels, and waits for the end. Repeat it until the reply is over, or a crash could lose the cancel.</summary>
+    /// <summary>
+    /// Cancels the run, and waits for its end. Repeat the call until <see cref="Reply.IsOver"/>, or a crash could lose
+    /// the cancel.
+    /// </summary>
     [Alias("cancel")]
     Task<Reply> Cancel(Guid token);
 
@@ -39,20 +42,24 @@ internal interface IJobGrain : IGrainWithStringKey
     [Alias("standing")]
     Task<Standing> GetStanding(string key);
 
-    /// <summary>Activates it, which resumes its run, and sees that it is in the index.</summary>
+    /// <summary>Activates the grain, which resumes its run, and makes sure that the run is in the index.</summary>
     [Alias("wake")]
     Task Wake();
 
-    /// <summary>For the page that lists it: removes the run if it has expired, and otherwise brings its entry up to date.</summary>
+    /// <summary>
+    /// Removes the run if it has expired, and otherwise updates its entry. The run's page calls this.
+    /// </summary>
     /// <returns>Whether there is no run for that entry any more.</returns>
     [Alias("review")]
     Task<bool> Review(long position);
 
-    /// <summary>For the caller of <c>RunAsync</c>: removes the finished job, as soon as its handlers have run.</summary>
+    /// <summary>Removes a finished run of <c>RunAsync</c>, as soon as its handlers have run.</summary>
     [Alias("remove")]
     Task Remove();
 
-    /// <summary>For the grain of a run that is being removed: keeps and sends the remote cancel that it owes.</summary>
+    /// <summary>
+    /// Stores and sends the remote cancel that another grain's run owes, since that run is being removed.
+    /// </summary>
     /// <param name="data">The JSON of a <see cref="JobData"/>, with a record from <see cref="CancelRecords"/>.</param>
     [Alias("takeOverCancel")]
     Task TakeOverCancel(string data);

@@ -1,10 +1,12 @@
 namespace Polling.Orleans;
 
-/// <summary>A list of finished jobs that release 0.1.0 has left to be removed.</summary>
+/// <summary>A list of finished runs that release 0.1.0 has left to be removed.</summary>
 [Alias("polling.janitor.2")]
 internal interface IJanitorGrain : IGrainWithGuidKey
 {
-    /// <summary>Has its jobs enter the index, whose pages remove them in their time, and then removes itself.</summary>
+    /// <summary>
+    /// Has the runs entered in the index, whose pages remove them when they expire. Then it removes itself.
+    /// </summary>
     [Alias("handOver")]
     Task HandOver();
 }

@@ -4,13 +4,13 @@ using Orleans.Storage;
 
 namespace Polling.Orleans;
 
-// The calls that give the address another attempt, or none: a start, a retry and a deletion. Each has the grain's turn.
+// The calls that add or remove an attempt: a start, a retry and a deletion. Each holds the grain's lock.
 internal sealed partial class JobGrain
 {
-    /// <summary>From the grant of its key until an attempt has been saved or refused.</summary>
+    /// <summary>Pending from the grant of an attempt's key until the attempt has been saved or refused.</summary>
     private Task _saving = Task.CompletedTask;
 
-    /// <summary>The key that an attempt has asked for, until then.</summary>
+    /// <summary>The key that an attempt is claiming, until the key's grain has answered.</summary>
     private string? _claiming;
 
     public Task<Reply> Start(StartRequest request) => _lock.RunAsync(async () =>
@@ -54,15 +54,17 @@ internal sealed partial class JobGrain
             return job.IsSameStart(request.Input, start, Record!) ? Serve(run => run.Peek()) : new(ReplyKind.IdInUse);
         }
 
-        // One that has expired gives up its id.
+        // A run that has expired gives up its id.
         await RemoveAsync();
-        var claim = new KeyClaim(request.Key ?? "", request.IfRunning, request.Interval, IsAddressReused: request.OwnId is not null);
+        var claim = new KeyClaim(
+            request.Key ?? "", request.IfRunning, request.Interval, IsAddressReused: request.OwnId is not null);
         var attempt = new Attempt(this, job.Name, id, request.Token, request.IsOwned);
         var entry = new Entry(Position: 0, Address) { Tenant = request.Tenant, Tags = request.Tags };
         return await AdmitAsync(job, attempt, claim, entry, () => job.StartAsync(request.Input, start, attempt));
     });
 
-    public Task<Reply> Retry(RetryRequest request) => _lock.RunAsync(async () => AnswerToRepeat(request.Token) ?? await RetryUnderLockAsync(request));
+    public Task<Reply> Retry(RetryRequest request) =>
+        _lock.RunAsync(async () => AnswerToRepeat(request.Token) ?? await RetryUnderLockAsync(request));
 
     public Task<Reply> Delete(Guid token) => _lock.RunAsync(async () =>
     {
@@ -81,7 +83,9 @@ internal sealed partial class JobGrain
         await removal.Settled();
         if (removal.Exception?.InnerException is { } error && Data is not null)
         {
-            return IsClusterError(error) ? Reply.Moved(error.Message) : new(ReplyKind.NotSaved, error.GetBaseException().Message);
+            return IsClusterError(error)
+                ? Reply.Moved(error.Message)
+                : new(ReplyKind.NotSaved, error.GetBaseException().Message);
         }
 
         DelayDeactivation(TimeSpan.Zero);
@@ -99,11 +103,13 @@ internal sealed partial class JobGrain
         }
     });
 
-    /// <summary>Whether an error comes of a silo that is being replaced, and not of the storage.</summary>
+    /// <summary>Whether an error comes from a silo that is being replaced, and not from the storage.</summary>
     private static bool IsClusterError(Exception error) => error is TimeoutException or OrleansMessageRejectionException
         or SiloUnavailableException or ConnectionFailedException or InconsistentStateException;
 
-    /// <summary>For a request whose reply was lost. Its attempt may even have been deleted or retried since.</summary>
+    /// <summary>
+    /// Answers a request that is repeated after a lost reply. Its attempt may have been deleted or retried since.
+    /// </summary>
     private Reply? AnswerToRepeat(Guid token) => Data?.Token == token ? Serve(run => run.First) : EarlierEnd(token);
 
     private async Task<Reply> RetryUnderLockAsync(RetryRequest request)
@@ -121,7 +127,9 @@ internal sealed partial class JobGrain
 
         if (_isUnreadable)
         {
-            return new(ReplyKind.Refused, $"Job '{data.Record.JobName}' ({data.Record.Id}) cannot be retried. {_whyUnavailable}");
+            return new(
+                ReplyKind.Refused,
+                $"Job '{data.Record.JobName}' ({data.Record.Id}) cannot be retried. {_whyUnavailable}");
         }
 
         if (Adopt(data.Record.JobName) is not { } job)
@@ -138,7 +146,7 @@ internal sealed partial class JobGrain
             return new(ReplyKind.Refused, refusal.Message);
         }
 
-        // Its end has been saved, and the runner is about to see it off.
+        // The previous attempt's end has been saved, but the runner may not have let go of it yet.
         IOwnedRun? before = Run?.Engine;
         if (before is not null)
         {
@@ -148,15 +156,17 @@ internal sealed partial class JobGrain
         var attempt = new Attempt(this, job.Name, data.Record.Id, request.Token, isOwned: false);
         var claim = new KeyClaim(data.Record.Key ?? "", IfRunning.Fail, Interval: null, IsAddressReused: true);
         Entry entry = _maintenance.EntryOf(data) with { Final = null, KeptUntil = default, Ticket = null };
-        return await AdmitAsync(job, attempt, claim, entry, () => job.RetryAsync(Record!, request.AllowDuplicate, before, attempt));
+        return await AdmitAsync(
+            job, attempt, claim, entry, () => job.RetryAsync(Record!, request.AllowDuplicate, before, attempt));
     }
 
     /// <param name="job">The job.</param>
     /// <param name="attempt">The new attempt.</param>
-    /// <param name="claim">Its claim, with an empty key if it has none.</param>
-    /// <param name="entry">How it is to be listed.</param>
-    /// <param name="begin">Hands it to the runner, and waits for its first write.</param>
-    private async Task<Reply> AdmitAsync(IClusterJob job, Attempt attempt, KeyClaim claim, Entry entry, Func<Task> begin)
+    /// <param name="claim">The attempt's claim, with an empty key if it has none.</param>
+    /// <param name="entry">The attempt's entry for the index.</param>
+    /// <param name="begin">Hands the attempt to the runner, and waits for its first write.</param>
+    private async Task<Reply> AdmitAsync(
+        IClusterJob job, Attempt attempt, KeyClaim claim, Entry entry, Func<Task> begin)
     {
         try
         {
@@ -190,7 +200,8 @@ internal sealed partial class JobGrain
 
         async Task SaveAsync()
         {
-            // The reminder and the entry first: without a job they remove themselves, but a job without them could be lost.
+            // The reminder and the entry come first. Without a run they remove themselves, but a run without them could
+            // be lost.
             await _maintenance.RemindAsync();
             attempt.Slot = await _maintenance.IndexAheadAsync(job.Name, entry);
             await begin();
@@ -199,7 +210,8 @@ internal sealed partial class JobGrain
 
     private async Task<Reply> RollBackAsync(string jobName, Attempt attempt, string key, Exception error)
     {
-        // A write can fail and yet happen. Unless it is known not to have, the caller must ask again and not hear "no".
+        // A write that fails may have happened anyway. Unless it is known not to have, the caller must ask again and
+        // must not hear "no".
         Task reload = ReloadAsync();
         await reload.Settled();
         if (!reload.IsCompletedSuccessfully || Data?.Token == attempt.Token)
@@ -209,7 +221,9 @@ internal sealed partial class JobGrain
 
         _newest = _previous;
         await _maintenance.WithdrawAsync(jobName, key).Settled();
-        if (IsClusterError(error) || error is ObjectDisposedException or JobStoreException { InnerException: JobMovedException or ObjectDisposedException })
+        if (IsClusterError(error)
+            || error is ObjectDisposedException
+            || error is JobStoreException { InnerException: JobMovedException or ObjectDisposedException })
         {
             return Leave(error.Message);
         }
@@ -258,7 +272,8 @@ internal sealed partial class JobGrain
         string address = Addresses.Of(data.Record.JobName, $"the cancel of {data.Token}");
         var copy = new JobData(CancelRecords.CopyOf(data.Record, address), IsOwned: true) { Token = data.Token };
 
-        // On this silo, where a new run with this id would go on with that work, and so must be able to call the cancel off.
+        // Place the cancel on this silo. A new run with this id would go on with the same remote work here, and so must
+        // be able to call the cancel off.
         RequestContext.Set(IPlacementDirector.PlacementHintKey, membership.SiloAddress);
         await calls.Job(address).TakeOverCancel(StateJson.Write(copy));
     }

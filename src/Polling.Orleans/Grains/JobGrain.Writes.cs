@@ -8,7 +8,9 @@ internal sealed partial class JobGrain
 {
     private const int EndsRemembered = 4;
 
-    /// <summary>An end waits this long for the index, so that whoever sees the end can also list it.</summary>
+    /// <summary>
+    /// A run's last write waits this long for the index, so that whoever sees the end can also list it.
+    /// </summary>
     private static readonly TimeSpan IndexTimeout = TimeSpan.FromSeconds(2);
 
     /// <summary>How the last attempts ended, for handles that had not heard when a retry or a deletion came.</summary>
@@ -16,7 +18,7 @@ internal sealed partial class JobGrain
 
     private Attempt? _newest;
 
-    /// <summary>While the newest is being saved: the one before it, which stays if that fails.</summary>
+    /// <summary>The attempt before the newest, while the newest is being saved. It stays if that save fails.</summary>
     private Attempt? _previous;
 
     /// <summary>The run of the attempt that is saved, if this activation has had it.</summary>
@@ -36,7 +38,7 @@ internal sealed partial class JobGrain
         }
     }
 
-    /// <summary>From any thread.</summary>
+    /// <summary>Writes an attempt's record. It can be called from any thread.</summary>
     private Task SaveAsync(Attempt attempt, JobRecord record) => OnGrain(async () =>
     {
         ThrowIfNoMessageCouldHold(record);
@@ -46,13 +48,15 @@ internal sealed partial class JobGrain
         }
         catch (InconsistentStateException)
         {
-            // Another activation has the job. Ending the run here is what keeps it from creating or canceling anything.
+            // Another activation has the run. Ending it here keeps it from creating or canceling anything.
             attempt.Abandon();
             throw new JobMovedException();
         }
-        catch (Exception) when (Data is { Record.FinishedAt: not null } ended && ended.Token == attempt.Token && attempt == _newest)
+        catch (Exception)
+            when (Data is { Record.FinishedAt: not null } ended && ended.Token == attempt.Token && attempt == _newest)
         {
-            // The runner does not repeat the note that the handlers have run. A new activation runs them again.
+            // The runner does not retry the write which says that the handlers have run. A new activation runs them
+            // again.
             DeactivateOnIdle();
             throw;
         }
@@ -76,7 +80,7 @@ internal sealed partial class JobGrain
     {
         if (attempt.IsSaved)
         {
-            // The note of an attempt that has been retried or deleted since is dropped.
+            // A write of an attempt that has been retried or deleted since is dropped.
             return data?.Token == attempt.Token ? data with { Record = record } : data;
         }
 
@@ -88,26 +92,27 @@ internal sealed partial class JobGrain
         return new(record, attempt.IsOwned) { Token = attempt.Token, Slot = attempt.Slot };
     }
 
-    /// <summary>Nobody on another silo could read it. A reply may have the checkpoint twice.</summary>
+    /// <summary>Refuses a record that no other silo could fetch. A reply may hold the checkpoint twice.</summary>
     private void ThrowIfNoMessageCouldHold(JobRecord record)
     {
-        long bytes = new[] { record.Input, record.Value, record.Checkpoint, record.Checkpoint }.Sum(text => (long)Encoding.UTF8.GetByteCount(text ?? ""));
+        long bytes = new[] { record.Input, record.Value, record.Checkpoint, record.Checkpoint }
+            .Sum(text => (long)Encoding.UTF8.GetByteCount(text ?? ""));
         if (_limits.ExplainIfTooLarge(bytes) is { } reason)
         {
             throw new RecordRefusedException(reason);
         }
     }
 
-    /// <summary>One attempt's home.</summary>
+    /// <summary>Connects one attempt on the runner to this grain.</summary>
     private sealed class Attempt(JobGrain grain, string jobName, string id, Guid token, bool isOwned) : IRunHome
     {
         private Action? _abandonOwedCancel;
 
-        public Guid Token => token;
+        public Guid Token { get; } = token;
 
-        public bool IsOwned => isOwned;
+        public bool IsOwned { get; } = isOwned;
 
-        /// <summary>For its first write.</summary>
+        /// <summary>The attempt's slot in the index, which its first write stores.</summary>
         public Slot? Slot { get; set; }
 
         public bool IsSaved { get; set; }
@@ -119,7 +124,7 @@ internal sealed partial class JobGrain
 
         public void ReceiveOwedCancel(Action abandon) => _abandonOwedCancel = abandon;
 
-        /// <summary>Another activation has the job, or is about to. This silo makes no more calls for it.</summary>
+        /// <summary>Stops this silo's calls for the run, because another activation has it or is about to.</summary>
         public void Abandon()
         {
             Run?.Engine.Abandon();

@@ -6,10 +6,13 @@ using Polling.Hosting;
 namespace Polling.Orleans;
 
 /// <summary>
-/// Gives one run a home: a place on this silo's runner, which does all the polling, a record with an ETag,
+/// Hosts one run. It gives the run a place on this silo's runner, which does all the polling, a record with an ETag,
 /// and a reminder that activates the grain somewhere else if this silo dies.
 /// </summary>
-/// <remarks>This file has its activation and what callers ask of it. The other two have its attempts' beginnings and their writes.</remarks>
+/// <remarks>
+/// This file has the activation and the callers' requests. <c>JobGrain.Admission.cs</c> adds and removes attempts, and
+/// <c>JobGrain.Writes.cs</c> saves them.
+/// </remarks>
 [Reentrant, RandomPlacement, GrainType(TypeName)]
 internal sealed partial class JobGrain(
     [PersistentState(StoredState.Name)] IPersistentState<StoredState> state,
@@ -22,10 +25,13 @@ internal sealed partial class JobGrain(
 {
     public const string TypeName = "polling.job";
 
+    // These two are fields because Attempt uses them.
     private readonly SiloJobs _jobs = jobs;
     private readonly ClusterLimits _limits = limits;
 
-    /// <summary>For all that gives the address another attempt, or none, and for the upkeep that must not come between.</summary>
+    /// <summary>
+    /// Held while an attempt is added or removed, and by the maintenance that must not interleave with that.
+    /// </summary>
     private readonly AsyncLock _lock = new();
 
     // These two are set on activation.
@@ -34,7 +40,7 @@ internal sealed partial class JobGrain(
 
     private bool _isUnreadable;
 
-    /// <summary>Why this activation cannot serve the job, if it cannot.</summary>
+    /// <summary>Why this activation cannot serve the run, or null if it can.</summary>
     private string? _whyUnavailable;
 
     private JobRecord? Record => Data?.Record;
@@ -47,7 +53,7 @@ internal sealed partial class JobGrain(
         Resume();
         if (Data is { Slot: null })
         {
-            // It is from release 0.1.0. If this fails, its reminder or its janitor asks again.
+            // The run is from release 0.1.0. If indexing fails, the run's reminder or its janitor asks again.
             _lock.RunAsync(_maintenance.UpdateIndexAsync).Forget();
         }
         else
@@ -69,7 +75,9 @@ internal sealed partial class JobGrain(
         _jobs.Grains.TryRemove(KeyValuePair.Create(Address, this));
 
         // When any silo leaves, Orleans deactivates the grains whose directory entries it had, wherever they are.
-        if (run is not null && Record is { FinishedAt: null } record && reason.ReasonCode != DeactivationReasonCode.Migrating)
+        if (run is not null
+            && Record is { FinishedAt: null } record
+            && reason.ReasonCode != DeactivationReasonCode.Migrating)
         {
             calls.WakeAsync(Address, record.JobName, after: GrainContext.Deactivated).Forget();
         }
@@ -89,8 +97,12 @@ internal sealed partial class JobGrain(
             return Reply.NotFound;
         }
 
-        Reply reply = Run?.Peek() is { Kind: ReplyKind.Found } live ? live with { Attempt = NameOf(Data!) } : AsSaved(Data!);
-        return withDetail ? reply with { Texts = new(Record!.Input, Record.Checkpoint, Run?.Engine.FormatCalls()) } : reply;
+        Reply reply = Run?.Peek() is { Kind: ReplyKind.Found } live
+            ? live with { Attempt = NameOf(Data!) }
+            : AsSaved(Data!);
+        return withDetail
+            ? reply with { Texts = new(Record!.Input, Record.Checkpoint, Run?.Engine.FormatCalls()) }
+            : reply;
     }
 
     public async Task<Reply> Next(Guid token, Cursor after, bool everyUpdate)
@@ -98,7 +110,8 @@ internal sealed partial class JobGrain(
         if (Data?.Token == token)
         {
             _maintenance.IsStartAcknowledged = true;
-            if (Run is { } run && await run.NextAsync(after, everyUpdate, _limits.LongPollTimeout) is { Kind: ReplyKind.Found } news)
+            if (Run is { } run
+                && await run.NextAsync(after, everyUpdate, _limits.LongPollTimeout) is { Kind: ReplyKind.Found } news)
             {
                 return news;
             }
@@ -121,8 +134,9 @@ internal sealed partial class JobGrain(
         }
         else if (_isUnreadable && Record is { FinishedAt: null } record)
         {
-            // Nothing can run it, and left alone it would hold its key for good.
-            string why = $"Job '{record.JobName}' ({record.Id}) was canceled, but not its remote work. {_whyUnavailable}";
+            // No silo can resume this run, and left alone it would hold its key for good.
+            string why =
+                $"Job '{record.JobName}' ({record.Id}) was canceled, but not its remote work. {_whyUnavailable}";
             await SaveAsync(_newest!, RecordEdits.Cancel(record, host.Clock.Provider.GetUtcNow(), why));
             (_whyUnavailable, _isUnreadable) = (null, false);
         }
@@ -145,7 +159,7 @@ internal sealed partial class JobGrain(
         await _saving.Settled();
         if (Record is null && _claiming is null)
         {
-            // Another activation may have saved it since this one was made.
+            // Another activation may have saved a run since this activation loaded its state.
             await ReloadAsync();
         }
 
@@ -224,14 +238,23 @@ internal sealed partial class JobGrain(
             ? entry
             : null;
 
-    /// <summary>From any thread, once the runner has stopped. The grain is activated on another silo, which resumes the job.</summary>
+    /// <summary>
+    /// Moves the grain to another silo, which resumes the run. It can be called from any thread, once the runner has
+    /// stopped.
+    /// </summary>
     public Task MoveAwayAsync() => OnGrain(() =>
-        Record is { IsPending: true } record && TryMove() ? calls.WakeAsync(Address, record.JobName, after: GrainContext.Deactivated) : Task.CompletedTask);
+        Record is { IsPending: true } record && TryMove()
+            ? calls.WakeAsync(Address, record.JobName, after: GrainContext.Deactivated)
+            : Task.CompletedTask);
 
-    /// <summary>A grain that is merely deactivated comes back on the same silo for as long as callers remember it there.</summary>
+    /// <summary>
+    /// Migrates the grain if there is another silo. A grain that is merely deactivated comes back on the same silo for
+    /// as long as callers remember it there.
+    /// </summary>
     private bool TryMove()
     {
-        SiloAddress[] others = [.. membership.GetApproximateSiloStatuses(onlyActive: true).Keys.Where(silo => !silo.Equals(membership.SiloAddress))];
+        SiloAddress[] others =
+            [.. membership.GetApproximateSiloStatuses(onlyActive: true).Keys.Except([membership.SiloAddress])];
         if (others.Length == 0)
         {
             DeactivateOnIdle();
@@ -243,17 +266,19 @@ internal sealed partial class JobGrain(
         return true;
     }
 
-    /// <summary>The page or the janitor that has asked will ask again.</summary>
+    /// <summary>After the exception, the calling page or janitor asks again.</summary>
     private void MoveAndThrowIfRetentionIsUnknown()
     {
         if (_maintenance.IsRetentionUnknown)
         {
             TryMove();
-            throw new InvalidOperationException($"Job '{Record!.JobName}' is not registered on silo {membership.SiloAddress}.");
+            throw new InvalidOperationException(
+                $"Job '{Record!.JobName}' is not registered on silo {membership.SiloAddress}.");
         }
     }
 
-    private Task OnGrain(Func<Task> work) => Task.Factory.StartNew(work, CancellationToken.None, TaskCreationOptions.None, _scheduler).Unwrap();
+    private Task OnGrain(Func<Task> work) =>
+        Task.Factory.StartNew(work, CancellationToken.None, TaskCreationOptions.None, _scheduler).Unwrap();
 
     private IClusterJob? Adopt(string jobName)
     {
@@ -311,7 +336,10 @@ internal sealed partial class JobGrain(
         }
     });
 
-    /// <summary>In a turn. One that has had a run stays for a while, to tell that run's handles how it ended.</summary>
+    /// <summary>
+    /// Deactivates a grain that has no run, unless other calls wait for the lock, which the caller holds. A grain that
+    /// has had a run stays for a while, to tell that run's handles how it ended.
+    /// </summary>
     private void LeaveIfEmpty()
     {
         if (Data is null && _lock.Count == 1 && _earlier.Count == 0)
@@ -324,7 +352,8 @@ internal sealed partial class JobGrain(
 
     private AttemptName NameOf(JobData data) => new(Address, data.Record.Id, data.Token, data.Slot?.Position ?? 0);
 
-    private Reply AsSaved(JobData data) => new(ReplyKind.Found) { Updates = [Update.Of(data.Record)], Attempt = NameOf(data) };
+    private Reply AsSaved(JobData data) =>
+        new(ReplyKind.Found) { Updates = [Update.Of(data.Record)], Attempt = NameOf(data) };
 
     private Reply Serve(Guid token) =>
         Data?.Token == token ? Serve(run => run.Peek()) : EarlierEnd(token) ?? Reply.NotFound;
@@ -332,7 +361,9 @@ internal sealed partial class JobGrain(
     private Reply Serve(Func<SiloRun, Reply> fromRun) => Data switch
     {
         null => Reply.NotFound,
-        { } data when Run is { } run && fromRun(run) is { Kind: ReplyKind.Found } live && run.Engine.State != JobState.Suspended =>
+        { } data when Run is { } run
+            && fromRun(run) is { Kind: ReplyKind.Found } live
+            && run.Engine.State != JobState.Suspended =>
             live with { Attempt = NameOf(data) },
         { Record.FinishedAt: not null } final => AsSaved(final),
         _ => Leave(_whyUnavailable ?? "Its silo has given it up."),

@@ -1,40 +1,50 @@
 namespace Polling.Orleans;
 
-/// <summary>A job grain's reminder and entry in the index, and the removal of all that the job leaves behind. It runs on that grain.</summary>
+/// <summary>
+/// Keeps a run's reminder and its entry in the index, and removes all that the run leaves behind. It executes on the
+/// run's grain.
+/// </summary>
 internal sealed class JobMaintenance(
     StatefulGrain<JobData> grain, SiloJobs jobs, ClusterCalls calls, ClusterLimits limits, TimeProvider clock)
 {
-    /// <summary>The caller of <c>RunAsync</c> removes its job itself. This is for one that has died, or is waiting for a silo to be replaced.</summary>
+    /// <summary>
+    /// The caller of <c>RunAsync</c> removes its run itself. The run is kept this long in case that caller has died, or
+    /// is waiting for a silo to be replaced.
+    /// </summary>
     private static readonly TimeSpan KeepOwnedFor = TimeSpan.FromMinutes(10);
 
-    /// <summary>A start whose reply was lost is repeated for two minutes, and must find its job instead of making it again.</summary>
+    /// <summary>
+    /// A start whose reply was lost is repeated for two minutes, and must find its run instead of making it again.
+    /// </summary>
     private static readonly TimeSpan KeepUnacknowledgedFor = TimeSpan.FromMinutes(3);
 
     private readonly AsyncLock _indexLock = new();
     private IGrainReminder? _reminder;
 
-    /// <summary>The place of an attempt that is about to be saved, and the token of the attempt before.</summary>
+    /// <summary>The slot of an attempt that is about to be saved, and the token of the attempt before it.</summary>
     private (Slot Slot, Guid? Before)? _ahead;
 
     /// <summary>Whether the index is known to have <see cref="IndexedEntry"/>.</summary>
     private bool _isIndexed;
 
-    /// <summary>Whether a caller has asked for news of the job, and so has had the reply to its start.</summary>
+    /// <summary>Whether a caller has asked for the run's updates, and so has had the reply to its start.</summary>
     public bool IsStartAcknowledged { get; set; }
 
     /// <summary>Whether the caller of <c>RunAsync</c> has had its result.</summary>
     public bool IsUnwanted { get; set; }
 
-    /// <summary>Its entry, as it was last sent to the index.</summary>
+    /// <summary>The run's entry, as it was last sent to the index.</summary>
     public Entry? IndexedEntry { get; private set; }
 
-    /// <summary>Whether it has finished, and is past the time for which it can be found.</summary>
-    public bool HasExpired => grain.Data is { Record.FinishedAt: not null } data && KeptUntil(data) <= clock.GetUtcNow();
+    /// <summary>Whether the run has finished, and is past the time for which it can be found.</summary>
+    public bool HasExpired =>
+        grain.Data is { Record.FinishedAt: not null } data && KeptUntil(data) <= clock.GetUtcNow();
 
     /// <summary>Whether this silo lacks the job, and so cannot tell how long its finished run is to be kept.</summary>
-    public bool IsRetentionUnknown => grain.Data is { Record.FinishedAt: not null, IsOwned: false } data && jobs.Find(data.Record.JobName) is null;
+    public bool IsRetentionUnknown =>
+        grain.Data is { Record.FinishedAt: not null, IsOwned: false } data && jobs.Find(data.Record.JobName) is null;
 
-    /// <summary>The entry of a running run was written before its record.</summary>
+    /// <summary>A running run is known to be in the index, because its entry was written before its record.</summary>
     public void OnLoaded()
     {
         IndexedEntry = grain.Data is { } data ? EntryOf(data) : null;
@@ -42,7 +52,8 @@ internal sealed class JobMaintenance(
     }
 
     public async Task RemindAsync() =>
-        _reminder = await grain.RegisterOrUpdateReminder(StoredState.Name, limits.ReminderPeriod, limits.ReminderPeriod);
+        _reminder = await grain.RegisterOrUpdateReminder(
+            StoredState.Name, limits.ReminderPeriod, limits.ReminderPeriod);
 
     public Entry EntryOf(JobData data)
     {
@@ -58,7 +69,7 @@ internal sealed class JobMaintenance(
         };
     }
 
-    /// <summary>Lists an attempt before it is saved. A retry keeps its run's place.</summary>
+    /// <summary>Indexes an attempt before it is saved. A retry keeps its run's slot.</summary>
     public Task<Slot> IndexAheadAsync(string jobName, Entry entry) => _indexLock.RunAsync(async () =>
     {
         IsStartAcknowledged = false;
@@ -72,14 +83,17 @@ internal sealed class JobMaintenance(
     public Task UpdateIndexAsync() => _indexLock.RunAsync(async () =>
     {
         // A running run's entry never changes, and reading its labels is not free.
-        if (grain.Data is not { } data || IsRetentionUnknown || _ahead?.Before == data.Token || (_isIndexed && data is { Slot: not null, Record.FinishedAt: null }))
+        bool isUpToDate = _isIndexed && grain.Data is { Slot: not null, Record.FinishedAt: null };
+        if (isUpToDate || grain.Data is not { } data || IsRetentionUnknown || _ahead?.Before == data.Token)
         {
             return;
         }
 
         Entry entry = EntryOf(data);
         Slot slot = data.Slot ?? await calls.Index.TakeSlotAsync(data.Record.JobName, entry);
-        if (!_isIndexed || data.Slot is null || (IndexedEntry!.Final, IndexedEntry.KeptUntil) != (entry.Final, entry.KeptUntil))
+        if (!_isIndexed
+            || data.Slot is null
+            || (IndexedEntry!.Final, IndexedEntry.KeptUntil) != (entry.Final, entry.KeptUntil))
         {
             await PutAsync(slot, entry);
         }
@@ -90,7 +104,10 @@ internal sealed class JobMaintenance(
         }
     });
 
-    /// <summary>An attempt has been refused, and is known not to have been saved. The reminder goes last, to see to what fails here.</summary>
+    /// <summary>
+    /// Cleans up after an attempt that was refused, and is known not to have been saved. The reminder is removed last,
+    /// so that it retries any step that fails here.
+    /// </summary>
     public async Task WithdrawAsync(string jobName, string key)
     {
         Slot? slot = _ahead?.Slot;
@@ -111,7 +128,10 @@ internal sealed class JobMaintenance(
         await (grain.Data is { Record.IsPending: true } ? UpdateIndexAsync() : WrapUpAsync());
     }
 
-    /// <summary>The job has nothing more to do, or does not exist. From now on its page sees to its removal, so it needs no reminder.</summary>
+    /// <summary>
+    /// Removes the reminder of a run that has nothing more to do, or does not exist. From now on the run's page is
+    /// responsible for removing the run.
+    /// </summary>
     public async Task WrapUpAsync()
     {
         if (IsUnwanted && grain.Data is { IsOwned: true })
@@ -130,7 +150,7 @@ internal sealed class JobMaintenance(
         await StopRemindingAsync();
     }
 
-    /// <returns>Whether it has been removed, all but its entry.</returns>
+    /// <returns>Whether the run has been removed. The page then removes its entry.</returns>
     public async Task<bool> ReviewAsync()
     {
         JobData data = grain.Data!;
@@ -150,7 +170,7 @@ internal sealed class JobMaintenance(
 
     public async Task RemoveAsync()
     {
-        // After any indexing that is under way, which would bring the entry back.
+        // Wait for any update of the index that is under way, which would bring the entry back.
         await _indexLock.RunAsync(async () =>
         {
             JobData data = grain.Data!;
@@ -171,9 +191,10 @@ internal sealed class JobMaintenance(
         _isIndexed = true;
     }
 
-    /// <summary>A silo that does not know the job keeps it.</summary>
+    /// <summary>When a finished run expires. A silo that does not know the job keeps the run.</summary>
     private DateTimeOffset KeptUntil(JobData data) => Ticks.Add(
-        data.Record.FinishedAt!.Value, data.IsOwned ? 0 : jobs.Find(data.Record.JobName)?.KeptFor(data.Record.State) ?? Ticks.Never);
+        data.Record.FinishedAt!.Value,
+        data.IsOwned ? 0 : jobs.Find(data.Record.JobName)?.KeptFor(data.Record.State) ?? Ticks.Never);
 
     private async Task ClearAsync()
     {

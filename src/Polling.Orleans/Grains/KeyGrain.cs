@@ -3,23 +3,32 @@ using Polling.Hosting;
 namespace Polling.Orleans;
 
 /// <param name="Key">The key.</param>
-/// <param name="IfRunning">What to do if a running job has it.</param>
+/// <param name="IfRunning">What to do if a running run has the key.</param>
 /// <param name="Interval">See <see cref="StartRequest.Interval"/>.</param>
-/// <param name="IsAddressReused">Whether a claim from this address may be that of an earlier run or attempt, and so grants nothing.</param>
+/// <param name="IsAddressReused">
+/// Whether a claim from this address may be that of an earlier run or attempt, and so grants nothing.
+/// </param>
 [GenerateSerializer, Immutable, Alias("polling.claim")]
 internal sealed record KeyClaim(
-    [property: Id(0)] string Key, [property: Id(1)] IfRunning IfRunning, [property: Id(2)] TimeSpan? Interval, [property: Id(3)] bool IsAddressReused);
+    [property: Id(0)] string Key,
+    [property: Id(1)] IfRunning IfRunning,
+    [property: Id(2)] TimeSpan? Interval,
+    [property: Id(3)] bool IsAddressReused);
 
-/// <summary>One key of one job. It takes one call at a time, which is what makes the key unique across the cluster.</summary>
+/// <summary>
+/// One key of one job. It takes one call at a time, which is what makes the key unique across the cluster.
+/// </summary>
 [Alias("polling.key.2")]
 internal interface IKeyGrain : IGrainWithStringKey
 {
-    /// <returns>Null if the job may start; else the address of the job that has the key.</returns>
+    /// <returns>Null if the run may start, or else the address of the run that has the key.</returns>
     [Alias("claim")]
     Task<string?> Claim(string address, KeyClaim claim);
 
-    /// <summary>The jobs that have claimed the key, oldest first.</summary>
-    /// <param name="expected">A job whose absence is believed only after a fresh read, since another activation may have granted its claim.</param>
+    /// <summary>The addresses of the runs that have claimed the key, oldest first.</summary>
+    /// <param name="expected">
+    /// If this address is missing, the state is read again, since another activation may have granted its claim.
+    /// </param>
     [Alias("holders")]
     Task<string[]> GetHolders(string? expected);
 
@@ -40,9 +49,8 @@ internal sealed class KeyGrain([PersistentState(StoredState.Name)] IPersistentSt
             return null;
         }
 
-        // Silos' ticks are never exactly an interval apart.
         DateTimeOffset now = host.Clock.Provider.GetUtcNow();
-        if (claim.Interval is { } period && now - Data?.ScheduledAt < period - TimeSpan.FromTicks(Math.Min(period.Ticks / 10, TimeSpan.TicksPerSecond)))
+        if (claim.Interval is { } interval && now - Data?.ScheduledAt < interval - ToleranceOf(interval))
         {
             return Holders.LastOrDefault() ?? "";
         }
@@ -56,8 +64,10 @@ internal sealed class KeyGrain([PersistentState(StoredState.Name)] IPersistentSt
             return running;
         }
 
-        // The newest stays even if it has finished: it is what the key finds should this start be refused.
-        string[] kept = [.. holders.Where((holder, i) => holder.Standing != Standing.Finished || i == holders.Length - 1).Select(holder => holder.Address)];
+        // The newest holder stays even if it has finished, so that the key finds it if this start is refused.
+        IEnumerable<string> kept = holders
+            .Where((holder, i) => holder.Standing != Standing.Finished || i == holders.Length - 1)
+            .Select(holder => holder.Address);
         await WriteAsync(new KeyData([.. kept, address], claim.Interval is null ? Data?.ScheduledAt : now));
         return null;
     }
@@ -81,4 +91,8 @@ internal sealed class KeyGrain([PersistentState(StoredState.Name)] IPersistentSt
                 : data with { Holders = [.. Holders.Where(holder => holder != address)] });
         }
     }
+
+    /// <summary>How early a schedule's tick may come. Silos' ticks are never exactly an interval apart.</summary>
+    private static TimeSpan ToleranceOf(TimeSpan interval) =>
+        TimeSpan.FromTicks(Math.Min(interval.Ticks / 10, TimeSpan.TicksPerSecond));
 }

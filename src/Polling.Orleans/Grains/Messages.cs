@@ -17,18 +17,23 @@ internal sealed record StartRequest([property: Id(0)] string JobName, [property:
     [Id(5)]
     public TimeSpan? Timeout { get; init; }
 
-    /// <summary>It is from <c>RunAsync</c>, so only its caller may see it once it has finished.</summary>
+    /// <summary>
+    /// Whether the run is from <c>RunAsync</c>, so that only its caller may see it once it has finished.
+    /// </summary>
     [Id(6)]
     public bool IsOwned { get; init; }
 
-    /// <summary>It is a tick of <c>RunEvery</c>, which every silo has: it is skipped unless this long has passed since the key's last start.</summary>
+    /// <summary>
+    /// Set for a tick of <c>RunEvery</c>, which every silo sends. The tick is skipped unless this long has passed since
+    /// the key's last start.
+    /// </summary>
     [Id(7)]
     public TimeSpan? Interval { get; init; }
 
     [Id(8)]
     public string? Tenant { get; init; }
 
-    /// <summary>Tells a request that is repeated after a lost reply from another.</summary>
+    /// <summary>Identifies the request, so that a repeat after a lost reply is recognized.</summary>
     [Id(9)]
     public Guid Token { get; init; }
 
@@ -39,7 +44,7 @@ internal sealed record StartRequest([property: Id(0)] string JobName, [property:
     [Id(11)]
     public Dictionary<string, string>? Tags { get; init; }
 
-    /// <summary>It is only to meet a run that is there.</summary>
+    /// <summary>Whether the request may only match an existing run, and never starts one.</summary>
     [Id(12)]
     public bool MustExist { get; init; }
 
@@ -69,26 +74,34 @@ internal sealed record StartRequest([property: Id(0)] string JobName, [property:
 }
 
 /// <param name="Token">As in <see cref="StartRequest.Token"/>.</param>
-/// <param name="Seen">The token of the attempt that the caller has seen. If another retry has followed that, the caller gets its attempt.</param>
+/// <param name="Seen">
+/// The token of the attempt that the caller has seen. If another retry has followed that, the caller gets its attempt.
+/// </param>
 /// <param name="AllowDuplicate">Whether to create the work though it may exist already.</param>
 [GenerateSerializer, Immutable, Alias("polling.retry")]
-internal sealed record RetryRequest([property: Id(0)] Guid Token, [property: Id(1)] Guid Seen, [property: Id(2)] bool AllowDuplicate);
+internal sealed record RetryRequest(
+    [property: Id(0)] Guid Token, [property: Id(1)] Guid Seen, [property: Id(2)] bool AllowDuplicate);
 
 [GenerateSerializer, Immutable, Alias("polling.cursor")]
 internal readonly record struct Cursor([property: Id(0)] Guid Epoch, [property: Id(1)] long Index);
 
 [GenerateSerializer, Immutable, Alias("polling.update")]
-internal sealed record Update([property: Id(0)] string? Key, [property: Id(1)] JobState State, [property: Id(2)] string Checkpoint, [property: Id(3)] string? Value)
+internal sealed record Update(
+    [property: Id(0)] string? Key,
+    [property: Id(1)] JobState State,
+    [property: Id(2)] string Checkpoint,
+    [property: Id(3)] string? Value)
 {
-    /// <summary>The record's, for a checkpoint of release 0.1.0, which has none.</summary>
+    /// <summary>The record's finish time. A checkpoint of release 0.1.0 has none of its own.</summary>
     [Id(4)]
     public DateTimeOffset? FinishedAt { get; init; }
 
-    public static Update Of(JobRecord record) => new(record.Key, record.State, record.Checkpoint, record.Value) { FinishedAt = record.FinishedAt };
+    public static Update Of(JobRecord record) =>
+        new(record.Key, record.State, record.Checkpoint, record.Value) { FinishedAt = record.FinishedAt };
 
     public static Update Of(RunSnapshot run) => new(run.Key, run.State, run.Checkpoint.Format(), run.Value);
 
-    /// <summary>The record has no input.</summary>
+    /// <summary>Makes a record that has no input.</summary>
     public JobRecord ToRecord(string jobName, string id) => new()
     {
         JobName = jobName,
@@ -104,17 +117,18 @@ internal sealed record Update([property: Id(0)] string? Key, [property: Id(1)] J
 
 /// <summary>What a run's view needs beside its newest update.</summary>
 [GenerateSerializer, Immutable, Alias("polling.detail")]
-internal sealed record RunTexts([property: Id(0)] string Input, [property: Id(1)] string SavedCheckpoint, [property: Id(2)] string? Calls);
+internal sealed record RunTexts(
+    [property: Id(0)] string Input, [property: Id(1)] string SavedCheckpoint, [property: Id(2)] string? Calls);
 
 internal enum ReplyKind
 {
     Found = 0,
     NotFound = 1,
 
-    /// <summary>This activation cannot serve the job. Ask again, and another will.</summary>
+    /// <summary>This activation cannot serve the run. Ask again, and another will.</summary>
     Moved = 2,
 
-    /// <summary>Another job has the key; the detail is its address.</summary>
+    /// <summary>Another run has the key. The detail is its address.</summary>
     KeyTaken = 3,
     QueueFull = 4,
     NotSaved = 5,
@@ -133,7 +147,7 @@ internal sealed record Reply([property: Id(0)] ReplyKind Kind, [property: Id(1)]
     [Id(3)]
     public Update[] Updates { get; init; } = [];
 
-    /// <summary>Whose updates they are.</summary>
+    /// <summary>The attempt that the updates belong to.</summary>
     [Id(4)]
     public AttemptName Attempt { get; init; }
 
@@ -156,9 +170,12 @@ internal sealed record Reply([property: Id(0)] ReplyKind Kind, [property: Id(1)]
 /// <param name="Position">Its place in its job's list.</param>
 [GenerateSerializer, Immutable, Alias("polling.attempt")]
 internal readonly record struct AttemptName(
-    [property: Id(0)] string Address, [property: Id(1)] string Id, [property: Id(2)] Guid Token, [property: Id(3)] long Position);
+    [property: Id(0)] string Address,
+    [property: Id(1)] string Id,
+    [property: Id(2)] Guid Token,
+    [property: Id(3)] long Position);
 
-/// <summary>What a key needs to know of a job that has claimed it.</summary>
+/// <summary>What a key's grain needs to know of a run that has claimed the key.</summary>
 internal enum Standing
 {
     Absent = 0,

@@ -4,7 +4,9 @@ namespace Polling.Orleans;
 [Alias("polling.remotes")]
 internal interface IRemotesGrain : IGrainWithIntegerKey
 {
-    /// <summary>Takes a silo's <see cref="RemoteReport"/>s and gives its <see cref="RemoteGrant"/>s, both as JSON.</summary>
+    /// <summary>
+    /// Takes a silo's <see cref="RemoteReport"/>s and gives its <see cref="RemoteGrant"/>s, both as JSON.
+    /// </summary>
     [Alias("exchange")]
     Task<string> Exchange(SiloAddress silo, string reports);
 
@@ -17,7 +19,10 @@ internal interface IRemotesGrain : IGrainWithIntegerKey
 internal sealed class RemotesGrain([PersistentState(StoredState.Name)] IPersistentState<StoredState> state, Peers peers)
     : StatefulGrain<RemotesData>(state), IRemotesGrain
 {
-    /// <summary>A silo that has neither reported to a new activation by then nor been voted out is taken to have no remotes.</summary>
+    /// <summary>
+    /// A new activation waits this long for each silo to report or be voted out. After that it takes a silent silo to
+    /// have no remotes.
+    /// </summary>
     private static readonly TimeSpan ReportTimeout = TimeSpan.FromMinutes(2);
 
     private readonly RemotePools _pools = new();

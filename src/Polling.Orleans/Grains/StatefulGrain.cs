@@ -11,7 +11,9 @@ namespace Polling.Orleans;
 internal abstract class StatefulGrain<T>(IPersistentState<StoredState> state, Func<T, int>? roomNeeded = null) : Grain
     where T : StoredObject
 {
-    /// <summary>So many failures of a write, with a smaller one succeeding between each two, are no chance.</summary>
+    /// <summary>
+    /// A write counts as too large after this many failures, if a smaller write succeeds between each two.
+    /// </summary>
     private const int FailuresAsProof = 4;
 
     private readonly AsyncLock _lock = new();
@@ -38,11 +40,17 @@ internal abstract class StatefulGrain<T>(IPersistentState<StoredState> state, Fu
         Load();
     });
 
-    /// <summary>Saves a value, or with null removes the state. The storage's ETag makes it fail if another activation has written since this one read.</summary>
+    /// <summary>
+    /// Saves a value, or with null removes the state. The storage's ETag makes it fail if another activation has
+    /// written since this one read.
+    /// </summary>
     /// <exception cref="RecordRefusedException">The provider will never take a value of this size.</exception>
     public Task WriteAsync(T? value) => UpdateAsync(_ => value);
 
-    /// <summary>The same for a value that is made from the newest. If that is given back as it is, nothing is written.</summary>
+    /// <summary>
+    /// Like <see cref="WriteAsync"/>, for a value that is made from the newest one. If the function returns its
+    /// argument, nothing is written.
+    /// </summary>
     public Task UpdateAsync(Func<T?, T?> change) => _lock.RunAsync(async () =>
     {
         T? value = change(Data);
@@ -52,7 +60,8 @@ internal abstract class StatefulGrain<T>(IPersistentState<StoredState> state, Fu
         }
 
         value?.UnknownFields ??= Data?.UnknownFields;
-        StoredState? next = value is null ? null : StoredState.Of(StateJson.Write(value), roomNeeded?.Invoke(value) ?? 0);
+        StoredState? next =
+            value is null ? null : StoredState.Of(StateJson.Write(value), roomNeeded?.Invoke(value) ?? 0);
         await StoreOrProveRefusedAsync(next);
         Data = value;
     });
@@ -92,7 +101,8 @@ internal abstract class StatefulGrain<T>(IPersistentState<StoredState> state, Fu
             await StoreAsync(before);
         }
 
-        // A provider that throttles or is slow fails large writes first. The one for Redis gives the cause only as text.
+        // A provider that throttles or is slow fails large writes first. The one for Redis gives the cause only as
+        // text.
         static bool IsTransient(Exception? error) => error is not null && (
             CallErrors.Diagnose(error, TimeProvider.System).IsTransient
             || error.Message.Contains("TimeoutException", StringComparison.Ordinal)

@@ -12,7 +12,8 @@ namespace Polling.Orleans;
 /// Providers store this type's name, so it and the shapes below must stay readable.
 /// </summary>
 /// <remarks>
-/// Version 1 has only <see cref="Json"/>. Version 2 packs a long text, since each layer of JSON around it would escape it again.
+/// Version 1 has only <see cref="Json"/>. Version 2 packs a long text, since each layer of JSON around it would escape
+/// it again.
 /// </remarks>
 [GenerateSerializer, Alias("polling.state")]
 internal sealed class StoredState
@@ -28,7 +29,9 @@ internal sealed class StoredState
     [Id(0)]
     public int Version { get; set; }
 
-    /// <summary>Empty if the text is packed. Release 0.1.0 would take null for no state, and drop the job's reminder.</summary>
+    /// <summary>
+    /// Empty if the text is packed. Release 0.1.0 would take null for no state, and drop the run's reminder.
+    /// </summary>
     [Id(1)]
     public string? Json { get; set; }
 
@@ -55,20 +58,21 @@ internal sealed class StoredState
             packer.Write(Encoding.UTF8.GetBytes(text));
         }
 
-        // It is random, in case the provider compresses.
+        // The filler is random, in case the provider compresses.
         byte[]? reserve = room > 0 && packed.Length > SmallSize ? RandomNumberGenerator.GetBytes(room) : null;
         return new() { Version = CurrentVersion, Json = "", Packed = packed.ToArray(), Reserve = reserve };
     }
 
-    /// <summary>About what it takes in storage, in bytes.</summary>
+    /// <summary>The approximate size in storage, in bytes.</summary>
     public long GetSize() => (long)(Json?.Length ?? 0) + (Packed?.Length ?? 0) + (Reserve?.Length ?? 0);
 
-    /// <exception cref="InvalidDataException">It is from a newer version.</exception>
+    /// <exception cref="InvalidDataException">The state is from a newer version.</exception>
     public string? GetText()
     {
         if (Version > CurrentVersion)
         {
-            throw new InvalidDataException($"A job's state has version {Version}, and is from a newer version of Polling.");
+            throw new InvalidDataException(
+                $"A job's state has version {Version}, and is from a newer version of Polling.");
         }
 
         if (Packed is null)
@@ -85,13 +89,18 @@ internal sealed class StoredState
 /// <param name="IsOwned">See <see cref="StartRequest.IsOwned"/>.</param>
 internal sealed record JobData(JobRecord Record, bool IsOwned) : StoredObject
 {
-    /// <summary>That of the request which began this attempt. It is empty for a run that release 0.1.0 started.</summary>
+    /// <summary>
+    /// The token of the request that began this attempt. It is empty for a run that release 0.1.0 started.
+    /// </summary>
     public Guid Token { get; init; }
 
-    /// <summary>Its place in its job's index. Release 0.1.0 had none.</summary>
+    /// <summary>The run's slot in its job's index. Release 0.1.0 had none.</summary>
     public Slot? Slot { get; init; }
 
-    /// <summary>In bytes. Each step towards its end needs less, and so fits where the step before did.</summary>
+    /// <summary>
+    /// The bytes to reserve for later writes. Each step towards the run's end reserves less, and so fits where the step
+    /// before did.
+    /// </summary>
     public int GetRoomNeeded() => Record switch
     {
         { IsPending: false } => 0,
@@ -101,14 +110,17 @@ internal sealed record JobData(JobRecord Record, bool IsOwned) : StoredObject
     };
 }
 
-/// <param name="Holders">The addresses of the jobs that have claimed the key and may not have ended, and the newest even if it has; oldest first.</param>
+/// <param name="Holders">
+/// The addresses of the runs that have claimed the key and may not have ended, oldest first. The newest is kept even if
+/// it has ended.
+/// </param>
 /// <param name="ScheduledAt">When a schedule last started a run.</param>
 internal sealed record KeyData(string[] Holders, DateTimeOffset? ScheduledAt) : StoredObject;
 
-/// <param name="Expiries">When to remove each job.</param>
+/// <param name="Expiries">When to remove each run.</param>
 internal sealed record JanitorData(Dictionary<string, DateTimeOffset> Expiries) : StoredObject;
 
-/// <param name="Entries">By position.</param>
+/// <param name="Entries">The entries, sorted by position.</param>
 internal sealed record PageData(Entry[] Entries) : StoredObject;
 
 /// <param name="Starts">The lowest position under each child, by the child's number.</param>
@@ -132,7 +144,7 @@ internal sealed record RemotesData(string[] Paused) : StoredObject;
 [JsonSerializable(typeof(RemoteGrant[]))]
 internal sealed partial class StateJson : JsonSerializerContext
 {
-    // No page shows this text, and the default would write each quote of a user's JSON as six characters.
+    // No web page shows this text, and the default would write each quote of a user's JSON as six characters.
     private static readonly Lazy<JsonSerializerOptions> Relaxed =
         new(() => new(Default!.Options) { Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping });
 

@@ -4,17 +4,20 @@ using Polling.Hosting;
 
 namespace Polling.Orleans;
 
-/// <summary>Before the silo leaves the cluster, suspends its runs and waits for their grains to move to other silos.</summary>
+/// <summary>
+/// Before the silo leaves the cluster, suspends its runs and waits for their grains to move to other silos.
+/// </summary>
 internal sealed class ClusterService(JobHost host, SiloJobs jobs, ClusterCalls calls) : IHostedLifecycleService
 {
-    // Past this, the jobs' reminders move them.
+    // After this long, the runs' reminders move the grains that are left.
     private static readonly TimeSpan MoveTimeout = TimeSpan.FromSeconds(10);
 
     public async Task StoppingAsync(CancellationToken cancellationToken)
     {
         await host.Runner.StopAsync(cancellationToken).ConfigureAwait(false);
         await Task.WhenAll(jobs.Grains.Values.Select(grain => grain.MoveAwayAsync()))
-            .WaitAsync(MoveTimeout, TimeProvider.System, cancellationToken).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            .WaitAsync(MoveTimeout, TimeProvider.System, cancellationToken)
+            .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         calls.Stop();
     }
 
@@ -29,10 +32,14 @@ internal sealed class ClusterService(JobHost host, SiloJobs jobs, ClusterCalls c
     public Task StoppedAsync(CancellationToken cancellationToken) => Task.CompletedTask;
 }
 
-/// <summary>Holds clients' calls and the silo's own work back until it has joined its cluster, which is the stage of startup tasks too.</summary>
+/// <summary>
+/// Holds back clients' calls and the silo's own work until the silo has joined its cluster. Startup tasks run at that
+/// stage too.
+/// </summary>
 internal sealed class SiloReadiness(IServiceProvider services) : ILifecycleParticipant<ISiloLifecycle>
 {
-    public void Participate(ISiloLifecycle observer) => observer.Subscribe(nameof(Polling), ServiceLifecycleStage.Active, StartAsync, StopAsync);
+    public void Participate(ISiloLifecycle observer) =>
+        observer.Subscribe(nameof(Polling), ServiceLifecycleStage.Active, StartAsync, StopAsync);
 
     private Task StartAsync(CancellationToken cancellationToken)
     {

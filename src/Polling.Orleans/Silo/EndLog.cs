@@ -4,16 +4,21 @@ namespace Polling.Orleans;
 /// <param name="Last">The cursor for the next call.</param>
 /// <param name="HasMissed">Whether ends were dropped before this reader came for them.</param>
 [GenerateSerializer, Immutable, Alias("polling.ends")]
-internal sealed record Ends([property: Id(0)] (string Id, Update Final)[] Finals, [property: Id(1)] long Last, [property: Id(2)] bool HasMissed);
+internal sealed record Ends(
+    [property: Id(0)] (string Id, Update Final)[] Finals,
+    [property: Id(1)] long Last,
+    [property: Id(2)] bool HasMissed);
 
-/// <summary>The runs of one job that have lately ended on this silo, for readers of <c>WatchResults</c> on any silo to fetch.</summary>
+/// <summary>
+/// The runs of one job that have lately ended on this silo, for readers of <c>WatchResults</c> on any silo to fetch.
+/// </summary>
 internal sealed class EndLog
 {
     private const int MostEnds = 100_000;
     private const int MostInReply = 1000;
     private const long MostCharacters = 64 << 20;
 
-    /// <summary>With no reader, it keeps only what one that has just begun may still ask for.</summary>
+    /// <summary>With no reader, the log keeps only what a reader that has just begun may still ask for.</summary>
     private static readonly TimeSpan KeptUnread = TimeSpan.FromSeconds(5);
     private static readonly TimeSpan KeptForReaders = TimeSpan.FromMinutes(1);
 
@@ -24,15 +29,14 @@ internal sealed class EndLog
     private long _last;
     private long _characters;
 
-    private static DateTimeOffset Now => TimeProvider.System.GetUtcNow();
-
     public void Add(string id, RunSnapshot final)
     {
         lock (_ends)
         {
-            DateTimeOffset now = Now;
+            DateTimeOffset now = TimeProvider.System.GetUtcNow();
             DateTimeOffset keptFrom = now - (now - _readAt < KeptForReaders ? KeptForReaders : KeptUnread);
-            while (_ends.TryPeek(out End? oldest) && (oldest.At < keptFrom || _ends.Count >= MostEnds || _characters > MostCharacters))
+            while (_ends.TryPeek(out End? oldest)
+                && (oldest.At < keptFrom || _ends.Count >= MostEnds || _characters > MostCharacters))
             {
                 _characters -= _ends.Dequeue().Final.Size;
                 _droppedUntil = oldest.At;
@@ -52,13 +56,16 @@ internal sealed class EndLog
         long cursor;
         lock (_ends)
         {
-            _readAt = Now;
+            _readAt = TimeProvider.System.GetUtcNow();
             bool hasMissed = after is null && _droppedUntil >= since;
             cursor = after ?? (hasMissed ? -1 : _ends.FirstOrDefault(end => end.At >= since)?.Number - 1 ?? _last);
-            news = cursor < _last ? Task.CompletedTask : (_next ??= new(TaskCreationOptions.RunContinuationsAsynchronously)).Task;
+            news = cursor < _last
+                ? Task.CompletedTask
+                : (_next ??= new(TaskCreationOptions.RunContinuationsAsynchronously)).Task;
         }
 
-        await news.WaitAsync(limits.LongPollTimeout, TimeProvider.System).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        await news.WaitAsync(limits.LongPollTimeout, TimeProvider.System)
+            .ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         End[] unread;
         lock (_ends)
         {

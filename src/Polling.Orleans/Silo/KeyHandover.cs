@@ -1,14 +1,18 @@
 namespace Polling.Orleans;
 
-/// <summary>Holds a run with a key back until every older job with that key has ended. It is done again after a crash, so a replacement is never half made.</summary>
+/// <summary>
+/// Holds a run with a key back until every older run with that key has ended. This is repeated after a crash, so a
+/// replacement is never left half made.
+/// </summary>
 internal static class KeyHandover
 {
     public static async Task AwaitAsync(ClusterCalls calls, string jobName, string key, string address, IOwnedRun run)
     {
-        string[] holders = await calls.RepeatAsync(() => calls.Key(jobName, key).GetHolders(address), () => run.Ended.IsCompleted).ConfigureAwait(false);
+        string[] holders = await calls.RepeatAsync(
+            () => calls.Key(jobName, key).GetHolders(address), () => run.Ended.IsCompleted).ConfigureAwait(false);
         if (!holders.Contains(address))
         {
-            // Between its claim and its first write it was taken for dead, and the key went to another.
+            // Between its claim and its first write the run was taken for dead, and the key went to another run.
             run.Cancel();
             return;
         }
@@ -16,13 +20,18 @@ internal static class KeyHandover
         await Task.WhenAll(holders.TakeWhile(holder => holder != address).Select(CancelAsync)).ConfigureAwait(false);
         run.ReleaseKey();
 
-        // By its token, since a repeat may come when this run has ended too and the holder has been retried.
+        // The cancel names a token, since a repeat may come after this run has ended and the holder has been retried.
         async Task CancelAsync(string holder)
         {
-            Reply found = await calls.RepeatAsync(() => calls.Job(holder).Look(jobName, withDetail: false), () => run.Ended.IsCompleted).ConfigureAwait(false);
+            Reply found = await calls.RepeatAsync(
+                () => calls.Job(holder).Look(jobName, withDetail: false),
+                () => run.Ended.IsCompleted).ConfigureAwait(false);
             if (found.IsRunningWith(key))
             {
-                await calls.RepeatAsync(() => calls.Job(holder).Cancel(found.Attempt.Token), () => false, reply => reply.IsOver).ConfigureAwait(false);
+                await calls.RepeatAsync(
+                    () => calls.Job(holder).Cancel(found.Attempt.Token),
+                    () => false,
+                    reply => reply.IsOver).ConfigureAwait(false);
             }
         }
     }

@@ -5,10 +5,13 @@ using Polling.Hosting;
 
 namespace Polling.Orleans;
 
-/// <summary>Has grains keep each run's record and hand it to a silo's runner, and gives users clients that call those grains.</summary>
+/// <summary>
+/// Has grains keep each run's record and hand it to a silo's runner, and gives users clients that call those grains.
+/// </summary>
 internal sealed record OrleansChoice(StoreOptions Options) : ClusterChoice("an Orleans cluster", Options)
 {
-    public override ICluster Open(IServiceProvider services) => new OrleansCluster(services, Clock ?? services.GetService<TimeProvider>() ?? TimeProvider.System);
+    public override ICluster Open(IServiceProvider services) =>
+        new OrleansCluster(services, Clock ?? services.GetService<TimeProvider>() ?? TimeProvider.System);
 
     public override void Check(IServiceProvider services)
     {
@@ -17,12 +20,17 @@ internal sealed record OrleansChoice(StoreOptions Options) : ClusterChoice("an O
             ? ["a silo: call builder.UseOrleans(…). An Orleans client cannot run jobs"]
             :
             [
-                has.IsKeyedService(typeof(IGrainStorage), ProviderConstants.DEFAULT_STORAGE_PROVIDER_NAME) ? null : "default grain storage: add it to the silo, as with AddRedisGrainStorageAsDefault(…)",
-                has.IsService(typeof(IReminderTable)) ? null : "reminders: add them to the silo, as with UseRedisReminderService(…)",
+                has.IsKeyedService(typeof(IGrainStorage), ProviderConstants.DEFAULT_STORAGE_PROVIDER_NAME)
+                    ? null
+                    : "default grain storage: add it to the silo, as with AddRedisGrainStorageAsDefault(…)",
+                has.IsService(typeof(IReminderTable))
+                    ? null
+                    : "reminders: add them to the silo, as with UseRedisReminderService(…)",
             ];
         if (missing.Any(what => what is not null))
         {
-            throw new InvalidOperationException($"AddPolling().UseOrleans() needs {string.Join(". It also needs ", missing.OfType<string>())}.");
+            throw new InvalidOperationException(
+                $"AddPolling().UseOrleans() needs {string.Join(". It also needs ", missing.OfType<string>())}.");
         }
     }
 
@@ -34,7 +42,8 @@ internal sealed record OrleansChoice(StoreOptions Options) : ClusterChoice("an O
         public IBackEnd<TInput, TResult> Open<TInput, TResult>(ClusterJob<TInput, TResult> job)
         {
             Get<SiloJobs>().Add(job);
-            return new GrainBackEnd<TInput, TResult>(job, Get<ClusterCalls>(), Get<Peers>(), Get<ClusterLimits>(), clock);
+            return new GrainBackEnd<TInput, TResult>(
+                job, Get<ClusterCalls>(), Get<Peers>(), Get<ClusterLimits>(), clock);
         }
 
         public IRemoteCluster Share(ISharedRemote remote)

@@ -1,6 +1,8 @@
 namespace Polling.Orleans;
 
-/// <summary>A run on this silo's runner, and the replies that its grain gives about it. Every member is thread-safe.</summary>
+/// <summary>
+/// A run on this silo's runner, and the replies that its grain gives about it. Every member is thread-safe.
+/// </summary>
 internal sealed class SiloRun
 {
     private readonly UpdateLog _log;
@@ -30,11 +32,12 @@ internal sealed class SiloRun
     /// <summary>Waits for news after a cursor, or until the time is up.</summary>
     public async Task<Reply> NextAsync(Cursor after, bool everyUpdate, TimeSpan timeout)
     {
-        (Cursor cursor, RunSnapshot[] updates) = await _log.NextAsync(after, everyUpdate, timeout).ConfigureAwait(false);
+        (Cursor cursor, RunSnapshot[] updates) =
+            await _log.NextAsync(after, everyUpdate, timeout).ConfigureAwait(false);
         return Encode(cursor, updates);
     }
 
-    // Suspended is this silo's view alone: the job goes on elsewhere.
+    // Only this silo sees the run as suspended: it goes on elsewhere.
     private static Reply Encode(Cursor cursor, RunSnapshot[] updates) => updates is [.., { State: JobState.Suspended }]
         ? Reply.Moved("Its silo is shutting down, or has lost it to another.")
         : new Reply(ReplyKind.Found)

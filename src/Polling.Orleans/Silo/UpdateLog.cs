@@ -2,16 +2,21 @@ using System.Threading.Channels;
 
 namespace Polling.Orleans;
 
-/// <summary>The last updates of one run, for handles on other silos to fetch. Nothing is pushed, so a run that nobody follows sends nothing.</summary>
-/// <param name="first">Its first update.</param>
-/// <param name="longest">The characters that it keeps, so that they fit one reply. It always keeps the newest update.</param>
+/// <summary>
+/// The last updates of one run, for handles on other silos to fetch. Nothing is pushed, so a run that nobody follows
+/// sends nothing.
+/// </summary>
+/// <param name="first">The run's first update.</param>
+/// <param name="longest">
+/// The most characters to keep, so that they fit one reply. The newest update is always kept.
+/// </param>
 internal sealed class UpdateLog(RunSnapshot first, long longest)
 {
     private const int Capacity = JobHandle<object>.DefaultCapacity;
 
     private static readonly TimeSpan FollowerLostAfter = TimeSpan.FromMinutes(1);
 
-    // A cursor from another activation of the job means nothing here.
+    // A cursor from another activation of the run's grain means nothing here.
     private readonly Guid _epoch = Guid.NewGuid();
     private readonly List<RunSnapshot> _recent = [first];
     private TaskCompletionSource? _anyUpdate;
@@ -46,14 +51,20 @@ internal sealed class UpdateLog(RunSnapshot first, long longest)
         }
     }
 
-    /// <summary>Waits until there are updates after the cursor. Unless every one is wanted, a poll that changed nothing is not news.</summary>
+    /// <summary>
+    /// Waits until there are updates after the cursor. Unless every update is wanted, a poll that changed nothing does
+    /// not end the wait.
+    /// </summary>
     public async Task<(Cursor, RunSnapshot[])> NextAsync(Cursor after, bool everyUpdate, TimeSpan timeout)
     {
         Task news;
         lock (_recent)
         {
             _followedAt = TimeProvider.System.GetTimestamp();
-            news = after.Epoch != _epoch || (everyUpdate ? _last : _lastChange) > after.Index || _recent[^1].State.IsFinal() ? Task.CompletedTask
+            bool hasNews = after.Epoch != _epoch
+                || (everyUpdate ? _last : _lastChange) > after.Index
+                || _recent[^1].State.IsFinal();
+            news = hasNews ? Task.CompletedTask
                 : everyUpdate ? (_anyUpdate ??= new(TaskCreationOptions.RunContinuationsAsynchronously)).Task
                 : (_anyChange ??= new(TaskCreationOptions.RunContinuationsAsynchronously)).Task;
         }
@@ -61,7 +72,9 @@ internal sealed class UpdateLog(RunSnapshot first, long longest)
         await news.WaitAsync(timeout, TimeProvider.System).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         lock (_recent)
         {
-            long unseen = after.Epoch == _epoch ? Math.Max(_last - after.Index, _recent[^1].State.IsFinal() ? 1 : 0) : 1;
+            long unseen = after.Epoch == _epoch
+                ? Math.Max(_last - after.Index, _recent[^1].State.IsFinal() ? 1 : 0)
+                : 1;
             return (new(_epoch, _last), [.. _recent.TakeLast((int)Math.Min(unseen, everyUpdate ? Capacity : 1))]);
         }
     }

@@ -2,19 +2,22 @@ using Orleans.Concurrency;
 
 namespace Polling.Orleans;
 
-/// <summary>Knows which of its children have entries. Changes go up the tree and questions down, and only changes take turns.</summary>
+/// <summary>
+/// An inner node of the index, which knows which of its children have entries. Changes go up the tree, one at a time.
+/// Queries go down, and interleave.
+/// </summary>
 [Alias("polling.branch")]
 internal interface IBranchGrain : IIndexNode
 {
-    /// <summary>A child is about to have entries, from a position on.</summary>
+    /// <summary>Records that a child is about to have entries, from a position on.</summary>
     [Alias("link")]
     Task Link(long child, long start);
 
-    /// <summary>A child has no entries any more.</summary>
+    /// <summary>Records that a child has no entries any more.</summary>
     [Alias("unlink")]
     Task Unlink(long child);
 
-    /// <summary>The highest number of a page under it, or zero.</summary>
+    /// <summary>The highest number of a page under this branch, or zero.</summary>
     [Alias("lastPage"), AlwaysInterleave]
     Task<long> GetLastPage();
 }
@@ -29,7 +32,7 @@ internal sealed class BranchGrain([PersistentState(StoredState.Name)] IPersisten
 
     private SortedDictionary<long, long> Starts => Data?.Starts ?? [];
 
-    // Linked from the top and unlinked from the bottom, so that a crash between two steps hides nothing.
+    // Nodes are linked from the top and unlinked from the bottom, so a crash between two steps hides no entry.
     public async Task Link(long child, long start)
     {
         if (Key.Parent is { } parent)
@@ -37,7 +40,8 @@ internal sealed class BranchGrain([PersistentState(StoredState.Name)] IPersisten
             await parent.Branch(GrainFactory).Link(Key.Number, start);
         }
 
-        await UpdateAsync(data => Starts.GetValueOrDefault(child, long.MaxValue) <= start ? data : new(new(Starts) { [child] = start }));
+        await UpdateAsync(data =>
+            Starts.GetValueOrDefault(child, long.MaxValue) <= start ? data : new(new(Starts) { [child] = start }));
     }
 
     public async Task Unlink(long child)
@@ -72,10 +76,13 @@ internal sealed class BranchGrain([PersistentState(StoredState.Name)] IPersisten
         List<Entry> found = [];
 
         // Most searches end at the first child, and a rare match should not take one round trip for each.
-        for (int asked = 0, atOnce = 1; asked < children.Length && found.Count < query.Limit; asked += atOnce, atOnce = Math.Min(2 * atOnce, MostAtOnce))
+        for (int asked = 0, atOnce = 1;
+            asked < children.Length && found.Count < query.Limit;
+            asked += atOnce, atOnce = Math.Min(2 * atOnce, MostAtOnce))
         {
             EntryQuery rest = query with { Limit = query.Limit - found.Count };
-            Entry[][] answers = await Task.WhenAll(children.Skip(asked).Take(atOnce).Select(child => Key.Child(child).Node(GrainFactory).Search(rest)));
+            Entry[][] answers = await Task.WhenAll(children.Skip(asked).Take(atOnce)
+                .Select(child => Key.Child(child).Node(GrainFactory).Search(rest)));
             found.AddRange(answers.SelectMany(entries => entries));
         }
 
@@ -87,13 +94,14 @@ internal sealed class BranchGrain([PersistentState(StoredState.Name)] IPersisten
         List<Dictionary<JobState, long>> counts = [];
         foreach (long[] children in Starts.Keys.ToArray().Chunk(MostAtOnce))
         {
-            counts.AddRange(await Task.WhenAll(children.Select(child => Key.Child(child).Node(GrainFactory).Count(now))));
+            counts.AddRange(await Task.WhenAll(
+                children.Select(child => Key.Child(child).Node(GrainFactory).Count(now))));
         }
 
         return RunIndex.Sum(counts);
     }
 
-    /// <summary>Those that may have entries past the query's cursor, in its order.</summary>
+    /// <summary>The children that may have entries past the query's cursor, in the query's order.</summary>
     private long[] ChildrenFor(EntryQuery query)
     {
         KeyValuePair<long, long>[] all = [.. Starts];

@@ -3,17 +3,19 @@ using System.Text.Json.Serialization;
 
 namespace Polling.Orleans;
 
-// Orleans's storage has no queries, so each job has an index of its runs. It has four lanes, so that no grain sees every start.
-// A lane is a tree of branches over pages, in the order of the starts. What the index says of a run is checked with the run itself.
+// Orleans's storage has no queries, so each job has an index of its runs. The index has four lanes, so that no grain
+// sees every start. A lane is a tree of branches over pages, in the order of the starts. What the index says of a run
+// is checked with the run itself.
 
 /// <summary>A run's place in the index.</summary>
 /// <param name="Page">The key of its page.</param>
 /// <param name="PageStart">The first position that was given out for that page.</param>
 /// <param name="Position">Its place among the runs of all jobs: a time, with bits that make it unique.</param>
 [GenerateSerializer, Immutable, Alias("polling.slot")]
-internal sealed record Slot([property: Id(0)] string Page, [property: Id(1)] long PageStart, [property: Id(2)] long Position);
+internal sealed record Slot(
+    [property: Id(0)] string Page, [property: Id(1)] long PageStart, [property: Id(2)] long Position);
 
-/// <summary>What a run is found by. It is stored, so this shape must stay readable.</summary>
+/// <summary>A run's entry in the index. It is stored, so this shape must stay readable.</summary>
 [GenerateSerializer, Immutable, Alias("polling.entry")]
 internal sealed record Entry([property: Id(0)] long Position, [property: Id(1)] string Address)
 {
@@ -23,15 +25,15 @@ internal sealed record Entry([property: Id(0)] long Position, [property: Id(1)] 
     [Id(3)]
     public Dictionary<string, string>? Tags { get; init; }
 
-    /// <summary>Null while it runs.</summary>
+    /// <summary>The run's final state, or null while it is running.</summary>
     [Id(4)]
     public JobState? Final { get; init; }
 
-    /// <summary>Once it has finished: until when it can be found.</summary>
+    /// <summary>When a finished run expires.</summary>
     [Id(5)]
     public DateTimeOffset KeptUntil { get; init; }
 
-    /// <summary>Once it has finished: the <see cref="Addresses.ShortHash"/> of its ticket.</summary>
+    /// <summary>The <see cref="Addresses.ShortHash"/> of a finished run's ticket.</summary>
     [Id(6)]
     public string? Ticket { get; init; }
 
@@ -48,7 +50,7 @@ internal sealed record Entry([property: Id(0)] long Position, [property: Id(1)] 
 [GenerateSerializer, Immutable, Alias("polling.entryQuery")]
 internal sealed record EntryQuery([property: Id(0)] int Limit, [property: Id(1)] DateTimeOffset Now)
 {
-    /// <summary>Only those past this position; zero for all.</summary>
+    /// <summary>Only entries past this position match. Zero matches all.</summary>
     [Id(2)]
     public long After { get; init; }
 
@@ -76,7 +78,9 @@ internal sealed record EntryQuery([property: Id(0)] int Limit, [property: Id(1)]
         && new RunMatcher(Final, RunningOnly, Tenant, Tags, Ticket)
             .Matches(entry.Final ?? JobState.Waiting, entry.Tenant, entry.Tags, entry.Ticket);
 
-    /// <summary>The first of some entries that match, in this query's order.</summary>
+    /// <summary>Sorts matching entries in this query's order, and takes up to its limit.</summary>
     public Entry[] FirstOf(IEnumerable<Entry> entries) =>
-        [.. (NewestFirst ? entries.OrderByDescending(entry => entry.Position) : entries.OrderBy(entry => entry.Position)).Take(Limit)];
+        NewestFirst
+            ? [.. entries.OrderByDescending(entry => entry.Position).Take(Limit)]
+            : [.. entries.OrderBy(entry => entry.Position).Take(Limit)];
 }

@@ -1,6 +1,6 @@
 namespace Polling.Orleans;
 
-/// <summary>Gives out the places of one lane, in order. It stores nothing: a new activation begins a new page.</summary>
+/// <summary>Gives out the slots of one lane, in order. It stores nothing: a new activation begins a new page.</summary>
 [Alias("polling.lane")]
 internal interface ILaneGrain : IGrainWithStringKey
 {
@@ -16,7 +16,7 @@ internal sealed class LaneGrain : Grain, ILaneGrain
     private const int MostEntries = 200;
     private const int MostCharacters = 32_000;
 
-    /// <summary>The activation before may have given out places on pages that have not been written yet.</summary>
+    /// <summary>The previous activation may have given out slots on pages that have not been written yet.</summary>
     private const int PagesSkipped = 16;
 
     private const int SaltBits = 10;
@@ -28,7 +28,9 @@ internal sealed class LaneGrain : Grain, ILaneGrain
     private int _entries;
     private int _characters;
 
-    /// <summary>Real time, also in a test, since the order of the starts must not depend on a clock that stands still.</summary>
+    /// <summary>
+    /// This is real time even in a test, since the order of the starts must not depend on a clock that stands still.
+    /// </summary>
     private static TimeSpan Now => TimeProvider.System.GetUtcNow() - DateTimeOffset.UnixEpoch;
 
     public override async Task OnActivateAsync(CancellationToken cancellationToken)
@@ -40,7 +42,7 @@ internal sealed class LaneGrain : Grain, ILaneGrain
 
     public Task<Slot> TakeSlot(int size)
     {
-        // Or a job with few starts would have a page for each.
+        // Each activation begins a page, so without this a job with few starts would have a page for each.
         DelayDeactivation(TimeSpan.FromDays(7));
         if (_entries == MostEntries || _characters + size > MostCharacters)
         {
@@ -56,6 +58,7 @@ internal sealed class LaneGrain : Grain, ILaneGrain
 
         _entries++;
         _characters += size;
-        return Task.FromResult(new Slot(new NodeKey(this.GetPrimaryKeyString(), Level: 0, _page).ToString(), _pageStart, position));
+        return Task.FromResult(
+            new Slot(new NodeKey(this.GetPrimaryKeyString(), Level: 0, _page).ToString(), _pageStart, position));
     }
 }

@@ -23,22 +23,29 @@ internal readonly record struct NodeKey(string Lane, int Level, long Number)
 {
     private const int MostChildren = 256;
 
-    /// <summary>So a child of a root stands for 65,536 pages.</summary>
+    /// <summary>With three levels, a child of a root covers 65,536 pages.</summary>
     private const int RootLevel = 3;
 
-    public NodeKey? Parent => Level == RootLevel ? null : Level == RootLevel - 1 ? RootOf(Lane) : new(Lane, Level + 1, Number / MostChildren);
+    public NodeKey? Parent =>
+        Level == RootLevel ? null
+        : Level == RootLevel - 1 ? RootOf(Lane)
+        : new(Lane, Level + 1, Number / MostChildren);
 
     public static NodeKey RootOf(string lane) => new(lane, RootLevel, Number: 0);
 
     public static NodeKey Parse(string key)
     {
         string[] parts = key.Split('.');
-        return new(parts[0], int.Parse(parts[1], CultureInfo.InvariantCulture), long.Parse(parts[2], CultureInfo.InvariantCulture));
+        return new(
+            parts[0],
+            int.Parse(parts[1], CultureInfo.InvariantCulture),
+            long.Parse(parts[2], CultureInfo.InvariantCulture));
     }
 
     public NodeKey Child(long number) => new(Lane, Level - 1, number);
 
-    public IIndexNode Node(IGrainFactory grains) => Level == 0 ? grains.GetGrain<IPageGrain>(ToString()) : Branch(grains);
+    public IIndexNode Node(IGrainFactory grains) =>
+        Level == 0 ? grains.GetGrain<IPageGrain>(ToString()) : Branch(grains);
 
     public IBranchGrain Branch(IGrainFactory grains) => grains.GetGrain<IBranchGrain>(ToString());
 

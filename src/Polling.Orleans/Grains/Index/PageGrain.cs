@@ -3,7 +3,10 @@ using Polling.Hosting;
 
 namespace Polling.Orleans;
 
-/// <summary>The entries of up to 200 runs. It also has them removed when they expire, with one reminder for all and none once it is empty.</summary>
+/// <summary>
+/// Holds the entries of up to 200 runs, and has the runs removed when they expire. It has one reminder for all of them,
+/// and none once it is empty.
+/// </summary>
 [Alias("polling.page")]
 internal interface IPageGrain : IIndexNode
 {
@@ -24,7 +27,9 @@ internal sealed class PageGrain(
 
     private static readonly TimeSpan LongestReminderDelay = TimeSpan.FromDays(30);
 
-    /// <summary>How often it asks whether a running entry has a run: a start may have crashed before its record was saved.</summary>
+    /// <summary>
+    /// How often the page checks that a running entry has a run. A start may have crashed before its record was saved.
+    /// </summary>
     private static readonly TimeSpan RunningReviewedEvery = TimeSpan.FromHours(1);
 
     private readonly TimeProvider _clock = host.Clock.Provider;
@@ -71,9 +76,11 @@ internal sealed class PageGrain(
 
         Dictionary<long, Task<bool>> reviews = Entries
             .Where(entry => entry.Final is null ? areRunningDue : entry.HasExpired(now))
-            .ToDictionary(entry => entry.Position, entry => GrainFactory.GetGrain<IJobGrain>(entry.Address).Review(entry.Position));
+            .ToDictionary(
+                entry => entry.Position,
+                entry => GrainFactory.GetGrain<IJobGrain>(entry.Address).Review(entry.Position));
 
-        // Those that fail stay for the next tick.
+        // An entry whose review fails stays for the next tick.
         await ((Task)Task.WhenAll(reviews.Values)).Settled();
         _remindedFor = DateTimeOffset.MaxValue;
         await ChangeAsync(reviews
@@ -81,7 +88,7 @@ internal sealed class PageGrain(
             .Select(review => new KeyValuePair<long, Entry?>(review.Key, null)));
     }
 
-    /// <summary>The changes that come while one write is under way share the next.</summary>
+    /// <summary>A group commit: the changes that arrive during one write share the next write.</summary>
     private Task ChangeAsync(IEnumerable<KeyValuePair<long, Entry?>> changes)
     {
         foreach ((long position, Entry? entry) in changes)
@@ -104,10 +111,14 @@ internal sealed class PageGrain(
         _changes = [];
         _nextCommit = null;
         Entry[] entries =
-            [.. Entries.Where(entry => !changes.ContainsKey(entry.Position)).Concat(changes.Values.OfType<Entry>()).OrderBy(entry => entry.Position)];
+        [
+            .. Entries.Where(entry => !changes.ContainsKey(entry.Position))
+                .Concat(changes.Values.OfType<Entry>())
+                .OrderBy(entry => entry.Position),
+        ];
         if (entries.Length == 0)
         {
-            // The reminder goes last, to see to what fails here.
+            // The reminder is removed last, so that it retries any step that fails here.
             _isLinked = false;
             _remindedFor = DateTimeOffset.MaxValue;
             await WriteAsync(null);
@@ -116,7 +127,8 @@ internal sealed class PageGrain(
             return;
         }
 
-        await RemindAsync(entries.Min(entry => entry.Final is null ? _clock.GetUtcNow() + RunningReviewedEvery : entry.KeptUntil));
+        await RemindAsync(entries.Min(
+            entry => entry.Final is null ? _clock.GetUtcNow() + RunningReviewedEvery : entry.KeptUntil));
         if (!_isLinked && _start != long.MaxValue)
         {
             await Parent.Link(Key.Number, _start);
