@@ -4,16 +4,16 @@ using Orleans.Storage;
 
 namespace Polling.Orleans;
 
-// The calls that give the address another attempt, or none: a start, a retry and a deletion. Each has the grain's turn.
+// The calls that add or remove an attempt: a start, a retry and a deletion. Each holds the grain's lock.
 internal sealed partial class JobGrain
 {
-    /// <summary>From the grant of its key until an attempt has been saved or refused.</summary>
+    /// <summary>Pending from the grant of an attempt's key until the attempt has been saved or refused.</summary>
     private Task _saving = Task.CompletedTask;
 
-    /// <summary>The key that an attempt has asked for, until then.</summary>
+    /// <summary>The key that an attempt is claiming, until the key's grain has answered.</summary>
     private string? _claiming;
 
-    public Task<Reply> Start(StartRequest request) => _lock.TakeAsync(async () =>
+    public Task<Reply> Start(StartRequest request) => _lock.RunAsync(async () =>
     {
         if (AnswerToRepeat(request.Token) is { } answer)
         {
@@ -34,14 +34,14 @@ internal sealed partial class JobGrain
 
         if (Adopt(request.JobName) is not { } job)
         {
-            return Leave(_trouble!);
+            return Leave(_whyUnavailable!);
         }
 
         Checkpoint metadata = request.ReadMetadata();
         if (metadata.IsFromNewerRelease)
         {
-            _trouble = "The start has an option that this silo's version of Polling does not know.";
-            return Leave(_trouble);
+            _whyUnavailable = "The start has an option that this silo's version of Polling does not know.";
+            return Leave(_whyUnavailable);
         }
 
         string id = request.OwnId ?? Address;
@@ -54,113 +54,124 @@ internal sealed partial class JobGrain
             return job.IsSameStart(request.Input, start, Record!) ? Serve(run => run.Peek()) : new(ReplyKind.IdInUse);
         }
 
-        // One that has expired gives up its id.
+        // A run that has expired gives up its id.
         await RemoveAsync();
-        var claim = new KeyClaim(request.Key ?? "", request.IfRunning, request.Interval, IsAddressReused: request.OwnId is not null);
+        var claim = new KeyClaim(
+            request.Key ?? "", request.IfRunning, request.Interval, IsAddressReused: request.OwnId is not null);
         var attempt = new Attempt(this, job.Name, id, request.Token, request.IsOwned);
         var entry = new Entry(Position: 0, Address) { Tenant = request.Tenant, Tags = request.Tags };
         return await AdmitAsync(job, attempt, claim, entry, () => job.StartAsync(request.Input, start, attempt));
     });
 
-    public Task<Reply> Retry(RetryRequest request) => _lock.TakeAsync(async () => AnswerToRepeat(request.Token) ?? await RetryInTurnAsync(request));
+    public Task<Reply> Retry(RetryRequest request) =>
+        _lock.RunAsync(async () => AnswerToRepeat(request.Token) ?? await RetryUnderLockAsync(request));
 
-    public Task<Reply> Delete(Guid token) => _lock.TakeAsync(async () =>
+    public Task<Reply> Delete(Guid token) => _lock.RunAsync(async () =>
     {
-        // With another token, it is a retry's that came between, or this is the repeat of a deletion whose reply was lost.
-        if (Data is not { } data || data.Token != token)
+        // The token differs if a retry came first, or if this repeats a deletion whose reply was lost.
+        if (Record is { FinishedAt: null } record && (Data!.Token == token || Run is { IsRetry: true }))
         {
-            return Data is { Record.FinishedAt: null } && Run is { IsRetry: true } ? RefuseToDelete() : Reply.NotFound;
+            return new(ReplyKind.Refused, Retrying.NotFinished(new(record.JobName, record.Id), "deleted"));
         }
 
-        if (data.Record.FinishedAt is null)
+        if (Data?.Token != token)
         {
-            return RefuseToDelete();
+            return Reply.NotFound;
         }
 
         Task removal = RemoveAsync();
         await removal.Settled();
         if (removal.Exception?.InnerException is { } error && Data is not null)
         {
-            return IsOfCluster(error) ? Reply.Moved(error.Message) : new(ReplyKind.NotSaved, error.GetBaseException().Message);
+            return IsClusterError(error)
+                ? Reply.Moved(error.Message)
+                : new(ReplyKind.NotSaved, error.GetBaseException().Message);
         }
 
         DelayDeactivation(TimeSpan.Zero);
         return new Reply(ReplyKind.Found);
-
-        Reply RefuseToDelete() => new(ReplyKind.Refused, Retrying.NotFinished(new(Record!.JobName, Record.Id), "deleted"));
     });
 
-    public Task TakeOverCancel(string data) => _lock.TakeAsync(async () =>
+    public Task TakeOverCancel(string data) => _lock.RunAsync(async () =>
     {
         if (Data is null)
         {
             await _maintenance.RemindAsync();
-            await _state.WriteAsync(StateJson.Read<JobData>(data));
+            await WriteAsync(StateJson.Read<JobData>(data));
             _maintenance.IsUnwanted = true;
             Resume();
         }
     });
 
-    /// <summary>Whether an error comes of a silo that is being replaced, and not of the storage.</summary>
-    private static bool IsOfCluster(Exception error) => error is TimeoutException or OrleansMessageRejectionException
+    /// <summary>Whether an error comes from a silo that is being replaced, and not from the storage.</summary>
+    private static bool IsClusterError(Exception error) => error is TimeoutException or OrleansMessageRejectionException
         or SiloUnavailableException or ConnectionFailedException or InconsistentStateException;
 
-    /// <summary>For a request whose reply was lost. Its attempt may even have been deleted or retried since.</summary>
+    /// <summary>
+    /// Answers a request that is repeated after a lost reply. Its attempt may have been deleted or retried since.
+    /// </summary>
     private Reply? AnswerToRepeat(Guid token) => Data?.Token == token ? Serve(run => run.First) : EarlierEnd(token);
 
-    private async Task<Reply> RetryInTurnAsync(RetryRequest request)
+    private async Task<Reply> RetryUnderLockAsync(RetryRequest request)
     {
-        (Guid token, Guid seen, bool allowDuplicate) = request;
-        if (Data is not { } data || _maintenance.IsHidden)
+        if (Data is not { } data || _maintenance.HasExpired)
         {
             return Reply.NotFound;
         }
 
         // The attempt that another retry has made may have ended already.
-        if (data.Token != seen || Run is { IsRetry: true, State: < JobState.Canceling })
+        if (data.Token != request.Seen || Run is { IsRetry: true, Engine.State: < JobState.Canceling })
         {
             return Serve(each => each.Peek());
         }
 
         if (_isUnreadable)
         {
-            return new(ReplyKind.Refused, $"Job '{data.Record.JobName}' ({data.Record.Id}) cannot be retried. {_trouble}");
+            return new(
+                ReplyKind.Refused,
+                $"Job '{data.Record.JobName}' ({data.Record.Id}) cannot be retried. {_whyUnavailable}");
         }
 
         if (Adopt(data.Record.JobName) is not { } job)
         {
-            return Leave(_trouble!);
+            return Leave(_whyUnavailable!);
         }
 
         try
         {
-            job.CheckRetry(data.Record, allowDuplicate);
+            job.CheckRetry(data.Record, request.AllowDuplicate);
         }
         catch (InvalidOperationException refusal)
         {
             return new(ReplyKind.Refused, refusal.Message);
         }
 
-        // Its end has been saved, and the runner is about to see it off.
+        // The previous attempt's end has been saved, but the runner may not have let go of it yet.
         IOwnedRun? before = Run?.Engine;
-        await (before?.Ended ?? Task.CompletedTask);
-        var attempt = new Attempt(this, job.Name, data.Record.Id, token, isOwned: false);
+        if (before is not null)
+        {
+            await before.Ended;
+        }
+
+        var attempt = new Attempt(this, job.Name, data.Record.Id, request.Token, isOwned: false);
         var claim = new KeyClaim(data.Record.Key ?? "", IfRunning.Fail, Interval: null, IsAddressReused: true);
         Entry entry = _maintenance.EntryOf(data) with { Final = null, KeptUntil = default, Ticket = null };
-        return await AdmitAsync(job, attempt, claim, entry, () => job.RetryAsync(Record!, allowDuplicate, before, attempt));
+        return await AdmitAsync(
+            job, attempt, claim, entry, () => job.RetryAsync(Record!, request.AllowDuplicate, before, attempt));
     }
 
     /// <param name="job">The job.</param>
     /// <param name="attempt">The new attempt.</param>
-    /// <param name="claim">Its claim, with an empty key if it has none.</param>
-    /// <param name="entry">How it is to be listed.</param>
-    /// <param name="begin">Hands it to the runner, and waits for its first write.</param>
-    private async Task<Reply> AdmitAsync(IClusterJob job, Attempt attempt, KeyClaim claim, Entry entry, Func<Task> begin)
+    /// <param name="claim">The attempt's claim, with an empty key if it has none.</param>
+    /// <param name="entry">The attempt's entry for the index.</param>
+    /// <param name="begin">Hands the attempt to the runner, and waits for its first write.</param>
+    private async Task<Reply> AdmitAsync(
+        IClusterJob job, Attempt attempt, KeyClaim claim, Entry entry, Func<Task> begin)
     {
         try
         {
             _claiming = claim.Key;
-            if (claim.Key.Length > 0 && await _calls.Key(job.Name, claim.Key).Claim(Address, claim) is { } holder)
+            if (claim.Key.Length > 0 && await calls.Key(job.Name, claim.Key).Claim(Address, claim) is { } holder)
             {
                 LeaveIfEmpty();
                 return new Reply(ReplyKind.KeyTaken, holder);
@@ -180,7 +191,7 @@ internal sealed partial class JobGrain
         }
         catch (Exception error)
         {
-            return await TakeBackAsync(job.Name, attempt, claim.Key, error);
+            return await RollBackAsync(job.Name, attempt, claim.Key, error);
         }
         finally
         {
@@ -189,17 +200,19 @@ internal sealed partial class JobGrain
 
         async Task SaveAsync()
         {
-            // The reminder and the entry first: without a job they remove themselves, but a job without them could be lost.
+            // The reminder and the entry come first. Without a run they remove themselves, but a run without them could
+            // be lost.
             await _maintenance.RemindAsync();
-            attempt.Slot = await _maintenance.FileAheadAsync(job.Name, entry);
+            attempt.Slot = await _maintenance.IndexAheadAsync(job.Name, entry);
             await begin();
         }
     }
 
-    private async Task<Reply> TakeBackAsync(string jobName, Attempt attempt, string key, Exception error)
+    private async Task<Reply> RollBackAsync(string jobName, Attempt attempt, string key, Exception error)
     {
-        // A write can fail and yet happen. Unless it is known not to have, the caller must ask again and not hear "no".
-        Task reload = _state.ReloadAsync();
+        // A write that fails may have happened anyway. Unless it is known not to have, the caller must ask again and
+        // must not hear "no".
+        Task reload = ReloadAsync();
         await reload.Settled();
         if (!reload.IsCompletedSuccessfully || Data?.Token == attempt.Token)
         {
@@ -208,7 +221,9 @@ internal sealed partial class JobGrain
 
         _newest = _previous;
         await _maintenance.WithdrawAsync(jobName, key).Settled();
-        if (IsOfCluster(error) || error is ObjectDisposedException or JobStoreException { InnerException: JobMovedException or ObjectDisposedException })
+        if (IsClusterError(error)
+            || error is ObjectDisposedException
+            || error is JobStoreException { InnerException: JobMovedException or ObjectDisposedException })
         {
             return Leave(error.Message);
         }
@@ -244,7 +259,10 @@ internal sealed partial class JobGrain
             finally
             {
                 // The id is free for a run that can be read.
-                (_trouble, _isUnreadable) = Data is null ? (null, false) : (_trouble, _isUnreadable);
+                if (Data is null)
+                {
+                    (_whyUnavailable, _isUnreadable) = (null, false);
+                }
             }
         }
     }
@@ -254,8 +272,9 @@ internal sealed partial class JobGrain
         string address = Addresses.Of(data.Record.JobName, $"the cancel of {data.Token}");
         var copy = new JobData(CancelRecords.CopyOf(data.Record, address), IsOwned: true) { Token = data.Token };
 
-        // On this silo, where a new run with this id would go on with that work, and so must be able to call the cancel off.
-        RequestContext.Set(IPlacementDirector.PlacementHintKey, _membership.SiloAddress);
-        await _calls.Job(address).TakeOverCancel(StateJson.Write(copy));
+        // Place the cancel on this silo. A new run with this id would go on with the same remote work here, and so must
+        // be able to call the cancel off.
+        RequestContext.Set(IPlacementDirector.PlacementHintKey, membership.SiloAddress);
+        await calls.Job(address).TakeOverCancel(StateJson.Write(copy));
     }
 }

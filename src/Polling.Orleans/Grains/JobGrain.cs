@@ -6,71 +6,60 @@ using Polling.Hosting;
 namespace Polling.Orleans;
 
 /// <summary>
-/// Gives one run a home: a place on this silo's runner, which does all the polling, a record with an ETag,
+/// Hosts one run. It gives the run a place on this silo's runner, which does all the polling, a record with an ETag,
 /// and a reminder that activates the grain somewhere else if this silo dies.
 /// </summary>
-/// <remarks>This file has its activation and what callers ask of it. The other two have its attempts' beginnings and their writes.</remarks>
+/// <remarks>
+/// This file has the activation and the callers' requests. <c>JobGrain.Admission.cs</c> adds and removes attempts, and
+/// <c>JobGrain.Writes.cs</c> saves them.
+/// </remarks>
 [Reentrant, RandomPlacement, GrainType(TypeName)]
-internal sealed partial class JobGrain : Grain, IJobGrain, IRemindable
+internal sealed partial class JobGrain(
+    [PersistentState(StoredState.Name)] IPersistentState<StoredState> state,
+    JobHost host,
+    SiloJobs jobs,
+    ClusterCalls calls,
+    ClusterLimits limits,
+    ISiloStatusOracle membership)
+    : StatefulGrain<JobData>(state, data => data.GetRoomNeeded()), IJobGrain, IRemindable
 {
     public const string TypeName = "polling.job";
 
-    private readonly StateCell<JobData> _state;
-    private readonly JobHost _host;
-    private readonly SiloJobs _jobs;
-    private readonly ClusterCalls _calls;
-    private readonly ClusterLimits _limits;
-    private readonly JobMaintenance _maintenance;
-    private readonly ISiloStatusOracle _membership;
+    // These two are fields because Attempt uses them.
+    private readonly SiloJobs _jobs = jobs;
+    private readonly ClusterLimits _limits = limits;
 
-    /// <summary>For all that gives the address another attempt, or none, and for the upkeep that must not come between.</summary>
+    /// <summary>
+    /// Held while an attempt is added or removed, and by the maintenance that must not interleave with that.
+    /// </summary>
     private readonly AsyncLock _lock = new();
 
+    // These two are set on activation.
     private TaskScheduler _scheduler = null!;
+    private JobMaintenance _maintenance = null!;
+
     private bool _isUnreadable;
 
-    /// <summary>Why this activation cannot serve the job, if it cannot.</summary>
-    private string? _trouble;
-
-    public JobGrain(
-        [PersistentState(StoredState.Name)] IPersistentState<StoredState> state,
-        JobHost host,
-        SiloJobs jobs,
-        ClusterCalls calls,
-        ClusterLimits limits,
-        ISiloStatusOracle membership)
-    {
-        (_host, _jobs, _calls, _limits, _membership) = (host, jobs, calls, limits, membership);
-        _state = new(state, this, data => data.GetRoomNeeded());
-        _maintenance = new(this, _state, jobs, calls, limits, host.Clock.Provider);
-    }
-
-    /// <summary>From any thread: the run that this silo has for it, if any, with what it is listed by.</summary>
-    public (string JobName, Entry Entry, IOwnedRun Run)? Listing =>
-        (Record, _maintenance.Filed, Run) is ({ } record, { } entry, { } run) ? (record.JobName, entry, run.Engine) : null;
-
-    private string Address => this.GetPrimaryKeyString();
-
-    private JobData? Data => _state.Value;
+    /// <summary>Why this activation cannot serve the run, or null if it can.</summary>
+    private string? _whyUnavailable;
 
     private JobRecord? Record => Data?.Record;
 
-    public override Task OnActivateAsync(CancellationToken cancellationToken)
+    public override async Task OnActivateAsync(CancellationToken cancellationToken)
     {
         _scheduler = TaskScheduler.Current;
-        _state.Load();
+        _maintenance = new(this, _jobs, calls, _limits, host.Clock.Provider);
+        await base.OnActivateAsync(cancellationToken);
         Resume();
         if (Data is { Slot: null })
         {
-            // It is from release 0.1.0. If this fails, its reminder or its janitor asks again.
-            _lock.TakeAsync(_maintenance.FileAsync).Forget();
+            // The run is from release 0.1.0. If indexing fails, the run's reminder or its janitor asks again.
+            _lock.RunAsync(_maintenance.UpdateIndexAsync).Forget();
         }
         else
         {
             _maintenance.OnLoaded();
         }
-
-        return Task.CompletedTask;
     }
 
     public override async Task OnDeactivateAsync(DeactivationReason reason, CancellationToken cancellationToken)
@@ -83,12 +72,14 @@ internal sealed partial class JobGrain : Grain, IJobGrain, IRemindable
         }
 
         _newest?.Abandon();
-        _jobs.Detach(Address, this);
+        _jobs.Grains.TryRemove(KeyValuePair.Create(Address, this));
 
         // When any silo leaves, Orleans deactivates the grains whose directory entries it had, wherever they are.
-        if (run is not null && Record is { FinishedAt: null } record && reason.ReasonCode != DeactivationReasonCode.Migrating)
+        if (run is not null
+            && Record is { FinishedAt: null } record
+            && reason.ReasonCode != DeactivationReasonCode.Migrating)
         {
-            _calls.WakeAsync(Address, record.JobName, after: GrainContext.Deactivated).Forget();
+            calls.WakeAsync(Address, record.JobName, after: GrainContext.Deactivated).Forget();
         }
     }
 
@@ -106,16 +97,21 @@ internal sealed partial class JobGrain : Grain, IJobGrain, IRemindable
             return Reply.NotFound;
         }
 
-        Reply reply = Run?.Peek() is { Kind: ReplyKind.Found } live ? live with { Attempt = NameOf(Data!) } : AsSaved(Data!);
-        return withDetail ? reply with { Texts = new(Record!.Input, Record.Checkpoint, Run?.Engine.FormatCalls()) } : reply;
+        Reply reply = Run?.Peek() is { Kind: ReplyKind.Found } live
+            ? live with { Attempt = NameOf(Data!) }
+            : AsSaved(Data!);
+        return withDetail
+            ? reply with { Texts = new(Record!.Input, Record.Checkpoint, Run?.Engine.FormatCalls()) }
+            : reply;
     }
 
     public async Task<Reply> Next(Guid token, Cursor after, bool everyUpdate)
     {
         if (Data?.Token == token)
         {
-            _maintenance.IsKnown = true;
-            if (Run is { } run && await run.NextAsync(after, everyUpdate, _limits.CallPatience) is { Kind: ReplyKind.Found } news)
+            _maintenance.IsStartAcknowledged = true;
+            if (Run is { } run
+                && await run.NextAsync(after, everyUpdate, _limits.LongPollTimeout) is { Kind: ReplyKind.Found } news)
             {
                 return news;
             }
@@ -134,14 +130,15 @@ internal sealed partial class JobGrain : Grain, IJobGrain, IRemindable
         if (Run is { } run)
         {
             run.Engine.Cancel();
-            await run.Engine.Ended.WaitAsync(_limits.CallPatience, TimeProvider.System).Settled();
+            await run.Engine.Ended.WaitAsync(_limits.LongPollTimeout, TimeProvider.System).Settled();
         }
         else if (_isUnreadable && Record is { FinishedAt: null } record)
         {
-            // Nothing can run it, and left alone it would hold its key for good.
-            string why = $"Job '{record.JobName}' ({record.Id}) was canceled, but not its remote work. {_trouble}";
-            await SaveAsync(_newest!, RecordEdits.Cancel(record, _host.Clock.Provider.GetUtcNow(), why));
-            (_trouble, _isUnreadable) = (null, false);
+            // No silo can resume this run, and left alone it would hold its key for good.
+            string why =
+                $"Job '{record.JobName}' ({record.Id}) was canceled, but not its remote work. {_whyUnavailable}";
+            await SaveAsync(_newest!, RecordEdits.Cancel(record, host.Clock.Provider.GetUtcNow(), why));
+            (_whyUnavailable, _isUnreadable) = (null, false);
         }
 
         return Serve(token);
@@ -149,7 +146,11 @@ internal sealed partial class JobGrain : Grain, IJobGrain, IRemindable
 
     public Task<Reply> PollNow(Guid token)
     {
-        (Data?.Token == token ? Run : null)?.Engine.PollNow();
+        if (Data?.Token == token)
+        {
+            Run?.Engine.PollNow();
+        }
+
         return Task.FromResult(Serve(token));
     }
 
@@ -158,27 +159,36 @@ internal sealed partial class JobGrain : Grain, IJobGrain, IRemindable
         await _saving.Settled();
         if (Record is null && _claiming is null)
         {
-            // Another activation may have saved it since this one was made.
-            await _state.ReloadAsync();
+            // Another activation may have saved a run since this activation loaded its state.
+            await ReloadAsync();
         }
 
-        // The grant of its claim may still be on its way here.
-        return _claiming == key ? Standing.Running
-            : Record is not { } record || record.Key != key ? Standing.Absent
-            : record.FinishedAt is not null ? Standing.Finished
-            : record.State == JobState.Canceling || Run?.State is JobState.Canceling or JobState.Canceled or JobState.TimedOut ? Standing.Canceling
-            : Standing.Running;
+        return Record switch
+        {
+            // The grant of its claim may still be on its way here.
+            _ when _claiming == key => Standing.Running,
+            var record when record?.Key != key => Standing.Absent,
+            { FinishedAt: not null } => Standing.Finished,
+            { State: JobState.Canceling } => Standing.Canceling,
+            _ when Run?.Engine.State is JobState.Canceling or JobState.Canceled or JobState.TimedOut =>
+                Standing.Canceling,
+            _ => Standing.Running,
+        };
     }
 
-    public Task Wake() => Data is not { Slot: null } ? Task.CompletedTask : _lock.TakeAsync(() =>
+    public Task Wake() => Data is not { Slot: null } ? Task.CompletedTask : _lock.RunAsync(() =>
     {
         MoveAndThrowIfRetentionIsUnknown();
-        return _maintenance.FileAsync();
+        return _maintenance.UpdateIndexAsync();
     });
 
-    public Task<bool> Review(long position) => _lock.TakeAsync(async () =>
+    public Task<bool> Review(long position) => _lock.RunAsync(async () =>
     {
-        await (Data is null ? _state.ReloadAsync() : Task.CompletedTask);
+        if (Data is null)
+        {
+            await ReloadAsync();
+        }
+
         MoveAndThrowIfRetentionIsUnknown();
         bool isGone = Data?.Slot?.Position != position || await _maintenance.ReviewAsync();
         LeaveIfEmpty();
@@ -200,32 +210,51 @@ internal sealed partial class JobGrain : Grain, IJobGrain, IRemindable
 
         if (Record is not { IsPending: true })
         {
-            await _lock.TakeAsync(() => Data is null ? _state.ReloadAsync() : Task.CompletedTask);
+            await _lock.RunAsync(() => Data is null ? ReloadAsync() : Task.CompletedTask);
         }
 
         if (Record is not { IsPending: true })
         {
             await WrapUpAsync();
         }
-        else if (_lock.Count == 0 && (_trouble is not null || (Record.FinishedAt is null && Run is null)))
+        else if (_lock.Count == 0 && (_whyUnavailable is not null || (Record.FinishedAt is null && Run is null)))
         {
             TryMove();
         }
         else
         {
             KeepAlive();
-            await _maintenance.FileAsync();
+            await _maintenance.UpdateIndexAsync();
         }
     }
 
-    /// <summary>From any thread, once the runner has stopped. The grain is activated on another silo, which resumes the job.</summary>
-    public Task MoveAwayAsync() => OnGrain(() =>
-        Record is { IsPending: true } record && TryMove() ? _calls.WakeAsync(Address, record.JobName, after: GrainContext.Deactivated) : Task.CompletedTask);
+    /// <summary>The index entry of this grain's run, if the run matches. It can be called from any thread.</summary>
+    /// <remarks>The state is read last, because reading it takes the scheduler's lock.</remarks>
+    public Entry? GetEntryIf(string jobName, JobState runState, EntryQuery query) =>
+        Record?.JobName == jobName
+        && _maintenance.IndexedEntry is { } entry
+        && query.Matches(entry)
+        && Run?.Engine.State == runState
+            ? entry
+            : null;
 
-    /// <summary>A grain that is merely deactivated comes back on the same silo for as long as callers remember it there.</summary>
+    /// <summary>
+    /// Moves the grain to another silo, which resumes the run. It can be called from any thread, once the runner has
+    /// stopped.
+    /// </summary>
+    public Task MoveAwayAsync() => OnGrain(() =>
+        Record is { IsPending: true } record && TryMove()
+            ? calls.WakeAsync(Address, record.JobName, after: GrainContext.Deactivated)
+            : Task.CompletedTask);
+
+    /// <summary>
+    /// Migrates the grain if there is another silo. A grain that is merely deactivated comes back on the same silo for
+    /// as long as callers remember it there.
+    /// </summary>
     private bool TryMove()
     {
-        SiloAddress[] others = [.. _membership.GetApproximateSiloStatuses(onlyActive: true).Keys.Where(silo => !silo.Equals(_membership.SiloAddress))];
+        SiloAddress[] others =
+            [.. membership.GetApproximateSiloStatuses(onlyActive: true).Keys.Except([membership.SiloAddress])];
         if (others.Length == 0)
         {
             DeactivateOnIdle();
@@ -237,33 +266,39 @@ internal sealed partial class JobGrain : Grain, IJobGrain, IRemindable
         return true;
     }
 
-    /// <summary>The page or the janitor that has asked will ask again.</summary>
+    /// <summary>After the exception, the calling page or janitor asks again.</summary>
     private void MoveAndThrowIfRetentionIsUnknown()
     {
         if (_maintenance.IsRetentionUnknown)
         {
             TryMove();
-            throw new InvalidOperationException($"Job '{Record!.JobName}' is not registered on silo {_membership.SiloAddress}.");
+            throw new InvalidOperationException(
+                $"Job '{Record!.JobName}' is not registered on silo {membership.SiloAddress}.");
         }
     }
 
-    private Task OnGrain(Func<Task> work) => Task.Factory.StartNew(work, CancellationToken.None, TaskCreationOptions.None, _scheduler).Unwrap();
+    private Task OnGrain(Func<Task> work) =>
+        Task.Factory.StartNew(work, CancellationToken.None, TaskCreationOptions.None, _scheduler).Unwrap();
 
     private IClusterJob? Adopt(string jobName)
     {
         IClusterJob? job = _jobs.Find(jobName);
-        _trouble = job is null ? $"Job '{jobName}' is not registered on silo {_membership.SiloAddress}. Register every job on every silo."
-            : job.IsStopping ? "Its silo is shutting down."
-            : null;
-        if (_trouble is null)
+        _whyUnavailable = job switch
         {
-            _jobs.Attach(Address, this);
+            null => $"Job '{jobName}' is not registered on silo {membership.SiloAddress}. "
+                + "Register every job on every silo.",
+            { IsStopping: true } => "Its silo is shutting down.",
+            _ => null,
+        };
+        if (_whyUnavailable is null)
+        {
+            _jobs.Grains[Address] = this;
             return job;
         }
 
         if (job is null)
         {
-            Log.JobNotRegistered(_host.Logger, jobName, 1);
+            Log.JobNotRegistered(host.Logger, jobName, 1);
         }
 
         return null;
@@ -273,9 +308,9 @@ internal sealed partial class JobGrain : Grain, IJobGrain, IRemindable
     {
         if (Data is { Record.IsPending: true } data && Adopt(data.Record.JobName) is { } job)
         {
-            _newest = new Attempt(this, data);
-            _trouble = job.Resume([(data.Record, _newest)]).Skipped.SingleOrDefault()?.Reason;
-            _isUnreadable = _trouble is not null;
+            _newest = new(this, data.Record.JobName, data.Record.Id, data.Token, data.IsOwned) { IsSaved = true };
+            _whyUnavailable = job.Resume([(data.Record, _newest)]).Skipped.SingleOrDefault()?.Reason;
+            _isUnreadable = _whyUnavailable is not null;
             Follow();
         }
     }
@@ -283,15 +318,15 @@ internal sealed partial class JobGrain : Grain, IJobGrain, IRemindable
     private void Follow()
     {
         KeepAlive();
-        if (Run is { State: JobState.Queued } run && Record is { Key: { } key } record)
+        if (Run is { Engine.State: JobState.Queued } run && Record is { Key: { } key } record)
         {
-            KeyHandover.AwaitAsync(_calls, record.JobName, key, Address, run.Engine).Forget();
+            KeyHandover.AwaitAsync(calls, record.JobName, key, Address, run.Engine).Forget();
         }
     }
 
     private void KeepAlive() => DelayDeactivation(TimeSpan.FromDays(1));
 
-    private Task WrapUpAsync() => _lock.TakeAsync(async () =>
+    private Task WrapUpAsync() => _lock.RunAsync(async () =>
     {
         if (Record is not { IsPending: true })
         {
@@ -301,7 +336,10 @@ internal sealed partial class JobGrain : Grain, IJobGrain, IRemindable
         }
     });
 
-    /// <summary>In a turn. One that has had a run stays for a while, to tell that run's handles how it ended.</summary>
+    /// <summary>
+    /// Deactivates a grain that has no run, unless other calls wait for the lock, which the caller holds. A grain that
+    /// has had a run stays for a while, to tell that run's handles how it ended.
+    /// </summary>
     private void LeaveIfEmpty()
     {
         if (Data is null && _lock.Count == 1 && _earlier.Count == 0)
@@ -310,11 +348,12 @@ internal sealed partial class JobGrain : Grain, IJobGrain, IRemindable
         }
     }
 
-    private bool CanBeFound(string jobName) => Record?.JobName == jobName && !_maintenance.IsHidden;
+    private bool CanBeFound(string jobName) => Record?.JobName == jobName && !_maintenance.HasExpired;
 
     private AttemptName NameOf(JobData data) => new(Address, data.Record.Id, data.Token, data.Slot?.Position ?? 0);
 
-    private Reply AsSaved(JobData data) => new(ReplyKind.Found) { Updates = [Update.Of(data.Record)], Attempt = NameOf(data) };
+    private Reply AsSaved(JobData data) =>
+        new(ReplyKind.Found) { Updates = [Update.Of(data.Record)], Attempt = NameOf(data) };
 
     private Reply Serve(Guid token) =>
         Data?.Token == token ? Serve(run => run.Peek()) : EarlierEnd(token) ?? Reply.NotFound;
@@ -322,15 +361,17 @@ internal sealed partial class JobGrain : Grain, IJobGrain, IRemindable
     private Reply Serve(Func<SiloRun, Reply> fromRun) => Data switch
     {
         null => Reply.NotFound,
-        { } data when Run is { } run && fromRun(run) is { Kind: ReplyKind.Found } live && run.State != JobState.Suspended =>
+        { } data when Run is { } run
+            && fromRun(run) is { Kind: ReplyKind.Found } live
+            && run.Engine.State != JobState.Suspended =>
             live with { Attempt = NameOf(data) },
         { Record.FinishedAt: not null } final => AsSaved(final),
-        _ => Leave(_trouble ?? "Its silo has given it up."),
+        _ => Leave(_whyUnavailable ?? "Its silo has given it up."),
     };
 
     private Reply Leave(string why)
     {
-        if (_trouble is not null || (Record is { } record && _jobs.Find(record.JobName) is { IsStopping: true }))
+        if (_whyUnavailable is not null || (Record is { } record && _jobs.Find(record.JobName) is { IsStopping: true }))
         {
             TryMove();
         }

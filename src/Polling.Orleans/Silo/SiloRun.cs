@@ -1,6 +1,8 @@
 namespace Polling.Orleans;
 
-/// <summary>A run on this silo's runner, and the replies that its grain gives about it. Every member is thread-safe.</summary>
+/// <summary>
+/// A run on this silo's runner, and the replies that its grain gives about it. Every member is thread-safe.
+/// </summary>
 internal sealed class SiloRun
 {
     private readonly UpdateLog _log;
@@ -19,8 +21,6 @@ internal sealed class SiloRun
 
     public IOwnedRun Engine { get; }
 
-    public JobState State => Engine.State;
-
     public bool IsRetry => _first.Checkpoint.Retries > 0;
 
     /// <summary>The run as it was accepted, so that its starter can follow it from there.</summary>
@@ -30,13 +30,14 @@ internal sealed class SiloRun
     public Reply Peek() => Encode(_log.End, [Engine.Current]);
 
     /// <summary>Waits for news after a cursor, or until the time is up.</summary>
-    public async Task<Reply> NextAsync(Cursor after, bool everyUpdate, TimeSpan patience)
+    public async Task<Reply> NextAsync(Cursor after, bool everyUpdate, TimeSpan timeout)
     {
-        (Cursor cursor, RunSnapshot[] updates) = await _log.NextAsync(after, everyUpdate, patience).ConfigureAwait(false);
+        (Cursor cursor, RunSnapshot[] updates) =
+            await _log.NextAsync(after, everyUpdate, timeout).ConfigureAwait(false);
         return Encode(cursor, updates);
     }
 
-    // Suspended is this silo's view alone: the job goes on elsewhere.
+    // Only this silo sees the run as suspended: it goes on elsewhere.
     private static Reply Encode(Cursor cursor, RunSnapshot[] updates) => updates is [.., { State: JobState.Suspended }]
         ? Reply.Moved("Its silo is shutting down, or has lost it to another.")
         : new Reply(ReplyKind.Found)
