@@ -10,7 +10,7 @@ internal sealed class ScopedJob<TInput, TResult>(
     CallScopes scopes, Func<IServiceProvider, IPollingJob<TInput, TResult>> factory)
     : IPollingJob<TInput, TResult>, IScopedJob<TInput, TResult>, IMayBeChain, IMayPollInBatches<TInput, TResult>
 {
-    private volatile Tuple<IChainLayout?>? _chain;
+    private volatile Tuple<ChainLayout?>? _chain;
 
     // The size is 0 until the job has been resolved. Each call updates it, so that no scope is made only to ask for it.
     private volatile int _maxBatchSize;
@@ -61,7 +61,7 @@ internal sealed class ScopedJob<TInput, TResult>(
     public bool IsCreateIdempotent(PollContext<TInput> context) => Ask(job => job.IsCreateIdempotent(context));
 
     // Only the stages' names and types are used, so it does not matter that their scope is gone.
-    public IChainLayout? FindChain() => (_chain ??= new(Ask(job => (job as IMayBeChain)?.FindChain()))).Item1;
+    public ChainLayout? FindChain() => (_chain ??= new(Ask(job => (job as IMayBeChain)?.FindChain()))).Item1;
 
     private IPollingJob<TInput, TResult> Resolve(IServiceProvider services)
     {

@@ -16,7 +16,7 @@ internal sealed class ChainJob<TInput, TResult>(ChainLink root)
     // The layout is built on first use, since most chains are only a step on the way to a longer chain.
     private ChainLayout Layout => field ??= new(root);
 
-    public IChainLayout FindChain() => Layout;
+    public ChainLayout FindChain() => Layout;
 
     public ValueTask<PollOutcome<TResult>> CreateAsync(
         PollContext<TInput> context, CancellationToken cancellationToken) =>

@@ -5,7 +5,7 @@ using System.Text;
 namespace Polling;
 
 /// <summary>A chain as a flat list of stages, which also finds the stage that a ticket belongs to.</summary>
-internal sealed class ChainLayout : IChainLayout
+internal sealed class ChainLayout
 {
     private const string PutBack = "Put the chain back as it was until this run has ended";
     private const string Advice = $"{PutBack}, or give that stage this name again, and to no other, with AsStage.";
@@ -76,6 +76,9 @@ internal sealed class ChainLayout : IChainLayout
         };
     }
 
+    /// <summary>Says why a stored run cannot go on in this chain, if it cannot.</summary>
+    /// <param name="ticket">The run's ticket.</param>
+    /// <param name="percent">The run's progress.</param>
     public string? FindObjection(string ticket, double? percent)
     {
         try

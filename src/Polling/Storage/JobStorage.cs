@@ -20,7 +20,7 @@ internal sealed class JobStorage<TInput, TResult>(
     /// <summary>It may run user code.</summary>
     /// <param name="chain">The job's stages, or null if it is no chain.</param>
     /// <returns>False if the job cannot be made just now. It says why at its next call.</returns>
-    public bool TryFindChain(out IChainLayout? chain)
+    public bool TryFindChain(out ChainLayout? chain)
     {
         try
         {
@@ -96,7 +96,7 @@ internal sealed class JobStorage<TInput, TResult>(
             return "It was saved by a newer version of Polling.";
         }
 
-        if (string.IsNullOrEmpty(ticket) || !TryFindChain(out IChainLayout? chain))
+        if (string.IsNullOrEmpty(ticket) || !TryFindChain(out ChainLayout? chain))
         {
             return null;
         }

@@ -47,7 +47,7 @@ internal sealed record ResumePoint(string Ticket, string? ValueJson) : AnswerDra
         StageState? stage = outcome.Status.Stage;
         bool hasStagePartial = stage is { HasOwnPartial: true } && (IsBehind || !ReferenceEquals(stage, progress.Stage));
         bool isInChain =
-            stage is not null && (IsInChain || (storage.TryFindChain(out IChainLayout? chain) && chain is not null));
+            stage is not null && (IsInChain || (storage.TryFindChain(out ChainLayout? chain) && chain is not null));
         if (!outcome.HasValue && !hasStagePartial && !IsBehind)
         {
             PageSavePolicy pace = isPage ? Pace : default;
