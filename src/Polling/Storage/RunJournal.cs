@@ -1,19 +1,17 @@
 namespace Polling;
 
-/// <summary>
-/// Decides when one run's record is written. <see cref="WriteQueue"/> makes the writes. The scheduler's lock guards it.
-/// </summary>
+/// <summary>Decides when one run's record is written. <c>RunJournal.Writes.cs</c> makes the writes.</summary>
 /// <remarks>
 /// It writes at the start, before a create, before a remote cancel and at the end. After an answer it writes only if
 /// something that resuming needs has changed, so a plain poll costs no write.
 /// </remarks>
-internal sealed class RunJournal<TInput, TResult> : WriteQueue, IRunJournal<TResult>
+internal sealed partial class RunJournal<TInput, TResult> : IRunJournal<TResult>
 {
     // A server that names a short wait in every answer must not cost a write for each.
     private const long LongestStandingWait = 60 * TimeSpan.TicksPerSecond;
 
-    private readonly Run<TInput, TResult> _run;
     private readonly JobStorage<TInput, TResult> _storage;
+    private readonly IRecordWriter _writer;
     private RecordExtras _notes;
     private Essentials _saved;
     private LastAcceptedPoint? _fallback;
@@ -23,15 +21,15 @@ internal sealed class RunJournal<TInput, TResult> : WriteQueue, IRunJournal<TRes
     /// <summary>Attaches itself to the run.</summary>
     public RunJournal(
         Run<TInput, TResult> run, JobStorage<TInput, TResult> storage, IRecordWriter writer, RecordExtras notes)
-        : base(run.Scheduler, storage.Persistence, writer)
     {
-        _run = run;
+        Run = run;
         _storage = storage;
+        _writer = writer;
         _notes = notes;
         run.Attach(this);
     }
 
-    public Run<TInput, TResult> Run => _run;
+    public Run<TInput, TResult> Run { get; }
 
     public bool IsAccepted { get; private set; }
 
@@ -42,39 +40,31 @@ internal sealed class RunJournal<TInput, TResult> : WriteQueue, IRunJournal<TRes
 
     public bool HasUnsavedPages => _notes.Point.IsBehind;
 
-    public bool HasIntent => _run.Progress.Work == RemoteWork.InDoubt || (!HasWriteToDo && _saved == Current);
+    public bool HasIntent => Run.Progress.Work == RemoteWork.InDoubt || (!HasWriteToDo && _saved == Current);
 
     public bool HasSavedEnd { get; private set; }
 
     public IPendingEnd? PendingEnd { get; private set; }
 
-    protected override bool HasRunEnded => _run.State.IsFinal();
-
-    // A graceful stop saves the pages that were put off.
-    protected override Action? Preparation => HasUnsavedPages && IsSuspending && !HasRunEnded
-        ? () => _notes.Point = _notes.Point.CaughtUp(_run.Progress, _storage)
-        : null;
-
-    private bool IsSuspending => _run.Ending?.Final?.State == JobState.Suspended;
+    private bool IsSuspending => Run.Ending?.Final?.State == JobState.Suspended;
 
     /// <summary>Whether a graceful stop has anything to add to the record.</summary>
     private bool IsBehind =>
-        HasWriteToDo || HasUnsavedPages || _savedPolls != _run.Progress.Polls || CanMakeWaitExact || _saved != Current;
+        HasWriteToDo || HasUnsavedPages || _savedPolls != Run.Progress.Polls || CanMakeWaitExact || _saved != Current;
 
     // A run that a resume has not come to yet is still queued, and its record knows better: it may say that it was
     // canceled.
-    private bool CanMakeWaitExact => _notes.StandingWait > 0 && _run.State != JobState.Queued;
+    private bool CanMakeWaitExact => _notes.StandingWait > 0 && Run.State != JobState.Queued;
 
     private Essentials Current =>
-        new(_notes.Point.Ticket, _notes.Point.ValueJson, _notes.Point.Flaw, _run.Times.HasStarted, RunRecord.WorkOf(_run));
+        new(_notes.Point.Ticket, _notes.Point.ValueJson, _notes.Point.Flaw, Run.Times.HasStarted, RunRecord.WorkOf(Run));
 
     /// <summary>Makes the first write. If that fails, the run is abandoned.</summary>
     /// <param name="onAccepted">Called under the lock if it succeeds.</param>
     /// <param name="cancellationToken">Cancels the write.</param>
     public void SaveStart(Action onAccepted, CancellationToken cancellationToken)
     {
-        Clock clock = _run.Scheduler.Clock;
-        TaskCompletionSource<Exception?> outcome = clock.NewPromise<Exception?>();
+        TaskCompletionSource<Exception?> outcome = Scheduler.Clock.NewPromise<Exception?>();
         Acceptance = outcome.Task;
         Save(Once(OnAttempt), cancellationToken);
 
@@ -87,10 +77,10 @@ internal sealed class RunJournal<TInput, TResult> : WriteQueue, IRunJournal<TRes
             }
             else
             {
-                _run.Abandon();
+                Run.Abandon();
             }
 
-            clock.Complete(static end => end.outcome.TrySetResult(end.error), (outcome, error));
+            Scheduler.Clock.Complete(static end => end.outcome.TrySetResult(end.error), (outcome, error));
         }
     }
 
@@ -99,13 +89,13 @@ internal sealed class RunJournal<TInput, TResult> : WriteQueue, IRunJournal<TRes
     {
         IsAccepted = true;
         MarkSaved();
-        _fallback = Writer.MayRefuse ? new(_notes.Point, _run.Progress.Work) : null;
+        _fallback = _writer.MayRefuse ? new(_notes.Point, Run.Progress.Work) : null;
     }
 
     public AnswerDraft Draft(ref PollOutcome<TResult> outcome, bool isCreate)
     {
         bool isPage = !isCreate && outcome is { Kind: PollOutcomeKind.Continue, Status.CreatesNext: false };
-        return _notes.Point.After(ref outcome, isPage, _run.Progress, _storage);
+        return _notes.Point.After(ref outcome, isPage, Run.Progress, _storage);
     }
 
     public void OnAnswer(in Answer<TResult> answer)
@@ -123,8 +113,8 @@ internal sealed class RunJournal<TInput, TResult> : WriteQueue, IRunJournal<TRes
 
     public void OnWait(long retryAfter)
     {
-        long now = _run.Scheduler.Now;
-        if (!_run.Times.HasStarted)
+        long now = Scheduler.Now;
+        if (!Run.Times.HasStarted)
         {
             _notes.StartedAt = null;
         }
@@ -164,7 +154,7 @@ internal sealed class RunJournal<TInput, TResult> : WriteQueue, IRunJournal<TRes
     public void OnShutdown()
     {
         _isShuttingDown = true;
-        if (_run.IsStopped)
+        if (Run.IsStopped)
         {
             Hurry();
         }
@@ -173,63 +163,9 @@ internal sealed class RunJournal<TInput, TResult> : WriteQueue, IRunJournal<TRes
     // Only a start that still waits for its write needs that write's limit.
     public void Close()
     {
-        if (IsAccepted || !IsWriting)
+        if (IsAccepted || !_isWriting)
         {
-            _run.Scheduler.Withdraw(this);
-        }
-    }
-
-    protected override (JobRecord Record, Checkpoint Checkpoint) TakeSnapshot()
-    {
-        MarkSaved();
-        (JobRecord record, Checkpoint checkpoint) = RunRecord.Describe(_run, ref _notes);
-        return (record, _fallback is { IsInUse: true } ? _fallback.Shrink(checkpoint) : checkpoint);
-    }
-
-    protected override void OnSaved(JobRecord record, Checkpoint checkpoint)
-    {
-        if (Writer.MayRefuse && _fallback is not { IsInUse: true })
-        {
-            _fallback = new(ResumePoint.Of(record, checkpoint), Resuming.WorkOf(checkpoint));
-        }
-
-        if (record.FinishedAt is not null && !HasSavedEnd)
-        {
-            HasSavedEnd = true;
-            PendingEnd = record.IsPending
-                ? new PendingEnd(record, checkpoint, _run.Host.HasHandlers, _storage.Persistence, Writer)
-                : null;
-        }
-    }
-
-    // A start that is refused just fails, and has nothing to fall back on.
-    protected override void OnRefused(Exception error)
-    {
-        if (_fallback is { IsInUse: false })
-        {
-            _run.OnRecordRefused(error);
-            _notes.Point = _fallback.Use(_notes.Point, _run.Progress.Work);
-            Save();
-        }
-    }
-
-    protected override void OnLateReturn(JobRecord record)
-    {
-        if (!IsAccepted)
-        {
-            Writer.TakeBack(record);
-        }
-    }
-
-    protected override void OnFailed(bool isOverdue)
-    {
-        if (_isShuttingDown && !isOverdue && _run.Ending?.Final is not null)
-        {
-            _run.Abandon();
-        }
-        else
-        {
-            _run.Ending?.OnWriteFailed();
+            Scheduler.Withdraw(this);
         }
     }
 
@@ -239,10 +175,26 @@ internal sealed class RunJournal<TInput, TResult> : WriteQueue, IRunJournal<TRes
         return true;
     };
 
+    private void OnSaved(JobRecord record, Checkpoint checkpoint)
+    {
+        if (_writer.MayRefuse && _fallback is not { IsInUse: true })
+        {
+            _fallback = new(ResumePoint.Of(record, checkpoint), Resuming.WorkOf(checkpoint));
+        }
+
+        if (record.FinishedAt is not null && !HasSavedEnd)
+        {
+            HasSavedEnd = true;
+            PendingEnd = record.IsPending
+                ? new PendingEnd(record, checkpoint, Run.Host.HasHandlers, _storage.Persistence, _writer)
+                : null;
+        }
+    }
+
     private void MarkSaved()
     {
         _saved = Current;
-        _savedPolls = _run.Progress.Polls;
+        _savedPolls = Run.Progress.Polls;
     }
 
     /// <summary>What resuming cannot do without.</summary>

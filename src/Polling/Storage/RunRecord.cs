@@ -1,23 +1,19 @@
 namespace Polling;
 
 /// <summary>What a run's record has that the run itself does not know.</summary>
-internal struct RecordExtras(string inputJson, ResumePoint point, bool discard)
+/// <param name="InputJson">The run's input.</param>
+/// <param name="Point">Its ticket and value.</param>
+/// <param name="Discard">Whether the record is deleted when the run ends.</param>
+internal record struct RecordExtras(string InputJson, ResumePoint Point, bool Discard)
 {
-    public readonly string InputJson => inputJson;
-
-    /// <inheritdoc cref="Checkpoint.Discard"/>
-    public readonly bool Discard => discard;
-
-    public ResumePoint Point { readonly get; set; } = point;
-
     /// <inheritdoc cref="Checkpoint.StartedAt"/>
-    public DateTimeOffset? StartedAt { readonly get; set; }
+    public DateTimeOffset? StartedAt { get; set; }
 
     /// <summary>The end of the last <c>retryAfter</c>.</summary>
-    public long NotBefore { readonly get; set; } = long.MinValue;
+    public long NotBefore { get; set; } = long.MinValue;
 
     /// <inheritdoc cref="Checkpoint.StandingWait"/>
-    public long StandingWait { readonly get; set; }
+    public long StandingWait { get; set; }
 
     public static RecordExtras OfStart(string inputJson, string? ticket, bool discard = false) =>
         new(inputJson, new ResumePoint(ticket ?? "", ValueJson: null), discard);
@@ -31,7 +27,7 @@ internal struct RecordExtras(string inputJson, ResumePoint point, bool discard)
             Flaw = progress.PartialFlaw,
             IsInChain = ended.Checkpoint.InChain && progress.Ticket.Length > 0,
         };
-        return new(ended.Record.Input, point, discard: false);
+        return new(ended.Record.Input, point, Discard: false);
     }
 }
 

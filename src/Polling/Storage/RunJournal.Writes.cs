@@ -2,43 +2,35 @@ using System.Diagnostics.CodeAnalysis;
 
 namespace Polling;
 
-/// <summary>
-/// Makes one run's writes, one at a time, and repeats those that fail. The scheduler's lock guards it.
-/// </summary>
-/// <remarks>
-/// A write takes the run as it is when the write starts, so changes that pile up behind a slow one cost a single write.
-/// The line is booked for that write's limit while there is one, and otherwise for the next attempt after a failure.
-/// </remarks>
+// Makes one run's writes, one at a time, and repeats those that fail.
+// A write takes the run as it is when the write starts, so changes that pile up behind a slow one cost a single write.
+// The journal's timer is the timeout of the write in flight, or else the next attempt after a failure.
 [SuppressMessage("Design", "CA1001", Justification = "Each write disposes its own token source.")]
-internal abstract class WriteQueue(Scheduler scheduler, Persistence persistence, IRecordWriter writer) : Schedulable
+internal sealed partial class RunJournal<TInput, TResult> : Schedulable
 {
     private List<Waiter>? _waitersOfNext;
     private List<Waiter>? _waitersOfWrite;
     private CancellationTokenSource? _cancelWrite;
     private bool _isDirty;
+    private bool _isWriting;
     private bool _isOverdue;
     private int _failures;
 
     /// <summary>Called under the lock after each attempt, with its error, until it returns true.</summary>
-    protected delegate bool Waiter(Exception? error);
+    private delegate bool Waiter(Exception? error);
 
     /// <summary>From 1 second up to 16.</summary>
     public long RetryDelay => TimeSpan.TicksPerSecond << Math.Clamp(_failures - 1, 0, 4);
 
-    protected IRecordWriter Writer => writer;
+    private bool HasWriteToDo => _isDirty || _isWriting;
 
-    protected bool IsWriting { get; private set; }
+    private bool HasRunEnded => Run.State.IsFinal();
 
-    protected bool HasWriteToDo => _isDirty || IsWriting;
-
-    protected abstract bool HasRunEnded { get; }
-
-    /// <summary>Work that the next write needs and that runs user code, if there is any.</summary>
-    protected abstract Action? Preparation { get; }
+    private Scheduler Scheduler => Run.Scheduler;
 
     internal override Call? Wake()
     {
-        if (IsWriting)
+        if (_isWriting)
         {
             OnOverdue();
         }
@@ -53,48 +45,33 @@ internal abstract class WriteQueue(Scheduler scheduler, Persistence persistence,
     /// <summary>Saves the run as it is now, or later.</summary>
     /// <param name="then">Told how that went.</param>
     /// <param name="cancellationToken">For the first write only.</param>
-    protected void Save(Waiter? then = null, CancellationToken cancellationToken = default)
+    private void Save(Waiter? then = null, CancellationToken cancellationToken = default)
     {
+        Scheduler.AssertLockHeld();
         _isDirty = true;
         if (then is not null)
         {
             (_waitersOfNext ??= new(1)).Add(then);
         }
 
-        if (!IsWriting)
+        if (!_isWriting)
         {
-            IsWriting = true;
-            scheduler.Withdraw(this);
+            _isWriting = true;
+            Scheduler.Withdraw(this);
 
             // On this thread, so that the store gets one caller's starts in their order.
-            scheduler.AfterLock(() => scheduler.Clock.Start(() => WriteAsync(cancellationToken)).CrashOnFailure());
+            Scheduler.AfterLock(() => Scheduler.Clock.Start(() => WriteAsync(cancellationToken)).CrashOnFailure());
         }
     }
 
     /// <summary>Makes a write that is waiting to be tried again happen now.</summary>
-    protected void Hurry()
+    private void Hurry()
     {
         if (_isDirty)
         {
             Save();
         }
     }
-
-    /// <summary>The run as it is now. Only the checkpoint is left to format, which need not hold the lock.</summary>
-    protected abstract (JobRecord Record, Checkpoint Checkpoint) TakeSnapshot();
-
-    /// <summary>Called before the waiters are told.</summary>
-    protected abstract void OnSaved(JobRecord record, Checkpoint checkpoint);
-
-    /// <summary>A write can never succeed. Called before the waiters are told.</summary>
-    protected abstract void OnRefused(Exception error);
-
-    /// <summary>An overdue write has returned, and may have landed.</summary>
-    protected abstract void OnLateReturn(JobRecord record);
-
-    /// <summary>Called after the waiters have been told.</summary>
-    /// <param name="isOverdue">Whether the write has yet to return.</param>
-    protected abstract void OnFailed(bool isOverdue);
 
     /// <returns>Those who wait on.</returns>
     private static List<Waiter>? Tell(List<Waiter>? waiters, Exception? error)
@@ -107,17 +84,18 @@ internal abstract class WriteQueue(Scheduler scheduler, Persistence persistence,
 
     private async Task WriteAsync(CancellationToken cancellationToken)
     {
-        using IDisposable? tracked = scheduler.Clock.Tracker?.BeginCall("a write to the store");
+        using IDisposable? tracked = Scheduler.Clock.Tracker?.BeginCall("a write to the store");
         CancellationTokenSource cancellation;
         JobRecord record;
         Checkpoint checkpoint;
-        using (scheduler.Enter())
+        using (Scheduler.Enter())
         {
-            if (Preparation is { } prepare)
+            // A graceful stop saves the pages that were put off. That runs user code, so it must leave the lock.
+            if (HasUnsavedPages && IsSuspending && !HasRunEnded)
             {
-                scheduler.AfterLock(() =>
+                Scheduler.AfterLock(() =>
                 {
-                    prepare();
+                    _notes.Point = _notes.Point.CaughtUp(Run.Progress, _storage);
                     WriteAsync(cancellationToken).CrashOnFailure();
                 });
                 return;
@@ -133,32 +111,43 @@ internal abstract class WriteQueue(Scheduler scheduler, Persistence persistence,
                 return;
             }
 
-            (record, checkpoint) = TakeSnapshot();
+            MarkSaved();
+            (record, checkpoint) = RunRecord.Describe(Run, ref _notes);
+            if (_fallback is { IsInUse: true })
+            {
+                checkpoint = _fallback.Shrink(checkpoint);
+            }
+
             _cancelWrite = cancellation = CancellationTokenSource.CreateLinkedTokenSource(cancellationToken);
-            scheduler.WakeAt(this, Ticks.Add(scheduler.Now, Ticks.From(persistence.Options.WriteTimeout)));
+            Scheduler.WakeAt(this, Ticks.Add(Scheduler.Now, Ticks.From(_storage.Persistence.Options.WriteTimeout)));
         }
 
         record = record with { Checkpoint = checkpoint.Format() };
-        Exception? error = await persistence.TryWriteAsync(writer, record, checkpoint.Discard, cancellation.Token)
-            .ConfigureAwait(scheduler.Clock.IsTracked);
-        using (scheduler.Enter())
+        Exception? error = await _storage.Persistence
+            .TryWriteAsync(_writer, record, checkpoint.Discard, cancellation.Token)
+            .ConfigureAwait(Scheduler.Clock.IsTracked);
+        using (Scheduler.Enter())
         {
-            if (_isOverdue)
-            {
-                OnLateReturn(record);
-            }
-            else
+            if (!_isOverdue)
             {
                 cancellation.Dispose();
+            }
+            else if (!IsAccepted)
+            {
+                // The start was reported as failed, but its overdue write may have landed.
+                _writer.TakeBack(record);
             }
 
             if (error is null)
             {
                 OnSaved(record, checkpoint);
             }
-            else if (error is RecordRefusedException && !HasRunEnded)
+            else if (error is RecordRefusedException && !HasRunEnded && _fallback is { IsInUse: false })
             {
-                OnRefused(error);
+                // The run ends with a smaller record. A refused start has none to fall back on, and just fails.
+                Run.OnRecordRefused(error);
+                _notes.Point = _fallback.Use(_notes.Point, Run.Progress.Work);
+                Save();
             }
 
             OnReturned(error);
@@ -171,15 +160,15 @@ internal abstract class WriteQueue(Scheduler scheduler, Persistence persistence,
     /// </summary>
     private void OnOverdue()
     {
-        TimeoutException error = persistence.Overdue();
+        TimeoutException error = _storage.Persistence.Overdue();
         if (!_isOverdue)
         {
             _isOverdue = true;
-            scheduler.Clock.Cancel(_cancelWrite!);
+            Scheduler.Clock.Cancel(_cancelWrite!);
         }
 
         _failures++;
-        scheduler.AfterLock(() => persistence.ReportFailure(error));
+        Scheduler.AfterLock(() => _storage.Persistence.ReportFailure(error));
         List<Waiter>? ofNext = Take(ref _waitersOfNext);
         _waitersOfWrite = Tell(Take(ref _waitersOfWrite), error);
         KeepForNext(Tell(ofNext, error));
@@ -188,7 +177,7 @@ internal abstract class WriteQueue(Scheduler scheduler, Persistence persistence,
 
     private void OnReturned(Exception? error)
     {
-        scheduler.Withdraw(this);
+        Scheduler.Withdraw(this);
         bool hasNews = _isDirty;
         _isDirty |= error is not null;
         _failures = error is null ? 0 : _failures + 1;
@@ -197,7 +186,7 @@ internal abstract class WriteQueue(Scheduler scheduler, Persistence persistence,
 
         // Still marked as writing, so that what the waiters save goes into one next write.
         KeepForNext(Tell(Take(ref _waitersOfWrite), error));
-        IsWriting = false;
+        _isWriting = false;
         if (HasRunEnded)
         {
             _isDirty = false;
@@ -213,12 +202,21 @@ internal abstract class WriteQueue(Scheduler scheduler, Persistence persistence,
         }
     }
 
+    /// <param name="isOverdue">Whether the write has yet to return.</param>
     private void Fail(bool isOverdue)
     {
-        OnFailed(isOverdue);
+        if (_isShuttingDown && !isOverdue && Run.Ending?.Final is not null)
+        {
+            Run.Abandon();
+        }
+        else
+        {
+            Run.Ending?.OnWriteFailed();
+        }
+
         if (!HasRunEnded)
         {
-            scheduler.WakeAt(this, Ticks.Add(scheduler.Now, RetryDelay));
+            Scheduler.WakeAt(this, Ticks.Add(Scheduler.Now, RetryDelay));
         }
     }
 
