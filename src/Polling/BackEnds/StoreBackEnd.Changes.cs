@@ -52,7 +52,7 @@ internal sealed partial class StoreBackEnd<TInput, TResult>
         }
 
         RetryPlan<TInput, TResult> plan = Job.PlanRetry(ended, allowDuplicate);
-        Action closeOldWriter = _records.EndedRuns.PrepareToClose(finished.Id);
+        Action closeOldWriter = _records.PrepareToClose(finished.Id);
         var result = await SaveOrUndoAsync(idLock, ended.Record, AddWith, cancellationToken).ConfigureAwait(false);
         if (result.Outcome == AddOutcome.Added)
         {
@@ -153,7 +153,7 @@ internal sealed partial class StoreBackEnd<TInput, TResult>
 
     private async Task<JobRecord?> FindToChangeAsync(string id, CancellationToken cancellationToken)
     {
-        Action closeWriter = _records.EndedRuns.PrepareToClose(id);
+        Action closeWriter = _records.PrepareToClose(id);
         JobRecord? record = await WrapErrorAsync(_store.AskAsync(store => store.FindAsync(Job.Name, id, cancellationToken)))
             .ConfigureAwait(false);
         if (record is null)
@@ -167,10 +167,10 @@ internal sealed partial class StoreBackEnd<TInput, TResult>
 
     private async Task DeleteAsync(JobRecord record, IdLock idLock, CancellationToken cancellationToken)
     {
-        Action closeWriter = _records.EndedRuns.PrepareToClose(record.Id);
+        Action closeWriter = _records.PrepareToClose(record.Id);
         if (CancelRecords.OwesCancel(record))
         {
-            JobRecord copy = _records.EndedRuns.CopyOwedCancel(record);
+            JobRecord copy = _records.CopyOwedCancel(record);
             await WriteAsync((store, token) => store.SaveAsync(copy, token)).ConfigureAwait(false);
         }
 

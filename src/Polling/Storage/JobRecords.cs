@@ -5,8 +5,11 @@ namespace Polling;
 /// <summary>One job's records in a store: writes them, and says which of them count.</summary>
 internal sealed class JobRecords<TInput, TResult> : IRecordWriter
 {
-    private readonly JobStorage<TInput, TResult> _storage;
+    private readonly Persistence _persistence;
     private readonly IJobStore _store;
+
+    // The writers that may still update an ended run's record. A retry, a deletion or a new run closes its id's writer.
+    private readonly ConcurrentDictionary<string, EndedRunWriter> _openWriters = new(StringComparer.Ordinal);
 
     // The records from before the retries that have not been accepted. If a retry fails, its write may have landed
     // all the same, and its undo may fail too.
@@ -14,16 +17,13 @@ internal sealed class JobRecords<TInput, TResult> : IRecordWriter
 
     public JobRecords(JobStorage<TInput, TResult> storage, IJobStore store)
     {
-        _storage = storage;
+        _persistence = storage.Persistence;
         _store = store;
-        Locks = new(storage.Persistence);
-        EndedRuns = new(this, Locks, storage.Persistence.Clock);
+        Locks = new(_persistence);
         Cleaner = new(storage, store, Locks);
     }
 
     public IdLocks Locks { get; }
-
-    public EndedRunWriters EndedRuns { get; }
 
     public RecordCleaner<TInput, TResult> Cleaner { get; }
 
@@ -32,10 +32,31 @@ internal sealed class JobRecords<TInput, TResult> : IRecordWriter
             ? _store.DeleteAsync(record.JobName, record.Id, cancellationToken)
             : _store.SaveAsync(record, cancellationToken);
 
-    public IRecordWriter ForNotes(string id) => EndedRuns.Open(id);
+    public IRecordWriter ForNotes(string id) => _openWriters[id] = new(this);
 
-    public void TakeBack(JobRecord record) => _storage.Persistence.Clock.Post(() =>
-        _storage.Persistence.TryWriteAsync(this, record with { IsPending = false }, discard: true, default));
+    /// <returns>An action that drops the later writes of the id's run. Call it once that record is gone.</returns>
+    public Action PrepareToClose(string id)
+    {
+        EndedRunWriter? writer = _openWriters.GetValueOrDefault(id);
+        return () => _openWriters.TryRemove(new(id, writer!));
+    }
+
+    /// <summary>
+    /// Copies a record that owes a cancel, before the holder of the id's lock removes it. The run's writer deletes the
+    /// copy when the cancel is settled.
+    /// </summary>
+    /// <returns>The copy to save first. See <see cref="CancelRecords"/>.</returns>
+    public JobRecord CopyOwedCancel(JobRecord record)
+    {
+        EndedRunWriter? writer = _openWriters.GetValueOrDefault(record.Id);
+        string id = writer?.CancelRecord?.Id ?? Guid.CreateVersion7().ToString();
+        JobRecord copy = CancelRecords.CopyOf(record, id) with { JobName = CancelRecords.NameFor(record.JobName) };
+        writer?.CancelRecord = copy;
+        return copy;
+    }
+
+    public void TakeBack(JobRecord record) => _persistence.Clock.Post(() =>
+        _persistence.TryWriteAsync(this, record with { IsPending = false }, discard: true, default));
 
     public void OnRetryBegun(JobRecord before) => _beforeRetries[before.Id] = before;
 
@@ -49,4 +70,30 @@ internal sealed class JobRecords<TInput, TResult> : IRecordWriter
     /// <summary>The record as callers are to see it, or null if it has expired.</summary>
     public JobRecord? Visible(JobRecord? record) =>
         WithoutUnacceptedRetry(record) is { } accepted && !Cleaner.IsExpired(accepted) ? accepted : null;
+
+    private sealed class EndedRunWriter(JobRecords<TInput, TResult> records) : IRecordWriter
+    {
+        /// <summary>The id's lock guards this copy.</summary>
+        public JobRecord? CancelRecord { get; set; }
+
+        public async ValueTask WriteAsync(JobRecord record, bool discard, CancellationToken cancellationToken)
+        {
+            bool isTracked = records._persistence.Clock.IsTracked;
+            using IdLock idLock = await records.Locks.TakeAsync(record.Id, cancellationToken).ConfigureAwait(isTracked);
+            if (CancelRecord is { } copy && !CancelRecords.OwesCancel(record))
+            {
+                await records._store.DeleteAsync(copy.JobName, copy.Id, cancellationToken).ConfigureAwait(isTracked);
+                CancelRecord = null;
+            }
+
+            // A record that is no longer pending gets no more writes, so its writer closes.
+            bool isOpen = record.IsPending
+                ? records._openWriters.GetValueOrDefault(record.Id) == this
+                : records._openWriters.TryRemove(new(record.Id, this));
+            if (isOpen)
+            {
+                await records.WriteAsync(record, discard, cancellationToken).ConfigureAwait(isTracked);
+            }
+        }
+    }
 }
