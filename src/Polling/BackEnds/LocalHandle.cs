@@ -35,16 +35,7 @@ internal sealed class LocalHandle<TInput, TResult>(Run<TInput, TResult> run)
 
     public string? Key => run.Key;
 
-    public JobState State
-    {
-        get
-        {
-            using (run.Scheduler.Enter())
-            {
-                return run.State;
-            }
-        }
-    }
+    public JobState State => run.Scheduler.Read(() => run.State);
 
     public bool IsFinished => State.IsFinished();
 
@@ -74,13 +65,7 @@ internal sealed class LocalHandle<TInput, TResult>(Run<TInput, TResult> run)
 
     public JobHandle<TResult> OpenHandle() => this;
 
-    public RunView<TInput, TResult> ReadView()
-    {
-        using (run.Scheduler.Enter())
-        {
-            return RunView<TInput, TResult>.Of(run);
-        }
-    }
+    public RunView<TInput, TResult> ReadView() => run.Scheduler.Read(() => RunView<TInput, TResult>.Of(run));
 
     public override ChannelReader<JobUpdate<TResult>> Watch(
         int capacity = DefaultCapacity, CancellationToken cancellationToken = default)

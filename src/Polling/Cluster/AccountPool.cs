@@ -14,27 +14,24 @@ internal sealed class AccountPool
     private const double RateSeconds = 2;
 
     private readonly List<Member> _members = [];
-    private readonly OutagePool _outage = new();
     private long _turn;
     private long _turnEndsAt = Ticks.Never;
 
+    public OutagePool Outage { get; } = new();
+
     public int Waiting => _members.Sum(member => member.Report.Waiting);
 
-    public RemoteState State => _outage.IsDown ? RemoteState.Down : _members.Select(member => member.Report.State).DefaultIfEmpty().Max();
+    public RemoteState State => Outage.IsDown ? RemoteState.Down : _members.Select(member => member.Report.State).DefaultIfEmpty().Max();
 
     /// <summary>What those that are throttled have learned, with what the others are getting through. Null if none is.</summary>
     public double? LearnedRate => _members.Any(member => member.Report.LearnedRate is not null)
         ? _members.Sum(member => member.Report.LearnedRate ?? member.CallsPerSecond)
         : null;
 
-    public bool IsDown => _outage.IsDown;
-
-    public bool IsUnauthorized => _outage.IsUnauthorized;
-
     public bool RemoveAndIsEmpty(string process)
     {
         _members.RemoveAll(member => member.Process == process);
-        _outage.Forget(process);
+        Outage.Forget(process);
         return _members.Count == 0;
     }
 
@@ -63,7 +60,7 @@ internal sealed class AccountPool
             slots == int.MaxValue ? int.MaxValue : SlotsFor(index, slots, mayGrow, now));
         member.Grant(share);
 
-        return new(report.Tenant, share, _outage.Answer(process, report, report.IsActive(), now) with
+        return new(report.Tenant, share, Outage.Answer(process, report, report.IsActive(), now) with
         {
             SlowedTo = report.LearnedRate is null && LearnedRate is { } learned ? FairShare.OfRate(learned, DemandsForRate(), index) : null,
             OpenElsewhere = _members.Sum(each => each.Report.Open) - report.Open,

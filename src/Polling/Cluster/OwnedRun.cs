@@ -23,17 +23,17 @@ internal sealed class OwnedRun<TInput, TResult> : IOwnedRun, IRunObserver<TResul
         _run = journal.Run;
         _home = home;
         _journal = journal;
-        _updates = new(job.Scheduler.Clock, JobHandle<TResult>.DefaultCapacity);
-        _ended = job.Scheduler.Clock.NewPromise<bool>();
+        _updates = new(Scheduler.Clock, JobHandle<TResult>.DefaultCapacity);
+        _ended = Scheduler.Clock.NewPromise<bool>();
         _run.Attach(this);
         Publish(_run.Snapshot());
     }
 
-    public RunSnapshot Current => Read(() => _final ?? SnapshotOf(_run.Snapshot()));
+    public RunSnapshot Current => Scheduler.Read(() => _final ?? SnapshotOf(_run.Snapshot()));
 
-    public JobState State => Read(() => _final?.State ?? _run.State);
+    public JobState State => Scheduler.Read(() => _final?.State ?? _run.State);
 
-    public bool WasWorkCanceled => Read(() => _run.Ending is { WasWorkCanceled: true });
+    public bool WasWorkCanceled => Scheduler.Read(() => _run.Ending is { WasWorkCanceled: true });
 
     public ChannelReader<RunSnapshot> Updates => _updates;
 
@@ -41,8 +41,11 @@ internal sealed class OwnedRun<TInput, TResult> : IOwnedRun, IRunObserver<TResul
 
     bool IRunObserver<TResult>.IsWatched => true;
 
-    public string? FormatCalls() =>
-        Read(() => _run.History?.ToArray()) is { } calls ? new Checkpoint { Calls = calls }.Format() : null;
+    private Scheduler Scheduler => _job.Scheduler;
+
+    public string? FormatCalls() => Scheduler.Read(() => _run.History?.ToArray()) is { } calls
+        ? new Checkpoint { Calls = calls }.Format()
+        : null;
 
     public void Cancel() => UnlessEnded(() => _run.Cancel());
 
@@ -54,7 +57,7 @@ internal sealed class OwnedRun<TInput, TResult> : IOwnedRun, IRunObserver<TResul
 
     public void OnLateTicket(string ticket)
     {
-        using (_job.Scheduler.Enter())
+        using (Scheduler.Enter())
         {
             _run.ExpectLateCreates().OnLateTicket(ticket);
         }
@@ -62,7 +65,7 @@ internal sealed class OwnedRun<TInput, TResult> : IOwnedRun, IRunObserver<TResul
 
     public void Abandon()
     {
-        using (_job.Scheduler.Enter())
+        using (Scheduler.Enter())
         {
             UnlessEnded(_run.Abandon);
             _run.Ending?.HandOverCancel();
@@ -78,7 +81,7 @@ internal sealed class OwnedRun<TInput, TResult> : IOwnedRun, IRunObserver<TResul
             _final = snapshot;
             _journal = null;
             _updates.End();
-            _job.Scheduler.Clock.Complete(static ended => ended.TrySetResult(true), _ended);
+            Scheduler.Clock.Complete(static ended => ended.TrySetResult(true), _ended);
         }
     }
 
@@ -88,17 +91,9 @@ internal sealed class OwnedRun<TInput, TResult> : IOwnedRun, IRunObserver<TResul
     private RunSnapshot SnapshotOf(JobUpdate<TResult> update) =>
         RunSnapshot.Of(update, _run.Metadata, _journal!.ValueJson);
 
-    private T Read<T>(Func<T> read)
-    {
-        using (_job.Scheduler.Enter())
-        {
-            return read();
-        }
-    }
-
     private void UnlessEnded(Action act)
     {
-        using (_job.Scheduler.Enter())
+        using (Scheduler.Enter())
         {
             if (!_run.State.IsFinal())
             {

@@ -17,11 +17,7 @@ internal sealed class RemotePools
     /// <param name="now">In ticks.</param>
     public RemoteGrant Answer(string process, RemoteReport report, bool isPaused, long now)
     {
-        if (!_byName.TryGetValue(report.Name, out Pool? pool))
-        {
-            _byName[report.Name] = pool = new();
-        }
-
+        Pool pool = _byName.GetValueOrDefault(report.Name) ?? (_byName[report.Name] = new());
         pool.Count(process, report.Calls);
         HashSet<string> reported = [.. report.Accounts.Select(KeyOf)];
         pool.Leave(process, tenant => !reported.Contains(tenant));
@@ -85,7 +81,7 @@ internal sealed class RemotePools
         public RemoteSummary Summarize(RemoteReport report, bool isPaused)
         {
             AccountPool shared = Of("");
-            bool isHeld = isPaused || (shared.IsDown && report.Settings.MaxOutage > 0);
+            bool isHeld = isPaused || (shared.Outage.IsDown && report.Settings.MaxOutage > 0);
             double?[] rates = [report.Settings.MaxCallsPerSecond, isHeld ? 0 : shared.LearnedRate];
             RemoteState[] states = [.. _byTenant.Values.Select(account => account.State)];
             return new(
@@ -98,7 +94,7 @@ internal sealed class RemotePools
                 isPaused,
                 _calls)
             {
-                Unauthorized = _byTenant.Values.Count(account => account.IsUnauthorized),
+                Unauthorized = _byTenant.Values.Count(account => account.Outage.IsUnauthorized),
             };
         }
     }

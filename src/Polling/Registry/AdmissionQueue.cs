@@ -11,8 +11,10 @@ internal sealed class AdmissionQueue<TInput, TResult>(RunHost<TInput, TResult> j
     // The queued runs that wait for nothing but room. One that waits for its key joins them, in its place, when it has
     // that.
     private SortedSet<Run<TInput, TResult>>? _awaitingRoom;
-    private KeyQueues<TInput, TResult>? _keys;
     private HashSet<Run<TInput, TResult>>? _held;
+
+    /// <summary>Null until a run has a key that is kept here.</summary>
+    public KeyQueues<TInput, TResult>? Keys { get; private set; }
 
     public int Count { get; private set; }
 
@@ -21,12 +23,10 @@ internal sealed class AdmissionQueue<TInput, TResult>(RunHost<TInput, TResult> j
 
     private bool HasRoom => Count - Queued < job.Settings.MaxActiveJobs;
 
-    public Run<TInput, TResult>? NewestWith(string? key) => key is null ? null : _keys?.NewestWith(key);
-
-    public bool HasClaim(Run<TInput, TResult> run) => _keys?.Has(run) == true;
+    public Run<TInput, TResult>? NewestWith(string? key) => key is null ? null : Keys?.NewestWith(key);
 
     public Obstacle ObstacleOf(Run<TInput, TResult> run) =>
-        _keys?.IsWaiting(run) == true || _held?.Contains(run) == true ? Obstacle.Key
+        Keys?.IsWaiting(run) == true || _held?.Contains(run) == true ? Obstacle.Key
         : _awaitingRoom?.Contains(run) == true ? Obstacle.Room
         : Obstacle.None;
 
@@ -43,13 +43,15 @@ internal sealed class AdmissionQueue<TInput, TResult>(RunHost<TInput, TResult> j
     /// <summary>A run that started before a restart is active even past a lower limit: its deadline is running.</summary>
     public void Add(Run<TInput, TResult> run)
     {
+        job.Scheduler.AssertLockHeld();
+
         // A cluster keeps the keys itself. The run keeps its room here while it waits for Release.
         if (run.Key is not null && job.IsClustered)
         {
             (_held ??= []).Add(run);
         }
 
-        if (run.Key is not null && !job.IsClustered && (_keys ??= new()).Add(run, run.Key))
+        if (run.Key is not null && !job.IsClustered && (Keys ??= new()).Add(run))
         {
             Queued++;
         }
@@ -69,27 +71,16 @@ internal sealed class AdmissionQueue<TInput, TResult>(RunHost<TInput, TResult> j
         run.OnObstacleGone();
     }
 
-    public void CancelReplacedBy(Run<TInput, TResult> run)
-    {
-        foreach (Run<TInput, TResult> older in _keys!.TakeReplacedBy(run))
-        {
-            older.Cancel();
-        }
-    }
-
-    /// <inheritdoc cref="KeyQueues{TInput, TResult}.TryTakeAsReplaced"/>
-    public bool TryTakeAsReplaced(Run<TInput, TResult> run) => _keys?.TryTakeAsReplaced(run) == true;
-
     public void Remove(Run<TInput, TResult> run)
     {
         Count--;
         _held?.Remove(run);
-        if (_keys?.IsWaiting(run) == true || _awaitingRoom?.Remove(run) == true)
+        if (Keys?.IsWaiting(run) == true || _awaitingRoom?.Remove(run) == true)
         {
             Queued--;
         }
 
-        Run<TInput, TResult>? nextAtKey = _keys?.Remove(run);
+        Run<TInput, TResult>? nextAtKey = Keys?.Remove(run);
         if (nextAtKey is not null)
         {
             (_awaitingRoom ??= new(OldestFirst)).Add(nextAtKey);

@@ -79,34 +79,33 @@ internal static class BulkResume
             }
 
             RunJournal<TInput, TResult> journal = Resuming.Restore(stored, storage, source.Writer);
-            job.Directory.Add(journal.Run);
-            restored.Add((journal.Run, () => Accept(source, stored, journal)));
-            if (journal.Run.Times.HasStarted)
-            {
-                job.AdmissionQueue.Add(journal.Run);
-            }
-        }
-
-        void Accept(
-            PendingRun<TInput, TResult> source, StoredRun<TInput, TResult> stored, RunJournal<TInput, TResult> journal)
-        {
             Run<TInput, TResult> run = journal.Run;
-            if (run.IsStopped)
+            job.Directory.Add(run);
+            restored.Add((run, Accept));
+            if (run.Times.HasStarted)
             {
-                // A shutdown has come to it first.
-                return;
+                job.AdmissionQueue.Add(run);
             }
 
-            Resuming.GoOn(run, stored, window);
-
-            // Now, and not when its successor is accepted: it could make a call before that.
-            if (job.AdmissionQueue.TryTakeAsReplaced(run))
+            void Accept()
             {
-                run.Cancel();
-            }
+                if (run.IsStopped)
+                {
+                    // A shutdown has stopped the run first.
+                    return;
+                }
 
-            job.Accept(run);
-            source.OnResumed?.Invoke(journal);
+                Resuming.GoOn(run, stored, window);
+
+                // Cancel a replaced run now. It could make a call before its successor is accepted.
+                if (job.AdmissionQueue.Keys?.TryTakeAsReplaced(run) == true)
+                {
+                    run.Cancel();
+                }
+
+                job.Accept(run);
+                source.OnResumed?.Invoke(journal);
+            }
         }
     }
 }

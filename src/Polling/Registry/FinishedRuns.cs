@@ -1,7 +1,7 @@
 namespace Polling;
 
 /// <summary>The finished runs that one job keeps in memory, by when they expire. The scheduler's lock guards it.</summary>
-internal sealed class FinishedRuns<TInput, TResult>(RunHost<TInput, TResult> job)
+internal sealed class FinishedRuns<TInput, TResult>
 {
     // Runs that are kept equally long expire in the order that they ended, so each period has its own line.
     private readonly LinkedList<Run<TInput, TResult>> _usual = new();
@@ -20,8 +20,11 @@ internal sealed class FinishedRuns<TInput, TResult>(RunHost<TInput, TResult> job
     public static long ExpiryOf(Run<TInput, TResult> run) =>
         Ticks.Add(run.Ending?.EndedAt ?? Ticks.Never, run.State.KeptFor(run.Host.Settings));
 
-    public void Add(Run<TInput, TResult> run) =>
-        _places[run] = (run.State.KeptFor(job.Settings) == job.Settings.KeepFinishedFor ? _usual : _failed).AddLast(run);
+    public void Add(Run<TInput, TResult> run)
+    {
+        bool hasUsualPeriod = run.State.KeptFor(run.Host.Settings) == run.Host.Settings.KeepFinishedFor;
+        _places[run] = (hasUsualPeriod ? _usual : _failed).AddLast(run);
+    }
 
     public void Remove(Run<TInput, TResult> run)
     {

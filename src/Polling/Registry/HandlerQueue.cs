@@ -44,6 +44,7 @@ internal sealed class HandlerQueue<TInput, TResult>(
     /// <returns>Whether more could start.</returns>
     public bool StartNext()
     {
+        job.Scheduler.AssertLockHeld();
         for (int started = 0; started < LockChunks.Length && _waiting is { Count: > 0 } && HasRoom; started++)
         {
             _running++;

@@ -14,14 +14,10 @@ internal sealed class KeyQueues<TInput, TResult>
     public bool IsWaiting(Run<TInput, TResult> run) => _places.GetValueOrDefault(run) is { Value.IsWaiting: true };
 
     /// <returns>Whether the run must wait. One that started before a restart does not.</returns>
-    public bool Add(Run<TInput, TResult> run, string key)
+    public bool Add(Run<TInput, TResult> run)
     {
-        if (!_lines.TryGetValue(key, out LinkedList<Claim>? line))
-        {
-            _lines[key] = line = new();
-        }
-
-        var claim = new Claim(run, key) { IsWaiting = line.Count > 0 && !run.Times.HasStarted };
+        LinkedList<Claim> line = _lines.GetValueOrDefault(run.Key!) ?? (_lines[run.Key!] = new());
+        var claim = new Claim(run) { IsWaiting = line.Count > 0 && !run.Times.HasStarted };
         _places[run] = line.AddLast(claim);
         return claim.IsWaiting;
     }
@@ -38,7 +34,7 @@ internal sealed class KeyQueues<TInput, TResult>
         line.Remove(place);
         if (line.First is not { Value: var next })
         {
-            _lines.Remove(place.Value.Key);
+            _lines.Remove(run.Key!);
             return null;
         }
 
@@ -47,10 +43,8 @@ internal sealed class KeyQueues<TInput, TResult>
         return wasWaiting ? next.Run : null;
     }
 
-    /// <summary>
-    /// The older runs at a run's key that no other has replaced yet, oldest first. From now on they count as replaced.
-    /// </summary>
-    public Stack<Run<TInput, TResult>> TakeReplacedBy(Run<TInput, TResult> run)
+    /// <summary>Cancels the older runs at a run's key that no other run has replaced yet, oldest first.</summary>
+    public void CancelReplacedBy(Run<TInput, TResult> run)
     {
         Stack<Run<TInput, TResult>> replaced = new();
         for (var place = _places[run].Previous; place is { Value.IsReplaced: false }; place = place.Previous)
@@ -62,7 +56,11 @@ internal sealed class KeyQueues<TInput, TResult>
             }
         }
 
-        return replaced;
+        // A cancel may take its run out of the queue, so the walk above must be over.
+        while (replaced.TryPop(out var older))
+        {
+            older.Cancel();
+        }
     }
 
     /// <summary>
@@ -76,11 +74,9 @@ internal sealed class KeyQueues<TInput, TResult>
             && (place.Value.IsReplaced = Math.Max(next.Value.Run.Sequence, last.Value.Run.Sequence) > run.Sequence);
     }
 
-    private sealed class Claim(Run<TInput, TResult> run, string key)
+    private sealed class Claim(Run<TInput, TResult> run)
     {
         public Run<TInput, TResult> Run => run;
-
-        public string Key => key;
 
         public bool IsWaiting { get; set; }
 

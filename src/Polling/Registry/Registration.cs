@@ -49,16 +49,7 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
 
     long IStoppableJob.CancelTimeout => Settings.CancelTimeout;
 
-    bool IStoppableJob.HasStopped
-    {
-        get
-        {
-            using (Scheduler.Enter())
-            {
-                return IsIdle;
-            }
-        }
-    }
+    bool IStoppableJob.HasStopped => Scheduler.Read(() => IsIdle);
 
     private bool IsIdle => AdmissionQueue.Count == 0 && BackgroundCalls.IsEmpty;
 
@@ -95,10 +86,10 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
     /// <summary>Lets a run start, and cancels those that it replaces.</summary>
     public void Accept(Run<TInput, TResult> run)
     {
-        if (AdmissionQueue.HasClaim(run))
+        if (AdmissionQueue.Keys?.Has(run) == true)
         {
             Directory.AddKey(run);
-            AdmissionQueue.CancelReplacedBy(run);
+            AdmissionQueue.Keys.CancelReplacedBy(run);
         }
 
         run.OnAccepted();
@@ -151,13 +142,8 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
         ReportIfStopped();
     }
 
-    public (int Running, int Queued) CountRuns()
-    {
-        using (Scheduler.Enter())
-        {
-            return (AdmissionQueue.Count - AdmissionQueue.Queued, AdmissionQueue.Queued);
-        }
-    }
+    public (int Running, int Queued) CountRuns() =>
+        Scheduler.Read(() => (AdmissionQueue.Count - AdmissionQueue.Queued, AdmissionQueue.Queued));
 
     public void ThrowIfStopping()
     {
@@ -170,6 +156,7 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
 
     Task IStoppableJob.BeginStop()
     {
+        Scheduler.AssertLockHeld();
         IsStopping = true;
         _stopped = Scheduler.Clock.NewPromise<bool>();
         Stopping?.Invoke();

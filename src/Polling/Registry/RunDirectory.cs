@@ -13,21 +13,13 @@ internal sealed class RunDirectory<TInput, TResult>(RunHost<TInput, TResult> job
     private long _sweepAt;
 
     /// <summary>It takes the lock itself.</summary>
-    public TicketIndex<TInput, TResult> Tickets
-    {
-        get
-        {
-            using (job.Scheduler.Enter())
-            {
-                return _tickets ??= new(job.Scheduler, _all);
-            }
-        }
-    }
+    public TicketIndex<TInput, TResult> Tickets => job.Scheduler.Read(() => _tickets ??= new(job.Scheduler, _all));
 
     /// <param name="run">A run that is newer than all the others.</param>
     /// <param name="inPlaceOf">The attempt before it, if it is a retry of a run that is here.</param>
     public void Add(Run<TInput, TResult> run, Run<TInput, TResult>? inPlaceOf = null)
     {
+        job.Scheduler.AssertLockHeld();
         if (inPlaceOf is null)
         {
             _all.Add(run);
@@ -106,7 +98,7 @@ internal sealed class RunDirectory<TInput, TResult>(RunHost<TInput, TResult> job
     {
         if (run.IsKept && run.IsAccepted)
         {
-            (_finished ??= new(job)).Add(run);
+            (_finished ??= new()).Add(run);
             Sweep();
         }
         else
@@ -118,6 +110,7 @@ internal sealed class RunDirectory<TInput, TResult>(RunHost<TInput, TResult> job
     /// <param name="run">A run that has ended, and is still here.</param>
     public void Forget(Run<TInput, TResult> run)
     {
+        job.Scheduler.AssertLockHeld();
         _all.Remove(run);
         Unindex(run);
     }

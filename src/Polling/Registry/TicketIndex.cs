@@ -14,7 +14,9 @@ internal sealed class TicketIndex<TInput, TResult>(Scheduler scheduler, Sequence
     /// <summary>Brings a run's entry up to date. Under the lock.</summary>
     public void Note(Run<TInput, TResult> run)
     {
-        string ticket = run.Progress.Work == RemoteWork.Created ? run.Progress.Stage?.Ticket ?? run.Progress.Ticket : "";
+        scheduler.AssertLockHeld();
+        bool isCreated = run.Progress.Work == RemoteWork.Created;
+        string ticket = isCreated ? run.Progress.Stage?.Ticket ?? run.Progress.Ticket : "";
         (string before, string nameBefore) = _entries.GetValueOrDefault(run, ("", ""));
         if (ticket == before)
         {
@@ -50,10 +52,7 @@ internal sealed class TicketIndex<TInput, TResult>(Scheduler scheduler, Sequence
     public Run<TInput, TResult>[] RunsWith(string name)
     {
         Fill();
-        using (scheduler.Enter())
-        {
-            return _byName.ValuesOf(name);
-        }
+        return scheduler.Read(() => _byName.ValuesOf(name));
     }
 
     /// <summary>Hints at each running run with a ticket, or else remembers it. It takes the lock itself.</summary>

@@ -73,27 +73,17 @@ public sealed class InMemoryJobStore : IJobStore
     private static (string, string?)[] GroupsOf(JobRecord record) =>
         record.Key is null ? [(record.JobName, null)] : [(record.JobName, null), (record.JobName, record.Key)];
 
-    private IEnumerable<JobRecord> After(string jobName, long position)
-    {
-        if (_positions.TryGetValue((jobName, null), out SortedSet<long>? positions) && position < positions.Max)
-        {
-            foreach (long next in positions.GetViewBetween(position + 1, long.MaxValue))
-            {
-                yield return _byPosition[next];
-            }
-        }
-    }
+    private IEnumerable<JobRecord> After(string jobName, long position) =>
+        _positions.TryGetValue((jobName, null), out SortedSet<long>? positions) && position < positions.Max
+            ? positions.GetViewBetween(position + 1, long.MaxValue).Select(next => _byPosition[next])
+            : [];
 
     private void Add(JobRecord record)
     {
         _records[(record.JobName, record.Id)] = _byPosition[record.Position] = record;
         foreach ((string, string?) group in GroupsOf(record))
         {
-            if (!_positions.TryGetValue(group, out SortedSet<long>? positions))
-            {
-                _positions[group] = positions = [];
-            }
-
+            SortedSet<long> positions = _positions.GetValueOrDefault(group) ?? (_positions[group] = []);
             positions.Add(record.Position);
         }
     }

@@ -1,47 +1,33 @@
+using System.Text.Json;
+
 namespace Polling;
 
 /// <summary>
 /// Turns one job's values and updates into what is stored, and back. It runs users' converters, so never under the
 /// lock.
 /// </summary>
-internal sealed class RecordCodec<TInput, TResult>
+/// <exception cref="ArgumentException">The serializer does not know one of the job's types.</exception>
+internal sealed class RecordCodec<TInput, TResult>(string jobName, StoreOptions options, LossWarnings warnings)
 {
-    private readonly string _jobName;
-    private readonly StoreOptions _options;
-    private readonly LossWarnings _warnings;
-
-    /// <exception cref="ArgumentException">The serializer does not know one of the job's types.</exception>
-    public RecordCodec(string jobName, StoreOptions options, LossWarnings warnings)
-    {
-        (_jobName, _options, _warnings) = (jobName, options, warnings);
-        foreach (Type type in (Type[])[typeof(TInput), typeof(TResult)])
-        {
-            if (!options.Json.TryGetTypeInfo(type, out _))
-            {
-                string attribute = $"[JsonSerializable(typeof({Wording.TypeName(type)}))]";
-                throw new ArgumentException(
-                    $"Job '{jobName}' cannot be stored: the JsonSerializerContext lacks {attribute}.", nameof(options));
-            }
-        }
-    }
+    private readonly JsonSerializerOptions _json = CheckedJson(jobName, options);
 
     public string WriteInput(TInput input)
     {
         try
         {
-            return JsonPayload.Write(input, _options.Json, ValueRole.Input, _warnings, _options.MaxPayloadBytes).Json;
+            return JsonPayload.Write(input, _json, ValueRole.Input, warnings, options.MaxPayloadBytes).Json;
         }
         catch (NotSupportedException error)
         {
             throw new ArgumentException(
-                $"Job '{_jobName}' was not started, because of its input. {error.Message}", nameof(input), error);
+                $"Job '{jobName}' was not started, because of its input. {error.Message}", nameof(input), error);
         }
     }
 
     public Payload WriteValue(TResult value, ValueRole role) =>
-        JsonPayload.Write(value, _options.Json, role, _warnings, _options.MaxPayloadBytes);
+        JsonPayload.Write(value, _json, role, warnings, options.MaxPayloadBytes);
 
-    public TInput ReadInput(string json) => JsonPayload.Read<TInput>(json, _options.Json);
+    public TInput ReadInput(string json) => JsonPayload.Read<TInput>(json, _json);
 
     public JobUpdate<TResult> ReadUpdate(JobRecord record) => ReadUpdate(record, Checkpoint.Parse(record.Checkpoint));
 
@@ -60,11 +46,26 @@ internal sealed class RecordCodec<TInput, TResult>
         Message = checkpoint.Message,
         Ticket = checkpoint.Ticket ?? "",
         HasValue = record.Value is not null,
-        Value = record.Value is null ? default : JsonPayload.Read<TResult>(record.Value, _options.Json),
+        Value = record.Value is null ? default : JsonPayload.Read<TResult>(record.Value, _json),
         Error = ReadError(record.Id, record.State, checkpoint),
         Elapsed = checkpoint.Elapsed,
         NextPollAt = checkpoint.NextPollAt,
     };
+
+    private static JsonSerializerOptions CheckedJson(string jobName, StoreOptions options)
+    {
+        foreach (Type type in (Type[])[typeof(TInput), typeof(TResult)])
+        {
+            if (!options.Json.TryGetTypeInfo(type, out _))
+            {
+                string attribute = $"[JsonSerializable(typeof({Wording.TypeName(type)}))]";
+                throw new ArgumentException(
+                    $"Job '{jobName}' cannot be stored: the JsonSerializerContext lacks {attribute}.", nameof(options));
+            }
+        }
+
+        return options.Json;
+    }
 
     /// <summary>The state says which type a final error has. No type is ever loaded by its stored name.</summary>
     private static Exception? ReadError(string id, JobState state, Checkpoint checkpoint)

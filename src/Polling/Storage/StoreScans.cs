@@ -58,15 +58,9 @@ internal static class StoreScans
         Func<JobRecord, bool> visit,
         CancellationToken cancellationToken)
     {
-        while (true)
+        while (await store.ListAsync(jobName, finalState, after, PageSize, cancellationToken).ConfigureAwait(true)
+            is var page && page.Count > 0 && page.All(visit))
         {
-            IReadOnlyList<JobRecord> page =
-                await store.ListAsync(jobName, finalState, after, PageSize, cancellationToken).ConfigureAwait(true);
-            if (page.Count == 0 || !page.All(visit))
-            {
-                return;
-            }
-
             after = page[^1].Position;
         }
     }
