@@ -36,7 +36,9 @@ internal interface IBackEnd<TInput, TResult>
     /// <summary>Finds the newest run with a key.</summary>
     ValueTask<IFoundRun<TInput, TResult>?> FindByKeyAsync(string key, CancellationToken cancellationToken);
 
-    /// <summary>Finds the newest running run with a <see cref="TicketName"/>, or else the newest finished one.</summary>
+    /// <summary>
+    /// Finds the newest running run with a <see cref="TicketName"/>, or else the newest finished one.
+    /// </summary>
     ValueTask<IFoundRun<TInput, TResult>?> FindByTicketAsync(string name, CancellationToken cancellationToken);
 
     /// <summary>Passes a webhook's hint to every engine that has the ticket or may be about to get it.</summary>

@@ -11,7 +11,7 @@ internal sealed class LocalHandle<TInput, TResult>(Run<TInput, TResult> run)
         run.Scheduler.Clock.NewPromise<JobUpdate<TResult>>();
     private Watchers<JobUpdate<TResult>> _watchers;
 
-    // Kept here, since a handle may be let go before its run has been saved.
+    // The final update is kept here, since a handle may be released before its run has been saved.
     private JobUpdate<TResult>? _final;
 
     public override string Id { get; } = run.Id;

@@ -1,6 +1,6 @@
 namespace Polling;
 
-// Starts, retries and deletions. One that is given an id holds the id's lock from its read to its write.
+// Starts, retries and deletions. A change that is given an id holds the id's lock from its read to its write.
 internal sealed partial class StoreBackEnd<TInput, TResult>
 {
     public override async ValueTask<AddResult<TInput, TResult>> AddAsync(
@@ -122,7 +122,9 @@ internal sealed partial class StoreBackEnd<TInput, TResult>
         return result;
     }
 
-    /// <summary>Adds a run under an id that it was given. If that fails, the id gets back the record that it had.</summary>
+    /// <summary>
+    /// Adds a run under an id that it was given. If that fails, the id gets back the record that it had.
+    /// </summary>
     private async Task<AddResult<TInput, TResult>> SaveOrUndoAsync(
         IdLock idLock,
         JobRecord? before,
@@ -154,8 +156,8 @@ internal sealed partial class StoreBackEnd<TInput, TResult>
     private async Task<JobRecord?> FindToChangeAsync(string id, CancellationToken cancellationToken)
     {
         Action closeWriter = _records.PrepareToClose(id);
-        JobRecord? record = await WrapErrorAsync(_store.AskAsync(store => store.FindAsync(Job.Name, id, cancellationToken)))
-            .ConfigureAwait(false);
+        JobRecord? record = await WrapErrorAsync(
+            _store.AskAsync(store => store.FindAsync(Job.Name, id, cancellationToken))).ConfigureAwait(false);
         if (record is null)
         {
             // A deletion may have landed, and been reported as failed.

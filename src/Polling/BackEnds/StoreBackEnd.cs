@@ -88,7 +88,8 @@ internal sealed partial class StoreBackEnd<TInput, TResult> : MemoryBackEnd<TInp
 
     private ResumeReport Resume(IReadOnlyList<JobRecord> pending)
     {
-        ResumeReport report = Job.Resume([.. pending.Select(record => new PendingRun<TInput, TResult>(record, _records))]);
+        ResumeReport report =
+            Job.Resume([.. pending.Select(record => new PendingRun<TInput, TResult>(record, _records))]);
         _records.Cleaner.Start();
         return report;
     }
@@ -117,7 +118,7 @@ internal sealed partial class StoreBackEnd<TInput, TResult> : MemoryBackEnd<TInp
             return live;
         }
 
-        // A record that has not finished is of a run that was started meanwhile.
+        // An unfinished record belongs to a run that was started meanwhile.
         return _records.Visible(await inStore().ConfigureAwait(false)) is { } record
             && new RecordedRun<TInput, TResult>(_storage, record) is { IsFinished: true } finished
             ? finished

@@ -14,7 +14,9 @@ internal sealed class JobClient<TInput, TResult>(Registration<TInput, TResult> j
         TInput input, StartOptions? options = null, CancellationToken cancellationToken = default) =>
         ThrowNowIfInMemory(StartCoreAsync(input, options, cancellationToken));
 
-    /// <summary>Starts a schedule's run, unless its last is still running or another replica has had this tick.</summary>
+    /// <summary>
+    /// Starts a schedule's run, unless its last is still running or another replica has had this tick.
+    /// </summary>
     public async Task TickAsync(TInput input, string key, TimeSpan? interval, CancellationToken cancellationToken) =>
         await StartOrJoinAsync(input, new() { Key = key, Interval = interval }, cancellationToken)
             .ConfigureAwait(false);
@@ -69,7 +71,7 @@ internal sealed class JobClient<TInput, TResult>(Registration<TInput, TResult> j
             return [];
         }
 
-        // A run may have changed, or its id have gone to another, since the back end's index named it.
+        // A run may have changed, or lost its id to another run, since the back end's index named it.
         RunMatcher matcher = query.Matcher;
         var candidates = await backEnd.ListAsync(query, cancellationToken).ConfigureAwait(false);
         return [.. candidates.Select(entry => matcher.Matches(entry.Update) ? entry : entry with { Update = null })];
@@ -188,8 +190,9 @@ internal sealed class JobClient<TInput, TResult>(Registration<TInput, TResult> j
     private bool IsSameStart(TInput input, in StartSettings start, RunView<TInput, TResult>? earlier) =>
         earlier is not null && job.IsSameStart(input, start.Metadata, earlier.Input, earlier.Metadata);
 
-    /// <summary>A run can be found while its first write is under way. If that fails, the run never was.</summary>
-    private async ValueTask<bool> IsAcceptedAsync(IFoundRun<TInput, TResult> run, CancellationToken cancellationToken) =>
+    /// <summary>A run can be found while its first write is under way. If that fails, the run does not exist.</summary>
+    private async ValueTask<bool> IsAcceptedAsync(
+        IFoundRun<TInput, TResult> run, CancellationToken cancellationToken) =>
         run.FirstWrite is not { } write
         || await job.Scheduler.Clock.Wait(write, cancellationToken).ConfigureAwait(false) is null;
 

@@ -21,9 +21,12 @@ internal sealed class AccountPool
 
     public int Waiting => _members.Sum(member => member.Report.Waiting);
 
-    public RemoteState State => Outage.IsDown ? RemoteState.Down : _members.Select(member => member.Report.State).DefaultIfEmpty().Max();
+    public RemoteState State =>
+        Outage.IsDown ? RemoteState.Down : _members.Select(member => member.Report.State).DefaultIfEmpty().Max();
 
-    /// <summary>What those that are throttled have learned, with what the others are getting through. Null if none is.</summary>
+    /// <summary>
+    /// The throttled processes' learned rates, plus the others' actual rates. Null if none is throttled.
+    /// </summary>
     public double? LearnedRate => _members.Any(member => member.Report.LearnedRate is not null)
         ? _members.Sum(member => member.Report.LearnedRate ?? member.CallsPerSecond)
         : null;
@@ -54,7 +57,9 @@ internal sealed class AccountPool
 
         // While a deploy changes a limit, the lower one holds.
         int slots = _members.Min(each => each.Settings.MaxConcurrentCalls);
-        double? rate = settings.MaxCallsPerSecond is null ? null : _members.Min(each => each.Settings.MaxCallsPerSecond);
+        double? rate = settings.MaxCallsPerSecond is null
+            ? null
+            : _members.Min(each => each.Settings.MaxCallsPerSecond);
         var share = new LimitShare(
             rate is null ? null : RateFor(index, rate.Value, mayGrow),
             slots == int.MaxValue ? int.MaxValue : SlotsFor(index, slots, mayGrow, now));
@@ -62,12 +67,15 @@ internal sealed class AccountPool
 
         return new(report.Tenant, share, Outage.Answer(process, report, report.IsActive(), now) with
         {
-            SlowedTo = report.LearnedRate is null && LearnedRate is { } learned ? FairShare.OfRate(learned, DemandsForRate(), index) : null,
+            SlowedTo = report.LearnedRate is null && LearnedRate is { } learned
+                ? FairShare.OfRate(learned, DemandsForRate(), index)
+                : null,
             OpenElsewhere = _members.Sum(each => each.Report.Open) - report.Open,
         });
     }
 
-    private Demand[] DemandsForRate() => [.. _members.Select(member => new Demand(member.CallsPerSecond, member.Report.Wanted))];
+    private Demand[] DemandsForRate() =>
+        [.. _members.Select(member => new Demand(member.CallsPerSecond, member.Report.Wanted))];
 
     private double RateFor(int index, double limit, bool mayGrow)
     {
@@ -75,7 +83,7 @@ internal sealed class AccountPool
         double free = mayGrow ? limit - (_members.Sum(member => member.Reserved.Rate ?? 0) - own) : own;
         double rate = Math.Min(free, FairShare.OfRate(limit, DemandsForRate(), index));
 
-        // What rounding has left is no share.
+        // A remainder from rounding counts as no share.
         return rate < limit * 1e-6 ? 0 : rate;
     }
 
@@ -88,12 +96,16 @@ internal sealed class AccountPool
         return (int)Math.Clamp(free, 0, FairShare.OfSlots(limit, demands, index, _turn));
     }
 
-    /// <summary>A turn begins when its processes have their slots, or long calls could use up the turns of all but one.</summary>
+    /// <summary>
+    /// Rotates scarce slots among the processes. A turn is timed from when its processes have their slots. Otherwise
+    /// long calls could use up the turns of all but one process.
+    /// </summary>
     private void KeepTurns(int limit, Demand[] demands, long now)
     {
         if (now >= _turnEndsAt)
         {
-            (_turn, _turnEndsAt) = (_turn + 1, Ticks.Never);
+            _turn++;
+            _turnEndsAt = Ticks.Never;
         }
 
         if (_turnEndsAt == Ticks.Never && !_members.Where(AwaitsSlot).Any())
@@ -101,8 +113,9 @@ internal sealed class AccountPool
             _turnEndsAt = now + TurnLength;
         }
 
-        bool AwaitsSlot(Member member, int index) =>
-            member.Reserved.Slots == 0 && now - member.ReportedAt <= TurnLength && FairShare.OfSlots(limit, demands, index, _turn) > 0;
+        bool AwaitsSlot(Member member, int index) => member.Reserved.Slots == 0
+            && now - member.ReportedAt <= TurnLength
+            && FairShare.OfSlots(limit, demands, index, _turn) > 0;
     }
 
     private sealed class Member(string process, AccountReport first, long joinedAt)
@@ -117,7 +130,7 @@ internal sealed class AccountPool
 
         public double CallsPerSecond { get; private set; }
 
-        /// <summary>The most that it may be using: it may or may not have heard of its last grant.</summary>
+        /// <summary>The most that the process may be using, whether or not its last grant has arrived.</summary>
         public LimitShare Reserved { get; private set; }
 
         public void Take(AccountReport report, in RemoteSettings settings, long now)

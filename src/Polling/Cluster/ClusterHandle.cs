@@ -3,7 +3,7 @@ using System.Threading.Channels;
 namespace Polling;
 
 /// <summary>The handle of a run in any process of a cluster.</summary>
-/// <remarks>It is apart from its follower, so that dropping the handle can stop the following.</remarks>
+/// <remarks>It is separate from its follower, so that dropping the handle can stop the following.</remarks>
 internal sealed class ClusterHandle<TInput, TResult>(
     ClusterRun<TInput, TResult> run, Follower<TInput, TResult> follower) : JobHandle<TResult>
 {

@@ -12,7 +12,7 @@ internal abstract class ClusterRun<TInput, TResult>(JobStorage<TInput, TResult> 
     : RecordedRun<TInput, TResult>(storage, newest)
 {
     /// <summary>Waits a while for updates, wherever the run moves. It may give none.</summary>
-    /// <param name="cursor">That of the fetch before, or null at first.</param>
+    /// <param name="cursor">The cursor of the last fetch, or null at first.</param>
     /// <param name="everyUpdate">Whether polls that changed nothing are wanted too.</param>
     /// <param name="hasGivenUp">Whether to stop trying.</param>
     /// <returns>Null if the attempt is gone.</returns>

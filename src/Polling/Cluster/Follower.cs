@@ -40,7 +40,9 @@ internal sealed class Follower<TInput, TResult>
         return _completion.Task;
     }
 
-    /// <summary>Follows the run until it ends, or until nobody has its handle, its completion or a channel of it.</summary>
+    /// <summary>
+    /// Follows the run until it ends, or until nobody has its handle, its completion or a channel of it.
+    /// </summary>
     public void Start(WeakReference handle)
     {
         using AsyncFlowControl flow = ExecutionContext.SuppressFlow();

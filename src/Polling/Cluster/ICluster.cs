@@ -11,6 +11,8 @@ internal interface ICluster : IOwnership
     /// <summary>Takes charge of a job. It is called once for each, at start-up.</summary>
     IBackEnd<TInput, TResult> Open<TInput, TResult>(ClusterJob<TInput, TResult> job);
 
-    /// <summary>Takes a remote's reports from now on, and brings its shares. See <see cref="RemoteExchange"/>.</summary>
+    /// <summary>
+    /// Takes a remote's reports from now on, and brings its shares. See <see cref="RemoteExchange"/>.
+    /// </summary>
     IRemoteCluster Share(ISharedRemote remote);
 }

@@ -27,12 +27,12 @@ internal interface IClusterJob
     /// <see cref="IOwnedRun.ReleaseKey"/>.
     /// </summary>
     /// <exception cref="JobQueueFullException">The queue is full.</exception>
-    /// <exception cref="JobStoreException">The write failed. The cluster must see to it if it has landed.</exception>
+    /// <exception cref="JobStoreException">The write failed. The cluster must undo it if it has landed.</exception>
     /// <exception cref="ObjectDisposedException">The runner has shut down.</exception>
     Task StartAsync(string inputJson, StartSettings start, IRunHome home);
 
     /// <summary>Says whether a finished run could be retried, and changes nothing. It runs user code.</summary>
-    /// <exception cref="InvalidOperationException">It could not. The message says why.</exception>
+    /// <exception cref="InvalidOperationException">It cannot be retried. The message says why.</exception>
     void CheckRetry(JobRecord record, bool allowDuplicate);
 
     /// <summary>As <see cref="StartAsync"/>, for the next attempt of a finished run.</summary>
@@ -43,7 +43,7 @@ internal interface IClusterJob
     /// <exception cref="InvalidOperationException">It cannot be retried now.</exception>
     Task RetryAsync(JobRecord record, bool allowDuplicate, IOwnedRun? before, IRunHome home);
 
-    /// <summary>Takes up pending records, oldest first: their runs, or the handlers and cancels of ended ones.</summary>
+    /// <summary>Resumes pending records, oldest first: their runs, or the handlers and cancels of ended ones.</summary>
     ResumeReport Resume(IEnumerable<(JobRecord Record, IRunHome Home)> pending);
 }
 
@@ -54,12 +54,12 @@ internal interface IRunHome
     /// <summary>Gets the run before its first write or call.</summary>
     void Receive(IOwnedRun run);
 
-    /// <summary>The same for a run that had ended before it was resumed, and owes its remote cancel.</summary>
+    /// <summary>Replaces <see cref="Receive"/> for a resumed run that has ended and owes its remote cancel.</summary>
     /// <param name="abandon">Leaves that cancel to whoever resumes the record next.</param>
     void ReceiveOwedCancel(Action abandon);
 
     /// <summary>Saves the run's record, if this process still owns the run.</summary>
-    /// <exception cref="JobMovedException">It does not. Abandon the run before throwing this.</exception>
+    /// <exception cref="JobMovedException">Another process owns it. Abandon the run before throwing this.</exception>
     /// <exception cref="RecordRefusedException">It can never be saved. The run ends, with a smaller record.</exception>
     Task SaveAsync(JobRecord record);
 

@@ -28,7 +28,9 @@ internal interface IOwnedRun
     /// <summary>Says that every older run with its key has ended.</summary>
     void ReleaseKey();
 
-    /// <summary>Brings a ticket that an earlier owner got. The work is canceled unless the run goes on with it.</summary>
+    /// <summary>
+    /// Brings a ticket that an earlier owner got. The work is canceled unless the run goes on with it.
+    /// </summary>
     void OnLateTicket(string ticket);
 
     /// <summary>Suspends it gracefully, so that another process can resume it.</summary>

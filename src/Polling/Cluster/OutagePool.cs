@@ -1,9 +1,9 @@
 namespace Polling;
 
-/// <summary>Applies the rules for outages to the calls of all processes together, and hands out the probes in turn.</summary>
+/// <summary>The circuit breaker for the calls of all processes together. The processes take turns to probe.</summary>
 internal sealed class OutagePool
 {
-    /// <summary>The one that has waited longest for a probe comes first.</summary>
+    /// <summary>The process that has waited longest for a probe comes first.</summary>
     private readonly List<Member> _members = [];
 
     private readonly CircuitBreaker _breaker = new();
@@ -60,7 +60,7 @@ internal sealed class OutagePool
             _mayAdopt = _hasLostCreate = false;
         }
 
-        // Whoever answered the reports before this one had seen it begin.
+        // Adopt an outage that began while an earlier pool was answering the reports.
         if (_mayAdopt && !IsDown && report.DownFor is { } downFor)
         {
             _breaker.Open(now - downFor, now);
@@ -89,7 +89,7 @@ internal sealed class OutagePool
             return false;
         }
 
-        // One that has died must not keep the turn, so after a second whoever reports has it.
+        // A dead process must not keep the turn, so after a second any process that reports may probe.
         int place = _members.FindAll(each => each.Report.HasPolls || MayTryCreate(each, now)).IndexOf(member);
         return place == 0 || (place > 0 && now >= _breaker.NextProbeAt + TimeSpan.TicksPerSecond);
     }
@@ -102,7 +102,7 @@ internal sealed class OutagePool
         bool mayTryCreate = MayTryCreate(member, now);
         if (mayTryCreate)
         {
-            // It counts as lost from the start, so that no report can be missed. A good answer ends the outage anyway.
+            // The create counts as lost at once, in case its report is missed. A good answer ends the outage anyway.
             _creates.OnProbeFailed(now, isLost: true);
         }
 

@@ -23,7 +23,7 @@ internal abstract class RemoteExchange(TimeProvider clock) : IRemoteCluster
     public void Hurry() => _hurry.Writer.TryWrite(true);
 
     /// <summary>Completes after an exchange that begins after this call.</summary>
-    /// <returns>Whether that one was answered.</returns>
+    /// <returns>Whether that exchange was answered.</returns>
     public Task<bool> ExchangeSoonAsync()
     {
         Task<bool> next = Volatile.Read(ref _next).Task;

@@ -8,7 +8,7 @@ internal sealed class RemotePools
 {
     private readonly Dictionary<string, Pool> _byName = new(StringComparer.OrdinalIgnoreCase);
 
-    /// <summary>Whether every process has reported. Until then, one that has not may hold any part of an allowance.</summary>
+    /// <summary>Whether every process has reported. Until then, a silent process may hold any share.</summary>
     public bool KnowsAll { get; set; }
 
     /// <param name="process">Who reports.</param>
@@ -21,7 +21,11 @@ internal sealed class RemotePools
         pool.Count(process, report.Calls);
         HashSet<string> reported = [.. report.Accounts.Select(KeyOf)];
         pool.Leave(process, tenant => !reported.Contains(tenant));
-        AccountGrant[] grants = [.. report.Accounts.Select(account => pool.Of(KeyOf(account)).Answer(process, account, report.Settings, KnowsAll, now))];
+        AccountGrant[] grants =
+        [
+            .. report.Accounts.Select(account =>
+                pool.Of(KeyOf(account)).Answer(process, account, report.Settings, KnowsAll, now)),
+        ];
         Guidance allTenants = report.AllTenants is { } outage
             ? pool.AllTenants.Answer(process, outage, report.Accounts.Any(account => account.IsActive()), now)
             : default;

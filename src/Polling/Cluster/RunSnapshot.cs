@@ -1,6 +1,8 @@
 namespace Polling;
 
-/// <summary>An update without its types, in the parts that a record has, so that it can go to another process.</summary>
+/// <summary>
+/// An update without its types, in the parts that a record has, so that it can go to another process.
+/// </summary>
 /// <param name="Key">The run's key.</param>
 /// <param name="State">Its state.</param>
 /// <param name="Value">The JSON of its partial or final result.</param>

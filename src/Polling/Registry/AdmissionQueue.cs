@@ -1,15 +1,13 @@
 namespace Polling;
 
-/// <summary>
-/// The live runs of one job: which are active, and which wait for a key or for room. The scheduler's lock guards it.
-/// </summary>
+/// <summary>The live runs of one job: which are active, and which wait for a key or for room.</summary>
 internal sealed class AdmissionQueue<TInput, TResult>(RunHost<TInput, TResult> job)
 {
     private static readonly Comparer<Run<TInput, TResult>> OldestFirst =
         Comparer<Run<TInput, TResult>>.Create(static (one, other) => one.Sequence.CompareTo(other.Sequence));
 
-    // The queued runs that wait for nothing but room. One that waits for its key joins them, in its place, when it has
-    // that.
+    // The queued runs that wait for nothing but room. A run that waits for its key joins them, in order of age,
+    // when it gets the key.
     private SortedSet<Run<TInput, TResult>>? _awaitingRoom;
     private HashSet<Run<TInput, TResult>>? _held;
 
@@ -40,7 +38,9 @@ internal sealed class AdmissionQueue<TInput, TResult>(RunHost<TInput, TResult> j
         }
     }
 
-    /// <summary>A run that started before a restart is active even past a lower limit: its deadline is running.</summary>
+    /// <summary>
+    /// A run that started before a restart is active even past a lower limit: its deadline is running.
+    /// </summary>
     public void Add(Run<TInput, TResult> run)
     {
         job.Scheduler.AssertLockHeld();
@@ -64,7 +64,7 @@ internal sealed class AdmissionQueue<TInput, TResult>(RunHost<TInput, TResult> j
         Count++;
     }
 
-    /// <summary>The cluster says that every older run with this one's key has ended.</summary>
+    /// <summary>The cluster says that every older run with this run's key has ended.</summary>
     public void Release(Run<TInput, TResult> run)
     {
         _held?.Remove(run);

@@ -10,12 +10,12 @@ internal sealed record PendingRun<TInput, TResult>(JobRecord Record, IRecordWrit
     /// <summary>Gets the run under the lock, before its first write or call.</summary>
     public Action<RunJournal<TInput, TResult>>? OnResumed { get; init; }
 
-    /// <summary>The same for the remote cancel of a run that has ended already.</summary>
+    /// <summary>Gets the remote cancel of a run that has ended already, under the lock.</summary>
     public Action<RemoteCancel<TInput, TResult>>? OnCancelResumed { get; init; }
 }
 
 /// <summary>
-/// Takes up pending records, after a restart or from another process. It keeps the order of the queue and of each key.
+/// Resumes pending records, after a restart or from another process. It keeps the order of the queue and of each key.
 /// </summary>
 /// <remarks>
 /// It takes the lock in chunks. No start with a key can come between them: a store's client waits for the resume, and
@@ -42,7 +42,7 @@ internal static class BulkResume
         long window = Resuming.SpreadWindow(job.Settings, readable.Count);
         List<(Run<TInput, TResult> Run, Action Accept)> restored = [];
 
-        // No user code runs in here, so it cannot hold a shutdown up for long.
+        // No user code runs in here, so the lock cannot delay a shutdown for long.
         lock (job.Scheduler.ResumeLock)
         {
             if (job.IsStopping)
@@ -59,7 +59,7 @@ internal static class BulkResume
         job.Scheduler.InChunks(restored, each => each.Accept());
         if (readable.Count > 0)
         {
-            // A cluster's runs come back a few at a time, which is no news.
+            // A cluster's runs come back a few at a time, which is routine.
             LogLevel level = job.IsClustered ? LogLevel.Debug : LogLevel.Information;
             Log.Resumed(storage.Persistence.Logger, level, job.Name, readable.Count);
         }

@@ -1,8 +1,7 @@
 namespace Polling;
 
 /// <summary>
-/// The tickets that were hinted at while no run had them, since a webhook can beat the create's reply. The scheduler's
-/// lock guards it.
+/// The tickets that were hinted at while no run had them, since a webhook can beat the create's reply.
 /// </summary>
 /// <remarks>It keeps hashes, so a ticket's length does not matter. A false match costs one poll.</remarks>
 internal sealed class EarlyTickets(Scheduler scheduler)
@@ -13,11 +12,11 @@ internal sealed class EarlyTickets(Scheduler scheduler)
     private readonly Dictionary<int, LinkedListNode<(int Hash, long At)>> _byHash = [];
     private readonly LinkedList<(int Hash, long At)> _oldestFirst = new();
 
-    // When one was last dropped for lack of room, and the newest run at that time.
+    // When a ticket was last dropped for lack of room, and the newest run at that time.
     private long _overflowAt;
     private long _newestRunAtOverflow;
 
-    /// <summary>It takes time in proportion to the ticket, so it is made outside the lock where that can be.</summary>
+    /// <summary>Hashing a long ticket is slow, so call this outside the lock where possible.</summary>
     public static int HashOf(string ticket) => ticket.GetHashCode(StringComparison.Ordinal);
 
     public void Add(int hash)

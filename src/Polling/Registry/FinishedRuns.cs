@@ -1,9 +1,9 @@
 namespace Polling;
 
-/// <summary>The finished runs that one job keeps in memory, by when they expire. The scheduler's lock guards it.</summary>
+/// <summary>The finished runs that one job keeps in memory, by when they expire.</summary>
 internal sealed class FinishedRuns<TInput, TResult>
 {
-    // Runs that are kept equally long expire in the order that they ended, so each period has its own line.
+    // Runs that are kept equally long expire in the order that they ended, so each period has its own queue.
     private readonly LinkedList<Run<TInput, TResult>> _usual = new();
     private readonly LinkedList<Run<TInput, TResult>> _failed = new();
     private readonly Dictionary<Run<TInput, TResult>, LinkedListNode<Run<TInput, TResult>>> _places = [];
@@ -16,7 +16,7 @@ internal sealed class FinishedRuns<TInput, TResult>
         var (usual, failed) => usual ?? failed,
     };
 
-    /// <summary>It is never for a run that has not ended.</summary>
+    /// <summary>Gives <see cref="Ticks.Never"/> for a run that has not ended.</summary>
     public static long ExpiryOf(Run<TInput, TResult> run) =>
         Ticks.Add(run.Ending?.EndedAt ?? Ticks.Never, run.State.KeptFor(run.Host.Settings));
 

@@ -2,10 +2,7 @@ using Microsoft.Extensions.Logging;
 
 namespace Polling;
 
-/// <summary>
-/// Runs one job's OnFinished handlers within their limit, in the order that the runs ended. The scheduler's lock guards
-/// it.
-/// </summary>
+/// <summary>Runs one job's OnFinished handlers within their limit, in the order that the runs ended.</summary>
 internal sealed class HandlerQueue<TInput, TResult>(
     RunHost<TInput, TResult> job, FinishedHandler<TInput, TResult>? handler, ILogger logger)
 {
@@ -14,9 +11,9 @@ internal sealed class HandlerQueue<TInput, TResult>(
 
     public bool HasHandlers => handler is not null;
 
-    // A stop is the last chance of handlers that no store keeps, which a limit that nobody chose must not cost them.
-    private bool HasRoom =>
-        _running < job.Settings.MaxConcurrentHandlers || (job.IsStopping && !job.IsStored && !job.Settings.HasOwnHandlerLimit);
+    // Without a store, handlers that have not run by shutdown are lost. So ignore the default limit then.
+    private bool HasRoom => _running < job.Settings.MaxConcurrentHandlers
+        || (job.IsStopping && !job.IsStored && !job.Settings.HasOwnHandlerLimit);
 
     /// <param name="input">The run's input.</param>
     /// <param name="final">Its last update.</param>
@@ -40,7 +37,7 @@ internal sealed class HandlerQueue<TInput, TResult>(
         }
     }
 
-    /// <summary>Starts as many as there is room for, up to a stretch. A shutdown calls it too.</summary>
+    /// <summary>Starts as many handlers as there is room for, up to one chunk. A shutdown calls it too.</summary>
     /// <returns>Whether more could start.</returns>
     public bool StartNext()
     {
@@ -51,7 +48,7 @@ internal sealed class HandlerQueue<TInput, TResult>(
             job.BackgroundCalls.Start(_waiting.Dequeue(), job.ShutdownLimit, OnEnded);
         }
 
-        // A stop does not wait for a line of handlers that the store keeps.
+        // A stop does not wait for queued handlers that the store keeps.
         if (_waiting is { Count: 0 } || (job.IsStopping && job.IsStored))
         {
             _waiting = null;

@@ -2,18 +2,18 @@ namespace Polling;
 
 /// <summary>
 /// A registered job, as a shutdown sees it. Except for <see cref="BeginStop"/>, each step takes the lock itself, in
-/// stretches.
+/// chunks.
 /// </summary>
 internal interface IStoppableJob
 {
     /// <summary>In ticks.</summary>
     long CancelTimeout { get; }
 
-    /// <summary>Whether nothing is left.</summary>
+    /// <summary>Whether every run and background call has ended.</summary>
     bool HasStopped { get; }
 
-    /// <summary>From now on no run is accepted, and no create or poll begins. Under the lock.</summary>
-    /// <returns>A task that completes when nothing is left.</returns>
+    /// <summary>Refuses new runs, creates and polls from now on. The caller holds the lock.</summary>
+    /// <returns>A task that completes when the job has stopped.</returns>
     Task BeginStop();
 
     /// <summary>Suspends or cancels every run, gracefully.</summary>

@@ -1,7 +1,7 @@
 namespace Polling;
 
-/// <summary>The live runs at each key, oldest first. The scheduler's lock guards it.</summary>
-/// <remarks>Only the oldest may be active, and all but the newest are on their way out.</remarks>
+/// <summary>The live runs at each key, oldest first.</summary>
+/// <remarks>Only the oldest may be active, and all but the newest are being canceled.</remarks>
 internal sealed class KeyQueues<TInput, TResult>
 {
     private readonly Dictionary<string, LinkedList<Claim>> _lines = new(StringComparer.Ordinal);
@@ -13,7 +13,7 @@ internal sealed class KeyQueues<TInput, TResult>
 
     public bool IsWaiting(Run<TInput, TResult> run) => _places.GetValueOrDefault(run) is { Value.IsWaiting: true };
 
-    /// <returns>Whether the run must wait. One that started before a restart does not.</returns>
+    /// <returns>Whether the run must wait. A run that started before a restart does not.</returns>
     public bool Add(Run<TInput, TResult> run)
     {
         LinkedList<Claim> line = _lines.GetValueOrDefault(run.Key!) ?? (_lines[run.Key!] = new());
@@ -64,12 +64,13 @@ internal sealed class KeyQueues<TInput, TResult>
     }
 
     /// <summary>
-    /// For a resume, which has all its runs in line before it accepts any: takes a run as replaced if a newer one
-    /// follows it.
+    /// Marks a run as replaced if a newer run follows it. A resume calls this, since it queues all its runs before it
+    /// accepts any.
     /// </summary>
     public bool TryTakeAsReplaced(Run<TInput, TResult> run)
     {
-        // Those that had started stand first, so the line is two rising rows: one of these two is newer, if any is.
+        // The runs that had started come first, so the queue is two ascending sequences.
+        // If any later run is newer, then the next or the last is.
         return _places.GetValueOrDefault(run) is { Next: { } next, List.Last: { } last } place
             && (place.Value.IsReplaced = Math.Max(next.Value.Run.Sequence, last.Value.Run.Sequence) > run.Sequence);
     }

@@ -1,12 +1,10 @@
 namespace Polling;
 
-/// <summary>Runs after a job has finished. Its token is canceled when shutdown can wait no longer.</summary>
+/// <summary>Called after a run has finished. Its token is canceled when shutdown can wait no longer.</summary>
 internal delegate Task FinishedHandler<TInput, TResult>(
     TInput input, JobUpdate<TResult> final, CancellationToken cancellationToken);
 
-/// <summary>
-/// A job on a scheduler: gives its runs their places, and sees each one off. The scheduler's lock guards it.
-/// </summary>
+/// <summary>A job on a scheduler: admits its runs, and cleans up after each.</summary>
 internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, IStoppableJob, ICountedJob
 {
     private readonly HandlerQueue<TInput, TResult> _handlers;
@@ -53,12 +51,12 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
 
     private bool IsIdle => AdmissionQueue.Count == 0 && BackgroundCalls.IsEmpty;
 
-    /// <summary>Whether a start with the id of an earlier run is a repeat of that run's start. It runs user code.</summary>
+    /// <summary>Whether a start with an earlier run's id repeats that run's start. It runs user code.</summary>
     public bool IsSameStart(TInput input, RunMetadata metadata, TInput earlierInput, RunMetadata earlier) =>
         metadata.Tenant == earlier.Tenant
         && SameInput.Is(input, earlierInput, Storage is { Codec: var codec } ? codec.WriteInput : null);
 
-    /// <summary>Makes a run and gives it its place. It does nothing until it is accepted.</summary>
+    /// <summary>Makes a run and gives it its place. The run does nothing until it is accepted.</summary>
     public Run<TInput, TResult> Add(TInput input, in StartSettings start, IRunTrace? trace)
     {
         Scheduler.AssertLockHeld();
@@ -96,7 +94,7 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
     }
 
     /// <summary>
-    /// Sees to what is left of a run that ended in an earlier process: its remote cancel, its handlers, or both.
+    /// Resumes what is left of a run that ended in an earlier process: its remote cancel, its handlers, or both.
     /// </summary>
     /// <returns>The cancel, if it is owed.</returns>
     public RemoteCancel<TInput, TResult>? ResumeEnded(StoredRun<TInput, TResult> ended, IRecordWriter writer)
@@ -116,7 +114,8 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
     public override Obstacle ObstacleOf(Run<TInput, TResult> run) => AdmissionQueue.ObstacleOf(run);
 
     public override Run<TInput, TResult>? SuccessorOf(Run<TInput, TResult> run) =>
-        AdmissionQueue.NewestWith(run.Key) ?? (run.IdIfAny is { } id && Directory.Find(id) is { IsStopped: false } retry ? retry : null);
+        AdmissionQueue.NewestWith(run.Key)
+        ?? (run.IdIfAny is { } id && Directory.Find(id) is { IsStopped: false } retry ? retry : null);
 
     public override string WorkNamedBy(string ticket) => ChainTicket.StageTicket(ticket);
 
@@ -175,7 +174,7 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
     {
         if (run.Journal is null)
         {
-            // Another caller's stop may not have come to it yet.
+            // Another caller's stop may not have reached this run yet.
             run.OnShutdown();
         }
 
@@ -184,7 +183,7 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
 
     void IStoppableJob.ExpireCalls()
     {
-        // Side calls first, so that those which follow from the runs' calls get their own time.
+        // Background calls expire first, so that new ones, which the runs' expiry starts, get their own time.
         BackgroundCalls.ExpireAll();
         Directory.VisitLive(run => run.ExpireCall());
     }

@@ -2,8 +2,8 @@ namespace Polling;
 
 /// <summary>How a run's next attempt begins. It is worked out outside the lock, since that parses the ticket.</summary>
 /// <param name="Ended">The attempt before.</param>
-/// <param name="Attaches">Whether the attempt goes on with that one's work.</param>
-/// <param name="TicketToCreateFrom">Its ticket if it does not.</param>
+/// <param name="Attaches">Whether the attempt goes on with the earlier attempt's work.</param>
+/// <param name="TicketToCreateFrom">The ticket to create from, if it does not attach.</param>
 /// <param name="Trace">Its trace.</param>
 internal sealed record RetryPlan<TInput, TResult>(
     RunView<TInput, TResult> Ended, bool Attaches, string TicketToCreateFrom, IRunTrace? Trace);
@@ -33,7 +33,7 @@ internal static class Retrying
             };
         }
 
-        /// <summary>The same for a record, which other code may have written. It runs user code.</summary>
+        /// <summary>Plans a retry from a record, which other code may have written. It runs user code.</summary>
         public RetryPlan<TInput, TResult> PlanRetry(StoredRun<TInput, TResult> ended, bool allowDuplicate)
         {
             RetryPlan<TInput, TResult> plan = job.PlanRetry(ended.View, allowDuplicate);
@@ -44,7 +44,7 @@ internal static class Retrying
                 : plan;
         }
 
-        /// <summary>Gives the attempt its place. It does nothing until it is accepted.</summary>
+        /// <summary>Gives the attempt its place. The attempt does nothing until it is accepted.</summary>
         /// <exception cref="InvalidOperationException">The run cannot be retried now.</exception>
         public Run<TInput, TResult> AddRetry(RetryPlan<TInput, TResult> plan)
         {

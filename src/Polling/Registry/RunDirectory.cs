@@ -1,8 +1,6 @@
 namespace Polling;
 
-/// <summary>
-/// Finds and lists one job's runs, and forgets finished ones by age and number. The scheduler's lock guards it.
-/// </summary>
+/// <summary>Finds and lists one job's runs, and forgets finished ones by age and number.</summary>
 internal sealed class RunDirectory<TInput, TResult>(RunHost<TInput, TResult> job) : Schedulable
 {
     private readonly SequencedList<Run<TInput, TResult>> _all = new(job.Scheduler);
@@ -12,7 +10,7 @@ internal sealed class RunDirectory<TInput, TResult>(RunHost<TInput, TResult> job
     private TicketIndex<TInput, TResult>? _tickets;
     private long _sweepAt;
 
-    /// <summary>It takes the lock itself.</summary>
+    /// <summary>The index is made on first use. This takes the lock itself.</summary>
     public TicketIndex<TInput, TResult> Tickets => job.Scheduler.Read(() => _tickets ??= new(job.Scheduler, _all));
 
     /// <param name="run">A run that is newer than all the others.</param>
@@ -51,7 +49,7 @@ internal sealed class RunDirectory<TInput, TResult>(RunHost<TInput, TResult> job
 
     public void NoteTicket(Run<TInput, TResult> run) => _tickets?.Note(run);
 
-    /// <summary>Of runs that share a ticket: the newest that is running, or else the newest.</summary>
+    /// <summary>Chooses among runs that share a ticket: the newest running one, or else the newest.</summary>
     public Run<TInput, TResult>? Choose(Run<TInput, TResult>[] runs) =>
         runs.Where(IsListed).MaxBy(run => (!run.IsStopped, run.Sequence));
 
@@ -59,7 +57,7 @@ internal sealed class RunDirectory<TInput, TResult>(RunHost<TInput, TResult> job
 
     public Run<TInput, TResult>? FindByKey(string key) => UnlessExpired(_newestByKey?.GetValueOrDefault(key));
 
-    /// <summary>One more than a page, if there are that many. It takes the lock itself, in stretches.</summary>
+    /// <summary>Lists up to one run more than a page. It takes the lock itself, in chunks.</summary>
     public IReadOnlyList<Listed<TResult>> List(JobQuery query)
     {
         RunMatcher matcher = query.Matcher;
@@ -76,7 +74,7 @@ internal sealed class RunDirectory<TInput, TResult>(RunHost<TInput, TResult> job
         return found;
     }
 
-    /// <summary>It has every state. It takes the lock itself, in stretches.</summary>
+    /// <summary>Counts the runs in every state. It takes the lock itself, in chunks.</summary>
     public IReadOnlyDictionary<JobState, long> Count()
     {
         JobState[] states = Enum.GetValues<JobState>();
@@ -85,7 +83,7 @@ internal sealed class RunDirectory<TInput, TResult>(RunHost<TInput, TResult> job
         return states.ToDictionary(state => state, state => counts[(int)state]);
     }
 
-    /// <summary>It takes the lock itself, in stretches.</summary>
+    /// <summary>Visits the runs that have not ended. It takes the lock itself, in chunks.</summary>
     public void VisitLive(Action<Run<TInput, TResult>> visit) => _all.VisitAll(run =>
     {
         if (!run.State.IsFinal())
@@ -125,9 +123,9 @@ internal sealed class RunDirectory<TInput, TResult>(RunHost<TInput, TResult> job
 
     private bool IsListed(Run<TInput, TResult> run) => run.IsAccepted && UnlessExpired(run) is not null;
 
-    // The sweep may not have come to it yet.
+    // The sweep may not have reached an expired run yet.
     private Run<TInput, TResult>? UnlessExpired(Run<TInput, TResult>? run) =>
-        run is not null && (run.Ending is null || FinishedRuns<TInput, TResult>.ExpiryOf(run) > job.Scheduler.Now) ? run : null;
+        run?.Ending is null || FinishedRuns<TInput, TResult>.ExpiryOf(run) > job.Scheduler.Now ? run : null;
 
     private void Sweep()
     {

@@ -7,11 +7,11 @@ internal sealed class TicketIndex<TInput, TResult>(Scheduler scheduler, Sequence
     private readonly Dictionary<Run<TInput, TResult>, (string Ticket, string Name)> _entries = [];
     private readonly EarlyTickets _early = new(scheduler);
 
-    // Taken before the scheduler's lock, by those who need the index whole.
+    // Callers that need the whole index take this lock, before the scheduler's.
     private readonly Lock _filling = new();
     private volatile bool _isFilled;
 
-    /// <summary>Brings a run's entry up to date. Under the lock.</summary>
+    /// <summary>Brings a run's entry up to date.</summary>
     public void Note(Run<TInput, TResult> run)
     {
         scheduler.AssertLockHeld();
@@ -38,7 +38,6 @@ internal sealed class TicketIndex<TInput, TResult>(Scheduler scheduler, Sequence
         }
     }
 
-    /// <summary>Under the lock.</summary>
     public void Remove(Run<TInput, TResult> run)
     {
         if (_entries.TryGetValue(run, out (string Ticket, string Name) entry))
@@ -55,7 +54,9 @@ internal sealed class TicketIndex<TInput, TResult>(Scheduler scheduler, Sequence
         return scheduler.Read(() => _byName.ValuesOf(name));
     }
 
-    /// <summary>Hints at each running run with a ticket, or else remembers it. It takes the lock itself.</summary>
+    /// <summary>
+    /// Hints at each running run with a ticket, or else remembers the ticket. It takes the lock itself.
+    /// </summary>
     /// <returns>Whether there was such a run.</returns>
     public bool Hint(string ticket)
     {

@@ -2,11 +2,11 @@ namespace Polling;
 
 /// <summary>
 /// A remote cancel that is still owed when its run's record is removed gets a record of its own, so that it outlives a
-/// restart. That is a hidden copy of the run's, and is deleted once the cancel is settled.
+/// restart. That record is a hidden copy of the run's, and is deleted once the cancel is settled.
 /// </summary>
 internal static class CancelRecords
 {
-    /// <summary>In a store, it has another name than its job's, so that no list or count has it.</summary>
+    /// <summary>A store keeps the copy under another job name, so that no list or count includes it.</summary>
     private const string NamePrefix = "polling-cancel:";
 
     public static bool OwesCancel(JobRecord record) =>
@@ -32,5 +32,7 @@ internal static class CancelRecords
 
     /// <summary>The job that a record of either kind belongs to.</summary>
     public static string JobNameOf(JobRecord record) =>
-        record.JobName.StartsWith(NamePrefix, StringComparison.Ordinal) ? record.JobName[NamePrefix.Length..] : record.JobName;
+        record.JobName.StartsWith(NamePrefix, StringComparison.Ordinal)
+            ? record.JobName[NamePrefix.Length..]
+            : record.JobName;
 }

@@ -2,14 +2,16 @@ namespace Polling;
 
 /// <summary>Lets one caller at a time change the record of an id that no live run has.</summary>
 /// <remarks>
-/// A start with that id, a retry, a deletion and a note on an ended run each read or assume what the store has,
+/// A start with that id, a retry, a deletion and an update of an ended run each read or assume what the store has,
 /// and then write. None of them may come between another's two steps.
 /// </remarks>
 internal sealed class IdLocks(Persistence persistence)
 {
     private readonly Dictionary<string, LinkedList<TaskCompletionSource<bool>>> _lines = new(StringComparer.Ordinal);
 
-    /// <exception cref="TimeoutException">The turn did not come within <see cref="StoreOptions.WriteTimeout"/>.</exception>
+    /// <exception cref="TimeoutException">
+    /// The wait took longer than <see cref="StoreOptions.WriteTimeout"/>.
+    /// </exception>
     public async ValueTask<IdLock> TakeAsync(string id, CancellationToken cancellationToken)
     {
         TaskCompletionSource<bool> called = persistence.Clock.NewPromise<bool>();
@@ -27,7 +29,8 @@ internal sealed class IdLocks(Persistence persistence)
 
         try
         {
-            await persistence.WithinWriteTimeoutAsync(token => persistence.Clock.Wait(called.Task, token), cancellationToken)
+            await persistence
+                .WithinWriteTimeoutAsync(token => persistence.Clock.Wait(called.Task, token), cancellationToken)
                 .ConfigureAwait(false);
             return idLock;
         }
@@ -56,12 +59,12 @@ internal sealed class IdLocks(Persistence persistence)
     }
 }
 
-/// <summary>One caller's turn at an id. Disposing ends it.</summary>
+/// <summary>One caller's lock on an id. Disposing releases it.</summary>
 internal sealed class IdLock(Action leave) : IDisposable
 {
     private Task _lastWrite = Task.CompletedTask;
 
-    /// <summary>Makes it last until a write has returned, which its caller may have given up on.</summary>
+    /// <summary>Holds the lock until a write has returned, even if the caller has given up on that write.</summary>
     public Task Covering(Task write) => _lastWrite = write;
 
     public void Dispose()

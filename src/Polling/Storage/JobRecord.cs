@@ -1,6 +1,9 @@
 namespace Polling;
 
-/// <summary>One run, as a store keeps it. The store compares names, ids and keys exactly, and gives the three JSON texts back unchanged.</summary>
+/// <summary>
+/// One run, as a store keeps it. The store compares names, ids and keys exactly, and gives the three JSON texts back
+/// unchanged.
+/// </summary>
 public sealed record JobRecord
 {
     /// <summary>The job's registered name.</summary>
@@ -9,7 +12,10 @@ public sealed record JobRecord
     /// <summary>The run's id.</summary>
     public required string Id { get; init; }
 
-    /// <summary>A positive number that the store gives at the first save, higher than any that it has given before, even to a record that is gone.</summary>
+    /// <summary>
+    /// A positive number that the store gives at the first save, higher than any that it has given before, even to a
+    /// record that is gone.
+    /// </summary>
     public long Position { get; init; }
 
     /// <summary>The key that the run was started under, if any.</summary>
@@ -18,7 +24,9 @@ public sealed record JobRecord
     /// <summary>The state at the last save. Polls are not saved, so only a final state is sure to be current.</summary>
     public JobState State { get; init; }
 
-    /// <summary>Whether a runner has more to do: the run has not finished, or its OnFinished handlers have not.</summary>
+    /// <summary>
+    /// Whether a runner has more to do: the run has not finished, or its OnFinished handlers have not.
+    /// </summary>
     public bool IsPending { get; init; }
 
     /// <summary>When the run finished.</summary>
@@ -33,7 +41,9 @@ public sealed record JobRecord
     /// <summary>The rest of what the runner knows, the ticket included, as JSON of its own.</summary>
     public required string Checkpoint { get; init; }
 
-    /// <summary>Reads what it can be searched by from its <see cref="Checkpoint"/>. A damaged record has no labels.</summary>
+    /// <summary>
+    /// Reads what it can be searched by from its <see cref="Checkpoint"/>. A damaged record has no labels.
+    /// </summary>
     public RecordLabels ReadLabels()
     {
         if (Polling.Checkpoint.TryParse(Checkpoint) is not { } head)

@@ -60,10 +60,10 @@ internal sealed class JobRecords<TInput, TResult> : IRecordWriter
 
     public void OnRetryBegun(JobRecord before) => _beforeRetries[before.Id] = before;
 
-    /// <summary>The store has what it should for this id.</summary>
+    /// <summary>Says that the store has the right record for this id.</summary>
     public void OnSettled(string id) => _beforeRetries.TryRemove(id, out _);
 
-    /// <summary>A record, or the one before it if it is of a retry that was never accepted.</summary>
+    /// <summary>Replaces the record of a retry that was never accepted with the record from before it.</summary>
     public JobRecord? WithoutUnacceptedRetry(JobRecord? record) =>
         record is { State: JobState.Queued } ? _beforeRetries.GetValueOrDefault(record.Id, record) : record;
 

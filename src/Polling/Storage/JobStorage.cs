@@ -17,9 +17,9 @@ internal sealed class JobStorage<TInput, TResult>(
 
     public RecordCodec<TInput, TResult> Codec => codec;
 
-    /// <summary>It may run user code.</summary>
+    /// <summary>Finds the job's chain. This may run user code.</summary>
     /// <param name="chain">The job's stages, or null if it is no chain.</param>
-    /// <returns>False if the job cannot be made just now. It says why at its next call.</returns>
+    /// <returns>False if the job cannot be made just now. Its next call reports why.</returns>
     public bool TryFindChain(out ChainLayout? chain)
     {
         try
@@ -54,7 +54,7 @@ internal sealed class JobStorage<TInput, TResult>(
         }
     }
 
-    /// <summary>It runs user code, and throws if the record cannot be read.</summary>
+    /// <summary>Reads a record with its input. This runs user code, and throws if the record is unreadable.</summary>
     public StoredRun<TInput, TResult> ReadWhole(JobRecord record, Checkpoint checkpoint) =>
         new(record, checkpoint, Codec.ReadInput(record.Input), Codec.ReadUpdate(record, checkpoint));
 
@@ -88,7 +88,7 @@ internal sealed class JobStorage<TInput, TResult>(
         }
     }
 
-    /// <summary>Says why this code cannot go on from a checkpoint and a ticket, if it cannot. It runs user code.</summary>
+    /// <summary>Says why a run cannot go on from a checkpoint and a ticket, if so. It runs user code.</summary>
     public string? FindObjection(Checkpoint checkpoint, string? ticket)
     {
         if (checkpoint.IsFromNewerRelease)
@@ -101,8 +101,8 @@ internal sealed class JobStorage<TInput, TResult>(
             return null;
         }
 
-        return chain is not null ? chain.FindObjection(ticket, checkpoint.Percent)
-            : checkpoint.InChain ? "It was stored by a chain, and the job is no longer one. Put the chain back until this run has ended."
-            : null;
+        return chain is null && checkpoint.InChain
+            ? "It was stored by a chain, and the job is no longer one. Put the chain back until this run has ended."
+            : chain?.FindObjection(ticket, checkpoint.Percent);
     }
 }

@@ -1,6 +1,6 @@
 namespace Polling;
 
-/// <summary>The last point of a run that its storage took. A run whose record is refused as too large ends with this one.</summary>
+/// <summary>The last resume point that was saved. A run ends with it if a later record is too large.</summary>
 /// <param name="point">The point.</param>
 /// <param name="work">What that record knew of the remote work.</param>
 internal sealed class LastAcceptedPoint(ResumePoint point, RemoteWork work)
@@ -18,12 +18,13 @@ internal sealed class LastAcceptedPoint(ResumePoint point, RemoteWork work)
     {
         IsInUse = true;
 
-        // A retry must not attach past a page that is lost, nor create again unasked. The ticket is kept for whoever looks.
-        _hasLostCreate = work != RemoteWork.Created && (workNow == RemoteWork.Created || refused.Ticket != point.Ticket);
+        // A retry must not attach past a lost page, nor create again unasked. The ticket is kept for people to read.
+        _hasLostCreate = work != RemoteWork.Created
+            && (workNow == RemoteWork.Created || refused.Ticket != point.Ticket);
         return _hasLostCreate && refused.Ticket.Length <= LongestText ? point with { Ticket = refused.Ticket } : point;
     }
 
-    /// <summary>Leaves a checkpoint little more than the one that was saved with the point.</summary>
+    /// <summary>Cuts a checkpoint down to about the size of the one that was saved with the point.</summary>
     public Checkpoint Shrink(Checkpoint checkpoint) => checkpoint with
     {
         HasLostCreate = checkpoint.HasLostCreate || _hasLostCreate,
@@ -34,7 +35,13 @@ internal sealed class LastAcceptedPoint(ResumePoint point, RemoteWork work)
 
     private static StoredError? Shrink(StoredError? error) => error is null
         ? null
-        : error with { Message = Cut(error.Message)!, Code = Cut(error.Code), RemoteMessage = Cut(error.RemoteMessage), Inner = Shrink(error.Inner) };
+        : error with
+        {
+            Message = Cut(error.Message)!,
+            Code = Cut(error.Code),
+            RemoteMessage = Cut(error.RemoteMessage),
+            Inner = Shrink(error.Inner),
+        };
 
     private static string? Cut(string? text) => text?.Length > LongestText ? $"{text[..LongestText]}…" : text;
 }

@@ -4,7 +4,7 @@ namespace Polling;
 /// The record of a run that has ended, for as long as its handlers have not run or its remote cancel is owed.
 /// </summary>
 /// <remarks>
-/// Either may be settled first, from any thread. If a note is lost, the next process does that part again.
+/// Either may be settled first, from any thread. If a write is lost, the next process does that part again.
 /// </remarks>
 internal sealed class PendingEnd(
     JobRecord record, Checkpoint checkpoint, bool hasHandlers, Persistence persistence, IRecordWriter writer)
@@ -22,7 +22,13 @@ internal sealed class PendingEnd(
         NoteAsync(() => _areHandlersDue = false, cancellationToken);
 
     public Task NoteCancelSettledAsync(bool wasWorkCanceled, CancellationToken cancellationToken) =>
-        NoteAsync(() => (_isCancelOwed, _wasWorkCanceled) = (false, wasWorkCanceled), cancellationToken);
+        NoteAsync(
+            () =>
+            {
+                _isCancelOwed = false;
+                _wasWorkCanceled = wasWorkCanceled;
+            },
+            cancellationToken);
 
     private Task NoteAsync(Action settle, CancellationToken cancellationToken)
     {
@@ -31,7 +37,7 @@ internal sealed class PendingEnd(
             settle();
             _hasNews = true;
 
-            // A store has one write in flight for each run at most, so the note that is writing takes this one along.
+            // A store has one write in flight for each run at most, so the call that is writing saves this too.
             if (_isWriting)
             {
                 return Task.CompletedTask;
@@ -62,7 +68,7 @@ internal sealed class PendingEnd(
         }
     }
 
-    // What is owed counts only in a pending record.
+    // Only a pending record is read for what is owed, so any other can keep its checkpoint.
     private JobRecord Describe()
     {
         Checkpoint left = checkpoint with

@@ -9,18 +9,19 @@ internal interface IRecordWriter
     bool MayRefuse => false;
 
     /// <param name="record">The record.</param>
-    /// <param name="discard">Whether it is to be deleted once it is done with.</param>
+    /// <param name="discard">Whether to delete the record once it is no longer pending.</param>
     /// <param name="cancellationToken">A write that this cancels must not happen.</param>
     ValueTask WriteAsync(JobRecord record, bool discard, CancellationToken cancellationToken);
 
     /// <summary>
-    /// Under the lock. The caller of this start was told that it had failed, but its write may have landed late.
+    /// Undoes the first write of a start that was reported as failed, since that write may have landed late.
+    /// It is called under the scheduler's lock.
     /// </summary>
     void TakeBack(JobRecord record)
     {
     }
 
-    /// <summary>The writer for what is noted in a run's record after its end.</summary>
+    /// <summary>The writer that updates a run's record after the run has ended.</summary>
     IRecordWriter ForNotes(string id) => this;
 }
 
@@ -61,7 +62,8 @@ internal sealed class Persistence(StoreOptions options, Clock clock, ILogger log
         }
         catch (Exception error)
         {
-            if (!cancellationToken.IsCancellationRequested && error is not (JobMovedException or RecordRefusedException))
+            if (!cancellationToken.IsCancellationRequested
+                && error is not (JobMovedException or RecordRefusedException))
             {
                 ReportFailure(error);
             }
@@ -71,9 +73,9 @@ internal sealed class Persistence(StoreOptions options, Clock clock, ILogger log
     }
 
     /// <summary>
-    /// Holds a write that no journal makes to <see cref="StoreOptions.WriteTimeout"/>, even if it ignores its token.
+    /// Limits a write outside a journal to <see cref="StoreOptions.WriteTimeout"/>, even if it ignores its token.
     /// </summary>
-    /// <exception cref="TimeoutException">It did not return in time.</exception>
+    /// <exception cref="TimeoutException">The write did not return in time.</exception>
     public async Task WithinWriteTimeoutAsync(Func<CancellationToken, Task> write, CancellationToken cancellationToken)
     {
         TimeSpan timeout =

@@ -1,7 +1,8 @@
 namespace Polling;
 
-/// <summary>Removes one job's records when they are past their time. Until it does, readers hide them.</summary>
-internal sealed class RecordCleaner<TInput, TResult>(JobStorage<TInput, TResult> storage, IJobStore store, IdLocks locks) : Schedulable
+/// <summary>Removes one job's records when they have expired. Until then, readers hide them.</summary>
+internal sealed class RecordCleaner<TInput, TResult>(
+    JobStorage<TInput, TResult> storage, IJobStore store, IdLocks locks) : Schedulable
 {
     private const int PageSize = 500;
 
@@ -26,7 +27,6 @@ internal sealed class RecordCleaner<TInput, TResult>(JobStorage<TInput, TResult>
         }
     }
 
-    /// <summary>Under the lock.</summary>
     public void Stop() => Host.Scheduler.Withdraw(this);
 
     internal override Call? Wake()
@@ -34,7 +34,9 @@ internal sealed class RecordCleaner<TInput, TResult>(JobStorage<TInput, TResult>
         long interval = Math.Clamp(ShorterPeriod / 4, TimeSpan.TicksPerMinute, 15 * TimeSpan.TicksPerMinute);
         Host.Scheduler.WakeAt(this, Host.Scheduler.Now + interval);
         var removal = new BackgroundWork(
-            "removal of old records", CleanAsync, error => Log.CleanUpFailed(storage.Persistence.Logger, Host.Name, error));
+            "removal of old records",
+            CleanAsync,
+            error => Log.CleanUpFailed(storage.Persistence.Logger, Host.Name, error));
         Host.BackgroundCalls.Start(removal, Ticks.Never);
         return null;
     }
@@ -43,8 +45,9 @@ internal sealed class RecordCleaner<TInput, TResult>(JobStorage<TInput, TResult>
 
     private async ValueTask CleanAsync(CancellationToken cancellationToken)
     {
-        // A store deletes by age alone, so the states that are kept for less time go one by one.
-        foreach (JobState state in (JobState[])[JobState.Succeeded, JobState.Canceled, JobState.Failed, JobState.TimedOut])
+        // A store deletes by age alone, so records in states with a shorter period are deleted one by one.
+        JobState[] finalStates = [JobState.Succeeded, JobState.Canceled, JobState.Failed, JobState.TimedOut];
+        foreach (JobState state in finalStates)
         {
             if (state.KeptFor(Host.Settings) < LongerPeriod)
             {
@@ -64,7 +67,7 @@ internal sealed class RecordCleaner<TInput, TResult>(JobStorage<TInput, TResult>
             await Task.WhenAll(page.Where(IsDoneWith).Select(record => DeleteAsync(record.Id, cancellationToken)))
                 .ConfigureAwait(IsTracked);
 
-            // Records stand in the order of their acceptance, so none after a young one can have ended long ago.
+            // Records are in the order of their acceptance, so no record after a recent one can have expired.
             if (page.Count == 0 || Checkpoint.TryParse(page[^1].Checkpoint)?.AcceptedAt > Ago(ShorterPeriod))
             {
                 return;
@@ -78,7 +81,7 @@ internal sealed class RecordCleaner<TInput, TResult>(JobStorage<TInput, TResult>
 
     private async Task DeleteAsync(string id, CancellationToken cancellationToken)
     {
-        // It is read again, since a new run may have taken the id.
+        // Read the record again, since a new run may have taken the id.
         using IdLock idLock = await locks.TakeAsync(id, cancellationToken).ConfigureAwait(IsTracked);
         if (IsDoneWith(await store.FindAsync(Host.Name, id, cancellationToken).ConfigureAwait(IsTracked)))
         {

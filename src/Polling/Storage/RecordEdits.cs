@@ -1,6 +1,6 @@
 namespace Polling;
 
-/// <summary>What can be done to a run that no engine can take up, with nothing but its record.</summary>
+/// <summary>Changes the record of a run that no engine can resume.</summary>
 internal static class RecordEdits
 {
     /// <summary>Ends the run. Its work may go on, so it keeps its ticket, and a retry counts as a duplicate.</summary>

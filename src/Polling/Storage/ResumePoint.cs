@@ -11,7 +11,7 @@ internal sealed record ResumePoint(string Ticket, string? ValueJson) : AnswerDra
     /// <summary>Why a job must not build on the partial result, once that has been read back.</summary>
     public string? Flaw { get; init; }
 
-    /// <summary>Whether the ticket is that of a job which is a chain, and so is for no other job.</summary>
+    /// <summary>Whether the ticket is a chain's, which a job that is no chain cannot use.</summary>
     public bool IsInChain { get; init; }
 
     public PageSavePolicy Pace { get; init; }
@@ -28,13 +28,16 @@ internal sealed record ResumePoint(string Ticket, string? ValueJson) : AnswerDra
     /// </summary>
     /// <param name="outcome">The answer. It gets a chain's new ticket, if one is made.</param>
     /// <param name="isPage">
-    /// Whether the answer is one that may be put off: a poll's, with more to fetch at once.
+    /// Whether saving the answer may be put off, because it is a poll's and has more to fetch at once.
     /// </param>
     /// <param name="progress">What the run knew before the answer.</param>
     /// <param name="storage">Its job's storage.</param>
     /// <exception cref="NotSupportedException">A value cannot be stored.</exception>
     public ResumePoint After<TInput, TResult>(
-        ref PollOutcome<TResult> outcome, bool isPage, in RunProgress<TResult> progress, JobStorage<TInput, TResult> storage)
+        ref PollOutcome<TResult> outcome,
+        bool isPage,
+        in RunProgress<TResult> progress,
+        JobStorage<TInput, TResult> storage)
     {
         string ticket = outcome.Ticket ?? progress.Ticket;
         if (outcome.Kind is PollOutcomeKind.Done or PollOutcomeKind.Failed or PollOutcomeKind.Canceled)
@@ -45,7 +48,8 @@ internal sealed record ResumePoint(string Ticket, string? ValueJson) : AnswerDra
         }
 
         StageState? stage = outcome.Status.Stage;
-        bool hasStagePartial = stage is { HasOwnPartial: true } && (IsBehind || !ReferenceEquals(stage, progress.Stage));
+        bool hasStagePartial = stage is { HasOwnPartial: true }
+            && (IsBehind || !ReferenceEquals(stage, progress.Stage));
         bool isInChain =
             stage is not null && (IsInChain || (storage.TryFindChain(out ChainLayout? chain) && chain is not null));
         if (!outcome.HasValue && !hasStagePartial && !IsBehind)

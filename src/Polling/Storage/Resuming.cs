@@ -1,6 +1,6 @@
 namespace Polling;
 
-/// <summary>Turns a record back into a run, under the scheduler's lock.</summary>
+/// <summary>Turns a record back into a run.</summary>
 internal static class Resuming
 {
     private const long SpacePerRun = 10 * TimeSpan.TicksPerMillisecond;
@@ -11,11 +11,14 @@ internal static class Resuming
     public static long SpreadWindow(in JobSettings settings, int runs) =>
         Math.Clamp(runs * SpacePerRun, Math.Min(settings.InitialDelay, TimeSpan.TicksPerSecond), settings.MaxDelay);
 
-    public static RemoteWork WorkOf(Checkpoint checkpoint) => !checkpoint.NeedsCreate ? RemoteWork.Created
-        : checkpoint.CreateInDoubt ? RemoteWork.InDoubt
-        : RemoteWork.NotCreated;
+    public static RemoteWork WorkOf(Checkpoint checkpoint) => checkpoint switch
+    {
+        { NeedsCreate: false } => RemoteWork.Created,
+        { CreateInDoubt: true } => RemoteWork.InDoubt,
+        _ => RemoteWork.NotCreated,
+    };
 
-    /// <summary>Makes the run and its journal. It does nothing until <see cref="GoOn"/>.</summary>
+    /// <summary>Makes the run and its journal. The run does nothing until <see cref="GoOn"/>.</summary>
     /// <param name="stored">The record of a run that has not ended.</param>
     /// <param name="storage">Its job's storage.</param>
     /// <param name="writer">Where its writes go.</param>
@@ -50,7 +53,7 @@ internal static class Resuming
     }
 
     /// <summary>
-    /// Takes up the stop or the wait that the run was in. One that had not started is left to be accepted.
+    /// Continues the stop or the wait that the run was in. A run that had not started just waits to be accepted.
     /// </summary>
     /// <param name="run">The restored run, which has its place.</param>
     /// <param name="stored">Its record.</param>
@@ -81,7 +84,8 @@ internal static class Resuming
         TimeProvider clock = host.Scheduler.Clock.Provider;
         object? partial = final.HasValue ? final.Value : null;
         string callId = ended.Checkpoint.CallId ?? final.JobId;
-        var context = new PollContext<TInput>(callId, ended.Input, final.Ticket, final.Polls, final.Elapsed, clock, partial)
+        var context = new PollContext<TInput>(
+            callId, ended.Input, final.Ticket, final.Polls, final.Elapsed, clock, partial)
         {
             Tenant = final.Tenant,
         };

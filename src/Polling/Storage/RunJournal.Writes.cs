@@ -43,7 +43,7 @@ internal sealed partial class RunJournal<TInput, TResult> : Schedulable
     }
 
     /// <summary>Saves the run as it is now, or later.</summary>
-    /// <param name="then">Told how that went.</param>
+    /// <param name="then">Gets the outcome of the write.</param>
     /// <param name="cancellationToken">For the first write only.</param>
     private void Save(Waiter? then = null, CancellationToken cancellationToken = default)
     {
@@ -59,12 +59,12 @@ internal sealed partial class RunJournal<TInput, TResult> : Schedulable
             _isWriting = true;
             Scheduler.Withdraw(this);
 
-            // On this thread, so that the store gets one caller's starts in their order.
+            // The write starts on this thread, so that the store gets one caller's starts in their order.
             Scheduler.AfterLock(() => Scheduler.Clock.Start(() => WriteAsync(cancellationToken)).CrashOnFailure());
         }
     }
 
-    /// <summary>Makes a write that is waiting to be tried again happen now.</summary>
+    /// <summary>Starts the next write now, if there is anything to save.</summary>
     private void Hurry()
     {
         if (_isDirty)
@@ -73,7 +73,7 @@ internal sealed partial class RunJournal<TInput, TResult> : Schedulable
         }
     }
 
-    /// <returns>Those who wait on.</returns>
+    /// <returns>The waiters that go on waiting.</returns>
     private static List<Waiter>? Tell(List<Waiter>? waiters, Exception? error)
     {
         waiters?.RemoveAll(waiter => waiter(error));
@@ -104,7 +104,7 @@ internal sealed partial class RunJournal<TInput, TResult> : Schedulable
             _waitersOfWrite = Take(ref _waitersOfNext);
             _isDirty = false;
 
-            // A run that was abandoned has nothing true left to say.
+            // The state of an abandoned run is not its real state, so it must not be saved.
             if (HasRunEnded)
             {
                 OnReturned(new ObjectDisposedException("PollingRunner", "The runner has shut down."));
@@ -147,7 +147,7 @@ internal sealed partial class RunJournal<TInput, TResult> : Schedulable
                 // The run ends with a smaller record. A refused start has none to fall back on, and just fails.
                 Run.OnRecordRefused(error);
                 _notes.Point = _fallback.Use(_notes.Point, Run.Progress.Work);
-                Save();
+                Save(then: null, CancellationToken.None);
             }
 
             OnReturned(error);
@@ -155,8 +155,8 @@ internal sealed partial class RunJournal<TInput, TResult> : Schedulable
     }
 
     /// <summary>
-    /// The write is canceled, and those who wait are told that it has failed. The next one still waits for it to
-    /// return: it might yet land, and must not land on top of a newer record.
+    /// Cancels the write, and tells the waiters that it has failed. The next write still waits for it to return,
+    /// since it might yet land, and must not land on top of a newer record.
     /// </summary>
     private void OnOverdue()
     {
@@ -184,7 +184,7 @@ internal sealed partial class RunJournal<TInput, TResult> : Schedulable
         _cancelWrite = null;
         _isOverdue = false;
 
-        // Still marked as writing, so that what the waiters save goes into one next write.
+        // The journal still counts as writing, so that what the waiters save goes into one next write.
         KeepForNext(Tell(Take(ref _waitersOfWrite), error));
         _isWriting = false;
         if (HasRunEnded)

@@ -52,12 +52,11 @@ internal sealed partial class RunJournal<TInput, TResult> : IRunJournal<TResult>
     private bool IsBehind =>
         HasWriteToDo || HasUnsavedPages || _savedPolls != Run.Progress.Polls || CanMakeWaitExact || _saved != Current;
 
-    // A run that a resume has not come to yet is still queued, and its record knows better: it may say that it was
-    // canceled.
+    // A run that the resume has not reached yet is still queued. Its record must stay, since it may hold a cancel.
     private bool CanMakeWaitExact => _notes.StandingWait > 0 && Run.State != JobState.Queued;
 
-    private Essentials Current =>
-        new(_notes.Point.Ticket, _notes.Point.ValueJson, _notes.Point.Flaw, Run.Times.HasStarted, RunRecord.WorkOf(Run));
+    private Essentials Current => new(
+        _notes.Point.Ticket, _notes.Point.ValueJson, _notes.Point.Flaw, Run.Times.HasStarted, RunRecord.WorkOf(Run));
 
     /// <summary>Makes the first write. If that fails, the run is abandoned.</summary>
     /// <param name="onAccepted">Called under the lock if it succeeds.</param>
@@ -84,7 +83,7 @@ internal sealed partial class RunJournal<TInput, TResult> : IRunJournal<TResult>
         }
     }
 
-    /// <summary>The run has been set up from its record.</summary>
+    /// <summary>Says that the run has been restored from its record.</summary>
     public void MarkResumed()
     {
         IsAccepted = true;
@@ -106,7 +105,7 @@ internal sealed partial class RunJournal<TInput, TResult> : IRunJournal<TResult>
         }
         else if (answer is { Verdict: Verdict.Fail, Outcome.Ticket: { } ticket })
         {
-            // The ticket of an error that ends the run is the one to attach with.
+            // If the error that ends the run has a ticket, a retry attaches with that ticket.
             _notes.Point = _notes.Point with { Ticket = ticket };
         }
     }
@@ -160,7 +159,7 @@ internal sealed partial class RunJournal<TInput, TResult> : IRunJournal<TResult>
         }
     }
 
-    // Only a start that still waits for its write needs that write's limit.
+    // Only a start that still waits for its write needs that write's timeout.
     public void Close()
     {
         if (IsAccepted || !_isWriting)
@@ -197,7 +196,7 @@ internal sealed partial class RunJournal<TInput, TResult> : IRunJournal<TResult>
         _savedPolls = Run.Progress.Polls;
     }
 
-    /// <summary>What resuming cannot do without.</summary>
+    /// <summary>The facts that a resume needs. A change in them costs a write.</summary>
     private readonly record struct Essentials(
         string Ticket, string? Value, string? Flaw, bool HasStarted, RemoteWork Work);
 }

@@ -31,9 +31,7 @@ internal record struct RecordExtras(string InputJson, ResumePoint Point, bool Di
     }
 }
 
-/// <summary>
-/// Turns a run into its record, under the scheduler's lock. <see cref="Resuming"/> goes the other way.
-/// </summary>
+/// <summary>Turns a run into its record. <see cref="Resuming"/> goes the other way.</summary>
 internal static class RunRecord
 {
     /// <summary>A create that is under way is in doubt for whoever reads the record after a crash.</summary>

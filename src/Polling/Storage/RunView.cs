@@ -18,7 +18,7 @@ internal sealed record RunView<TInput, TResult>(TInput Input, JobUpdate<TResult>
     /// <inheritdoc cref="RunTimes.IsNextCallPage"/>
     public bool IsPaging { get; init; }
 
-    /// <summary>This may parse the ticket, so it is not read under the lock.</summary>
+    /// <summary>This may parse the ticket, so do not read it under the lock.</summary>
     public RetryEffect Retry => RetryRules.EffectOf(Update, Work, WasWorkCanceled);
 
     public static RunView<TInput, TResult> Of(Run<TInput, TResult> run) => new(run.Input, run.Snapshot(), run.Metadata)

@@ -1,8 +1,8 @@
 namespace Polling;
 
 /// <summary>
-/// The time of a schedule's last tick, as a record of its own, since that tick's run may be removed long before the
-/// next. Its name has a colon, which no hosted job's has, so nothing lists or removes it.
+/// Keeps the time of a schedule's last tick in a record of its own, since that tick's run may be removed long before
+/// the next. The record's job name has a colon, which no hosted job's has, so nothing lists or removes it.
 /// </summary>
 internal sealed class ScheduleMemory(RunnerStore storage, string jobName, string key)
 {

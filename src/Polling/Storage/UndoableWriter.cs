@@ -1,8 +1,8 @@
 namespace Polling;
 
-/// <summary>The writer of a run whose id was not made for it, so that a start which fails must leave no trace.</summary>
+/// <summary>The writer of a run that was given its id. If the start fails, it restores the id's record.</summary>
 /// <param name="records">Where its writes go.</param>
-/// <param name="persistence">The runner's.</param>
+/// <param name="persistence">Reports failed writes.</param>
 /// <param name="before">The record that the id had, if any.</param>
 internal sealed class UndoableWriter(IRecordWriter records, Persistence persistence, JobRecord? before) : IRecordWriter
 {
@@ -22,7 +22,7 @@ internal sealed class UndoableWriter(IRecordWriter records, Persistence persiste
 
     public void TakeBack(JobRecord record) => BeginUndo();
 
-    /// <summary>Lets go of what an undo would need.</summary>
+    /// <summary>Releases what an undo would need.</summary>
     public void OnAccepted()
     {
         _isAccepted = true;
@@ -30,7 +30,7 @@ internal sealed class UndoableWriter(IRecordWriter records, Persistence persiste
         _before = null;
     }
 
-    /// <summary>Puts back what the store had, since the first write may have landed whatever it said.</summary>
+    /// <summary>Puts back what the store had, since the first write may have landed despite its error.</summary>
     public Task UndoAsync()
     {
         if (_first is null)

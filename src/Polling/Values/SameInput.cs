@@ -23,7 +23,8 @@ internal static class SameInput
             toJson ??= WriteWithoutLoss;
             string json = toJson(input);
             string earlierJson = toJson(earlier);
-            return json == earlierJson || JsonElement.DeepEquals(JsonElement.Parse(json), JsonElement.Parse(earlierJson));
+            return json == earlierJson
+                || JsonElement.DeepEquals(JsonElement.Parse(json), JsonElement.Parse(earlierJson));
         }
         catch (Exception)
         {

@@ -16,7 +16,10 @@ internal static class StructuralEquality
     private const int MaxSureDepth = 64;
     private const int MaxSureObjects = 10_000_000;
 
-    /// <summary>True only where that is beyond doubt: <c>Equals</c> is known to compare contents, or there are more or fewer items.</summary>
+    /// <summary>
+    /// True only where that is beyond doubt: <c>Equals</c> is known to compare contents, or there are more or fewer
+    /// items.
+    /// </summary>
     public static bool SurelyDiffer(object? value, object? copy) => (value, copy) switch
     {
         (Delegate, _) or (_, Delegate) => false,
@@ -25,7 +28,8 @@ internal static class StructuralEquality
         _ => false,
     };
 
-    public static bool AreSame(object? value, object? copy) => AreSame(value, copy, MaxDepth, new Search(MaxObjects, InDoubt: true));
+    public static bool AreSame(object? value, object? copy) =>
+        AreSame(value, copy, MaxDepth, new Search(MaxObjects, InDoubt: true));
 
     /// <summary>True only where every part has been compared.</summary>
     public static bool AreSurelySame(object? value, object? copy) =>
@@ -33,7 +37,8 @@ internal static class StructuralEquality
 
     /// <summary>The framework's collections count their changes, which are no part of their data.</summary>
     public static IEnumerable<FieldInfo> DataFieldsOf(object value) =>
-        TypeLayout.FieldsOf(value.GetType()).Where(field => field.Name != "_version" || !TypeLayout.IsFrameworkType(field.DeclaringType!));
+        TypeLayout.FieldsOf(value.GetType())
+            .Where(field => field.Name != "_version" || !TypeLayout.IsFrameworkType(field.DeclaringType!));
 
     private static bool AreSame(object? value, object? copy, int depth, Search search) => (value, copy) switch
     {
@@ -52,14 +57,15 @@ internal static class StructuralEquality
         (JsonDocument one, JsonDocument other) => AreSame(one.RootElement, other.RootElement),
         (JsonNode one, JsonNode other) => JsonNode.DeepEquals(one, other),
         _ when value.Equals(copy) => true,
-        (ICollection items, ICollection copies) => items.Count == copies.Count && AreSame(items.Cast<object?>().Zip(copies.Cast<object?>()), depth, search),
+        (ICollection items, ICollection copies) => items.Count == copies.Count
+            && AreSame(items.Cast<object?>().Zip(copies.Cast<object?>()), depth, search),
 
         // Native AOT may hide any field.
         _ when !search.InDoubt && !RuntimeFeature.IsDynamicCodeSupported => false,
         _ => value.GetType() == copy.GetType() && AreSame(FieldsOfBoth(value, copy), depth, search),
     };
 
-    // The text first, which is much quicker to compare.
+    // Compare the raw text first, which is much quicker.
     private static bool AreSame(JsonElement one, JsonElement other) =>
         one.ValueKind == other.ValueKind
         && (one.ValueKind == JsonValueKind.Undefined
