@@ -155,11 +155,6 @@ internal class MemoryBackEnd<TInput, TResult>(Registration<TInput, TResult> job)
     private static ValueTask<T> Answer<T>(Func<T> read, CancellationToken cancellationToken) =>
         cancellationToken.IsCancellationRequested ? ValueTask.FromCanceled<T>(cancellationToken) : new(read());
 
-    private LocalHandle<TInput, TResult>? Find(Func<Run<TInput, TResult>?> find)
-    {
-        using (job.Scheduler.Enter())
-        {
-            return LocalHandle<TInput, TResult>.Of(find());
-        }
-    }
+    private LocalHandle<TInput, TResult>? Find(Func<Run<TInput, TResult>?> find) =>
+        job.Scheduler.Read(() => LocalHandle<TInput, TResult>.Of(find()));
 }

@@ -81,6 +81,28 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
         return run;
     }
 
+    /// <summary>
+    /// Gives a new run its journal, and accepts the run when its first write is done. That write begins after the lock.
+    /// </summary>
+    public RunJournal<TInput, TResult> Save(
+        Run<TInput, TResult> run, RecordExtras extras, IRecordWriter writer, CancellationToken cancellationToken)
+    {
+        var journal = new RunJournal<TInput, TResult>(run, Storage!, writer, extras);
+        journal.SaveStart(() => Accept(run), cancellationToken);
+        return journal;
+    }
+
+    /// <summary>The token does not end this wait, or the caller could not know whether the run exists.</summary>
+    public async Task AwaitFirstWriteAsync(Task<Exception?> write, CancellationToken cancellationToken)
+    {
+        if (await Scheduler.Clock.Wait(write, CancellationToken.None).ConfigureAwait(false) is { } error)
+        {
+            cancellationToken.ThrowIfCancellationRequested();
+            throw new JobStoreException(
+                $"Job '{Name}' was not started, because it could not be saved: {error.Message}", error);
+        }
+    }
+
     /// <summary>Lets a run start, and cancels those that it replaces.</summary>
     public void Accept(Run<TInput, TResult> run)
     {

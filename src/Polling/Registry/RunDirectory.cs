@@ -41,7 +41,7 @@ internal sealed class RunDirectory<TInput, TResult>(RunHost<TInput, TResult> job
     {
         // Stored runs may be accepted out of order.
         _newestByKey ??= new(StringComparer.Ordinal);
-        if (!_newestByKey.TryGetValue(run.Key!, out Run<TInput, TResult>? newest) || newest.Sequence < run.Sequence)
+        if (_newestByKey.GetValueOrDefault(run.Key!) is not { } newest || newest.Sequence < run.Sequence)
         {
             _newestByKey[run.Key!] = run;
         }

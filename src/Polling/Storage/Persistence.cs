@@ -57,7 +57,11 @@ internal sealed class Persistence(StoreOptions options, Clock clock, ILogger log
         try
         {
             await writer.WriteAsync(record, discard, cancellationToken).ConfigureAwait(clock.IsTracked);
-            ReportSuccess();
+            if (_failure is not null && Interlocked.Exchange(ref _failure, null) is not null)
+            {
+                Log.StoreRecovered(logger);
+            }
+
             return null;
         }
         catch (Exception error)
@@ -106,14 +110,6 @@ internal sealed class Persistence(StoreOptions options, Clock clock, ILogger log
         if (Interlocked.Exchange(ref _failure, error) is null)
         {
             Log.StoreFailed(logger, error);
-        }
-    }
-
-    private void ReportSuccess()
-    {
-        if (_failure is not null && Interlocked.Exchange(ref _failure, null) is not null)
-        {
-            Log.StoreRecovered(logger);
         }
     }
 }
