@@ -1,6 +1,6 @@
 namespace Polling;
 
-// Starts, retries and deletions. One that is given an id holds the id's lock from its read to its write.
+// Starts, retries and deletions. A change that is given an id holds the id's lock from its read to its write.
 internal sealed partial class StoreBackEnd<TInput, TResult>
 {
     public override async ValueTask<AddResult<TInput, TResult>> AddAsync(
@@ -52,7 +52,7 @@ internal sealed partial class StoreBackEnd<TInput, TResult>
         }
 
         RetryPlan<TInput, TResult> plan = Job.PlanRetry(ended, allowDuplicate);
-        Action closeOldWriter = _records.EndedRuns.PrepareToClose(finished.Id);
+        Action closeOldWriter = _records.PrepareToClose(finished.Id);
         var result = await SaveOrUndoAsync(idLock, ended.Record, AddWith, cancellationToken).ConfigureAwait(false);
         if (result.Outcome == AddOutcome.Added)
         {
@@ -122,7 +122,9 @@ internal sealed partial class StoreBackEnd<TInput, TResult>
         return result;
     }
 
-    /// <summary>Adds a run under an id that it was given. If that fails, the id gets back the record that it had.</summary>
+    /// <summary>
+    /// Adds a run under an id that it was given. If that fails, the id gets back the record that it had.
+    /// </summary>
     private async Task<AddResult<TInput, TResult>> SaveOrUndoAsync(
         IdLock idLock,
         JobRecord? before,
@@ -153,9 +155,9 @@ internal sealed partial class StoreBackEnd<TInput, TResult>
 
     private async Task<JobRecord?> FindToChangeAsync(string id, CancellationToken cancellationToken)
     {
-        Action closeWriter = _records.EndedRuns.PrepareToClose(id);
-        JobRecord? record = await WrapErrorAsync(_store.AskAsync(store => store.FindAsync(Job.Name, id, cancellationToken)))
-            .ConfigureAwait(false);
+        Action closeWriter = _records.PrepareToClose(id);
+        JobRecord? record = await WrapErrorAsync(
+            _store.AskAsync(store => store.FindAsync(Job.Name, id, cancellationToken))).ConfigureAwait(false);
         if (record is null)
         {
             // A deletion may have landed, and been reported as failed.
@@ -167,10 +169,10 @@ internal sealed partial class StoreBackEnd<TInput, TResult>
 
     private async Task DeleteAsync(JobRecord record, IdLock idLock, CancellationToken cancellationToken)
     {
-        Action closeWriter = _records.EndedRuns.PrepareToClose(record.Id);
+        Action closeWriter = _records.PrepareToClose(record.Id);
         if (CancelRecords.OwesCancel(record))
         {
-            JobRecord copy = _records.EndedRuns.CopyOwedCancel(record);
+            JobRecord copy = _records.CopyOwedCancel(record);
             await WriteAsync((store, token) => store.SaveAsync(copy, token)).ConfigureAwait(false);
         }
 

@@ -8,7 +8,7 @@ internal sealed class RemotePools
 {
     private readonly Dictionary<string, Pool> _byName = new(StringComparer.OrdinalIgnoreCase);
 
-    /// <summary>Whether every process has reported. Until then, one that has not may hold any part of an allowance.</summary>
+    /// <summary>Whether every process has reported. Until then, a silent process may hold any share.</summary>
     public bool KnowsAll { get; set; }
 
     /// <param name="process">Who reports.</param>
@@ -17,15 +17,15 @@ internal sealed class RemotePools
     /// <param name="now">In ticks.</param>
     public RemoteGrant Answer(string process, RemoteReport report, bool isPaused, long now)
     {
-        if (!_byName.TryGetValue(report.Name, out Pool? pool))
-        {
-            _byName[report.Name] = pool = new();
-        }
-
+        Pool pool = _byName.GetValueOrDefault(report.Name) ?? (_byName[report.Name] = new());
         pool.Count(process, report.Calls);
         HashSet<string> reported = [.. report.Accounts.Select(KeyOf)];
         pool.Leave(process, tenant => !reported.Contains(tenant));
-        AccountGrant[] grants = [.. report.Accounts.Select(account => pool.Of(KeyOf(account)).Answer(process, account, report.Settings, KnowsAll, now))];
+        AccountGrant[] grants =
+        [
+            .. report.Accounts.Select(account =>
+                pool.Of(KeyOf(account)).Answer(process, account, report.Settings, KnowsAll, now)),
+        ];
         Guidance allTenants = report.AllTenants is { } outage
             ? pool.AllTenants.Answer(process, outage, report.Accounts.Any(account => account.IsActive()), now)
             : default;
@@ -85,7 +85,7 @@ internal sealed class RemotePools
         public RemoteSummary Summarize(RemoteReport report, bool isPaused)
         {
             AccountPool shared = Of("");
-            bool isHeld = isPaused || (shared.IsDown && report.Settings.MaxOutage > 0);
+            bool isHeld = isPaused || (shared.Outage.IsDown && report.Settings.MaxOutage > 0);
             double?[] rates = [report.Settings.MaxCallsPerSecond, isHeld ? 0 : shared.LearnedRate];
             RemoteState[] states = [.. _byTenant.Values.Select(account => account.State)];
             return new(
@@ -98,7 +98,7 @@ internal sealed class RemotePools
                 isPaused,
                 _calls)
             {
-                Unauthorized = _byTenant.Values.Count(account => account.IsUnauthorized),
+                Unauthorized = _byTenant.Values.Count(account => account.Outage.IsUnauthorized),
             };
         }
     }
