@@ -4,6 +4,40 @@ namespace Polling.Contracts;
 public abstract class DurabilityContract : RestartTest
 {
     [Fact]
+    public async Task A_repeated_start_that_meets_a_shutdown_leaves_the_queued_run_in_the_store()
+    {
+        var client = await BootAsync(Script(), o => o.MaxActiveJobs = 1);
+        await StartAsync(client);
+        await StartAsync(client, options: new() { Id = "queued" });
+        await Runner.StopAsync();
+        client = NewRunner().Register("job", Script());
+        Store.BeforeLoad = () => Task.Delay(Sec(1), Clock);
+
+        Task starting = client.StartAsync("cats", new StartOptions { Id = "queued" }).AsTask();
+        await Runner.StopAsync();
+
+        await Assert.ThrowsAsync<ObjectDisposedException>(() => Clock.RunUntilAsync(starting));
+        Assert.NotNull(await Store.FindAsync("job", "queued"));
+    }
+
+    [Fact]
+    public async Task A_retry_whose_look_up_is_slow_gets_the_attempt_of_one_that_overtook_it()
+    {
+        string id = (await Clock.RunUntilAsync((await StartAsync(await BootAsync(Script().Fail("no")))).Completion)).JobId;
+        await CrashAsync();
+        var job = Script().Fail("no");
+        var client = await BootAsync(job);
+        int finds = 0;
+        Store.BeforeFind = () => Task.Delay(Sec(++finds == 1 ? 30 : 0), Clock);
+
+        JobHandle<string>[] retries = await Clock.RunUntilAsync(Task.WhenAll(client.RetryAsync(id).AsTask(), client.RetryAsync(id).AsTask()));
+        await Clock.AdvanceAsync(Sec(10));
+
+        Assert.Equal([2, 2], retries.Select(retry => retry.Current.Attempt));
+        Assert.Single(job.Of(CallKind.Create));
+    }
+
+    [Fact]
     public async Task What_a_newer_release_says_of_a_run_is_kept_through_its_end_and_a_retry()
     {
         string id = (await StartAsync(await BootAsync(Script()))).Id;

@@ -22,6 +22,10 @@ public sealed class FaultyStore(IJobStore inner) : IJobStore
     /// <summary>Whether finding, searching and counting fail.</summary>
     public bool FailsReads { get; set; }
 
+    public Func<Task> BeforeFind { get; set; } = () => Task.CompletedTask;
+
+    public Func<Task> BeforeLoad { get; set; } = () => Task.CompletedTask;
+
     public Func<Task> BeforeCount { get; set; } = () => Task.CompletedTask;
 
     private IJobStore Readable => FailsReads ? throw new IOException("no route") : inner;
@@ -49,7 +53,11 @@ public sealed class FaultyStore(IJobStore inner) : IJobStore
 
     public ValueTask DeleteFinishedAsync(string jobName, DateTimeOffset finishedBy, CancellationToken cancellationToken = default) => Reachable.DeleteFinishedAsync(jobName, finishedBy, cancellationToken);
 
-    public ValueTask<JobRecord?> FindAsync(string jobName, string id, CancellationToken cancellationToken = default) => Readable.FindAsync(jobName, id, cancellationToken);
+    public async ValueTask<JobRecord?> FindAsync(string jobName, string id, CancellationToken cancellationToken = default)
+    {
+        await BeforeFind();
+        return await Readable.FindAsync(jobName, id, cancellationToken);
+    }
 
     public ValueTask<JobRecord?> FindByKeyAsync(string jobName, string key, CancellationToken cancellationToken = default) => inner.FindByKeyAsync(jobName, key, cancellationToken);
 
@@ -64,5 +72,9 @@ public sealed class FaultyStore(IJobStore inner) : IJobStore
         return await Readable.CountFinishedAsync(jobName, cancellationToken);
     }
 
-    public ValueTask<IReadOnlyList<JobRecord>> LoadPendingAsync(CancellationToken cancellationToken = default) => Reachable.LoadPendingAsync(cancellationToken);
+    public async ValueTask<IReadOnlyList<JobRecord>> LoadPendingAsync(CancellationToken cancellationToken = default)
+    {
+        await BeforeLoad();
+        return await Reachable.LoadPendingAsync(cancellationToken);
+    }
 }

@@ -14,6 +14,9 @@ internal interface IFoundRun<TInput, TResult>
     /// <inheritdoc cref="RunMetadata.Retries"/>
     int Retries { get; }
 
+    /// <summary>Its number among this process's runs, or zero if it is not in memory here.</summary>
+    long Sequence => 0;
+
     /// <summary>Its first write, if that may still be under way. The result is the write's error.</summary>
     Task<Exception?>? FirstWrite => null;
 

@@ -39,6 +39,8 @@ internal sealed class LocalHandle<TInput, TResult>(Run<TInput, TResult> run)
 
     public bool IsFinished => State.IsFinished();
 
+    public long Sequence => run.Sequence;
+
     public int Retries => run.Metadata.Retries;
 
     public Task<Exception?>? FirstWrite { get; } = run.IsAccepted ? null : run.Journal!.Acceptance;

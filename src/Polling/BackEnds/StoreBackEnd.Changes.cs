@@ -19,6 +19,8 @@ internal sealed partial class StoreBackEnd<TInput, TResult>
             return new(AddOutcome.IdTaken, live);
         }
 
+        // After a shutdown an accepted run is not in memory, and would be taken for a start that has failed.
+        Job.ThrowIfStopping();
         if (await FindToChangeAsync(id, cancellationToken).ConfigureAwait(false) is { } record)
         {
             if (!_records.Cleaner.IsExpired(record) && !IsOfFailedStart(record))

@@ -118,10 +118,9 @@ internal sealed partial class StoreBackEnd<TInput, TResult> : MemoryBackEnd<TInp
             return live;
         }
 
-        // An unfinished record belongs to a run that was started meanwhile.
-        return _records.Visible(await inStore().ConfigureAwait(false)) is { } record
-            && new RecordedRun<TInput, TResult>(_storage, record) is { IsFinished: true } finished
-            ? finished
-            : inMemory();
+        // Memory comes first again, since a run may have been started or retried meanwhile.
+        JobRecord? record = _records.Visible(await inStore().ConfigureAwait(false));
+        RecordedRun<TInput, TResult>? stored = record is null ? null : new(_storage, record);
+        return inMemory() ?? (stored is { IsFinished: true } ? stored : null);
     }
 }

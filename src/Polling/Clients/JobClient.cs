@@ -146,20 +146,25 @@ internal sealed class JobClient<TInput, TResult>(Registration<TInput, TResult> j
         string id, bool allowDuplicate, CancellationToken cancellationToken)
     {
         ArgumentNullException.ThrowIfNull(id);
+        job.ThrowIfStopping();
+        long newestWhenAsked = job.Scheduler.LastSequence;
         while (true)
         {
+            var run = await backEnd.FindAsync(id, FindPurpose.Change, cancellationToken).ConfigureAwait(false);
             ThrowIfCannotStart(cancellationToken);
-            var run = await backEnd.FindAsync(id, FindPurpose.Change, cancellationToken).ConfigureAwait(false)
-                ?? throw NotFound(id);
+            if (run is null)
+            {
+                throw NotFound(id);
+            }
 
-            // A second retry gets the attempt of the first, for as long as that is running.
-            bool isRunningRetry = run is { Retries: > 0, State: < JobState.Canceling };
+            // A second retry gets the attempt of the first, if that is running or has begun since this call did.
+            bool joins = run.Retries > 0 && (run.State < JobState.Canceling || run.Sequence > newestWhenAsked);
             if (!await IsAcceptedAsync(run, cancellationToken).ConfigureAwait(false))
             {
                 continue;
             }
 
-            if (!isRunningRetry)
+            if (!joins)
             {
                 Retrying.ThrowIfUnfinished(new(job.Name, id), run.IsFinished, "retried");
                 var result = await backEnd.AddRetryAsync(run, allowDuplicate, cancellationToken).ConfigureAwait(false);

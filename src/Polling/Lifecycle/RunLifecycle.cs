@@ -32,7 +32,8 @@ internal static class RunLifecycle
 
         machine.Configure(AwaitingWorker).SubstateOf(Queued)
             .Permit(QueueAtGate, FirstCallAtGate);
-        machine.Configure(FirstCallAtGate).SubstateOf(Queued);
+        machine.Configure(FirstCallAtGate).SubstateOf(Queued)
+            .Permit(LeaveGate, AwaitingWorker);
     }
 
     private static void DefineCalls(StateMachine<Phase, Trigger> machine)
@@ -55,7 +56,8 @@ internal static class RunLifecycle
 
         machine.Configure(Sleeping).SubstateOf(Waiting)
             .Permit(QueueAtGate, AtGate);
-        machine.Configure(AtGate).SubstateOf(Waiting);
+        machine.Configure(AtGate).SubstateOf(Waiting)
+            .Permit(LeaveGate, Sleeping);
 
         machine.Configure(PollInFlight).SubstateOf(Phase.Polling)
             .Permit(Wait, Sleeping)

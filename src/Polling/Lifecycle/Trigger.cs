@@ -10,6 +10,9 @@ internal enum Trigger : byte
     /// <summary>The run had started before a restart.</summary>
     Resume,
     QueueAtGate,
+
+    /// <summary>The run gives up its turn, since this process may no longer own it.</summary>
+    LeaveGate,
     Create,
     SendCreate,
     Poll,

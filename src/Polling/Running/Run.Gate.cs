@@ -3,6 +3,11 @@ namespace Polling;
 // A run at its remote's gate: how it queues, and what it tells the account.
 internal sealed partial class Run<TInput, TResult>
 {
+    private bool IsQueuedAtGate => Phase is Phase.AtGate or Phase.FirstCallAtGate;
+
+    /// <summary>Such a create waits before the gate, where it uses up neither a rate limit nor its timeout.</summary>
+    private bool IsCreateHeldByDoubt => Progress.Work != RemoteWork.Created && Host.IsOwnershipInDoubt;
+
     private Lanes NextLane => Progress switch
     {
         { Work: RemoteWork.Created } => Times.IsNextCallPage && Progress.CurrentError is null ? Lanes.Page : Lanes.Poll,
@@ -52,9 +57,13 @@ internal sealed partial class Run<TInput, TResult>
         {
             TimeOut();
         }
-        else if (Phase is Phase.AtGate or Phase.FirstCallAtGate)
+        else if (IsQueuedAtGate)
         {
             OnLongInQueue();
+        }
+        else if (IsCreateHeldByDoubt)
+        {
+            Book(Scheduler.Now + IOwnership.CheckInterval);
         }
         else if (Host.Batches?.CallTimeOf(this) is { } later && later > Scheduler.Now)
         {
@@ -88,6 +97,14 @@ internal sealed partial class Run<TInput, TResult>
         {
             Gate.Release(permit);
             TimeOut();
+            return null;
+        }
+
+        if (IsQueuedAtGate && IsCreateHeldByDoubt)
+        {
+            Gate.Release(permit);
+            Fire(Trigger.LeaveGate);
+            Book(Scheduler.Now + IOwnership.CheckInterval);
             return null;
         }
 

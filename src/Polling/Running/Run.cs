@@ -240,19 +240,12 @@ internal sealed partial class Run<TInput, TResult>(
     private JobCall<TInput, TResult>? BeginCreate()
     {
         Fire(Trigger.Create);
-        if (Host.IsOwnershipInDoubt)
-        {
-            PutCreateOff(IOwnership.CheckInterval);
-        }
-        else if (Journal is { HasIntent: false })
-        {
-            SaveIntent(Journal);
-        }
-        else
+        if (Journal is null or { HasIntent: true })
         {
             return SendCreate();
         }
 
+        SaveIntent(Journal);
         return null;
     }
 
@@ -268,28 +261,22 @@ internal sealed partial class Run<TInput, TResult>(
             }
 
             bool isHeld = Host.IsStopping || Host.IsOwnershipInDoubt || Host.Gates.Remote.IsPaused;
+            if (error is null && !isHeld && Scheduler.Now < Deadline && Gate.TryKeepTurn(_call.Permit, Scheduler.Now))
+            {
+                Scheduler.Launch(SendCreate());
+                return;
+            }
+
+            // The permit goes back, so that a store which is slow or down does not stop the polls of other runs.
+            EndCall();
+            Fire(Trigger.Wait);
             if (error is not null)
             {
                 _progress.OnError(error);
-                PutCreateOff(journal.RetryDelay);
             }
-            else if (!isHeld && Scheduler.Now < Deadline && Gate.TryKeepTurn(_call.Permit, Scheduler.Now))
-            {
-                Scheduler.Launch(SendCreate());
-            }
-            else
-            {
-                PutCreateOff(delay: 0);
-            }
-        });
-    }
 
-    /// <summary>Gives the permit back, so that a create which has to wait does not stop other runs' polls.</summary>
-    private void PutCreateOff(long delay)
-    {
-        EndCall();
-        Fire(Trigger.Wait);
-        SleepUntil(Scheduler.Now + delay);
+            SleepUntil(Scheduler.Now + (error is null ? 0 : journal.RetryDelay));
+        });
     }
 
     private JobCall<TInput, TResult> SendCreate()

@@ -1,5 +1,3 @@
-using System.Diagnostics.CodeAnalysis;
-using System.Runtime.CompilerServices;
 using System.Text.Json;
 
 namespace Polling;
@@ -10,21 +8,16 @@ internal static class SameInput
     /// <summary>Whether two inputs surely hold the same data, or are the same as JSON. It runs user code.</summary>
     /// <param name="input">The input of the new start.</param>
     /// <param name="earlier">The input of the run that has the id.</param>
-    /// <param name="toJson">Writes an input as it is stored or received. Null for a run in memory.</param>
+    /// <param name="toJson">
+    /// Writes an input as it is stored or received. It is null for a run in memory: that runs on the input itself, so
+    /// JSON, which may leave something out, proves nothing.
+    /// </param>
     public static bool Is<T>(T input, T earlier, Func<T, string>? toJson)
     {
-        if (StructuralEquality.AreSurelySame(input, earlier))
-        {
-            return true;
-        }
-
         try
         {
-            toJson ??= WriteWithoutLoss;
-            string json = toJson(input);
-            string earlierJson = toJson(earlier);
-            return json == earlierJson
-                || JsonElement.DeepEquals(JsonElement.Parse(json), JsonElement.Parse(earlierJson));
+            return StructuralEquality.AreSurelySame(input, earlier)
+                || (toJson is not null && AreSameJson(toJson(input), toJson(earlier)));
         }
         catch (Exception)
         {
@@ -33,18 +26,6 @@ internal static class SameInput
         }
     }
 
-    /// <summary>In memory a job runs on the input itself, so JSON that leaves something out proves nothing.</summary>
-    [UnconditionalSuppressMessage("Trimming", "IL2026", Justification = "A trimmed app turns reflection off.")]
-    [UnconditionalSuppressMessage("AOT", "IL3050", Justification = "It checks for dynamic code first.")]
-    private static string WriteWithoutLoss<T>(T input)
-    {
-        if (!RuntimeFeature.IsDynamicCodeSupported || !JsonSerializer.IsReflectionEnabledByDefault)
-        {
-            throw new NotSupportedException();
-        }
-
-        string json = JsonSerializer.Serialize(input, JsonPayload.ByReflection);
-        T? copy = JsonSerializer.Deserialize<T>(json, JsonPayload.ByReflection);
-        return StructuralEquality.AreSurelySame(input, copy) ? json : throw new NotSupportedException();
-    }
+    private static bool AreSameJson(string one, string other) =>
+        one == other || JsonElement.DeepEquals(JsonElement.Parse(one), JsonElement.Parse(other));
 }

@@ -57,6 +57,8 @@ internal static class StructuralEquality
         (JsonDocument one, JsonDocument other) => AreSame(one.RootElement, other.RootElement),
         (JsonNode one, JsonNode other) => JsonNode.DeepEquals(one, other),
         _ when value.Equals(copy) => true,
+        (IDictionary one, IDictionary other) when !search.InDoubt && HaveSameKeys(one, other) =>
+            AreSame(one.Keys.Cast<object>().Select(key => (one[key], other[key])), depth, search),
         (ICollection items, ICollection copies) => items.Count == copies.Count
             && AreSame(items.Cast<object?>().Zip(copies.Cast<object?>()), depth, search),
 
@@ -64,6 +66,10 @@ internal static class StructuralEquality
         _ when !search.InDoubt && !RuntimeFeature.IsDynamicCodeSupported => false,
         _ => value.GetType() == copy.GetType() && AreSame(FieldsOfBoth(value, copy), depth, search),
     };
+
+    // The order in which a dictionary was filled is no part of its data. Its comparer may take two keys for one.
+    private static bool HaveSameKeys(IDictionary one, IDictionary other) =>
+        one.Keys.Cast<object>().ToHashSet().SetEquals(other.Keys.Cast<object>());
 
     // Compare the raw text first, which is much quicker.
     private static bool AreSame(JsonElement one, JsonElement other) =>

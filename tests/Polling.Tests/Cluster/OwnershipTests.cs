@@ -33,6 +33,25 @@ public sealed class OwnershipTests : ICluster, IRemoteCluster, IAsyncDisposable
     }
 
     [Fact]
+    public async Task Creates_that_a_doubt_holds_use_up_neither_the_rate_limit_nor_their_timeout()
+    {
+        var job = Boot(Script(), o => (o.MaxCallsPerSecond, o.Timeout, o.MaxDelay) = (2, Sec(100), Sec(1)));
+        await StartAsync("polling");
+        List<Home> held = [];
+        for (int i = 0; i < 20; i++)
+        {
+            // Half of them are queued at the gate when the doubt begins.
+            IsInDoubt = i >= 10;
+            held.Add(await StartAsync($"{i}"));
+        }
+
+        await _clock.AdvanceAsync(Sec(300));
+
+        Assert.InRange(job.Of(CallKind.Poll).Length, 90, 100);
+        Assert.All(held, home => Assert.Equal(JobState.Queued, home.Run.State));
+    }
+
+    [Fact]
     public async Task A_doubt_that_begins_while_the_intent_is_saved_holds_the_create_too()
     {
         var job = Boot(Script());
@@ -200,12 +219,12 @@ public sealed class OwnershipTests : ICluster, IRemoteCluster, IAsyncDisposable
         throw new NotSupportedException();
 
     /// <summary>Starts a replica, which has the remote to itself.</summary>
-    private TJob Boot<TJob>(TJob job)
+    private TJob Boot<TJob>(TJob job, Action<PollingOptions>? configure = null)
         where TJob : IPollingJob<string, string>
     {
         var runner = new PollingRunner(new Clock(_clock), new RunnerTelemetry(null), store: null, new StoreOptions());
         _runners.Add(runner);
-        runner.Register("job", job, Options(), onFinished: null, this);
+        runner.Register("job", job, Options(configure), onFinished: null, this);
         _remote.KeepTo(new RemotePools { KnowsAll = true }.Answer("replica", _remote.TakeReport(), isPaused: false, now: 0));
         return job;
     }
