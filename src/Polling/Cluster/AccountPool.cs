@@ -92,7 +92,7 @@ internal sealed class AccountPool
         Demand[] demands = [.. _members.Select(member => new Demand(member.Report.InFlight, member.Report.Wanted))];
         long own = _members[index].Reserved.Slots;
         long free = mayGrow ? limit - (_members.Sum(member => (long)member.Reserved.Slots) - own) : own;
-        KeepTurns(limit, demands, now);
+        RotateSlots(limit, demands, now);
         return (int)Math.Clamp(free, 0, FairShare.OfSlots(limit, demands, index, _turn));
     }
 
@@ -100,7 +100,7 @@ internal sealed class AccountPool
     /// Rotates scarce slots among the processes. A turn is timed from when its processes have their slots. Otherwise
     /// long calls could use up the turns of all but one process.
     /// </summary>
-    private void KeepTurns(int limit, Demand[] demands, long now)
+    private void RotateSlots(int limit, Demand[] demands, long now)
     {
         if (now >= _turnEndsAt)
         {

@@ -4,10 +4,10 @@ namespace Polling;
 /// <remarks>Only the oldest may be active, and all but the newest are being canceled.</remarks>
 internal sealed class KeyQueues<TInput, TResult>
 {
-    private readonly Dictionary<string, LinkedList<Claim>> _lines = new(StringComparer.Ordinal);
+    private readonly Dictionary<string, LinkedList<Claim>> _queues = new(StringComparer.Ordinal);
     private readonly Dictionary<Run<TInput, TResult>, LinkedListNode<Claim>> _places = [];
 
-    public Run<TInput, TResult>? NewestWith(string key) => _lines.GetValueOrDefault(key)?.Last!.Value.Run;
+    public Run<TInput, TResult>? NewestWith(string key) => _queues.GetValueOrDefault(key)?.Last!.Value.Run;
 
     public bool Has(Run<TInput, TResult> run) => _places.ContainsKey(run);
 
@@ -16,9 +16,9 @@ internal sealed class KeyQueues<TInput, TResult>
     /// <returns>Whether the run must wait. A run that started before a restart does not.</returns>
     public bool Add(Run<TInput, TResult> run)
     {
-        LinkedList<Claim> line = _lines.GetValueOrDefault(run.Key!) ?? (_lines[run.Key!] = new());
-        var claim = new Claim(run) { IsWaiting = line.Count > 0 && !run.Times.HasStarted };
-        _places[run] = line.AddLast(claim);
+        LinkedList<Claim> queue = _queues.GetValueOrDefault(run.Key!) ?? (_queues[run.Key!] = new());
+        var claim = new Claim(run) { IsWaiting = queue.Count > 0 && !run.Times.HasStarted };
+        _places[run] = queue.AddLast(claim);
         return claim.IsWaiting;
     }
 
@@ -30,11 +30,11 @@ internal sealed class KeyQueues<TInput, TResult>
             return null;
         }
 
-        LinkedList<Claim> line = place.List!;
-        line.Remove(place);
-        if (line.First is not { Value: var next })
+        LinkedList<Claim> queue = place.List!;
+        queue.Remove(place);
+        if (queue.First is not { Value: var next })
         {
-            _lines.Remove(run.Key!);
+            _queues.Remove(run.Key!);
             return null;
         }
 

@@ -143,7 +143,7 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
 
     public override void OnIdGiven(Run<TInput, TResult> run) => Directory.AddId(run);
 
-    public override void OnTicketGiven(Run<TInput, TResult> run) => Directory.NoteTicket(run);
+    public override void OnTicketGiven(Run<TInput, TResult> run) => Directory.UpdateTicket(run);
 
     public override void OnRunEnded(Run<TInput, TResult> run, JobUpdate<TResult>? final)
     {

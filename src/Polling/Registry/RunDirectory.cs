@@ -47,7 +47,7 @@ internal sealed class RunDirectory<TInput, TResult>(RunHost<TInput, TResult> job
         }
     }
 
-    public void NoteTicket(Run<TInput, TResult> run) => _tickets?.Note(run);
+    public void UpdateTicket(Run<TInput, TResult> run) => _tickets?.Update(run);
 
     /// <summary>Chooses among runs that share a ticket: the newest running one, or else the newest.</summary>
     public Run<TInput, TResult>? Choose(Run<TInput, TResult>[] runs) =>

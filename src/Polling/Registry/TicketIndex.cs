@@ -12,7 +12,7 @@ internal sealed class TicketIndex<TInput, TResult>(Scheduler scheduler, Sequence
     private volatile bool _isFilled;
 
     /// <summary>Brings a run's entry up to date.</summary>
-    public void Note(Run<TInput, TResult> run)
+    public void Update(Run<TInput, TResult> run)
     {
         scheduler.AssertLockHeld();
         bool isCreated = run.Progress.Work == RemoteWork.Created;
@@ -94,7 +94,7 @@ internal sealed class TicketIndex<TInput, TResult>(Scheduler scheduler, Sequence
         {
             if (!_isFilled)
             {
-                all.VisitAll(Note);
+                all.VisitAll(Update);
                 _isFilled = true;
             }
         }

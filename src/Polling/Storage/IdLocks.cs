@@ -7,21 +7,21 @@ namespace Polling;
 /// </remarks>
 internal sealed class IdLocks(Persistence persistence)
 {
-    private readonly Dictionary<string, LinkedList<TaskCompletionSource<bool>>> _lines = new(StringComparer.Ordinal);
+    private readonly Dictionary<string, LinkedList<TaskCompletionSource<bool>>> _queues = new(StringComparer.Ordinal);
 
     /// <exception cref="TimeoutException">
     /// The wait took longer than <see cref="StoreOptions.WriteTimeout"/>.
     /// </exception>
     public async ValueTask<IdLock> TakeAsync(string id, CancellationToken cancellationToken)
     {
-        TaskCompletionSource<bool> called = persistence.Clock.NewPromise<bool>();
+        TaskCompletionSource<bool> granted = persistence.Clock.NewPromise<bool>();
         IdLock idLock;
-        lock (_lines)
+        lock (_queues)
         {
-            LinkedList<TaskCompletionSource<bool>> line = _lines.GetValueOrDefault(id) ?? (_lines[id] = new());
-            LinkedListNode<TaskCompletionSource<bool>> place = line.AddLast(called);
+            LinkedList<TaskCompletionSource<bool>> queue = _queues.GetValueOrDefault(id) ?? (_queues[id] = new());
+            LinkedListNode<TaskCompletionSource<bool>> place = queue.AddLast(granted);
             idLock = new(() => Leave(id, place));
-            if (line.Count == 1)
+            if (queue.Count == 1)
             {
                 return idLock;
             }
@@ -30,7 +30,7 @@ internal sealed class IdLocks(Persistence persistence)
         try
         {
             await persistence
-                .WithinWriteTimeoutAsync(token => persistence.Clock.Wait(called.Task, token), cancellationToken)
+                .WithinWriteTimeoutAsync(token => persistence.Clock.Wait(granted.Task, token), cancellationToken)
                 .ConfigureAwait(false);
             return idLock;
         }
@@ -43,17 +43,17 @@ internal sealed class IdLocks(Persistence persistence)
 
     private void Leave(string id, LinkedListNode<TaskCompletionSource<bool>> place)
     {
-        lock (_lines)
+        lock (_queues)
         {
-            LinkedList<TaskCompletionSource<bool>> line = place.List!;
-            line.Remove(place);
-            if (line.First is { } next)
+            LinkedList<TaskCompletionSource<bool>> queue = place.List!;
+            queue.Remove(place);
+            if (queue.First is { } next)
             {
-                persistence.Clock.Complete(static called => called.TrySetResult(true), next.Value);
+                persistence.Clock.Complete(static granted => granted.TrySetResult(true), next.Value);
             }
             else
             {
-                _lines.RemoveAndShrink(id);
+                _queues.RemoveAndShrink(id);
             }
         }
     }

@@ -32,7 +32,7 @@ internal sealed class JobRecords<TInput, TResult> : IRecordWriter
             ? _store.DeleteAsync(record.JobName, record.Id, cancellationToken)
             : _store.SaveAsync(record, cancellationToken);
 
-    public IRecordWriter ForNotes(string id) => _openWriters[id] = new(this);
+    public IRecordWriter ForEndedRun(string id) => _openWriters[id] = new(this);
 
     /// <returns>An action that drops the later writes of the id's run. Call it once that record is gone.</returns>
     public Action PrepareToClose(string id)

@@ -11,18 +11,18 @@ internal sealed class PendingEnd(
     : IPendingEnd
 {
     private readonly Lock _lock = new();
-    private readonly IRecordWriter _writer = writer.ForNotes(record.Id);
+    private readonly IRecordWriter _writer = writer.ForEndedRun(record.Id);
     private bool _areHandlersDue = hasHandlers && !checkpoint.HandlersHaveRun;
     private bool _isCancelOwed = checkpoint.CancelIsOwed;
     private bool _wasWorkCanceled = checkpoint.WorkWasCanceled;
-    private bool _hasNews;
+    private bool _isDirty;
     private bool _isWriting;
 
     public Task NoteHandlersRanAsync(CancellationToken cancellationToken) =>
-        NoteAsync(() => _areHandlersDue = false, cancellationToken);
+        SaveAsync(() => _areHandlersDue = false, cancellationToken);
 
     public Task NoteCancelSettledAsync(bool wasWorkCanceled, CancellationToken cancellationToken) =>
-        NoteAsync(
+        SaveAsync(
             () =>
             {
                 _isCancelOwed = false;
@@ -30,12 +30,12 @@ internal sealed class PendingEnd(
             },
             cancellationToken);
 
-    private Task NoteAsync(Action settle, CancellationToken cancellationToken)
+    private Task SaveAsync(Action settle, CancellationToken cancellationToken)
     {
         lock (_lock)
         {
             settle();
-            _hasNews = true;
+            _isDirty = true;
 
             // A store has one write in flight for each run at most, so the call that is writing saves this too.
             if (_isWriting)
@@ -51,19 +51,19 @@ internal sealed class PendingEnd(
 
     private async Task WriteAsync(CancellationToken cancellationToken)
     {
-        while (TakeNews() is { } settled)
+        while (TakeUnsaved() is { } settled)
         {
             await persistence.TryWriteAsync(_writer, settled, checkpoint.Discard, cancellationToken)
                 .ConfigureAwait(persistence.Clock.IsTracked);
         }
     }
 
-    private JobRecord? TakeNews()
+    private JobRecord? TakeUnsaved()
     {
         lock (_lock)
         {
-            _isWriting = _hasNews;
-            _hasNews = false;
+            _isWriting = _isDirty;
+            _isDirty = false;
             return _isWriting ? Describe() : null;
         }
     }

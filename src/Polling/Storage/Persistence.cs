@@ -22,7 +22,7 @@ internal interface IRecordWriter
     }
 
     /// <summary>The writer that updates a run's record after the run has ended.</summary>
-    IRecordWriter ForNotes(string id) => this;
+    IRecordWriter ForEndedRun(string id) => this;
 }
 
 /// <summary>

@@ -14,10 +14,10 @@ internal sealed record ResumePoint(string Ticket, string? ValueJson) : AnswerDra
     /// <summary>Whether the ticket is a chain's, which a job that is no chain cannot use.</summary>
     public bool IsInChain { get; init; }
 
-    public PageSavePolicy Pace { get; init; }
+    public PageSavePolicy SavePolicy { get; init; }
 
     /// <summary>Whether pages have come since this point.</summary>
-    public bool IsBehind => Pace.Unsaved > 0;
+    public bool IsBehind => SavePolicy.Unsaved > 0;
 
     public static ResumePoint Of(JobRecord record, Checkpoint checkpoint) =>
         new(checkpoint.Ticket ?? "", record.Value) { Flaw = checkpoint.PartialFlaw, IsInChain = checkpoint.InChain };
@@ -54,14 +54,14 @@ internal sealed record ResumePoint(string Ticket, string? ValueJson) : AnswerDra
             stage is not null && (IsInChain || (storage.TryFindChain(out ChainLayout? chain) && chain is not null));
         if (!outcome.HasValue && !hasStagePartial && !IsBehind)
         {
-            PageSavePolicy pace = isPage ? Pace : default;
-            bool isSame = ticket == Ticket && isInChain == IsInChain && pace == Pace;
-            return isSame ? this : this with { Ticket = ticket, IsInChain = isInChain, Pace = pace };
+            PageSavePolicy policy = isPage ? SavePolicy : default;
+            bool isSame = ticket == Ticket && isInChain == IsInChain && policy == SavePolicy;
+            return isSame ? this : this with { Ticket = ticket, IsInChain = isInChain, SavePolicy = policy };
         }
 
-        if (isPage && Pace.CanSkipNext)
+        if (isPage && SavePolicy.CanSkipNext)
         {
-            return this with { Pace = Pace.AfterSkip() };
+            return this with { SavePolicy = SavePolicy.AfterSkip() };
         }
 
         if (hasStagePartial)
@@ -77,7 +77,7 @@ internal sealed record ResumePoint(string Ticket, string? ValueJson) : AnswerDra
         {
             Flaw = outcome.HasValue ? value?.Flaw : value?.Flaw ?? Flaw,
             IsInChain = isInChain,
-            Pace = Pace.AfterSave(ticket.Length + (value?.Json.Length ?? 0), isPage),
+            SavePolicy = SavePolicy.AfterSave(ticket.Length + (value?.Json.Length ?? 0), isPage),
         };
     }
 
@@ -94,7 +94,7 @@ internal sealed record ResumePoint(string Ticket, string? ValueJson) : AnswerDra
         }
         catch (NotSupportedException)
         {
-            return this with { Pace = default };
+            return this with { SavePolicy = default };
         }
     }
 }

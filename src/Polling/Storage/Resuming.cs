@@ -41,13 +41,13 @@ internal static class Resuming
         run.OnRestored();
 
         long held = HeldFor(checkpoint, host.Scheduler);
-        var notes = new RecordExtras(record.Input, ResumePoint.Of(record, checkpoint), checkpoint.Discard)
+        var extras = new RecordExtras(record.Input, ResumePoint.Of(record, checkpoint), checkpoint.Discard)
         {
             StartedAt = checkpoint.StartedAt,
             NotBefore = held > 0 ? Ticks.Add(host.Scheduler.Now, held) : long.MinValue,
             StandingWait = checkpoint.StandingWait.Ticks,
         };
-        var journal = new RunJournal<TInput, TResult>(run, storage, writer, notes);
+        var journal = new RunJournal<TInput, TResult>(run, storage, writer, extras);
         journal.MarkResumed();
         return journal;
     }

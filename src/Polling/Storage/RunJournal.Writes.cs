@@ -36,7 +36,7 @@ internal sealed partial class RunJournal<TInput, TResult> : Schedulable
         }
         else
         {
-            Hurry();
+            Flush();
         }
 
         return null;
@@ -65,7 +65,7 @@ internal sealed partial class RunJournal<TInput, TResult> : Schedulable
     }
 
     /// <summary>Starts the next write now, if there is anything to save.</summary>
-    private void Hurry()
+    private void Flush()
     {
         if (_isDirty)
         {
@@ -95,7 +95,7 @@ internal sealed partial class RunJournal<TInput, TResult> : Schedulable
             {
                 Scheduler.AfterLock(() =>
                 {
-                    _notes.Point = _notes.Point.CaughtUp(Run.Progress, _storage);
+                    _extras.Point = _extras.Point.CaughtUp(Run.Progress, _storage);
                     WriteAsync(cancellationToken).CrashOnFailure();
                 });
                 return;
@@ -112,7 +112,7 @@ internal sealed partial class RunJournal<TInput, TResult> : Schedulable
             }
 
             MarkSaved();
-            (record, checkpoint) = RunRecord.Describe(Run, ref _notes);
+            (record, checkpoint) = RunRecord.Describe(Run, ref _extras);
             if (_fallback is { IsInUse: true })
             {
                 checkpoint = _fallback.Shrink(checkpoint);
@@ -146,7 +146,7 @@ internal sealed partial class RunJournal<TInput, TResult> : Schedulable
             {
                 // The run ends with a smaller record. A refused start has none to fall back on, and just fails.
                 Run.OnRecordRefused(error);
-                _notes.Point = _fallback.Use(_notes.Point, Run.Progress.Work);
+                _extras.Point = _fallback.Use(_extras.Point, Run.Progress.Work);
                 Save(then: null, CancellationToken.None);
             }
 
@@ -178,7 +178,7 @@ internal sealed partial class RunJournal<TInput, TResult> : Schedulable
     private void OnReturned(Exception? error)
     {
         Scheduler.Withdraw(this);
-        bool hasNews = _isDirty;
+        bool hasChanged = _isDirty;
         _isDirty |= error is not null;
         _failures = error is null ? 0 : _failures + 1;
         _cancelWrite = null;
@@ -192,9 +192,9 @@ internal sealed partial class RunJournal<TInput, TResult> : Schedulable
             _isDirty = false;
             _waitersOfNext = null;
         }
-        else if (error is null || hasNews)
+        else if (error is null || hasChanged)
         {
-            Hurry();
+            Flush();
         }
         else
         {

@@ -12,7 +12,7 @@ internal sealed partial class RunJournal<TInput, TResult> : IRunJournal<TResult>
 
     private readonly JobStorage<TInput, TResult> _storage;
     private readonly IRecordWriter _writer;
-    private RecordExtras _notes;
+    private RecordExtras _extras;
     private Essentials _saved;
     private LastAcceptedPoint? _fallback;
     private int _savedPolls;
@@ -20,12 +20,12 @@ internal sealed partial class RunJournal<TInput, TResult> : IRunJournal<TResult>
 
     /// <summary>Attaches itself to the run.</summary>
     public RunJournal(
-        Run<TInput, TResult> run, JobStorage<TInput, TResult> storage, IRecordWriter writer, RecordExtras notes)
+        Run<TInput, TResult> run, JobStorage<TInput, TResult> storage, IRecordWriter writer, RecordExtras extras)
     {
         Run = run;
         _storage = storage;
         _writer = writer;
-        _notes = notes;
+        _extras = extras;
         run.Attach(this);
     }
 
@@ -36,9 +36,9 @@ internal sealed partial class RunJournal<TInput, TResult> : IRunJournal<TResult>
     public Task<Exception?> Acceptance { get; private set; } = Task.FromResult<Exception?>(null);
 
     /// <summary>The JSON of the partial or final result. The job may have changed the object since.</summary>
-    public string? ValueJson => _notes.Point.ValueJson;
+    public string? ValueJson => _extras.Point.ValueJson;
 
-    public bool HasUnsavedPages => _notes.Point.IsBehind;
+    public bool HasUnsavedPages => _extras.Point.IsBehind;
 
     public bool HasIntent => Run.Progress.Work == RemoteWork.InDoubt || (!HasWriteToDo && _saved == Current);
 
@@ -53,10 +53,10 @@ internal sealed partial class RunJournal<TInput, TResult> : IRunJournal<TResult>
         HasWriteToDo || HasUnsavedPages || _savedPolls != Run.Progress.Polls || CanMakeWaitExact || _saved != Current;
 
     // A run that the resume has not reached yet is still queued. Its record must stay, since it may hold a cancel.
-    private bool CanMakeWaitExact => _notes.StandingWait > 0 && Run.State != JobState.Queued;
+    private bool CanMakeWaitExact => _extras.StandingWait > 0 && Run.State != JobState.Queued;
 
     private Essentials Current => new(
-        _notes.Point.Ticket, _notes.Point.ValueJson, _notes.Point.Flaw, Run.Times.HasStarted, RunRecord.WorkOf(Run));
+        _extras.Point.Ticket, _extras.Point.ValueJson, _extras.Point.Flaw, Run.Times.HasStarted, RunRecord.WorkOf(Run));
 
     /// <summary>Makes the first write. If that fails, the run is abandoned.</summary>
     /// <param name="onAccepted">Called under the lock if it succeeds.</param>
@@ -88,25 +88,25 @@ internal sealed partial class RunJournal<TInput, TResult> : IRunJournal<TResult>
     {
         IsAccepted = true;
         MarkSaved();
-        _fallback = _writer.MayRefuse ? new(_notes.Point, Run.Progress.Work) : null;
+        _fallback = _writer.MayRefuse ? new(_extras.Point, Run.Progress.Work) : null;
     }
 
     public AnswerDraft Draft(ref PollOutcome<TResult> outcome, bool isCreate)
     {
         bool isPage = !isCreate && outcome is { Kind: PollOutcomeKind.Continue, Status.CreatesNext: false };
-        return _notes.Point.After(ref outcome, isPage, Run.Progress, _storage);
+        return _extras.Point.After(ref outcome, isPage, Run.Progress, _storage);
     }
 
     public void OnAnswer(in Answer<TResult> answer)
     {
         if (answer.Draft is ResumePoint point)
         {
-            _notes.Point = point;
+            _extras.Point = point;
         }
         else if (answer is { Verdict: Verdict.Fail, Outcome.Ticket: { } ticket })
         {
             // If the error that ends the run has a ticket, a retry attaches with that ticket.
-            _notes.Point = _notes.Point with { Ticket = ticket };
+            _extras.Point = _extras.Point with { Ticket = ticket };
         }
     }
 
@@ -115,14 +115,14 @@ internal sealed partial class RunJournal<TInput, TResult> : IRunJournal<TResult>
         long now = Scheduler.Now;
         if (!Run.Times.HasStarted)
         {
-            _notes.StartedAt = null;
+            _extras.StartedAt = null;
         }
 
-        bool cutsSavedWaitShort = _notes.NotBefore > now && _notes.StandingWait == 0;
-        _notes.NotBefore = retryAfter > 0 ? Ticks.Add(now, retryAfter) : long.MinValue;
-        if (cutsSavedWaitShort || retryAfter > _notes.StandingWait || _saved != Current)
+        bool cutsSavedWaitShort = _extras.NotBefore > now && _extras.StandingWait == 0;
+        _extras.NotBefore = retryAfter > 0 ? Ticks.Add(now, retryAfter) : long.MinValue;
+        if (cutsSavedWaitShort || retryAfter > _extras.StandingWait || _saved != Current)
         {
-            _notes.StandingWait = retryAfter <= LongestStandingWait ? Math.Max(_notes.StandingWait, retryAfter) : 0;
+            _extras.StandingWait = retryAfter <= LongestStandingWait ? Math.Max(_extras.StandingWait, retryAfter) : 0;
             Save();
         }
     }
@@ -155,7 +155,7 @@ internal sealed partial class RunJournal<TInput, TResult> : IRunJournal<TResult>
         _isShuttingDown = true;
         if (Run.IsStopped)
         {
-            Hurry();
+            Flush();
         }
     }
 

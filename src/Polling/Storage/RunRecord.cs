@@ -39,14 +39,14 @@ internal static class RunRecord
         run is { State: JobState.Creating, IsStopped: false } ? RemoteWork.InDoubt : run.Progress.Work;
 
     public static (JobRecord Record, Checkpoint Checkpoint) Describe<TInput, TResult>(
-        Run<TInput, TResult> run, ref RecordExtras notes)
+        Run<TInput, TResult> run, ref RecordExtras extras)
     {
         JobUpdate<TResult>? final = run.Ending?.Final;
         JobUpdate<TResult> update =
             final is { State: not JobState.Suspended } ? final : run.Describe(run.State, error: null);
         long now = run.Scheduler.Now;
         DateTimeOffset wallNow = run.Scheduler.Clock.Provider.GetUtcNow();
-        notes.StartedAt ??= run.Times.HasStarted ? Ticks.Add(wallNow, run.Times.StartedAt - now) : null;
+        extras.StartedAt ??= run.Times.HasStarted ? Ticks.Add(wallNow, run.Times.StartedAt - now) : null;
         bool isCancelOwed = update.RemoteCancel == RemoteCancelState.Pending;
         var record = new JobRecord
         {
@@ -56,17 +56,17 @@ internal static class RunRecord
             State = update.State,
             IsPending = !update.IsFinal || run.Host.HasHandlers || isCancelOwed,
             FinishedAt = update.IsFinal ? wallNow : null,
-            Input = notes.InputJson,
-            Value = notes.Point.ValueJson,
+            Input = extras.InputJson,
+            Value = extras.Point.ValueJson,
             Checkpoint = "",
         };
         bool isTimeoutFixed = run.Times.HasStarted || run.Times.HasOwnTimeout;
         Checkpoint checkpoint = Checkpoint.Of(update, run.Metadata) with
         {
-            Ticket = notes.Point.Ticket.Length == 0 ? null : notes.Point.Ticket,
-            PartialFlaw = notes.Point.Flaw,
-            InChain = notes.Point.IsInChain,
-            StartedAt = notes.StartedAt,
+            Ticket = extras.Point.Ticket.Length == 0 ? null : extras.Point.Ticket,
+            PartialFlaw = extras.Point.Flaw,
+            InChain = extras.Point.IsInChain,
+            StartedAt = extras.StartedAt,
             Timeout = isTimeoutFixed ? Ticks.ToSpan(run.Times.Timeout(run.Host.Settings)) : null,
             NeedsCreate = run.Progress.Work != RemoteWork.Created,
             IsPaging = run.Times.IsNextCallPage,
@@ -74,15 +74,15 @@ internal static class RunRecord
             CreateInDoubt = WorkOf(run) == RemoteWork.InDoubt,
             HasLostCreate = run.Progress.HasLostCreate,
             TimingOut = run.Ending is { Cause.IsDeadline: true },
-            Discard = notes.Discard,
+            Discard = extras.Discard,
             CancelIsOwed = isCancelOwed,
             WorkWasCanceled = run.Ending is { WasWorkCanceled: true },
             Calls = run.History?.ToArray(),
             WaitReason = WaitReason.None,
-            NotBefore = notes.NotBefore > now ? Ticks.Add(wallNow, notes.NotBefore - now) : null,
+            NotBefore = extras.NotBefore > now ? Ticks.Add(wallNow, extras.NotBefore - now) : null,
 
             // After a graceful stop no answer can follow, so NotBefore is exact.
-            StandingWait = final is null ? new TimeSpan(notes.StandingWait) : default,
+            StandingWait = final is null ? new TimeSpan(extras.StandingWait) : default,
         };
         return (record, checkpoint);
     }

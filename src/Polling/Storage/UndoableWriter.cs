@@ -18,7 +18,7 @@ internal sealed class UndoableWriter(IRecordWriter records, Persistence persiste
             ? WriteFirstAsync(record, discard, cancellationToken)
             : records.WriteAsync(record, discard, cancellationToken);
 
-    public IRecordWriter ForNotes(string id) => records.ForNotes(id);
+    public IRecordWriter ForEndedRun(string id) => records.ForEndedRun(id);
 
     public void TakeBack(JobRecord record) => BeginUndo();
 
