@@ -32,7 +32,7 @@ internal sealed class HandlerQueue<TInput, TResult>(
             await (handler?.Invoke(input, final, cancellationToken) ?? Task.CompletedTask).ConfigureAwait(isTracked);
             if (pendingEnd is not null && !cancellationToken.IsCancellationRequested)
             {
-                await pendingEnd.NoteHandlersRanAsync(cancellationToken).ConfigureAwait(isTracked);
+                await pendingEnd.SaveHandlersRanAsync(cancellationToken).ConfigureAwait(isTracked);
             }
         }
     }

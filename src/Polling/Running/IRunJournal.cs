@@ -53,10 +53,10 @@ internal interface IRunJournal<TResult>
     void Close();
 }
 
-/// <summary>Notes in an ended run's record what has been done since the end. It is called outside the lock.</summary>
+/// <summary>Saves in an ended run's record what has been done since the end. It is called outside the lock.</summary>
 internal interface IPendingEnd
 {
-    Task NoteHandlersRanAsync(CancellationToken cancellationToken);
+    Task SaveHandlersRanAsync(CancellationToken cancellationToken);
 
-    Task NoteCancelSettledAsync(bool wasWorkCanceled, CancellationToken cancellationToken);
+    Task SaveCancelSettledAsync(bool wasWorkCanceled, CancellationToken cancellationToken);
 }

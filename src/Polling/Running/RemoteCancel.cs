@@ -79,7 +79,7 @@ internal sealed class RemoteCancel<TInput, TResult>(
     public void KeepIn(IPendingEnd pendingEnd)
     {
         _pendingEnd = pendingEnd;
-        NoteIfSettled();
+        SaveIfSettled();
     }
 
     /// <summary>Drops the cancel, because another run has gone on with its work.</summary>
@@ -293,7 +293,7 @@ internal sealed class RemoteCancel<TInput, TResult>(
         _host.Gates.Close(_gate);
         _host.OwedCancels.Remove(this);
         TellRun();
-        NoteIfSettled();
+        SaveIfSettled();
         _host.BackgroundCalls.Remove(this);
     }
 
@@ -304,14 +304,14 @@ internal sealed class RemoteCancel<TInput, TResult>(
         onOutcome?.Invoke();
     }
 
-    private void NoteIfSettled()
+    private void SaveIfSettled()
     {
         if (State != RemoteCancelState.Pending && _pendingEnd is { } pendingEnd)
         {
             // If this write fails, the next process sends the cancel again.
             _pendingEnd = null;
             var note = new BackgroundWork(
-                "note of a cancel", token => new(pendingEnd.NoteCancelSettledAsync(HasCanceledWork, token)), _ => { });
+                "note of a cancel", token => new(pendingEnd.SaveCancelSettledAsync(HasCanceledWork, token)), _ => { });
             _host.BackgroundCalls.Start(note, _host.ShutdownLimit);
         }
     }

@@ -18,10 +18,10 @@ internal sealed class PendingEnd(
     private bool _isDirty;
     private bool _isWriting;
 
-    public Task NoteHandlersRanAsync(CancellationToken cancellationToken) =>
+    public Task SaveHandlersRanAsync(CancellationToken cancellationToken) =>
         SaveAsync(() => _areHandlersDue = false, cancellationToken);
 
-    public Task NoteCancelSettledAsync(bool wasWorkCanceled, CancellationToken cancellationToken) =>
+    public Task SaveCancelSettledAsync(bool wasWorkCanceled, CancellationToken cancellationToken) =>
         SaveAsync(
             () =>
             {
