@@ -597,7 +597,8 @@ public abstract class DurabilityContract : RestartTest
         ResumeReport report = await Runner.ResumeAsync();
         Assert.Equal(bad.Select(record => (record.JobName, record.Id)), report.Skipped.Select(skipped => (skipped.JobName, skipped.JobId)));
         Assert.Contains("newer version", report.Skipped[1].Reason);
-        Assert.Equal((1, "ok", null), (report.Resumed, (await FinishAsync(client, good)).Value, await client.FindAsync("garbled")));
+        Assert.Equal((1, "ok"), (report.Resumed, (await FinishAsync(client, good)).Value));
+        Assert.Equal(report.Skipped[0].Reason, (await client.FindAsync("garbled"))!.Current.SetAsideReason);
         await Clock.AdvanceAsync(TimeSpan.FromDays(1));
         Assert.Equal(bad.Select(record => record with { Position = 0 }), (await Store.LoadPendingAsync()).Select(record => record with { Position = 0 }));
         Assert.Equal("late", (await FinishAsync(Runner.Register("old name", Script().Done("late")), "renamed")).Value);

@@ -43,6 +43,20 @@ public sealed class NewerStateTests : ClusterTest
         await Assert.ThrowsAsync<JobIdInUseException>(async () => await Client(0).StartAsync(new("other"), new StartOptions { Id = id }));
     }
 
+    [Theory]
+    [InlineData(99, null)]
+    [InlineData(2, "{")]
+    public async Task A_list_skips_a_run_whose_grain_cannot_be_activated(int version, string? json)
+    {
+        await StartAsync(1);
+        JobHandle<Report>[] runs = await StartJobsAsync(2);
+        await Cluster.StopAllAsync();
+        Cluster.Storage.Put($"polling.job/{runs[0].Id}", stored => json ?? stored, version);
+        await StartAsync(1);
+
+        Assert.Equal([runs[1].Id], await ListAsync(new()).WaitAsync(Patience));
+    }
+
     private async Task<string> StoreAsync(Action<JsonNode> change)
     {
         await StartAsync(1);

@@ -64,3 +64,12 @@ public sealed class Folders : IDisposable
         return _databases[^1];
     }
 }
+
+public sealed class SqliteSetAsideTests(Folders folders) : SetAsideContract, IClassFixture<Folders>
+{
+    private readonly TempDatabase _database = folders.Add();
+
+    protected override IJobStore ReopenStore() => _database.Store;
+
+    protected override void CloseStore() => _database.Close();
+}

@@ -23,6 +23,8 @@ internal static class Reasons
         string rate = remote is { CallsPerSecond: > 0 and double allowed } ? $" to {Words.Rate(allowed)} a second" : "";
         return (run.Update.State, run.Update.WaitReason) switch
         {
+            _ when run.Update.SetAsideReason is not null =>
+                "It is set aside, and makes no call. It goes on after a deploy that can read it, or can be canceled.",
             (JobState.Creating, _) => "Its create call is in flight.",
             (JobState.Polling, _) => "A poll is in flight.",
             (JobState.Canceling, _) => "It has been stopped, and its remote work is being canceled.",

@@ -25,6 +25,7 @@ internal sealed class ShownRun(RunSummary run, DashboardOptions options)
     /// <summary>For the list: why the run has failed or waits, or else its status.</summary>
     public string? Note => Update switch
     {
+        { SetAsideReason: { } reason } => Safe($"Set aside. {reason}"),
         { State: JobState.Failed, Error: JobFailedException failure } =>
             Safe(failure.RemoteMessage ?? failure.InnerException?.Message ?? failure.Message),
         { IsFinal: false, WaitReason: WaitReason.None or WaitReason.Delay, ErrorMessage: { } error } => Safe(error),

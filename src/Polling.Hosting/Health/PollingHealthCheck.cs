@@ -16,6 +16,8 @@ internal sealed class PollingHealthCheck(PollingRunner runner, TimeSpan maxLaten
         }
 
         List<string> problems = [.. runner.Remotes.Where(remote => remote.Down > 0).Select(Describe)];
+        problems.AddRange(runner.SetAside.Select(each =>
+            $"Job '{each.Job}' has {Wording.Count(each.Runs, "run")} set aside, which this code cannot read."));
         if (runner.Lateness is var lateness && lateness > maxLateness)
         {
             problems.Add(

@@ -4,6 +4,7 @@ namespace Polling.Orleans;
 internal sealed partial class GrainBackEnd<TInput, TResult>
 {
     private const int AskedAtOnce = 64;
+    private const int LooksAtRun = 3;
 
     private string CannotSearch => $"The runs of job '{job.Name}' cannot be searched";
 
@@ -55,7 +56,7 @@ internal sealed partial class GrainBackEnd<TInput, TResult>
         // The index has only a hash of the ticket, and the run may have been retried since.
         var finished = RunOf(
             await FindAtAsync(entry.Address, FindPurpose.Follow, cancellationToken).ConfigureAwait(false));
-        string? ticket = job.Storage.TryReadUpdate(finished?.Record)?.Ticket;
+        string? ticket = finished?.ReadUpdate()?.Ticket;
         return ticket is not null && TicketName.Of(ticket) == name ? finished : null;
     }
 
@@ -107,10 +108,10 @@ internal sealed partial class GrainBackEnd<TInput, TResult>
             new ParallelOptions { MaxDegreeOfParallelism = AskedAtOnce, CancellationToken = cancellationToken };
         await Parallel.ForAsync(0, Math.Min(entries.Length, query.PageSize), parallel, async (i, token) =>
         {
-            var run = RunOf(await FindAtAsync(entries[i].Address, FindPurpose.Change, token).ConfigureAwait(false));
+            var run = RunOf(await LookOrSkipAsync(entries[i].Address, token).ConfigureAwait(false));
             if (run?.Attempt.Position == entries[i].Position)
             {
-                listed[i] = listed[i] with { Update = job.Storage.TryReadUpdate(run.Record) };
+                listed[i] = listed[i] with { Update = run.ReadUpdate() };
             }
         }).ConfigureAwait(false);
         return listed;
@@ -148,6 +149,27 @@ internal sealed partial class GrainBackEnd<TInput, TResult>
                 : calls.Job(address).Look(job.Name, withDetail: purpose == FindPurpose.Inspect),
             $"A run of job '{job.Name}' cannot be looked up",
             cancellationToken);
+
+    /// <summary>A grain that cannot be activated, as when its state is damaged, must not hold a list up.</summary>
+    private Task<Reply> LookOrSkipAsync(string address, CancellationToken cancellationToken)
+    {
+        int failures = 0;
+        return calls.AskAsync(LookAsync, CannotSearch, cancellationToken);
+
+        async Task<Reply> LookAsync()
+        {
+            try
+            {
+                return await calls.Job(address).Look(job.Name, withDetail: false).ConfigureAwait(false);
+            }
+            catch (Exception error)
+                when (!ClusterErrors.IsOfSilo(error) && !ClusterErrors.IsTransient(error) && ++failures == LooksAtRun)
+            {
+                Log.RecordUnreadable(job.Storage.Persistence.Logger, job.Name, address, error);
+                return Reply.NotFound;
+            }
+        }
+    }
 
     private async Task<IEnumerable<T>> AskAllAsync<T>(
         Func<ISiloDesk, Task<T[]>> call, CancellationToken cancellationToken) =>

@@ -11,16 +11,23 @@ internal sealed class GrainRun<TInput, TResult>(ClusterJob<TInput, TResult> job,
 
     public IJobGrain Grain => calls.Job(Attempt.Address);
 
-    public override RunView<TInput, TResult>? ReadView() => _texts is null
-        ? null
-        : Storage.TryRead(Record with { Checkpoint = _texts.SavedCheckpoint }, (_, saved) =>
+    public override RunView<TInput, TResult>? ReadView()
+    {
+        if (_texts is null)
         {
-            // The saved checkpoint knows of the remote work, but not of the polls since it was written.
-            Checkpoint checkpoint =
-                _texts.Calls is null ? saved : saved with { Calls = Checkpoint.Parse(_texts.Calls).Calls };
-            TInput input = Storage.Codec.ReadInput(_texts.Input);
-            return RunView<TInput, TResult>.Of(input, Storage.Codec.ReadUpdate(Record), checkpoint);
-        });
+            return null;
+        }
+
+        // The saved checkpoint knows of the remote work, but not of the polls since it was written.
+        JobRecord record = Record with { Input = _texts.Input, Value = null, Checkpoint = _texts.SavedCheckpoint };
+        StoredRun<TInput, TResult> saved = Storage.TryReadWhole(record)!;
+        JobUpdate<TResult> newest = ReadUpdate()!;
+        return saved.View with
+        {
+            Update = newest with { SetAsideReason = newest.SetAsideReason ?? saved.Problem },
+            Calls = (_texts.Calls is null ? saved.Checkpoint : Checkpoint.Parse(_texts.Calls)).Calls ?? [],
+        };
+    }
 
     public override async Task<FetchedUpdates?> FetchAsync(object? cursor, bool everyUpdate, Func<bool> hasGivenUp)
     {

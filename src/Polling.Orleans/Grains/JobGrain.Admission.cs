@@ -1,6 +1,4 @@
-using Orleans.Runtime.Messaging;
 using Orleans.Runtime.Placement;
-using Orleans.Storage;
 
 namespace Polling.Orleans;
 
@@ -25,11 +23,6 @@ internal sealed partial class JobGrain
         {
             LeaveIfEmpty();
             return Reply.NotFound;
-        }
-
-        if (_isUnreadable)
-        {
-            return new(ReplyKind.IdInUse);
         }
 
         if (Adopt(request.JobName) is not { } job)
@@ -83,7 +76,7 @@ internal sealed partial class JobGrain
         await removal.Settled();
         if (removal.Exception?.InnerException is { } error && Data is not null)
         {
-            return IsClusterError(error)
+            return ClusterErrors.IsOfSilo(error)
                 ? Reply.Moved(error.Message)
                 : new(ReplyKind.NotSaved, error.GetBaseException().Message);
         }
@@ -103,10 +96,6 @@ internal sealed partial class JobGrain
         }
     });
 
-    /// <summary>Whether an error comes from a silo that is being replaced, and not from the storage.</summary>
-    private static bool IsClusterError(Exception error) => error is TimeoutException or OrleansMessageRejectionException
-        or SiloUnavailableException or ConnectionFailedException or InconsistentStateException;
-
     /// <summary>
     /// Answers a request that is repeated after a lost reply. Its attempt may have been deleted or retried since.
     /// </summary>
@@ -123,13 +112,6 @@ internal sealed partial class JobGrain
         if (data.Token != request.Seen || Run is { IsRetry: true, Engine.State: < JobState.Canceling })
         {
             return Serve(each => each.Peek());
-        }
-
-        if (_isUnreadable)
-        {
-            return new(
-                ReplyKind.Refused,
-                $"Job '{data.Record.JobName}' ({data.Record.Id}) cannot be retried. {_whyUnavailable}");
         }
 
         if (Adopt(data.Record.JobName) is not { } job)
@@ -186,6 +168,7 @@ internal sealed partial class JobGrain
         try
         {
             await (_saving = SaveAsync());
+            _isSetAside = false;
             Follow();
             return Serve(run => run.First);
         }
@@ -221,7 +204,7 @@ internal sealed partial class JobGrain
 
         _newest = _previous;
         await _maintenance.WithdrawAsync(jobName, key).Settled();
-        if (IsClusterError(error)
+        if (ClusterErrors.IsOfSilo(error)
             || error is ObjectDisposedException
             || error is JobStoreException { InnerException: JobMovedException or ObjectDisposedException })
         {
@@ -248,21 +231,10 @@ internal sealed partial class JobGrain
             }
 
             RememberEnd(data);
-            try
+            await _maintenance.RemoveAsync();
+            if (owesCancel)
             {
-                await _maintenance.RemoveAsync();
-                if (owesCancel)
-                {
-                    _newest?.Abandon();
-                }
-            }
-            finally
-            {
-                // The id is free for a run that can be read.
-                if (Data is null)
-                {
-                    (_whyUnavailable, _isUnreadable) = (null, false);
-                }
+                _newest?.Abandon();
             }
         }
     }

@@ -38,7 +38,8 @@ internal sealed partial class JobGrain(
     private TaskScheduler _scheduler = null!;
     private JobMaintenance _maintenance = null!;
 
-    private bool _isUnreadable;
+    /// <summary>Whether this silo cannot read the pending record. Another may, in a deploy.</summary>
+    private bool _isSetAside;
 
     /// <summary>Why this activation cannot serve the run, or null if it can.</summary>
     private string? _whyUnavailable;
@@ -132,14 +133,6 @@ internal sealed partial class JobGrain(
             run.Engine.Cancel();
             await run.Engine.Ended.WaitAsync(_limits.LongPollTimeout, TimeProvider.System).Settled();
         }
-        else if (_isUnreadable && Record is { FinishedAt: null } record)
-        {
-            // No silo can resume this run, and left alone it would hold its key for good.
-            string why =
-                $"Job '{record.JobName}' ({record.Id}) was canceled, but not its remote work. {_whyUnavailable}";
-            await SaveAsync(_newest!, RecordEdits.Cancel(record, host.Clock.Provider.GetUtcNow(), why));
-            (_whyUnavailable, _isUnreadable) = (null, false);
-        }
 
         return Serve(token);
     }
@@ -217,7 +210,8 @@ internal sealed partial class JobGrain(
         {
             await WrapUpAsync();
         }
-        else if (_lock.Count == 0 && (_whyUnavailable is not null || (Record.FinishedAt is null && Run is null)))
+        else if (_lock.Count == 0
+            && (_isSetAside || _whyUnavailable is not null || (Record.FinishedAt is null && Run is null)))
         {
             TryMove();
         }
@@ -309,8 +303,7 @@ internal sealed partial class JobGrain(
         if (Data is { Record.IsPending: true } data && Adopt(data.Record.JobName) is { } job)
         {
             _newest = new(this, data.Record.JobName, data.Record.Id, data.Token, data.IsOwned) { IsSaved = true };
-            _whyUnavailable = job.Resume([(data.Record, _newest)]).Skipped.SingleOrDefault()?.Reason;
-            _isUnreadable = _whyUnavailable is not null;
+            _isSetAside = job.Resume([(data.Record, _newest)]).Skipped.Count > 0;
             Follow();
         }
     }

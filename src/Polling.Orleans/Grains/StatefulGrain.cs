@@ -90,7 +90,8 @@ internal abstract class StatefulGrain<T>(IPersistentState<StoredState> state, Fu
                 await StoreAsync(next);
                 return;
             }
-            catch (Exception error) when (isLarger && error is not InconsistentStateException && !IsTransient(error))
+            catch (Exception error)
+                when (isLarger && error is not InconsistentStateException && !ClusterErrors.IsTransient(error))
             {
                 if (failures == FailuresAsProof)
                 {
@@ -100,14 +101,6 @@ internal abstract class StatefulGrain<T>(IPersistentState<StoredState> state, Fu
 
             await StoreAsync(before);
         }
-
-        // A provider that throttles or is slow fails large writes first. The one for Redis gives the cause only as
-        // text.
-        static bool IsTransient(Exception? error) => error is not null && (
-            CallErrors.Diagnose(error, TimeProvider.System).IsTransient
-            || error.Message.Contains("TimeoutException", StringComparison.Ordinal)
-            || error.Message.Contains("ConnectionException", StringComparison.Ordinal)
-            || IsTransient(error.InnerException));
     }
 
     private async Task StoreAsync(StoredState? next)

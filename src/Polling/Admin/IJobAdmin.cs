@@ -66,7 +66,7 @@ public interface IJobAdmin
     ValueTask<RunSummary> RetryAsync(
         string jobName, string id, bool allowDuplicate = false, CancellationToken cancellationToken = default);
 
-    /// <summary>Removes a finished run.</summary>
+    /// <summary>Removes a finished run, or cancels and removes one that is set aside.</summary>
     /// <param name="jobName">The job's registered name.</param>
     /// <param name="id">The run's id.</param>
     /// <param name="cancellationToken">Abandons the request.</param>

@@ -36,17 +36,11 @@ internal sealed class ManagedJob<TInput, TResult>(JobClient<TInput, TResult> cli
 
     public async Task<IEnumerable<RunSummary>> FindAsync(string text, CancellationToken cancellationToken)
     {
-        JobHandle<TResult>?[] found =
-        [
-            await client.FindAsync(text, cancellationToken).ConfigureAwait(false),
-            await client.FindByKeyAsync(text, cancellationToken).ConfigureAwait(false),
-            await client.FindByTicketAsync(text, cancellationToken).ConfigureAwait(false),
-        ];
+        var found = await client.FindByTextAsync(text, cancellationToken).ConfigureAwait(false);
         var byAlias = new JobQuery { Tags = { [RunSearch.AliasTag] = text }, NewestFirst = true };
-        JobPage<TResult> aliased = await client.ListAsync(byAlias, cancellationToken).ConfigureAwait(false);
-        return found.OfType<JobHandle<TResult>>()
-            .Select(run => run.Current)
-            .Concat(aliased.Jobs)
+        Listed<TResult>[] aliased = await client.ListEntriesAsync(byAlias, cancellationToken).ConfigureAwait(false);
+        return found.Concat(aliased.Take(byAlias.PageSize).Select(entry => entry.Update))
+            .OfType<JobUpdate<TResult>>()
             .DistinctBy(run => run.JobId)
             .Select(Summarize);
     }
@@ -55,7 +49,7 @@ internal sealed class ManagedJob<TInput, TResult>(JobClient<TInput, TResult> cli
         await client.ViewAsync(id, cancellationToken).ConfigureAwait(false) is { } run
             ? new(client.JobName, run.Update.Untyped())
             {
-                Input = run.Input,
+                Input = run.HasInput ? run.Input : null,
                 Deadline = run.Deadline,
                 Calls = run.Calls,
                 Retry = run.Retry,
@@ -85,7 +79,8 @@ internal sealed class ManagedJob<TInput, TResult>(JobClient<TInput, TResult> cli
     {
         if (await client.FindAsync(id, cancellationToken).ConfigureAwait(false) is not { } run)
         {
-            return false;
+            // A run that has ended with a result that cannot be read has no handle, and needs none.
+            return await client.ViewAsync(id, cancellationToken).ConfigureAwait(false) is not null;
         }
 
         await act(run).ConfigureAwait(false);

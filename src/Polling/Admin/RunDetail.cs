@@ -5,7 +5,7 @@ namespace Polling;
 /// <param name="Update">Its newest update.</param>
 public sealed record RunDetail(string JobName, JobUpdate<object?> Update)
 {
-    /// <summary>What it was started with.</summary>
+    /// <summary>What it was started with, or null if the run is set aside.</summary>
     public object? Input { get; init; }
 
     /// <summary>When it times out. It is null until its first call, and with no timeout.</summary>

@@ -11,8 +11,7 @@ internal interface IFoundRun<TInput, TResult>
 
     bool IsFinished { get; }
 
-    /// <inheritdoc cref="RunMetadata.Retries"/>
-    int Retries { get; }
+    RunMetadata Metadata { get; }
 
     /// <summary>Its number among this process's runs, or zero if it is not in memory here.</summary>
     long Sequence => 0;
@@ -20,9 +19,12 @@ internal interface IFoundRun<TInput, TResult>
     /// <summary>Its first write, if that may still be under way. The result is the write's error.</summary>
     Task<Exception?>? FirstWrite => null;
 
-    /// <returns>Null if the run cannot be read.</returns>
+    /// <returns>As much as can be read, or null if callers may not see the run.</returns>
+    JobUpdate<TResult>? ReadUpdate();
+
+    /// <returns>Null also for a run that has ended with a result or error that cannot be read.</returns>
     JobHandle<TResult>? OpenHandle();
 
-    /// <returns>Null if the run cannot be read.</returns>
+    /// <inheritdoc cref="ReadUpdate"/>
     RunView<TInput, TResult>? ReadView();
 }

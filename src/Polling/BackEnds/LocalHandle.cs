@@ -41,7 +41,7 @@ internal sealed class LocalHandle<TInput, TResult>(Run<TInput, TResult> run)
 
     public long Sequence => run.Sequence;
 
-    public int Retries => run.Metadata.Retries;
+    public RunMetadata Metadata => run.Metadata;
 
     public Task<Exception?>? FirstWrite { get; } = run.IsAccepted ? null : run.Journal!.Acceptance;
 
@@ -64,6 +64,8 @@ internal sealed class LocalHandle<TInput, TResult>(Run<TInput, TResult> run)
         run.Observer = handle;
         return handle;
     }
+
+    public JobUpdate<TResult> ReadUpdate() => Current;
 
     public JobHandle<TResult> OpenHandle() => this;
 

@@ -141,7 +141,7 @@ internal class MemoryBackEnd<TInput, TResult>(Registration<TInput, TResult> job)
     }
 
     protected IFoundRun<TInput, TResult>? FindAttemptAfter(IFoundRun<TInput, TResult> finished) =>
-        Find(finished.Id) is { } newest && newest.Retries > finished.Retries ? newest : null;
+        Find(finished.Id) is { } newest && newest.Metadata.Retries > finished.Metadata.Retries ? newest : null;
 
     private static AddResult<TInput, TResult> Begin(Run<TInput, TResult> run, Action<Run<TInput, TResult>> begin)
     {

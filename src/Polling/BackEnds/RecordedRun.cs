@@ -16,9 +16,11 @@ internal class RecordedRun<TInput, TResult>(JobStorage<TInput, TResult> storage,
 
     public bool IsFinished => record.FinishedAt is not null || State.IsFinished();
 
-    public int Retries => Checkpoint.TryParse(record.Checkpoint)?.Retries ?? 0;
+    public RunMetadata Metadata => Checkpoint.TryParse(record.Checkpoint) ?? RunMetadata.None;
 
-    public virtual JobHandle<TResult>? OpenHandle() => storage.TryReadUpdate(record) is { IsFinal: true } final
+    public JobUpdate<TResult>? ReadUpdate() => storage.TryReadUpdate(record);
+
+    public virtual JobHandle<TResult>? OpenHandle() => ReadUpdate() is { IsFinal: true, IsUnreadableEnd: false } final
         ? new FinishedHandle<TResult>(final, storage.Persistence.Clock)
         : null;
 

@@ -111,7 +111,8 @@ internal sealed partial class StoreBackEnd<TInput, TResult>
 
     /// <summary>A start that was told of a failed write may have left its record. Nothing was sent for it.</summary>
     private bool IsOfFailedStart(JobRecord record) => record.State == JobState.Queued
-        && _storage.TryReadWhole(record)?.Checkpoint is { Retries: 0, StartedAt: null, IsFromNewerRelease: false };
+        && _storage.TryReadWhole(record) is
+        { Problem: null, Checkpoint: { Retries: 0, StartedAt: null, IsFromNewerRelease: false } };
 
     private async Task<AddResult<TInput, TResult>> SavedAsync(
         AddResult<TInput, TResult> result, CancellationToken cancellationToken)

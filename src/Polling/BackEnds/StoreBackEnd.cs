@@ -106,7 +106,7 @@ internal sealed partial class StoreBackEnd<TInput, TResult> : MemoryBackEnd<TInp
     private JobUpdate<TResult>? NewestUpdate(JobRecord record)
     {
         IFoundRun<TInput, TResult>? live = record.State.IsFinal() ? null : Find(record.Id);
-        return live?.OpenHandle()?.Current ?? _storage.TryReadUpdate(_records.Visible(record));
+        return live?.ReadUpdate() ?? _storage.TryReadUpdate(_records.Visible(record));
     }
 
     private async ValueTask<IFoundRun<TInput, TResult>?> FindAsync(

@@ -90,8 +90,23 @@ internal sealed class JobClient<TInput, TResult>(Registration<TInput, TResult> j
         return (await backEnd.FindAsync(id, FindPurpose.Inspect, cancellationToken).ConfigureAwait(false))?.ReadView();
     }
 
+    /// <summary>For an operator: the runs with a text as their id, key or ticket, as far as they can be read.</summary>
+    public async Task<IEnumerable<JobUpdate<TResult>?>> FindByTextAsync(
+        string text, CancellationToken cancellationToken)
+    {
+        IFoundRun<TInput, TResult>?[] found =
+        [
+            await backEnd.FindAsync(text, FindPurpose.Follow, cancellationToken).ConfigureAwait(false),
+            await backEnd.FindByKeyAsync(text, cancellationToken).ConfigureAwait(false),
+            await backEnd.FindByTicketAsync(TicketName.Of(text), cancellationToken).ConfigureAwait(false),
+        ];
+        return found.Select(run => run?.ReadUpdate());
+    }
+
     public async ValueTask<TInput> GetInputAsync(string id, CancellationToken cancellationToken = default) =>
-        (await ViewAsync(id, cancellationToken).ConfigureAwait(false) ?? throw NotFound(id)).Input;
+        await ViewAsync(id, cancellationToken).ConfigureAwait(false) is { HasInput: true } run
+            ? run.Input
+            : throw NotFound(id);
 
     public ValueTask<JobHandle<TResult>> RetryAsync(
         string id, bool allowDuplicate = false, CancellationToken cancellationToken = default) =>
@@ -158,7 +173,8 @@ internal sealed class JobClient<TInput, TResult>(Registration<TInput, TResult> j
             }
 
             // A second retry gets the attempt of the first, if that is running or has begun since this call did.
-            bool joins = run.Retries > 0 && (run.State < JobState.Canceling || run.Sequence > newestWhenAsked);
+            bool joins = run.Metadata.Retries > 0
+                && (run.State < JobState.Canceling || run.Sequence > newestWhenAsked);
             if (!await IsAcceptedAsync(run, cancellationToken).ConfigureAwait(false))
             {
                 continue;
@@ -180,20 +196,27 @@ internal sealed class JobClient<TInput, TResult>(Registration<TInput, TResult> j
     private async ValueTask<bool> DeleteCoreAsync(string id, CancellationToken cancellationToken)
     {
         ArgumentNullException.ThrowIfNull(id);
+        bool hasCanceled = false;
         while (await backEnd.FindAsync(id, FindPurpose.Change, cancellationToken).ConfigureAwait(false) is { } run)
         {
-            if (await IsAcceptedAsync(run, cancellationToken).ConfigureAwait(false))
+            if (run is { IsFinished: false, Metadata.SetAsideReason: not null } && !hasCanceled)
+            {
+                // The cancel leaves the remote work's cancel owed, which outlives the record.
+                await run.OpenHandle()!.CancelAsync(cancellationToken).ConfigureAwait(false);
+                hasCanceled = true;
+            }
+            else if (await IsAcceptedAsync(run, cancellationToken).ConfigureAwait(false))
             {
                 Retrying.ThrowIfUnfinished(new(job.Name, id), run.IsFinished, "deleted");
                 return await backEnd.RemoveAsync(run, cancellationToken).ConfigureAwait(false);
             }
         }
 
-        return false;
+        return hasCanceled;
     }
 
     private bool IsSameStart(TInput input, in StartSettings start, RunView<TInput, TResult>? earlier) =>
-        earlier is not null && job.IsSameStart(input, start.Metadata, earlier.Input, earlier.Metadata);
+        earlier is { HasInput: true } && job.IsSameStart(input, start.Metadata, earlier.Input, earlier.Metadata);
 
     /// <summary>A run can be found while its first write is under way. If that fails, the run does not exist.</summary>
     private async ValueTask<bool> IsAcceptedAsync(

@@ -58,11 +58,12 @@ internal sealed class ClusterJob<TInput, TResult> : IClusterJob
         }
     }
 
-    public void CheckRetry(JobRecord record, bool allowDuplicate) => _job.PlanRetry(ReadEnded(record), allowDuplicate);
+    public void CheckRetry(JobRecord record, bool allowDuplicate) =>
+        _job.PlanRetry(Storage.TryReadWhole(record)!, allowDuplicate);
 
     public Task RetryAsync(JobRecord record, bool allowDuplicate, IOwnedRun? before, IRunHome home)
     {
-        StoredRun<TInput, TResult> ended = ReadEnded(record);
+        StoredRun<TInput, TResult> ended = Storage.TryReadWhole(record)!;
         RetryPlan<TInput, TResult> plan = _job.PlanRetry(ended, allowDuplicate);
         using (_job.Scheduler.Enter())
         {
@@ -87,21 +88,6 @@ internal sealed class ClusterJob<TInput, TResult> : IClusterJob
         RunJournal<TInput, TResult> journal = _job.Save(run, extras, new HomeWriter(home), CancellationToken.None);
         home.Receive(new OwnedRun<TInput, TResult>(_job, journal, home));
         return _job.AwaitFirstWriteAsync(journal.Acceptance, CancellationToken.None);
-    }
-
-    private StoredRun<TInput, TResult> ReadEnded(JobRecord record)
-    {
-        var name = new RunName(Name, record.Id);
-        Retrying.ThrowIfUnfinished(name, record.State.IsFinished(), "retried");
-        try
-        {
-            return Storage.ReadWhole(record, Checkpoint.Parse(record.Checkpoint));
-        }
-        catch (Exception error)
-        {
-            throw new InvalidOperationException(
-                $"{name} cannot be retried. Its record cannot be read: {error.Message}", error);
-        }
     }
 
     private sealed class HomeWriter(IRunHome home) : IRecordWriter

@@ -57,7 +57,7 @@ internal abstract class ClusterRun<TInput, TResult>(JobStorage<TInput, TResult> 
 
     private ClusterHandle<TInput, TResult>? Open(Action<JobHandle<TResult>>? beforeFetching)
     {
-        if (Storage.TryReadUpdate(Record) is not { } first)
+        if (ReadUpdate() is not { IsUnreadableEnd: false } first)
         {
             return null;
         }

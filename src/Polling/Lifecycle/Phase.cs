@@ -35,6 +35,9 @@ internal enum Phase : byte
     /// <summary>Waits for the answer to a create, after which this process lets go of the run.</summary>
     LastCreateInFlight,
 
+    /// <summary>The run is set aside, and waits for a process that can read its record.</summary>
+    AwaitingDeploy,
+
     /// <summary>Waits for the time of the next call.</summary>
     Sleeping,
 

@@ -26,7 +26,8 @@ internal static class RunLifecycle
             .Permit(NeedRoom, AwaitingRoom)
             .Permit(Admit, AwaitingWorker);
         machine.Configure(AwaitingAcceptance).SubstateOf(AwaitingAdmission)
-            .Permit(Resume, Sleeping);
+            .Permit(Resume, Sleeping)
+            .Permit(SetAside, AwaitingDeploy);
         machine.Configure(AwaitingKey).SubstateOf(AwaitingAdmission);
         machine.Configure(AwaitingRoom).SubstateOf(AwaitingAdmission);
 
@@ -54,6 +55,7 @@ internal static class RunLifecycle
         machine.Configure(LastCreateInFlight).SubstateOf(Creating)
             .Permit(Wait, Sleeping);
 
+        machine.Configure(AwaitingDeploy).SubstateOf(Waiting);
         machine.Configure(Sleeping).SubstateOf(Waiting)
             .Permit(QueueAtGate, AtGate);
         machine.Configure(AtGate).SubstateOf(Waiting)

@@ -9,6 +9,9 @@ internal enum Trigger : byte
 
     /// <summary>The run had started before a restart.</summary>
     Resume,
+
+    /// <summary>The run's record cannot be read.</summary>
+    SetAside,
     QueueAtGate,
 
     /// <summary>The run gives up its turn, since this process may no longer own it.</summary>

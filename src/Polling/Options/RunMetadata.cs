@@ -46,6 +46,9 @@ internal record RunMetadata : StoredObject
     /// <summary>What the run's calls get as <c>PollContext.JobId</c>, if that is not the run's id.</summary>
     public string? CallId { get; init; }
 
+    /// <summary>Why this code cannot run or read the run. It is stored only if the run is canceled meanwhile.</summary>
+    public string? SetAsideReason { get; init; }
+
     public static RunMetadata Of(StartOptions options) => new()
     {
         Tenant = options.Tenant,

@@ -19,7 +19,10 @@ internal sealed class AdmissionQueue<TInput, TResult>(RunHost<TInput, TResult> j
     /// <summary>The runs that wait for room, or for a key that is kept here.</summary>
     public int Queued { get; private set; }
 
-    private bool HasRoom => Count - Queued < job.Settings.MaxActiveJobs;
+    /// <summary>The runs that are set aside. They hold their keys, but no room.</summary>
+    public int SetAside { get; private set; }
+
+    private bool HasRoom => Count - Queued - SetAside < job.Settings.MaxActiveJobs;
 
     public Run<TInput, TResult>? NewestWith(string? key) => key is null ? null : Keys?.NewestWith(key);
 
@@ -62,6 +65,7 @@ internal sealed class AdmissionQueue<TInput, TResult>(RunHost<TInput, TResult> j
         }
 
         Count++;
+        SetAside += run.IsSetAside ? 1 : 0;
     }
 
     /// <summary>The cluster says that every older run with this run's key has ended.</summary>
@@ -74,6 +78,7 @@ internal sealed class AdmissionQueue<TInput, TResult>(RunHost<TInput, TResult> j
     public void Remove(Run<TInput, TResult> run)
     {
         Count--;
+        SetAside -= run.IsSetAside ? 1 : 0;
         _held?.Remove(run);
         if (Keys?.IsWaiting(run) == true || _awaitingRoom?.Remove(run) == true)
         {

@@ -23,23 +23,24 @@ internal sealed record PendingRun<TInput, TResult>(JobRecord Record, IRecordWrit
 /// </remarks>
 internal static class BulkResume
 {
+    /// <summary>How long an unreadable run's remote cancel and handlers wait for a deploy after its cancel.</summary>
+    private static readonly TimeSpan CanceledRunsWaitFor = TimeSpan.FromDays(30);
+
     /// <param name="job">The job, which has storage.</param>
     /// <param name="pending">The records, oldest first.</param>
     public static ResumeReport Resume<TInput, TResult>(
         this Registration<TInput, TResult> job, IReadOnlyList<PendingRun<TInput, TResult>> pending)
     {
         JobStorage<TInput, TResult> storage = job.Storage!;
-        List<SkippedJob> skipped = [];
-        List<(PendingRun<TInput, TResult> Pending, StoredRun<TInput, TResult> Stored)> readable = [];
-        foreach (PendingRun<TInput, TResult> each in pending)
-        {
-            if (storage.ReadPending(each.Record, skipped) is { } stored)
-            {
-                readable.Add((each, stored));
-            }
-        }
-
-        long window = Resuming.SpreadWindow(job.Settings, readable.Count);
+        (PendingRun<TInput, TResult> Pending, StoredRun<TInput, TResult> Stored)[] all =
+            [.. pending.Select(each => (each, storage.ReadPending(each.Record)))];
+        SkippedJob[] skipped =
+        [
+            .. all.Select(each => each.Stored).Where(stored => stored.Problem is not null)
+                .Select(stored => new SkippedJob(job.Name, stored.Record.Id, stored.Problem!)),
+        ];
+        int readable = all.Length - skipped.Length;
+        long window = Resuming.SpreadWindow(job.Settings, readable);
         List<(Run<TInput, TResult> Run, Action Accept)> restored = [];
 
         // No user code runs in here, so the lock cannot delay a shutdown for long.
@@ -51,26 +52,30 @@ internal static class BulkResume
             }
 
             // The runs that had started get their places before the others.
-            job.Scheduler.InChunks(readable, each => Restore(each.Pending, each.Stored));
+            job.Scheduler.InChunks(all, each => Restore(each.Pending, each.Stored));
             var unstarted = restored.Select(each => each.Run).Where(run => !run.Times.HasStarted);
             job.Scheduler.InChunks(unstarted, job.AdmissionQueue.Add);
         }
 
         job.Scheduler.InChunks(restored, each => each.Accept());
-        if (readable.Count > 0)
+        if (readable > 0)
         {
             // A cluster's runs come back a few at a time, which is routine.
             LogLevel level = job.IsClustered ? LogLevel.Debug : LogLevel.Information;
-            Log.Resumed(storage.Persistence.Logger, level, job.Name, readable.Count);
+            Log.Resumed(storage.Persistence.Logger, level, job.Name, readable);
         }
 
-        return new(readable.Count, skipped);
+        return new(readable, skipped);
 
         void Restore(PendingRun<TInput, TResult> source, StoredRun<TInput, TResult> stored)
         {
             if (stored.Update.IsFinal)
             {
-                if (job.ResumeEnded(stored, source.Writer) is { } cancel)
+                if (stored.Problem is not null)
+                {
+                    GiveUpIfCanceledLongAgo(stored, source.Writer, storage.Persistence);
+                }
+                else if (job.ResumeEnded(stored, source.Writer) is { } cancel)
                 {
                     source.OnCancelResumed?.Invoke(cancel);
                 }
@@ -106,6 +111,20 @@ internal static class BulkResume
                 job.Accept(run);
                 source.OnResumed?.Invoke(journal);
             }
+        }
+    }
+
+    /// <summary>Without this, the record of a run that no deploy will ever read again would stay for good.</summary>
+    private static void GiveUpIfCanceledLongAgo<TInput, TResult>(
+        StoredRun<TInput, TResult> unreadable, IRecordWriter writer, Persistence persistence)
+    {
+        JobRecord record = unreadable.Record;
+        TimeSpan? age = persistence.Clock.Provider.GetUtcNow() - record.FinishedAt;
+        if (record.State == JobState.Canceled && age > CanceledRunsWaitFor)
+        {
+            IRecordWriter last = writer.ForEndedRun(record.Id);
+            persistence.Clock.Post(() => persistence.TryWriteAsync(
+                last, record with { IsPending = false }, unreadable.Checkpoint.Discard, CancellationToken.None));
         }
     }
 }

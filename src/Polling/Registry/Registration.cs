@@ -152,7 +152,9 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
         if (final is not null && run.IsAccepted)
         {
             Results.Publish(final);
-            if (HasHandlers && final.State != JobState.Suspended)
+
+            // The handlers of a run that is set aside stay pending, since they need its input.
+            if (HasHandlers && final.State != JobState.Suspended && !run.IsSetAside)
             {
                 _handlers.Add(run.Input, final, run.Trace, run.Journal?.PendingEnd);
             }
@@ -163,6 +165,8 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
 
     public (int Running, int Queued) CountRuns() =>
         Scheduler.Read(() => (AdmissionQueue.Count - AdmissionQueue.Queued, AdmissionQueue.Queued));
+
+    public int CountSetAside() => Scheduler.Read(() => AdmissionQueue.SetAside);
 
     public void ThrowIfStopping()
     {

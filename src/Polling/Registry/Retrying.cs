@@ -36,9 +36,14 @@ internal static class Retrying
         /// <summary>Plans a retry from a record, which other code may have written. It runs user code.</summary>
         public RetryPlan<TInput, TResult> PlanRetry(StoredRun<TInput, TResult> ended, bool allowDuplicate)
         {
+            var name = new RunName(job.Name, ended.Record.Id);
+            if (ended.Problem is { } problem)
+            {
+                throw new InvalidOperationException($"{name} cannot be retried. {problem}");
+            }
+
             RetryPlan<TInput, TResult> plan = job.PlanRetry(ended.View, allowDuplicate);
             string ticket = plan.Attaches ? ended.Update.Ticket : plan.TicketToCreateFrom;
-            var name = new RunName(job.Name, ended.Record.Id);
             return job.Storage!.FindObjection(ended.Checkpoint, ticket) is { } objection
                 ? throw new InvalidOperationException($"{name} cannot be retried. {objection}")
                 : plan;
@@ -81,6 +86,7 @@ internal static class Retrying
                 Metadata = ended.Metadata with
                 {
                     Retries = Counts.Next(final.Attempt) - 1,
+                    SetAsideReason = null,
                     CallId = attaches ? ended.Metadata.CallId : Guid.CreateVersion7().ToString(),
                 },
             };

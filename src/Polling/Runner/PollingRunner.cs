@@ -66,6 +66,12 @@ public sealed class PollingRunner : IAsyncDisposable
     /// <inheritdoc cref="Persistence.RecentFailure"/>
     internal Exception? StoreFailure => _persistence?.RecentFailure;
 
+    /// <summary>The jobs that have runs which are set aside in this process, with their number.</summary>
+    internal IEnumerable<(string Job, int Runs)> SetAside => _scheduler
+        .Read(() => _jobs.Values.Cast<ICountedJob>().ToArray())
+        .Select(job => (job.Name, Runs: job.CountSetAside()))
+        .Where(job => job.Runs > 0);
+
     /// <summary>How each remote is now.</summary>
     internal IEnumerable<RemoteSummary> Remotes
     {

@@ -130,6 +130,9 @@ internal sealed partial class Run<TInput, TResult> : IRunFacts, ISequenced
     /// <summary>Whether its start has succeeded, so that it may be listed.</summary>
     public bool IsAccepted => Journal?.IsAccepted ?? true;
 
+    /// <summary>Whether its record could not be read, so that it has no input to call its job with.</summary>
+    public bool IsSetAside => Metadata.SetAsideReason is not null;
+
     public Scheduler Scheduler => Host.Scheduler;
 
     public long Deadline => _times.Deadline(Host.Settings);

@@ -26,6 +26,14 @@ internal sealed partial class Run<TInput, TResult>
         SleepUntil(first.Due, notBefore);
     }
 
+    /// <summary>Waits for a process that can read the run. Until then it can only be canceled or suspended.</summary>
+    public void SetAside()
+    {
+        Fire(Trigger.SetAside);
+        _times.NextCallAt = Ticks.Never;
+        _progress.OnError(new InvalidDataException($"{Name} is set aside. {Metadata.SetAsideReason}"));
+    }
+
     public void PollNow()
     {
         if (_call is not null)

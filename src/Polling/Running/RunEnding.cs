@@ -39,7 +39,7 @@ internal sealed class RunEnding<TInput, TResult>(Run<TInput, TResult> run, Phase
     {
         Cause = cause;
         Fire(Trigger.Stop);
-        if (!cancelRemote || run.Progress.Work != RemoteWork.Created)
+        if (!cancelRemote || run.IsSetAside || run.Progress.Work != RemoteWork.Created)
         {
             DecideAsStopped();
         }
@@ -164,6 +164,11 @@ internal sealed class RunEnding<TInput, TResult>(Run<TInput, TResult> run, Phase
         {
             Decide(Trigger.TimeOut, run.Errors.TimedOut(new TimeSpan(run.Times.Timeout(run.Host.Settings))));
         }
+        else if (run.IsSetAside)
+        {
+            string why = $"{run.Name} was canceled while it was set aside. {run.Metadata.SetAsideReason}";
+            Decide(Trigger.Cancel, new OperationCanceledException(why));
+        }
         else
         {
             Decide(Trigger.Cancel, run.Name.Canceled(Cause.Token));
@@ -177,6 +182,11 @@ internal sealed class RunEnding<TInput, TResult>(Run<TInput, TResult> run, Phase
         if (_cancel is not null && lastStep != Trigger.Suspend)
         {
             Final = Final with { RemoteCancel = _cancel.State };
+        }
+        else if (run.IsSetAside && lastStep == Trigger.Cancel && run.Progress.Work == RemoteWork.Created)
+        {
+            // The record keeps the debt for a process that can read the input.
+            Final = Final with { RemoteCancel = RemoteCancelState.Pending };
         }
     }
 
@@ -237,7 +247,7 @@ internal sealed class RunEnding<TInput, TResult>(Run<TInput, TResult> run, Phase
         _saveTimeout = null;
         if (Final!.RemoteCancel == RemoteCancelState.Pending && run.Journal?.PendingEnd is { } pendingEnd)
         {
-            _cancel!.KeepIn(pendingEnd);
+            _cancel?.KeepIn(pendingEnd);
         }
 
         // A cancel that is owed may yet be sent, which a retry must know.

@@ -1,10 +1,14 @@
 namespace Polling;
 
-/// <summary>A record that has been read.</summary>
+/// <summary>A record that has been read, as far as it can be.</summary>
 internal sealed record StoredRun<TInput, TResult>(
     JobRecord Record, Checkpoint Checkpoint, TInput Input, JobUpdate<TResult> Update)
 {
-    public RunView<TInput, TResult> View => RunView<TInput, TResult>.Of(Input, Update, Checkpoint);
+    /// <summary>Why it could not all be read, if so. It then has no input and no value.</summary>
+    public string? Problem { get; init; }
+
+    public RunView<TInput, TResult> View =>
+        RunView<TInput, TResult>.Of(Input, Update, Checkpoint) with { HasInput = Problem is null };
 }
 
 /// <summary>What one job needs to write its runs and read them back, wherever their records are kept.</summary>
@@ -34,59 +38,23 @@ internal sealed class JobStorage<TInput, TResult>(
         }
     }
 
-    /// <summary>Reads a pending record. It runs user code.</summary>
-    /// <param name="record">The record.</param>
-    /// <param name="skipped">Gets the record, with the reason, if it cannot be resumed.</param>
-    public StoredRun<TInput, TResult>? ReadPending(JobRecord record, List<SkippedJob> skipped)
+    /// <summary>Reads a pending record, which has a problem too if this code could not go on with it.</summary>
+    public StoredRun<TInput, TResult> ReadPending(JobRecord record) => Read(record, checkpoint =>
     {
-        try
-        {
-            var checkpoint = Checkpoint.Parse(record.Checkpoint);
-            return FindObjection(checkpoint, record.State.IsFinal() ? null : checkpoint.Ticket) is { } objection
-                ? throw new InvalidDataException(objection)
-                : ReadWhole(record, checkpoint);
-        }
-        catch (Exception error)
-        {
-            Log.RecordUnreadable(persistence.Logger, host.Name, record.Id, error);
-            skipped.Add(new(host.Name, record.Id, $"Its record cannot be read: {error.Message}"));
-            return null;
-        }
-    }
+        // A cancel that waited while its run was set aside needs the ticket as much as a poll does.
+        bool needsTicket = !record.State.IsFinal() || checkpoint is { CancelIsOwed: true, SetAsideReason: not null };
+        return FindObjection(checkpoint, needsTicket ? checkpoint.Ticket : null) is { } objection
+            ? throw new InvalidDataException(objection)
+            : codec.ReadInput(record.Input);
+    });
 
-    /// <summary>Reads a record with its input. This runs user code, and throws if the record is unreadable.</summary>
-    public StoredRun<TInput, TResult> ReadWhole(JobRecord record, Checkpoint checkpoint) =>
-        new(record, checkpoint, Codec.ReadInput(record.Input), Codec.ReadUpdate(record, checkpoint));
+    /// <summary>Reads a record for a caller. Gives null for none, and for one that its caller may not see.</summary>
+    public StoredRun<TInput, TResult>? TryReadWhole(JobRecord? record) =>
+        record is null ? null : UnlessHidden(Read(record, _ => codec.ReadInput(record.Input)));
 
-    /// <inheritdoc cref="TryRead"/>
-    public JobUpdate<TResult>? TryReadUpdate(JobRecord? record) => TryRead(record, codec.ReadUpdate);
-
-    /// <inheritdoc cref="TryRead"/>
-    public StoredRun<TInput, TResult>? TryReadWhole(JobRecord? record) => TryRead(record, ReadWhole);
-
-    /// <summary>
-    /// Reads a record for a caller, which runs user code. Gives null if that fails, which is logged, and for the
-    /// finished run of a <c>RunAsync</c>, which only its own caller may see.
-    /// </summary>
-    public T? TryRead<T>(JobRecord? record, Func<JobRecord, Checkpoint, T> read)
-        where T : class
-    {
-        if (record is null)
-        {
-            return null;
-        }
-
-        try
-        {
-            var checkpoint = Checkpoint.Parse(record.Checkpoint);
-            return checkpoint.Discard && record.State.IsFinal() ? null : read(record, checkpoint);
-        }
-        catch (Exception error)
-        {
-            Log.RecordUnreadable(persistence.Logger, host.Name, record.Id, error);
-            return null;
-        }
-    }
+    /// <inheritdoc cref="TryReadWhole"/>
+    public JobUpdate<TResult>? TryReadUpdate(JobRecord? record) =>
+        record is null ? null : UnlessHidden(Read(record, _ => default!))?.Update;
 
     /// <summary>Says why a run cannot go on from a checkpoint and a ticket, if so. It runs user code.</summary>
     public string? FindObjection(Checkpoint checkpoint, string? ticket)
@@ -104,5 +72,40 @@ internal sealed class JobStorage<TInput, TResult>(
         return chain is null && checkpoint.InChain
             ? "It was stored by a chain, and the job is no longer one. Put the chain back until this run has ended."
             : chain?.FindObjection(ticket, checkpoint.Percent);
+    }
+
+    /// <summary>Only its own caller may see the finished run of a <c>RunAsync</c>.</summary>
+    private static StoredRun<TInput, TResult>? UnlessHidden(StoredRun<TInput, TResult> run) =>
+        run is { Checkpoint.Discard: true, Update.IsFinal: true } ? null : run;
+
+    /// <summary>This runs user code. If that fails, it logs why and reads what needs no user type.</summary>
+    private StoredRun<TInput, TResult> Read(JobRecord record, Func<Checkpoint, TInput> readInput)
+    {
+        try
+        {
+            var checkpoint = Checkpoint.Parse(record.Checkpoint);
+            return new(record, checkpoint, readInput(checkpoint), codec.ReadUpdate(record, checkpoint));
+        }
+        catch (Exception error)
+        {
+            Log.RecordUnreadable(persistence.Logger, host.Name, record.Id, error);
+            return ReadRemains(record, $"Its record cannot be read: {error.Message}");
+        }
+    }
+
+    private StoredRun<TInput, TResult> ReadRemains(JobRecord record, string problem)
+    {
+        // With no checkpoint, nothing says whether its work exists.
+        Checkpoint checkpoint = Checkpoint.TryParse(record.Checkpoint, withStageInput: true)
+            ?? new() { NeedsCreate = true, CreateInDoubt = true };
+        checkpoint = checkpoint with { SetAsideReason = problem };
+        JobState state = record switch
+        {
+            { State: >= JobState.Succeeded and < JobState.Suspended } => record.State,
+            { FinishedAt: not null } => JobState.Failed,
+            _ => JobState.Waiting,
+        };
+        JobUpdate<TResult> update = codec.ReadUpdate(record with { State = state, Value = null }, checkpoint);
+        return new(record, checkpoint, Input: default!, update) { Problem = problem };
     }
 }

@@ -2,7 +2,7 @@ namespace Polling;
 
 /// <summary>What a runner found in its store.</summary>
 /// <param name="Resumed">The number of runs that it took up.</param>
-/// <param name="Skipped">The runs that it could not. They stay in the store, untouched.</param>
+/// <param name="Skipped">The runs that it could not. They are set aside, and stay in the store.</param>
 public sealed record ResumeReport(int Resumed, IReadOnlyList<SkippedJob> Skipped);
 
 /// <summary>A stored run that could not be resumed.</summary>

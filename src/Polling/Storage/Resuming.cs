@@ -27,18 +27,28 @@ internal static class Resuming
     {
         (JobRecord record, Checkpoint checkpoint, TInput input, JobUpdate<TResult> update) = stored;
         RunHost<TInput, TResult> host = storage.Host;
+        if (stored.Problem is not null)
+        {
+            // A run that is set aside waits for no key or room, and a shutdown must find no wait to save.
+            DateTimeOffset startedAt = checkpoint.StartedAt ?? host.Scheduler.DateOf(host.Scheduler.Now);
+            checkpoint = checkpoint with { StartedAt = startedAt, StandingWait = default };
+        }
+
         var progress = new RunProgress<TResult>(update, WorkOf(checkpoint), checkpoint.PartialFlaw);
         var run = new Run<TInput, TResult>(host, input, progress, TimesOf(checkpoint, host))
         {
             Key = record.Key,
             Trace = RunTrace.WithoutParent(),
-            IsKept = !checkpoint.Discard && !host.IsClustered,
+            IsKept = !checkpoint.Discard && !host.IsClustered && stored.Problem is null,
             AcceptedAt = update.AcceptedAt == default ? host.Scheduler.DateOf(host.Scheduler.Now) : update.AcceptedAt,
-            Metadata = checkpoint.CopyMetadata(),
+            Metadata = checkpoint.CopyMetadata() with { SetAsideReason = stored.Problem },
             History = CallLog.For(host.Scheduler, host.Settings.CallHistory, checkpoint.Calls),
         };
         run.GiveId(record.Id);
-        run.OnRestored();
+        if (!run.IsSetAside)
+        {
+            run.OnRestored();
+        }
 
         long held = HeldFor(checkpoint, host.Scheduler);
         var extras = new RecordExtras(record.Input, ResumePoint.Of(record, checkpoint), checkpoint.Discard)
@@ -61,7 +71,11 @@ internal static class Resuming
     public static void GoOn<TInput, TResult>(Run<TInput, TResult> run, StoredRun<TInput, TResult> stored, long window)
     {
         Checkpoint checkpoint = stored.Checkpoint;
-        if (stored.Record.State == JobState.Canceling)
+        if (run.IsSetAside)
+        {
+            run.SetAside();
+        }
+        else if (stored.Record.State == JobState.Canceling)
         {
             run.Stop(new StopCause(IsDeadline: checkpoint.TimingOut), cancelRemote: true);
         }
@@ -89,7 +103,10 @@ internal static class Resuming
         {
             Tenant = final.Tenant,
         };
-        long owedFor = Math.Max(0, (clock.GetUtcNow() - ended.Record.FinishedAt).GetValueOrDefault().Ticks);
+
+        // The time in which a run was set aside does not count, since its cancel could not even be tried.
+        DateTimeOffset? owedSince = ended.Checkpoint.SetAsideReason is null ? ended.Record.FinishedAt : null;
+        long owedFor = Math.Max(0, (clock.GetUtcNow() - owedSince).GetValueOrDefault().Ticks);
         return new(host, context, owedFor) { IsStored = true };
     }
 

@@ -3,6 +3,9 @@ namespace Polling;
 /// <summary>All that is known of a run at one moment, whether it is in memory or in a record.</summary>
 internal sealed record RunView<TInput, TResult>(TInput Input, JobUpdate<TResult> Update, RunMetadata Metadata)
 {
+    /// <summary>False if the input could not be read.</summary>
+    public bool HasInput { get; init; } = true;
+
     public RemoteWork Work { get; init; }
 
     /// <inheritdoc cref="RunEnding{TInput, TResult}.WasWorkCanceled"/>
@@ -19,10 +22,11 @@ internal sealed record RunView<TInput, TResult>(TInput Input, JobUpdate<TResult>
     public bool IsPaging { get; init; }
 
     /// <summary>This may parse the ticket, so do not read it under the lock.</summary>
-    public RetryEffect Retry => RetryRules.EffectOf(Update, Work, WasWorkCanceled);
+    public RetryEffect Retry => HasInput ? RetryRules.EffectOf(Update, Work, WasWorkCanceled) : RetryEffect.NotPossible;
 
     public static RunView<TInput, TResult> Of(Run<TInput, TResult> run) => new(run.Input, run.Snapshot(), run.Metadata)
     {
+        HasInput = !run.IsSetAside,
         Work = run.Progress.HasLostCreate ? RemoteWork.InDoubt : run.Progress.Work,
         WasWorkCanceled = run.Ending is { WasWorkCanceled: true },
         Deadline = run.Deadline == Ticks.Never ? null : run.Scheduler.DateOf(run.Deadline),

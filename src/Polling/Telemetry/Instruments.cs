@@ -10,6 +10,8 @@ internal interface ICountedJob
 
     /// <summary>Takes the scheduler's lock itself.</summary>
     (int Running, int Queued) CountRuns();
+
+    int CountSetAside();
 }
 
 /// <summary>The instruments of one meter.</summary>

@@ -90,6 +90,17 @@ public sealed record JobUpdate<TResult>
     [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingDefault)]
     public RemoteCancelState RemoteCancel { get; init; }
 
+    /// <summary>Why the run's record does not fit the code, if the run is set aside or was canceled so.</summary>
+    /// <remarks>
+    /// Such a run makes no call, and shows as <see cref="JobState.Waiting"/> until a deploy can read it again or it is
+    /// canceled. It has no <see cref="Value"/>. If it had finished, only <see cref="IJobAdmin"/> may show it.
+    /// </remarks>
+    [JsonIgnore(Condition = JsonIgnoreCondition.WhenWritingDefault)]
+    public string? SetAsideReason { get; init; }
+
+    /// <summary>Whether the result or error could not be read, so that no client may give this end.</summary>
+    internal bool IsUnreadableEnd => SetAsideReason is not null && IsFinal && State != JobState.Canceled;
+
     /// <summary>Sets what users read of the run's metadata.</summary>
     internal RunMetadata Metadata
     {
@@ -98,6 +109,7 @@ public sealed record JobUpdate<TResult>
             Tenant = value.Tenant;
             Tags = value.Tags ?? TagSet.Empty;
             Attempt = value.Retries + 1;
+            SetAsideReason = value.SetAsideReason;
         }
     }
 
@@ -127,6 +139,7 @@ public sealed record JobUpdate<TResult>
         NextPollAt = NextPollAt,
         WaitReason = WaitReason,
         RemoteCancel = RemoteCancel,
+        SetAsideReason = SetAsideReason,
     };
 
     internal TResult ResultOrThrow() => State == JobState.Succeeded

@@ -79,7 +79,8 @@ public sealed record JobPage<TResult>(IReadOnlyList<JobUpdate<TResult>> Jobs, st
     /// <param name="found">The entries after the cursor, in order; one more than a page if there are that many.</param>
     /// <param name="query">The query.</param>
     internal static JobPage<TResult> Of(IReadOnlyList<Listed<TResult>> found, JobQuery query) => new(
-        [.. found.Take(query.PageSize).Select(entry => entry.Update).OfType<JobUpdate<TResult>>()],
+        [.. found.Take(query.PageSize).Select(entry => entry.Update).OfType<JobUpdate<TResult>>()
+            .Where(update => !update.IsUnreadableEnd)],
         query.NextAfter(found, entry => entry.Position));
 }
 

@@ -5,7 +5,7 @@ public sealed class OwnershipTests : ICluster, IRemoteCluster, IAsyncDisposable
 {
     private readonly VirtualClock _clock = NewClock();
     private readonly List<PollingRunner> _runners = [];
-    private IClusterJob _job = null!;
+    private ClusterJob<string, string> _job = null!;
     private ISharedRemote _remote = null!;
 
     public bool IsInDoubt { get; private set; }
@@ -107,7 +107,7 @@ public sealed class OwnershipTests : ICluster, IRemoteCluster, IAsyncDisposable
         Boot(PollingJob.Create<string, string>(
             async (_, _) =>
             {
-                await Task.Delay(Sec(5), _clock);
+                await Task.Delay(Sec(5), _clock, CancellationToken.None);
                 return Poll.Started("late");
             },
             (_, _) => new(Poll.Pending()),
@@ -201,7 +201,7 @@ public sealed class OwnershipTests : ICluster, IRemoteCluster, IAsyncDisposable
 
     IBackEnd<TInput, TResult> ICluster.Open<TInput, TResult>(ClusterJob<TInput, TResult> job)
     {
-        _job = job;
+        _job = (ClusterJob<string, string>)(object)job;
         return null!;
     }
 

@@ -24,3 +24,10 @@ public sealed class InMemoryStoreClientTests : SingleProcessContract
 
     protected override Task StopBackEndAsync() => _runner?.StopAsync() ?? Task.CompletedTask;
 }
+
+public sealed class InMemorySetAsideTests : SetAsideContract
+{
+    private readonly InMemoryJobStore _store = new();
+
+    protected override IJobStore ReopenStore() => _store;
+}
