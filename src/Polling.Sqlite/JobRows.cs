@@ -6,7 +6,8 @@ namespace Polling.Sqlite;
 /// <remarks>
 /// SQLite writes a whole row again when any column changes. So a large input or value is a row of <c>payloads</c>,
 /// which is written only when it changes, and its column in <c>jobs</c> is empty.
-/// A stage's input, at the end of a checkpoint, also goes there. The checkpoint's column then ends with its label.
+/// A stage's input, at the end of a checkpoint, also goes there. The checkpoint's column then ends with its label,
+/// while a whole checkpoint ends with a brace.
 /// </remarks>
 internal static class JobRows
 {
@@ -82,12 +83,30 @@ internal static class JobRows
 
     public static JobState StateOf(string name) => Enum.TryParse(name, out JobState state) ? state : (JobState)(-1);
 
-    private static (string Head, string? StageInput) Split(string checkpoint)
+    /// <summary>
+    /// Saves again the records that release 0.2.0 split at a tag named like the stage's input. They have no labels.
+    /// </summary>
+    public static void RepairFalseSplits(DatabaseFile database)
     {
-        int label = checkpoint.IndexOf(Checkpoint.StageInputLabel, StringComparison.Ordinal);
-        int end = label + Checkpoint.StageInputLabel.Length;
-        return label < 0 ? (checkpoint, null) : (checkpoint[..end], checkpoint[end..]);
+        // After a true split, only a value and one brace are missing.
+        const string Sql = $$"""
+            {{Select}}
+            WHERE position IN (SELECT job FROM payloads WHERE kind = 'stage')
+                AND NOT json_valid(checkpoint) AND NOT json_valid(checkpoint || '0}')
+            """;
+        foreach (JobRecord record in database.Query(Read, Sql))
+        {
+            if (Labels.FixedOf(record) is [_, ..] labels)
+            {
+                Save(database, record, labels);
+            }
+        }
     }
+
+    private static (string Head, string? StageInput) Split(string checkpoint) =>
+        Checkpoint.FindStageInput(checkpoint) is { } start
+            ? (checkpoint[..start], checkpoint[start..])
+            : (checkpoint, null);
 
     // An empty column means "look in payloads". So an empty text goes there too, or an older large one would be read.
     private static bool BelongsInPayloads(string? json) => json is { Length: 0 or > LongestInline };

@@ -36,7 +36,7 @@ internal static class Labels
 
     /// <summary>The labels that a run has from its start. It does not touch the database.</summary>
     public static Label[] FixedOf(JobRecord record) =>
-        Checkpoint.MayHaveTenantOrTags(record.Checkpoint) && record.ReadLabels() is var labels
+        Checkpoint.HasTenantOrTags(record.Checkpoint) && record.ReadLabels() is var labels
             ? [.. Of(labels.Tenant, labels.Tags, ticket: null)]
             : [];
 

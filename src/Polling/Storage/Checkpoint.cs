@@ -17,7 +17,9 @@ internal sealed record Checkpoint : RunMetadata
     /// Begins the last property, if there is one of this name: the large input of a chain's stage, cut out of the
     /// ticket. The text from there on stays the same for the whole stage, so a store need not write it again.
     /// </summary>
-    public const string StageInputLabel = ",\"stageInput\":";
+    public const string StageInputLabel = $",\"{StageInputName}\":";
+
+    public const string StageInputName = "stageInput";
 
     private const int CurrentVersion = 1;
     private const int LongestWholeTicket = 2000;
@@ -135,8 +137,13 @@ internal sealed record Checkpoint : RunMetadata
     }
 
     /// <summary>A quick test, so that a store need not parse the checkpoints of runs that have neither.</summary>
-    public static bool MayHaveTenantOrTags(string json) =>
-        json.Contains("\"tenant\"", StringComparison.Ordinal) || json.Contains("\"tags\"", StringComparison.Ordinal);
+    public static bool HasTenantOrTags(string json) => JsonText.FindValueStart(json, "tenant", "tags") is not null;
+
+    /// <summary>Where a stage's large input starts, just after its label. The input itself is not read.</summary>
+    public static int? FindStageInput(string json) =>
+        JsonText.FindValueStart(json, StageInputName) is { } start && json.AsSpan(0, start).EndsWith(StageInputLabel)
+            ? start
+            : null;
 
     public static Checkpoint Of<TResult>(JobUpdate<TResult> update, RunMetadata metadata) => new(metadata)
     {
@@ -169,14 +176,13 @@ internal sealed record Checkpoint : RunMetadata
     /// <param name="stageInput">What to put in the ticket in place of the stage's input that the text ends with.</param>
     private static Checkpoint Parse(string json, string? stageInput)
     {
-        int label = json.IndexOf(StageInputLabel, StringComparison.Ordinal);
-        if (label < 0)
+        if (FindStageInput(json) is not { } start)
         {
             return ParseWhole(json);
         }
 
-        Checkpoint rest = ParseWhole(json[..label] + "}");
-        stageInput ??= json[(label + StageInputLabel.Length)..^1];
+        Checkpoint rest = ParseWhole(json[..(start - StageInputLabel.Length)] + "}");
+        stageInput ??= json[start..^1];
         return rest with { Ticket = rest.Ticket?.Insert(rest.StageInputAt, stageInput), StageInputAt = 0 };
     }
 

@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using System.Text.Encodings.Web;
 using System.Text.Json;
 using System.Text.Json.Serialization;
 using System.Text.Json.Serialization.Metadata;
@@ -16,10 +17,43 @@ namespace Polling;
         typeof(OpenEnumConverter<CallType>),
         typeof(OpenEnumConverter<CallOutcome>),
         typeof(OpenEnumConverter<WaitCause>),
+        typeof(StoredTagsConverter),
     ])]
 [JsonSerializable(typeof(Checkpoint))]
 [JsonSerializable(typeof(CallRecord))]
+[JsonSerializable(typeof(Dictionary<string, string>))]
 internal sealed partial class CheckpointJson : JsonSerializerContext;
+
+/// <summary>Escapes the one tag name that release 0.2.0 would take for the start of a stage's input.</summary>
+internal sealed class StoredTagsConverter : JsonConverter<IReadOnlyDictionary<string, string>>
+{
+    // An encoder that allows no character escapes them all.
+    private static readonly JsonEncodedText EscapedName =
+        JsonEncodedText.Encode(Checkpoint.StageInputName, JavaScriptEncoder.Create(new TextEncoderSettings()));
+
+    public override IReadOnlyDictionary<string, string>? Read(
+        ref Utf8JsonReader reader, Type typeToConvert, JsonSerializerOptions options) =>
+        JsonSerializer.Deserialize(ref reader, CheckpointJson.Default.DictionaryStringString);
+
+    public override void Write(
+        Utf8JsonWriter writer, IReadOnlyDictionary<string, string> value, JsonSerializerOptions options)
+    {
+        writer.WriteStartObject();
+        foreach ((string name, string text) in value)
+        {
+            if (name == Checkpoint.StageInputName)
+            {
+                writer.WriteString(EscapedName, text);
+            }
+            else
+            {
+                writer.WriteString(name, text);
+            }
+        }
+
+        writer.WriteEndObject();
+    }
+}
 
 /// <summary>Writes a call with unknown fields back as it was read.</summary>
 /// <remarks><see cref="CallRecord"/> is public, so it cannot be a <see cref="StoredObject"/>.</remarks>

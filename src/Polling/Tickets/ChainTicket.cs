@@ -33,6 +33,8 @@ internal sealed record ChainTicket
 {
     private const int CurrentVersion = 2;
 
+    private static readonly string[] FieldsOfVersion1 = ["chain", "ticket", "input", "partial", "needsCreate", "polls"];
+
     // A ticket needs no depth limit: its values were checked against their own when they were written.
     private static readonly JsonDocumentOptions ReadOptions = new() { MaxDepth = int.MaxValue };
     private static readonly JsonWriterOptions WriteOptions =
@@ -72,13 +74,15 @@ internal sealed record ChainTicket
             JsonElement json = document.RootElement;
             return json.GetProperty("chain").GetInt32() switch
             {
-                1 => Read(json, value => value.GetString()),
+                1 when json.EnumerateObject().All(field => FieldsOfVersion1.Contains(field.Name)) =>
+                    Read(json, value => value.GetString()),
                 CurrentVersion when json.TryGetProperty("stage", out _) =>
                     Read(json, value => value.GetRawText()) with { Place = ReadPlace(json) },
                 _ => throw new FormatException("The ticket is from a newer version of Polling, or is damaged."),
             };
         }
-        catch (Exception error) when (error is JsonException or InvalidOperationException or KeyNotFoundException)
+        catch (Exception error)
+            when (error is JsonException or InvalidOperationException or KeyNotFoundException or ArgumentException)
         {
             // The inner exception is left out, since its message could quote the ticket.
             throw new FormatException(
@@ -93,9 +97,7 @@ internal sealed record ChainTicket
     {
         try
         {
-            return ticket.StartsWith("{\"chain\":", StringComparison.Ordinal)
-                ? StageTicket(Parse(ticket).Ticket)
-                : ticket;
+            return MayBeOfChain(ticket) ? StageTicket(Parse(ticket).Ticket) : ticket;
         }
         catch (FormatException)
         {
@@ -106,31 +108,14 @@ internal sealed record ChainTicket
     /// <summary>Where the stage's input stands in a ticket that <see cref="Format"/> wrote, if it has one.</summary>
     public static Range? FindInput(string ticket)
     {
-        const string Head = "{\"chain\":2,";
-        const string Label = ",\"input\":";
-
-        // Quotes inside a string are escaped, so only a property can match.
-        int label = ticket.StartsWith(Head, StringComparison.Ordinal)
-            ? ticket.IndexOf(Label, StringComparison.Ordinal)
-            : -1;
-        if (label < 0)
+        if (!MayBeOfChain(ticket) || JsonText.FindValue(ticket, "input") is not { } input)
         {
             return null;
         }
 
-        int start = label + Label.Length;
-        byte[] rest = Encoding.UTF8.GetBytes(ticket, start, ticket.Length - start);
-        try
-        {
-            var reader = new Utf8JsonReader(rest, new JsonReaderOptions { MaxDepth = ReadOptions.MaxDepth });
-            reader.Read();
-            reader.Skip();
-            return start..(start + Encoding.UTF8.GetCharCount(rest, 0, (int)reader.BytesConsumed));
-        }
-        catch (JsonException)
-        {
-            return null;
-        }
+        // A user's own ticket may have such a field too. Its run is found by the whole of it, so it must not be cut.
+        string withoutInput = $"{ticket[..input.Start]}null{ticket[input.End..]}";
+        return StageTicket(withoutInput) == withoutInput ? null : input;
     }
 
     public string Format()
@@ -164,6 +149,9 @@ internal sealed record ChainTicket
 
         return Encoding.UTF8.GetString(buffer.WrittenSpan);
     }
+
+    /// <summary>Spares most other tickets a parse. Only the parse decides.</summary>
+    private static bool MayBeOfChain(string ticket) => ticket.StartsWith("{\"chain\":", StringComparison.Ordinal);
 
     private static ChainTicket Read(JsonElement json, Func<JsonElement, string?> readValue) => new()
     {

@@ -8,8 +8,8 @@ namespace Polling;
 /// </summary>
 internal static class TicketName
 {
-    /// <summary>How the stored ticket of a ready-made HTTP operation begins.</summary>
-    private const string OperationHead = "{\"operation\":";
+    /// <summary>How the stored ticket of a ready-made HTTP operation begins: with its format's version.</summary>
+    private const string OperationHead = "{\"operation\":1,";
 
     /// <summary>A shorter ticket is no secret, and would match by chance.</summary>
     private const int ShortestSecret = 6;
@@ -29,23 +29,26 @@ internal static class TicketName
     /// </summary>
     public static string Of(string ticket)
     {
+        string ofStage = ChainTicket.StageTicket(ticket);
+        return FindOperationUrl(ofStage) ?? ofStage;
+    }
+
+    private static string? FindOperationUrl(string ticket)
+    {
+        if (!ticket.StartsWith(OperationHead, StringComparison.Ordinal))
+        {
+            return null;
+        }
+
         try
         {
-            string ofStage = ChainTicket.StageTicket(ticket);
-            if (!ofStage.StartsWith(OperationHead, StringComparison.Ordinal))
-            {
-                return ofStage;
-            }
-
-            using var operation = JsonDocument.Parse(ofStage);
-            return operation.RootElement.TryGetProperty("url", out JsonElement url)
-                ? url.GetString() ?? ofStage
-                : ofStage;
+            using var operation = JsonDocument.Parse(ticket);
+            return operation.RootElement.TryGetProperty("url", out JsonElement url) ? url.GetString() : null;
         }
         catch (Exception error) when (error is JsonException or InvalidOperationException or ArgumentException)
         {
             // The ticket only begins like one of this library's.
-            return ticket;
+            return null;
         }
     }
 }

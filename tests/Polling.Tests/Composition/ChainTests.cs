@@ -165,6 +165,7 @@ public sealed partial class ChainTests : RunnerTest
     [InlineData("plain", "plain")]
     [InlineData("""{"chain":1,"ticket":"inner"}""", "inner")]
     [InlineData("""{"chain":1}""", "")]
+    [InlineData("""{"chain":1,"tx":"0xab"}""", """{"chain":1,"tx":"0xab"}""")]
     [InlineData("""{"chain":"of a user's own"}""", """{"chain":"of a user's own"}""")]
     public void The_remote_side_knows_only_the_ticket_of_the_running_stage(string ticket, string known) => Assert.Equal(known, ChainTicket.StageTicket(ticket));
 
