@@ -1,4 +1,6 @@
+using System.Text;
 using Microsoft.Data.Sqlite;
+using Microsoft.Win32.SafeHandles;
 
 namespace Polling.Sqlite;
 
@@ -20,6 +22,10 @@ internal sealed class DatabaseFile : IDisposable
             _path = file.LinkTarget is null ? file.FullName : file.ResolveLinkTarget(returnFinalTarget: true)!.FullName;
             Directory.CreateDirectory(Path.GetDirectoryName(_path)!);
             _fileLock = new FileLock(_path);
+
+            // Even reading needs room, for the log's index.
+            Space = new(this, _path);
+            Space.ReleaseReserve();
             if (FindProblem(schema) is { } problem)
             {
                 throw new InvalidDataException(problem);
@@ -27,8 +33,14 @@ internal sealed class DatabaseFile : IDisposable
 
             _fileLock.LockDatabase();
             _connection = Connect(SqliteOpenMode.ReadWriteCreate);
+
+            // This pragma writes to a file that has it already, which would fail on a full disk.
+            if (Number("PRAGMA page_count") == 0)
+            {
+                Execute("PRAGMA auto_vacuum = INCREMENTAL");
+            }
+
             Execute($"""
-                PRAGMA auto_vacuum = INCREMENTAL;
                 PRAGMA journal_mode = WAL;
                 PRAGMA synchronous = FULL;
                 PRAGMA fullfsync = ON;
@@ -37,6 +49,8 @@ internal sealed class DatabaseFile : IDisposable
                 """);
             Schema.Migrate(this, schema);
             HasIncrementalVacuum = Schema.TryEnableIncrementalVacuum(this);
+            Space.TryTakeReserve();
+            TryRepairRows();
         }
         catch (Exception error)
             when (error is IOException or InvalidDataException or UnauthorizedAccessException or SqliteException)
@@ -50,11 +64,15 @@ internal sealed class DatabaseFile : IDisposable
     {
         _path = path;
         _connection = Connect(mode);
+        Space = new(this, path);
     }
 
     public bool IsReadOnly => _fileLock is null;
 
-    public bool IsInTransaction => SQLitePCL.raw.sqlite3_get_autocommit(_connection.Handle) == 0;
+    public DiskSpace Space { get; }
+
+    /// <summary>A handle on the file, on Linux. Closing a handle of one's own would release SQLite's locks.</summary>
+    public SafeFileHandle? Handle => _fileLock?.Database;
 
     public bool HasIncrementalVacuum { get; }
 
@@ -109,6 +127,15 @@ internal sealed class DatabaseFile : IDisposable
         return rows;
     }
 
+    /// <summary>After some errors SQLite rolls back by itself, and after others it leaves that to us.</summary>
+    public void RollBack()
+    {
+        if (SQLitePCL.raw.sqlite3_get_autocommit(_connection.Handle) == 0)
+        {
+            Execute("ROLLBACK");
+        }
+    }
+
     public void Dispose()
     {
         foreach (SqliteCommand statement in _statements.Values)
@@ -118,6 +145,30 @@ internal sealed class DatabaseFile : IDisposable
 
         _connection?.Dispose();
         _fileLock?.Dispose();
+    }
+
+    /// <summary>The driver would cut a long text at its first NUL, so such a text is stored as a blob.</summary>
+    private static object ToParameter(object? argument)
+    {
+        const int LongestKeptWhole = 512;
+        return argument is string text && text.Contains('\0') && Encoding.UTF8.GetByteCount(text) > LongestKeptWhole
+            ? Encoding.UTF8.GetBytes(text)
+            : argument ?? DBNull.Value;
+    }
+
+    private void TryRepairRows()
+    {
+        try
+        {
+            Execute("BEGIN");
+            Space.Write(() => JobRows.RepairFalseSplits(this));
+            Execute("COMMIT");
+        }
+        catch (Exception error) when (error is SqliteException or IOException)
+        {
+            // The records can be read as they are, and the next start tries again.
+            RollBack();
+        }
     }
 
     private string? FindProblem(IReadOnlyList<string> schema)
@@ -177,7 +228,7 @@ internal sealed class DatabaseFile : IDisposable
 
         for (int i = 0; i < arguments.Length; i++)
         {
-            statement.Parameters[i].Value = arguments[i] ?? DBNull.Value;
+            statement.Parameters[i].Value = ToParameter(arguments[i]);
         }
 
         return statement;

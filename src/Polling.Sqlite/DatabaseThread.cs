@@ -91,8 +91,7 @@ internal sealed class DatabaseThread : IDisposable
             List<Request> batch = [];
             while (TakeBatch(batch))
             {
-                Exception? error = Perform(batch);
-                batch.ForEach(request => request.Complete(error));
+                PerformAndComplete(batch);
                 batch.Clear();
             }
         }
@@ -124,26 +123,49 @@ internal sealed class DatabaseThread : IDisposable
     private static bool CanJoin(List<Request> batch, Request next) =>
         batch.Count == 0 || (next.IsWrite && batch[0].IsWrite && batch.Count < WritesPerCommit);
 
+    private void PerformAndComplete(List<Request> batch)
+    {
+        JobStoreException? error = Perform(batch);
+        if (batch[0].Kind != Kind.Read && DiskSpace.MayBeFull(error?.InnerException))
+        {
+            if (batch.Count > 1)
+            {
+                // A write that does not fit must not fail the others.
+                int half = batch.Count / 2;
+                PerformAndComplete(batch[..half]);
+                PerformAndComplete(batch[half..]);
+                return;
+            }
+
+            _database.Space.LendReserve();
+            error = Perform(batch);
+            _database.Space.TakeReserveBack();
+        }
+
+        batch.ForEach(request => request.Complete(error));
+    }
+
     private JobStoreException? Perform(List<Request> batch)
     {
         bool isWrite = batch[0].IsWrite;
         try
         {
-            // After some errors SQLite rolls back by itself, and after others it leaves that to us.
-            if (_database.IsInTransaction)
-            {
-                _database.Execute("ROLLBACK");
-            }
-
+            _database.RollBack();
             if (batch[0].Kind == Kind.Reclaim)
             {
                 batch[0].Perform(_database);
             }
+            else if (isWrite)
+            {
+                _mayHaveSpaceToReclaim = true;
+                _database.Execute("BEGIN IMMEDIATE");
+                _database.Space.Write(() => batch.ForEach(request => request.Perform(_database)));
+                _database.Execute("COMMIT");
+            }
             else
             {
-                _mayHaveSpaceToReclaim |= isWrite;
-                _database.Execute(isWrite ? "BEGIN IMMEDIATE" : "BEGIN");
-                batch.ForEach(request => request.Perform(_database));
+                _database.Execute("BEGIN");
+                batch[0].Perform(_database);
                 _database.Execute("COMMIT");
             }
 
@@ -192,7 +214,7 @@ internal sealed class DatabaseThread : IDisposable
             }
             catch (OperationCanceledException)
             {
-                _promise.SetCanceled(cancellationToken);
+                _promise.TrySetCanceled(cancellationToken);
             }
         }
 

@@ -22,7 +22,6 @@ internal sealed partial class FileLock : IDisposable
 
     private readonly string _path;
     private readonly FileStream _lockFile;
-    private SafeFileHandle? _database;
 
     /// <param name="path">The database, with links resolved.</param>
     /// <exception cref="IOException">The database is in use.</exception>
@@ -36,6 +35,9 @@ internal sealed partial class FileLock : IDisposable
         }
     }
 
+    /// <summary>The handle that has the second lock. It is null where there is no such lock.</summary>
+    public SafeFileHandle? Database { get; private set; }
+
     /// <summary>Takes the second lock, before the database is opened for writing. It creates a missing file.</summary>
     /// <exception cref="IOException">The database is in use.</exception>
     public void LockDatabase()
@@ -43,11 +45,11 @@ internal sealed partial class FileLock : IDisposable
         const int TryAgain = 11, AccessDenied = 13;
         if (OperatingSystem.IsLinux() && Environment.Is64BitProcess)
         {
-            _database = File.OpenHandle(
+            Database = File.OpenHandle(
                 _path, FileMode.OpenOrCreate, FileAccess.ReadWrite, FileShare.ReadWrite | FileShare.Delete);
 
             // Any other error means that the file system has no such locks.
-            if (!TrySet(_database, LockType.Write) && Marshal.GetLastPInvokeError() is TryAgain or AccessDenied)
+            if (!TrySet(Database, LockType.Write) && Marshal.GetLastPInvokeError() is TryAgain or AccessDenied)
             {
                 throw new IOException(InUse);
             }
@@ -56,11 +58,11 @@ internal sealed partial class FileLock : IDisposable
 
     public void Dispose()
     {
-        if (_database is not null)
+        if (Database is not null)
         {
             // A child process that is just being started shares the handle for a moment, and would keep the lock.
-            TrySet(_database, LockType.None);
-            _database.Dispose();
+            TrySet(Database, LockType.None);
+            Database.Dispose();
         }
 
         lock (InThisProcess)

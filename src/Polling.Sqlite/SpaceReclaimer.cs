@@ -12,6 +12,7 @@ internal static class SpaceReclaimer
     /// <summary>This many free pages are left alone, since new runs will soon use them.</summary>
     private const int SparePages = 256;
     private const int PagesPerStep = 2048;
+    private const int PagesPerStepOnFullDisk = 48;
 
     public enum Outcome
     {
@@ -27,7 +28,8 @@ internal static class SpaceReclaimer
         if (free > SparePages && free > database.Number("PRAGMA page_count") / 4 && database.HasIncrementalVacuum)
         {
             // This pragma frees one page for each row that is read, so read them all.
-            database.Query(_ => 0, $"PRAGMA incremental_vacuum({PagesPerStep})");
+            int pages = database.Space.IsReserveLent ? PagesPerStepOnFullDisk : PagesPerStep;
+            database.Query(_ => 0, $"PRAGMA incremental_vacuum({pages})");
             database.HasFreedPages = true;
             return Outcome.MoreToDo;
         }

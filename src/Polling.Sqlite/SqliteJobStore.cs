@@ -6,6 +6,7 @@ namespace Polling.Sqlite;
 public sealed class SqliteJobStore : IJobStore, IDisposable
 {
     private const int DeletesAtOnce = 1000;
+    private const int DeletesAtOnceOnFullDisk = 16;
 
     private readonly Lock _lock = new();
     private readonly DatabaseFile _file;
@@ -17,7 +18,7 @@ public sealed class SqliteJobStore : IJobStore, IDisposable
 
     /// <summary>Opens the file, creating it or bringing its schema up to date if need be.</summary>
     /// <param name="path">
-    /// The file. The store also keeps <c>-wal</c>, <c>-shm</c> and <c>.lock</c> files beside it.
+    /// The file. The store also keeps <c>-wal</c>, <c>-shm</c>, <c>.lock</c> and <c>.reserve</c> files beside it.
     /// </param>
     /// <exception cref="JobStoreException">
     /// The file is in use, is not a job store, or is from a newer version. It has not been changed.
@@ -68,17 +69,19 @@ public sealed class SqliteJobStore : IJobStore, IDisposable
             DELETE FROM jobs
             WHERE position IN (SELECT position FROM jobs WHERE name = ?1 AND pending = 0 AND finished_at <= ?2 LIMIT ?3)
             """;
-        int deleted;
-        do
+        bool mayHaveMore = true;
+        while (mayHaveMore)
         {
-            deleted = await Database.Run(
-                isWrite: true,
-                database => database.Execute(Sql, jobName, finishedBy.UtcTicks, DeletesAtOnce),
-                cancellationToken).ConfigureAwait(false);
+            mayHaveMore = await Database.Run(isWrite: true, DeleteChunk, cancellationToken).ConfigureAwait(false);
         }
-        while (deleted == DeletesAtOnce);
 
         await Database.ReclaimSpaceAsync(cancellationToken).ConfigureAwait(false);
+
+        bool DeleteChunk(DatabaseFile database)
+        {
+            int limit = database.Space.IsReserveLent ? DeletesAtOnceOnFullDisk : DeletesAtOnce;
+            return database.Execute(Sql, jobName, finishedBy.UtcTicks, limit) == limit;
+        }
     }
 
     /// <inheritdoc/>

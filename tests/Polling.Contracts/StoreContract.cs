@@ -28,6 +28,20 @@ public abstract class StoreContract
         Assert.Null(await Store.FindAsync("other", text));
     }
 
+    // In UTF-8, these texts lie on both sides of 512 bytes, where SQLite's driver changes how it passes a text.
+    [Theory]
+    [InlineData(170)]
+    [InlineData(171)]
+    public async Task Long_ids_and_keys_that_differ_only_after_a_NUL_are_told_apart(int length)
+    {
+        string start = new string('猫', length) + '\0';
+
+        await SaveAsync(Live(start + "a") with { Key = start + "a" }, Live(start + "b") with { Key = start + "b" });
+
+        Assert.Equal(start + "a", (await Store.FindAsync("job", start + "a"))?.Key);
+        Assert.Equal(start + "b", (await Store.FindByKeyAsync("job", start + "b"))?.Id);
+    }
+
     [Fact]
     public async Task A_later_save_replaces_the_record_and_keeps_its_position()
     {

@@ -152,6 +152,21 @@ public sealed class FileTests : IDisposable
     }
 
     [Fact]
+    public async Task A_finished_run_whose_checkpoint_an_earlier_release_cut_at_a_tag_is_found_by_its_labels()
+    {
+        new SqliteJobStore(_database.Path).Dispose();
+        _database.Sql("""
+            INSERT INTO jobs (name, id, state, pending, finished_at, checkpoint, input)
+            VALUES ('job', 'cut', 'Succeeded', 0, 1, '{"version":1,"ticket":"t","tenant":"acme","tags":{"a":"1","stageInput":', '1');
+            INSERT INTO payloads VALUES (1, 'stage', '"2"}}')
+            """);
+
+        var query = new RecordQuery { JobName = "job", Tenant = "acme", Ticket = "t", Tags = new Dictionary<string, string> { ["stageInput"] = "2" } };
+
+        Assert.Equal("cut", Assert.Single(await _database.Store.SearchAsync(query)).Id);
+    }
+
+    [Fact]
     public async Task Tickets_are_indexed_only_for_a_job_that_somebody_looks_up_by_ticket()
     {
         Task SaveAsync(string name, int count) => Task.WhenAll(Enumerable.Range(0, count).Select(i => _database.Store.SaveAsync(
