@@ -55,6 +55,67 @@ public abstract class DurabilityContract : RestartTest
         Assert.Equal("ok", (await client.FindByTicketAsync("running"))?.Current.Value);
     }
 
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public Task Any_text_comes_back_after_a_restart_and_finds_its_run(bool isChain) => new AwkwardTexts(isChain).CheckAsync(async job =>
+    {
+        await (Runner?.StopAsync() ?? Task.CompletedTask);
+        return await BootAsync(job);
+    });
+
+    [Fact]
+    public async Task A_run_whose_second_tag_is_named_like_a_field_of_the_checkpoint_goes_on_after_a_restart()
+    {
+        JobHandle<string> run = await StartAsync(await BootAsync(Script()), options: new() { Tags = { ["a"] = "1", ["stageInput"] = "2" } });
+        await CrashAsync();
+
+        var client = await BootAsync(Script().Done("ok"));
+
+        Assert.Equal("2", (await client.FindAsync(run.Id))?.Current.Tags["stageInput"]);
+        Assert.Equal("ok", (await FinishAsync(client, run.Id)).Value);
+
+        // Release 0.2.0 cuts a checkpoint wherever it finds this text.
+        Assert.DoesNotContain(",\"stageInput\":", (await Store.FindAsync("job", run.Id))!.Checkpoint);
+    }
+
+    [Fact]
+    public async Task A_run_that_an_earlier_release_stored_with_a_cut_key_and_such_a_tag_goes_on()
+    {
+        NewRunner();
+        await Store.SaveAsync(new()
+        {
+            JobName = "job",
+            Id = "id",
+            Key = "cut \ud83d",
+            State = JobState.Waiting,
+            IsPending = true,
+            Input = "\"cats\"",
+            Checkpoint = """{"version":1,"ticket":"t","startedAt":"2030-01-01T00:00:00Z","tags":{"a":"1","stageInput":"2"}}""",
+        });
+
+        var client = await BootAsync(Script().Done("ok"));
+
+        Assert.Equal("2", (await client.FindAsync("id"))?.Current.Tags["stageInput"]);
+        Assert.Equal("ok", (await FinishAsync(client, "id")).Value);
+    }
+
+    [Fact]
+    public void A_job_name_that_was_cut_in_an_emoji_is_refused() =>
+        Assert.Contains("half of a surrogate pair", Assert.Throws<ArgumentException>(() => NewRunner().Register("cut \ud83d", Script())).Message);
+
+    [Fact]
+    public async Task A_failure_whose_message_was_cut_in_an_emoji_is_stored_with_a_replacement_character()
+    {
+        JobHandle<string> run = await StartAsync(await BootAsync(Script().Answer(Poll.Failed("cut \ud83d"))));
+        await Clock.RunUntilAsync(run.Completion);
+        await CrashAsync();
+
+        JobUpdate<string> stored = await FinishAsync(await BootAsync(Script()), run.Id);
+
+        Assert.Equal("cut \ufffd", Assert.IsType<JobFailedException>(stored.Error).RemoteMessage);
+    }
+
     [Fact]
     public async Task The_part_of_a_result_that_came_with_a_failure_is_stored_and_a_retry_starts_without_it()
     {

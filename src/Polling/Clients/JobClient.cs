@@ -32,26 +32,27 @@ internal sealed class JobClient<TInput, TResult>(Registration<TInput, TResult> j
     public ValueTask<JobHandle<TResult>?> FindAsync(string id, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(id);
-        return OpenAsync(backEnd.FindAsync(id, FindPurpose.Follow, cancellationToken));
+        return OpenAsync(FindRunAsync(id, FindPurpose.Follow, cancellationToken));
     }
 
     public ValueTask<JobHandle<TResult>?> FindByKeyAsync(string key, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(key);
-        return OpenAsync(backEnd.FindByKeyAsync(key, cancellationToken));
+        return NoRunCanHave(key) ? default : OpenAsync(backEnd.FindByKeyAsync(key, cancellationToken));
     }
 
     public ValueTask<JobHandle<TResult>?> FindByTicketAsync(
         string ticket, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(ticket);
-        return OpenAsync(backEnd.FindByTicketAsync(TicketName.Of(ticket), cancellationToken));
+        string name = TicketName.Of(ticket);
+        return NoRunCanHave(name) ? default : OpenAsync(backEnd.FindByTicketAsync(name, cancellationToken));
     }
 
     public ValueTask<bool> PollNowByTicketAsync(string ticket, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(ticket);
-        return backEnd.HintAsync(ticket, cancellationToken);
+        return NoRunCanHave(ticket) ? new(false) : backEnd.HintAsync(ticket, cancellationToken);
     }
 
     public async ValueTask<JobPage<TResult>> ListAsync(
@@ -85,7 +86,7 @@ internal sealed class JobClient<TInput, TResult>(Registration<TInput, TResult> j
     public async ValueTask<RunView<TInput, TResult>?> ViewAsync(string id, CancellationToken cancellationToken)
     {
         ArgumentNullException.ThrowIfNull(id);
-        return (await backEnd.FindAsync(id, FindPurpose.Inspect, cancellationToken).ConfigureAwait(false))?.ReadView();
+        return (await FindRunAsync(id, FindPurpose.Inspect, cancellationToken).ConfigureAwait(false))?.ReadView();
     }
 
     public async ValueTask<TInput> GetInputAsync(string id, CancellationToken cancellationToken = default) =>
@@ -103,6 +104,13 @@ internal sealed class JobClient<TInput, TResult>(Registration<TInput, TResult> j
 
     private static async ValueTask<JobHandle<TResult>?> OpenAsync(ValueTask<IFoundRun<TInput, TResult>?> finding) =>
         (await finding.ConfigureAwait(false))?.OpenHandle();
+
+    /// <summary>A store would change half of a surrogate pair to U+FFFD, and could then find another run.</summary>
+    private bool NoRunCanHave(string text) => job.IsStored && !UnicodeText.IsValid(text);
+
+    private ValueTask<IFoundRun<TInput, TResult>?> FindRunAsync(
+        string id, FindPurpose purpose, CancellationToken cancellationToken) =>
+        NoRunCanHave(id) ? default : backEnd.FindAsync(id, purpose, cancellationToken);
 
     private async ValueTask<JobHandle<TResult>> StartCoreAsync(
         TInput input, StartOptions? options, CancellationToken cancellationToken)
@@ -147,7 +155,7 @@ internal sealed class JobClient<TInput, TResult>(Registration<TInput, TResult> j
         while (true)
         {
             ThrowIfCannotStart(cancellationToken);
-            var run = await backEnd.FindAsync(id, FindPurpose.Change, cancellationToken).ConfigureAwait(false)
+            var run = await FindRunAsync(id, FindPurpose.Change, cancellationToken).ConfigureAwait(false)
                 ?? throw NotFound(id);
 
             // A second retry gets the attempt of the first, for as long as that is running.
@@ -173,7 +181,7 @@ internal sealed class JobClient<TInput, TResult>(Registration<TInput, TResult> j
     private async ValueTask<bool> DeleteCoreAsync(string id, CancellationToken cancellationToken)
     {
         ArgumentNullException.ThrowIfNull(id);
-        while (await backEnd.FindAsync(id, FindPurpose.Change, cancellationToken).ConfigureAwait(false) is { } run)
+        while (await FindRunAsync(id, FindPurpose.Change, cancellationToken).ConfigureAwait(false) is { } run)
         {
             if (await IsAcceptedAsync(run, cancellationToken).ConfigureAwait(false))
             {

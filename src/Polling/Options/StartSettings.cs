@@ -1,6 +1,3 @@
-using System.Buffers;
-using System.Text;
-
 namespace Polling;
 
 /// <summary>A validated copy of <see cref="StartOptions"/>.</summary>
@@ -44,6 +41,8 @@ internal readonly record struct StartSettings(string? Id, string? Key, IfRunning
     private static string? FindProblemInTexts(StartOptions options) =>
         FindProblemInName(options.Tenant, "StartOptions.Tenant", " Leave it null for a run without a tenant.")
         ?? FindProblemInName(options.Id, "StartOptions.Id", " Leave it null to have one made.")
+        ?? FindProblemInUnicode(options.Key, "StartOptions.Key")
+        ?? FindProblemInUnicode(options.Ticket, "StartOptions.Ticket")
         ?? (options.HasTags ? FindProblemInTags(options.Tags) : null);
 
     private static string? FindProblemInTags(IDictionary<string, string> tags)
@@ -68,16 +67,8 @@ internal readonly record struct StartSettings(string? Id, string? Key, IfRunning
 
     private static string? FindProblemInText(string text, string what) =>
         text.Length > LongestText ? $"{what} has {text.Length} characters, but may have {LongestText} at most."
-        : !IsValidUnicode(text) ? $"{what} has half of a surrogate pair, which no store could keep."
-        : null;
+        : FindProblemInUnicode(text, what);
 
-    private static bool IsValidUnicode(ReadOnlySpan<char> text)
-    {
-        while (Rune.DecodeFromUtf16(text, out _, out int length) == OperationStatus.Done)
-        {
-            text = text[length..];
-        }
-
-        return text.IsEmpty;
-    }
+    private static string? FindProblemInUnicode(string? text, string what) =>
+        UnicodeText.IsValid(text) ? null : $"{what} {UnicodeText.Problem}";
 }

@@ -10,10 +10,15 @@ internal sealed class RecordCodec<TInput, TResult>
     private readonly StoreOptions _options;
     private readonly LossWarnings _warnings;
 
-    /// <exception cref="ArgumentException">The serializer does not know one of the job's types.</exception>
+    /// <exception cref="ArgumentException">The job's name or one of its types cannot be stored.</exception>
     public RecordCodec(string jobName, StoreOptions options, LossWarnings warnings)
     {
         (_jobName, _options, _warnings) = (jobName, options, warnings);
+        if (!UnicodeText.IsValid(jobName))
+        {
+            throw new ArgumentException($"The name of job '{jobName}' {UnicodeText.Problem}", nameof(jobName));
+        }
+
         foreach (Type type in (Type[])[typeof(TInput), typeof(TResult)])
         {
             if (!options.Json.TryGetTypeInfo(type, out _))

@@ -36,6 +36,11 @@ internal sealed record ResumePoint(string Ticket, string? ValueJson) : AnswerDra
     public ResumePoint After<TInput, TResult>(
         ref PollOutcome<TResult> outcome, bool isPage, in RunProgress<TResult> progress, JobStorage<TInput, TResult> storage)
     {
+        if (!UnicodeText.IsValid(outcome.Status.Stage?.Ticket ?? outcome.Ticket))
+        {
+            throw new NotSupportedException($"The ticket {UnicodeText.Problem}");
+        }
+
         string ticket = outcome.Ticket ?? progress.Ticket;
         if (outcome.Kind is PollOutcomeKind.Done or PollOutcomeKind.Failed or PollOutcomeKind.Canceled)
         {

@@ -30,6 +30,16 @@ public abstract partial class ClusterContract<TCluster>
         Assert.Equal(100, (await Task.WhenAll(starts.Where(start => start.IsCompletedSuccessfully).Select(async start => await (await start).UntilWaitingAsync()))).Length);
     }
 
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public Task Any_text_comes_back_after_a_restart_and_finds_its_run(bool isChain) => new AwkwardTexts(isChain).CheckAsync(async job =>
+    {
+        await Cluster.StopAllAsync();
+        await Cluster.StartAsync(2, (polling, _) => polling.AddJob("job", _ => job));
+        return Cluster.Client<string, string>(Cluster.Replicas[^1]);
+    });
+
     [Fact]
     public async Task An_id_that_looks_like_a_made_one_is_each_jobs_own_and_a_made_one_meets_its_run()
     {

@@ -7,6 +7,8 @@ public sealed class AdminTests : RemoteTest
         { "StartOptions.Id is empty", o => o.Id = " " },
         { "StartOptions.Id has 257 characters", o => o.Id = new('x', 257) },
         { "StartOptions.Id has half of a surrogate pair", o => o.Id = "a\ud800" },
+        { "StartOptions.Key has half of a surrogate pair", o => o.Key = "a\ud800" },
+        { "StartOptions.Ticket has half of a surrogate pair", o => o.Ticket = "\udc00a" },
         { "StartOptions.Tags has 17 tags", o => o.Tags = Enumerable.Range(0, 17).ToDictionary(i => $"{i}", _ => "") },
         { "StartOptions.Tags has 17 tags, but", o => o.Tags = Enumerable.Range(0, 21).ToDictionary(i => $"polling.{i}", _ => "") },
         { "A name in StartOptions.Tags is empty", o => o.Tags[""] = "x" },
