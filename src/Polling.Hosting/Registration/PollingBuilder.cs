@@ -100,6 +100,7 @@ public class PollingBuilder
 
     /// <summary>
     /// Keeps every job in a store of your own, or in an <see cref="InMemoryJobStore"/> for a test of a restart.
+    /// Only one process may use the store at a time: two would create the same work twice.
     /// </summary>
     /// <param name="store">Gives the store. Register it as a service if the container should dispose it.</param>
     /// <param name="options">How inputs and results are serialized.</param>

@@ -4,6 +4,10 @@ namespace Polling;
 /// Keeps runs across restarts. One runner uses a store at a time, from many threads, with at most one write in flight
 /// for each run.
 /// </summary>
+/// <remarks>
+/// Nothing keeps a second process off a store of your own. Two would each resume the same runs, and create their remote
+/// work twice. For replicas, use a back end for a cluster, such as <c>Polling.Orleans</c>.
+/// </remarks>
 public interface IJobStore
 {
     /// <summary>
