@@ -1,6 +1,6 @@
 namespace Polling.Orleans;
 
-/// <summary>A run as its grain has described it, and the way to that grain.</summary>
+/// <summary>A run as its grain has described it. Its operations are calls to that grain.</summary>
 internal sealed class GrainRun<TInput, TResult>(ClusterJob<TInput, TResult> job, ClusterCalls calls, Reply found)
     : ClusterRun<TInput, TResult>(job.Storage, found.Updates[^1].ToRecord(job.Name, found.Attempt.Id))
 {
@@ -16,24 +16,25 @@ internal sealed class GrainRun<TInput, TResult>(ClusterJob<TInput, TResult> job,
         : Storage.TryRead(Record with { Checkpoint = _texts.SavedCheckpoint }, (_, saved) =>
         {
             // The saved checkpoint knows of the remote work, but not of the polls since it was written.
-            Checkpoint checkpoint = _texts.Calls is null ? saved : saved with { Calls = Checkpoint.Parse(_texts.Calls).Calls };
+            Checkpoint checkpoint =
+                _texts.Calls is null ? saved : saved with { Calls = Checkpoint.Parse(_texts.Calls).Calls };
             TInput input = Storage.Codec.ReadInput(_texts.Input);
             return RunView<TInput, TResult>.Of(input, Storage.Codec.ReadUpdate(Record), checkpoint);
         });
 
     public override async Task<FetchedUpdates?> FetchAsync(object? cursor, bool everyUpdate, Func<bool> hasGivenUp)
     {
-        Reply reply = await calls.PersistAsync(
+        Reply reply = await calls.RepeatAsync(
             () => Grain.Next(Attempt.Token, cursor as Cursor? ?? _firstCursor, everyUpdate),
-            reply => reply.Kind != ReplyKind.Moved,
-            hasGivenUp).ConfigureAwait(false);
+            hasGivenUp,
+            reply => reply.Kind != ReplyKind.Moved).ConfigureAwait(false);
         return reply.Kind == ReplyKind.NotFound
             ? null
             : new([.. reply.Updates.Select(update => update.ToRecord(Record.JobName, Id))], reply.Cursor);
     }
 
     public override Task CancelAsync() =>
-        calls.PersistAsync(() => Grain.Cancel(Attempt.Token), reply => reply.IsOver, () => false);
+        calls.RepeatAsync(() => Grain.Cancel(Attempt.Token), () => false, reply => reply.IsOver);
 
     public override Task PollNowAsync(CancellationToken cancellationToken) =>
         calls.AskAsync(() => Grain.PollNow(Attempt.Token), $"Job {Id} cannot be nudged", cancellationToken);

@@ -1,20 +1,20 @@
 namespace Polling.Orleans;
 
-/// <summary>Runs some of a reentrant grain's work one piece at a time, in order. It is used on that grain.</summary>
+/// <summary>Runs a reentrant grain's critical sections one at a time, in order. Only that grain may use it.</summary>
 internal sealed class AsyncLock
 {
     private Task _last = Task.CompletedTask;
 
-    /// <summary>The pieces that are running or waiting.</summary>
+    /// <summary>The number of sections that are running or waiting.</summary>
     public int Count { get; private set; }
 
-    public Task TakeAsync(Func<Task> work) => TakeAsync(async () =>
+    public Task RunAsync(Func<Task> work) => RunAsync(async () =>
     {
         await work();
         return true;
     });
 
-    public async Task<T> TakeAsync<T>(Func<Task<T>> work)
+    public async Task<T> RunAsync<T>(Func<Task<T>> work)
     {
         var done = new TaskCompletionSource(TaskCreationOptions.RunContinuationsAsynchronously);
         Task previous = _last;

@@ -11,7 +11,7 @@ internal sealed class LocalHandle<TInput, TResult>(Run<TInput, TResult> run)
         run.Scheduler.Clock.NewPromise<JobUpdate<TResult>>();
     private Watchers<JobUpdate<TResult>> _watchers;
 
-    // Kept here, since a handle may be let go before its run has been saved.
+    // The final update is kept here, since a handle may be released before its run has been saved.
     private JobUpdate<TResult>? _final;
 
     public override string Id { get; } = run.Id;
@@ -35,18 +35,11 @@ internal sealed class LocalHandle<TInput, TResult>(Run<TInput, TResult> run)
 
     public string? Key => run.Key;
 
-    public JobState State
-    {
-        get
-        {
-            using (run.Scheduler.Enter())
-            {
-                return run.State;
-            }
-        }
-    }
+    public JobState State => run.Scheduler.Read(() => run.State);
 
     public bool IsFinished => State.IsFinished();
+
+    public long Sequence => run.Sequence;
 
     public int Retries => run.Metadata.Retries;
 
@@ -68,19 +61,13 @@ internal sealed class LocalHandle<TInput, TResult>(Run<TInput, TResult> run)
             handle._completion.SetResult(run.Snapshot());
         }
 
-        run.Attach(handle);
+        run.Observer = handle;
         return handle;
     }
 
     public JobHandle<TResult> OpenHandle() => this;
 
-    public RunView<TInput, TResult> ReadView()
-    {
-        using (run.Scheduler.Enter())
-        {
-            return RunView<TInput, TResult>.Of(run);
-        }
-    }
+    public RunView<TInput, TResult> ReadView() => run.Scheduler.Read(() => RunView<TInput, TResult>.Of(run));
 
     public override ChannelReader<JobUpdate<TResult>> Watch(
         int capacity = DefaultCapacity, CancellationToken cancellationToken = default)

@@ -15,18 +15,29 @@ internal static class Unregistered<TInput, TResult>
         ArgumentNullException.ThrowIfNull(job);
         timeProvider ??= TimeProvider.System;
         Last.TryGetTarget(out Registration<TInput, TResult>? last);
-        last = ReferenceEquals(last?.Job, job) ? last : null;
+        if (!ReferenceEquals(last?.Job, job))
+        {
+            last = null;
+        }
+
         name ??= last?.Name ?? Wording.TypeName(job.GetType());
 
         // Runs that merely happen to share a registration must not limit each other.
-        JobSettings settings =
-            JobSettings.From(options, name) with { MaxActiveJobs = int.MaxValue, MaxConcurrentCalls = int.MaxValue, IsOneCall = true };
-        if (last?.Scheduler.Clock.Provider == timeProvider && settings.MaxCallsPerSecond is null && last.Settings == settings)
+        JobSettings settings = JobSettings.From(options, name) with
+        {
+            MaxActiveJobs = int.MaxValue,
+            MaxConcurrentCalls = int.MaxValue,
+            IsOneCall = true,
+        };
+        if (last?.Scheduler.Clock.Provider == timeProvider
+            && settings.MaxCallsPerSecond is null
+            && last.Settings == settings)
         {
             return last;
         }
 
-        var remote = new Remote(name, RemoteSettings.None, SharedSchedulers.For(timeProvider), RunnerTelemetry.Shared);
+        var remote = new Remote(
+            name, RemoteSettings.None, OneCallRuns.SchedulerFor(timeProvider), RunnerTelemetry.Shared);
         last = new(name, job, settings, remote, RunnerTelemetry.Shared);
         Last.SetTarget(last);
         return last;
@@ -35,6 +46,8 @@ internal static class Unregistered<TInput, TResult>
 
 internal static class OneCallRuns
 {
+    private static readonly ConditionalWeakTable<TimeProvider, Scheduler> Schedulers = [];
+
     /// <summary>The run sees all that its caller's own loop would: every ambient value, the culture included.</summary>
     public static Task<TResult> RunAsync<TInput, TResult>(
         this Registration<TInput, TResult> job,
@@ -44,12 +57,7 @@ internal static class OneCallRuns
         CancellationToken cancellationToken) =>
         MemoryBackEnd<TInput, TResult>.RunAsync(
             job, input, ticket, progress, RunTrace.CaptureWholeContext(), cancellationToken);
-}
 
-internal static class SharedSchedulers
-{
-    private static readonly ConditionalWeakTable<TimeProvider, Scheduler> ByClock = [];
-
-    public static Scheduler For(TimeProvider timeProvider) =>
-        ByClock.GetValue(timeProvider, static provider => new Scheduler(new Clock(provider), releaseTimerWhenIdle: true));
+    public static Scheduler SchedulerFor(TimeProvider timeProvider) => Schedulers.GetValue(
+        timeProvider, static provider => new Scheduler(new Clock(provider), releaseTimerWhenIdle: true));
 }

@@ -10,12 +10,12 @@ internal sealed record PendingRun<TInput, TResult>(JobRecord Record, IRecordWrit
     /// <summary>Gets the run under the lock, before its first write or call.</summary>
     public Action<RunJournal<TInput, TResult>>? OnResumed { get; init; }
 
-    /// <summary>The same for the remote cancel of a run that has ended already.</summary>
+    /// <summary>Gets the remote cancel of a run that has ended already, under the lock.</summary>
     public Action<RemoteCancel<TInput, TResult>>? OnCancelResumed { get; init; }
 }
 
 /// <summary>
-/// Takes up pending records, after a restart or from another process. It keeps the order of the queue and of each key.
+/// Resumes pending records, after a restart or from another process. It keeps the order of the queue and of each key.
 /// </summary>
 /// <remarks>
 /// It takes the lock in chunks. No start with a key can come between them: a store's client waits for the resume, and
@@ -42,7 +42,7 @@ internal static class BulkResume
         long window = Resuming.SpreadWindow(job.Settings, readable.Count);
         List<(Run<TInput, TResult> Run, Action Accept)> restored = [];
 
-        // No user code runs in here, so it cannot hold a shutdown up for long.
+        // No user code runs in here, so the lock cannot delay a shutdown for long.
         lock (job.Scheduler.ResumeLock)
         {
             if (job.IsStopping)
@@ -59,7 +59,7 @@ internal static class BulkResume
         job.Scheduler.InChunks(restored, each => each.Accept());
         if (readable.Count > 0)
         {
-            // A cluster's runs come back a few at a time, which is no news.
+            // A cluster's runs come back a few at a time, which is routine.
             LogLevel level = job.IsClustered ? LogLevel.Debug : LogLevel.Information;
             Log.Resumed(storage.Persistence.Logger, level, job.Name, readable.Count);
         }
@@ -79,34 +79,33 @@ internal static class BulkResume
             }
 
             RunJournal<TInput, TResult> journal = Resuming.Restore(stored, storage, source.Writer);
-            job.Directory.Add(journal.Run);
-            restored.Add((journal.Run, () => Accept(source, stored, journal)));
-            if (journal.Run.Times.HasStarted)
-            {
-                job.AdmissionQueue.Add(journal.Run);
-            }
-        }
-
-        void Accept(
-            PendingRun<TInput, TResult> source, StoredRun<TInput, TResult> stored, RunJournal<TInput, TResult> journal)
-        {
             Run<TInput, TResult> run = journal.Run;
-            if (run.IsStopped)
+            job.Directory.Add(run);
+            restored.Add((run, Accept));
+            if (run.Times.HasStarted)
             {
-                // A shutdown has come to it first.
-                return;
+                job.AdmissionQueue.Add(run);
             }
 
-            Resuming.GoOn(run, stored, window);
-
-            // Now, and not when its successor is accepted: it could make a call before that.
-            if (job.AdmissionQueue.TryTakeAsReplaced(run))
+            void Accept()
             {
-                run.Cancel();
-            }
+                if (run.IsStopped)
+                {
+                    // A shutdown has stopped the run first.
+                    return;
+                }
 
-            job.Accept(run);
-            source.OnResumed?.Invoke(journal);
+                Resuming.GoOn(run, stored, window);
+
+                // Cancel a replaced run now. It could make a call before its successor is accepted.
+                if (job.AdmissionQueue.Keys?.TryTakeAsReplaced(run) == true)
+                {
+                    run.Cancel();
+                }
+
+                job.Accept(run);
+                source.OnResumed?.Invoke(journal);
+            }
         }
     }
 }

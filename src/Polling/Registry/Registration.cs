@@ -1,12 +1,10 @@
 namespace Polling;
 
-/// <summary>Runs after a job has finished. Its token is canceled when shutdown can wait no longer.</summary>
+/// <summary>Called after a run has finished. Its token is canceled when shutdown can wait no longer.</summary>
 internal delegate Task FinishedHandler<TInput, TResult>(
     TInput input, JobUpdate<TResult> final, CancellationToken cancellationToken);
 
-/// <summary>
-/// A job on a scheduler: gives its runs their places, and sees each one off. The scheduler's lock guards it.
-/// </summary>
+/// <summary>A job on a scheduler: admits its runs, and cleans up after each.</summary>
 internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, IStoppableJob, ICountedJob
 {
     private readonly HandlerQueue<TInput, TResult> _handlers;
@@ -49,25 +47,16 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
 
     long IStoppableJob.CancelTimeout => Settings.CancelTimeout;
 
-    bool IStoppableJob.HasStopped
-    {
-        get
-        {
-            using (Scheduler.Enter())
-            {
-                return IsIdle;
-            }
-        }
-    }
+    bool IStoppableJob.HasStopped => Scheduler.Read(() => IsIdle);
 
     private bool IsIdle => AdmissionQueue.Count == 0 && BackgroundCalls.IsEmpty;
 
-    /// <summary>Whether a start with the id of an earlier run is a repeat of that run's start. It runs user code.</summary>
+    /// <summary>Whether a start with an earlier run's id repeats that run's start. It runs user code.</summary>
     public bool IsSameStart(TInput input, RunMetadata metadata, TInput earlierInput, RunMetadata earlier) =>
         metadata.Tenant == earlier.Tenant
         && SameInput.Is(input, earlierInput, Storage is { Codec: var codec } ? codec.WriteInput : null);
 
-    /// <summary>Makes a run and gives it its place. It does nothing until it is accepted.</summary>
+    /// <summary>Makes a run and gives it its place. The run does nothing until it is accepted.</summary>
     public Run<TInput, TResult> Add(TInput input, in StartSettings start, IRunTrace? trace)
     {
         Scheduler.AssertLockHeld();
@@ -92,20 +81,42 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
         return run;
     }
 
+    /// <summary>
+    /// Gives a new run its journal, and accepts the run when its first write is done. That write begins after the lock.
+    /// </summary>
+    public RunJournal<TInput, TResult> Save(
+        Run<TInput, TResult> run, RecordExtras extras, IRecordWriter writer, CancellationToken cancellationToken)
+    {
+        var journal = new RunJournal<TInput, TResult>(run, Storage!, writer, extras);
+        journal.SaveStart(() => Accept(run), cancellationToken);
+        return journal;
+    }
+
+    /// <summary>The token does not end this wait, or the caller could not know whether the run exists.</summary>
+    public async Task AwaitFirstWriteAsync(Task<Exception?> write, CancellationToken cancellationToken)
+    {
+        if (await Scheduler.Clock.Wait(write, CancellationToken.None).ConfigureAwait(false) is { } error)
+        {
+            cancellationToken.ThrowIfCancellationRequested();
+            throw new JobStoreException(
+                $"Job '{Name}' was not started, because it could not be saved: {error.Message}", error);
+        }
+    }
+
     /// <summary>Lets a run start, and cancels those that it replaces.</summary>
     public void Accept(Run<TInput, TResult> run)
     {
-        if (AdmissionQueue.HasClaim(run))
+        if (AdmissionQueue.Keys?.Has(run) == true)
         {
             Directory.AddKey(run);
-            AdmissionQueue.CancelReplacedBy(run);
+            AdmissionQueue.Keys.CancelReplacedBy(run);
         }
 
         run.OnAccepted();
     }
 
     /// <summary>
-    /// Sees to what is left of a run that ended in an earlier process: its remote cancel, its handlers, or both.
+    /// Resumes what is left of a run that ended in an earlier process: its remote cancel, its handlers, or both.
     /// </summary>
     /// <returns>The cancel, if it is owed.</returns>
     public RemoteCancel<TInput, TResult>? ResumeEnded(StoredRun<TInput, TResult> ended, IRecordWriter writer)
@@ -125,9 +136,8 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
     public override Obstacle ObstacleOf(Run<TInput, TResult> run) => AdmissionQueue.ObstacleOf(run);
 
     public override Run<TInput, TResult>? SuccessorOf(Run<TInput, TResult> run) =>
-        AdmissionQueue.NewestWith(run.Key) ?? (run.IdIfAny is { } id && Directory.Find(id) is { IsStopped: false } retry ? retry : null);
-
-    public override string WorkNamedBy(string ticket) => ChainTicket.StageTicket(ticket);
+        AdmissionQueue.NewestWith(run.Key)
+        ?? (run.IdIfAny is { } id && Directory.Find(id) is { IsStopped: false } retry ? retry : null);
 
     public override void OnIdGiven(Run<TInput, TResult> run) => Directory.AddId(run);
 
@@ -151,13 +161,8 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
         ReportIfStopped();
     }
 
-    public (int Running, int Queued) CountRuns()
-    {
-        using (Scheduler.Enter())
-        {
-            return (AdmissionQueue.Count - AdmissionQueue.Queued, AdmissionQueue.Queued);
-        }
-    }
+    public (int Running, int Queued) CountRuns() =>
+        Scheduler.Read(() => (AdmissionQueue.Count - AdmissionQueue.Queued, AdmissionQueue.Queued));
 
     public void ThrowIfStopping()
     {
@@ -170,6 +175,7 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
 
     Task IStoppableJob.BeginStop()
     {
+        Scheduler.AssertLockHeld();
         IsStopping = true;
         _stopped = Scheduler.Clock.NewPromise<bool>();
         Stopping?.Invoke();
@@ -188,7 +194,7 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
     {
         if (run.Journal is null)
         {
-            // Another caller's stop may not have come to it yet.
+            // Another caller's stop may not have reached this run yet.
             run.OnShutdown();
         }
 
@@ -197,7 +203,7 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
 
     void IStoppableJob.ExpireCalls()
     {
-        // Side calls first, so that those which follow from the runs' calls get their own time.
+        // Background calls expire first, so that new ones, which the runs' expiry starts, get their own time.
         BackgroundCalls.ExpireAll();
         Directory.VisitLive(run => run.ExpireCall());
     }

@@ -10,14 +10,12 @@ namespace Polling;
 internal sealed record CancelResult(
     Exception? Error, Diagnosis Diagnosis = default, bool WasInstant = false, bool WasNoCancel = false)
 {
-    public bool IsTransient => Diagnosis.IsTransient;
-
     public Signal Signal => Error is null ? Signal.Good : ErrorRules.SignalOf(Diagnosis);
 
     public long RetryAfter => Ticks.FromRetryAfter(Diagnosis.RetryAfter);
 }
 
-/// <summary>One call of a job's <c>CancelAsync</c>, as side work.</summary>
+/// <summary>One call of a job's <c>CancelAsync</c>, as background work.</summary>
 internal sealed class CancelAttempt<TInput, TResult>(
     RunHost<TInput, TResult> host, PollContext<TInput> context, IRunTrace? trace)
 {
@@ -25,7 +23,7 @@ internal sealed class CancelAttempt<TInput, TResult>(
 
     private volatile CancelResult? _result;
 
-    /// <summary>It never fails: the <see cref="Result"/> says how it went.</summary>
+    /// <summary>The work never fails: the <see cref="Result"/> says how the call went.</summary>
     public BackgroundWork Work => new("remote cancel", RunAsync, Report: _ => { }, trace);
 
     /// <summary>To be read once the work has ended or been given up on.</summary>

@@ -2,44 +2,38 @@ namespace Polling;
 
 /// <summary>The cancel of one piece of remote work, from the first attempt until it is sent or given up.</summary>
 /// <remarks>
-/// After a transient error it stays owed, and outlives its run. The scheduler's lock guards it.
-/// It is booked for the earliest of its next attempt, the end of its run's wait and the end of the debt.
+/// After a transient error it stays owed, and outlives its run.
+/// The scheduler wakes it at its next attempt, when its run stops waiting, or when it is given up, whichever is first.
 /// </remarks>
-internal sealed class RemoteCancel<TInput, TResult> : Caller, IBackgroundTask
+/// <param name="host">The job.</param>
+/// <param name="context">For its <c>CancelAsync</c>.</param>
+/// <param name="owedFor">How long the cancel has been owed already.</param>
+internal sealed class RemoteCancel<TInput, TResult>(
+    RunHost<TInput, TResult> host, in PollContext<TInput> context, long owedFor = 0) : Caller, IBackgroundTask
 {
     private const long LongestWait = 30 * TimeSpan.TicksPerSecond;
 
-    private readonly RunHost<TInput, TResult> _host;
-    private readonly PollContext<TInput> _context;
-    private readonly CallGate _gate;
+    private readonly RunHost<TInput, TResult> _host = host;
+    private readonly PollContext<TInput> _context = context;
+    private readonly CallGate _gate = host.Gates.Open(context.Tenant);
     private Action? _onOutcome;
     private IPendingEnd? _pendingEnd;
     private Run<TInput, TResult>? _creator;
     private long _outcomeBy = Ticks.Never;
     private long _nextAttemptAt = Ticks.Never;
-    private long _giveUpAt;
+    private long _giveUpAt = Ticks.Add(host.Scheduler.Now - owedFor, host.Gates.Remote.Settings.MaxOutage);
     private int _failures;
     private bool _isForgiven;
     private bool _isHandedOver;
     private bool _isOver;
 
-    /// <param name="host">The job.</param>
-    /// <param name="context">For its <c>CancelAsync</c>.</param>
-    /// <param name="owedFor">How long the cancel has been owed already.</param>
-    public RemoteCancel(RunHost<TInput, TResult> host, in PollContext<TInput> context, long owedFor = 0)
-    {
-        _host = host;
-        _context = context;
-        _gate = host.Gates.Open(context.Tenant);
-        _giveUpAt = Ticks.Add(Scheduler.Now - owedFor, host.Gates.Remote.Settings.MaxOutage);
-        Sequence = host.BackgroundCalls.NextSequence();
-    }
-
-    public long Sequence { get; }
+    public long Sequence { get; } = host.BackgroundCalls.NextSequence();
 
     public IRunTrace? Trace { get; init; }
 
-    /// <summary>Whether the run's record keeps the debt, so that a shutdown may leave it to the next process.</summary>
+    /// <summary>
+    /// Whether the run's record keeps the owed cancel, so that a shutdown may leave it to the next process.
+    /// </summary>
     public bool IsStored { get; init; }
 
     public RemoteCancelState State { get; private set; } = RemoteCancelState.Pending;
@@ -63,39 +57,39 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, IBackgroundTask
     /// </param>
     public void Begin(Action? onOutcome = null)
     {
-        _host.BackgroundCalls.Add(this);
         _onOutcome = onOutcome;
         _outcomeBy = onOutcome is null ? Ticks.Never : _host.CancelLimit;
         _giveUpAt = Math.Min(_giveUpAt, _host.ShutdownLimit);
-        GuardNewerRuns();
+        Register();
         Attempt();
     }
 
-    /// <summary>Goes on with the debt of an earlier process, if that has not lapsed.</summary>
+    /// <summary>Goes on with a cancel that an earlier process owed, unless its time has run out.</summary>
     public void TakeUp(IPendingEnd pendingEnd)
     {
-        _host.BackgroundCalls.Add(this);
-        GuardNewerRuns();
+        Register();
         _pendingEnd = pendingEnd;
         _nextAttemptAt = Scheduler.Now;
         Book();
     }
 
-    /// <summary>The run's end has been saved with this debt. The record is told when that is settled.</summary>
+    /// <summary>
+    /// The run's end has been saved with this cancel owed. The record is updated once the cancel is settled.
+    /// </summary>
     public void KeepIn(IPendingEnd pendingEnd)
     {
         _pendingEnd = pendingEnd;
         NoteIfSettled();
     }
 
-    /// <summary>Drops the debt, because another run has gone on with that work.</summary>
+    /// <summary>Drops the cancel, because another run has gone on with its work.</summary>
     public void Forgive()
     {
         _isForgiven = true;
         GoOn();
     }
 
-    /// <summary>Leaves the debt to the process that has its record now, and that may retry the run.</summary>
+    /// <summary>Leaves the cancel to the process that has its record now, and that may retry the run.</summary>
     public void HandOver()
     {
         using (Scheduler.Enter())
@@ -105,22 +99,31 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, IBackgroundTask
         }
     }
 
-    /// <summary>That run may be about to get this very work.</summary>
+    /// <summary>Holds the cancel back, since that run's create may be about to name the same work.</summary>
     public void WaitForCreateOf(Run<TInput, TResult> run) => _creator = run;
 
     public void OnShutdown()
     {
         // A backoff might outlast this process.
-        _nextAttemptAt = _nextAttemptAt == Ticks.Never ? Ticks.Never : Scheduler.Now;
+        if (_nextAttemptAt != Ticks.Never)
+        {
+            _nextAttemptAt = Scheduler.Now;
+        }
+
         _giveUpAt = Math.Min(_giveUpAt, _host.CancelLimit);
         GoOn();
     }
 
-    // An attempt in flight is expired by itself.
     public void Expire()
     {
         _giveUpAt = Scheduler.Now;
-        _outcomeBy = IsInFlight ? _outcomeBy : Math.Min(_outcomeBy, Scheduler.Now);
+
+        // An attempt in flight is a background task of its own, and is expired separately.
+        if (!IsInFlight)
+        {
+            _outcomeBy = Math.Min(_outcomeBy, Scheduler.Now);
+        }
+
         GoOn();
     }
 
@@ -136,20 +139,24 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, IBackgroundTask
         {
             _gate.Account.GiveBack(permit);
             _gate.Account.Release(permit);
-            _nextAttemptAt = Scheduler.Now + RunHost<TInput, TResult>.OwnershipCheckInterval;
-            Book();
-            return null;
+            _nextAttemptAt = Scheduler.Now + IOwnership.CheckInterval;
+        }
+        else
+        {
+            IsInFlight = true;
+            var attempt = new CancelAttempt<TInput, TResult>(_host, _context, Trace);
+            _host.BackgroundCalls.Start(attempt.Work, _host.CancelLimit, () => OnAttempt(attempt.Result, permit));
         }
 
-        IsInFlight = true;
-        var attempt = new CancelAttempt<TInput, TResult>(_host, _context, Trace);
-        _host.BackgroundCalls.Start(attempt.Work, _host.CancelLimit, () => OnAttempt(attempt.Result, permit));
         Book();
         return null;
     }
 
-    private void GuardNewerRuns()
+    /// <summary>Makes the cancel known to a shutdown, and to newer runs that may go on with its work.</summary>
+    private void Register()
     {
+        Scheduler.AssertLockHeld();
+        _host.BackgroundCalls.Add(this);
         if (!_host.IsStopping && _giveUpAt > Scheduler.Now)
         {
             _host.OwedCancels.Add(this, _context.Run!.StageAt(_context.Ticket)?.Ticket ?? _context.Ticket);
@@ -179,7 +186,7 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, IBackgroundTask
         {
             End(result.WasNoCancel ? RemoteCancelState.None : RemoteCancelState.Sent);
         }
-        else if (result.IsTransient && (Scheduler.Now < _giveUpAt || IsLeftToAnother))
+        else if (result.Diagnosis.IsTransient && (Scheduler.Now < _giveUpAt || IsLeftToAnother))
         {
             // Throttling or an outage is logged for the whole remote.
             if (_failures == 0 && !result.Diagnosis.WasNotProcessed && _gate.Account.State == RemoteState.Healthy)
@@ -206,7 +213,7 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, IBackgroundTask
             _gate.Account.GiveBack(permit);
         }
 
-        // One that returns at once may have had nothing to do, and so is no sign of the remote's health.
+        // A cancel that returns at once may have had nothing to do, and so is no sign of the remote's health.
         if (result is { Error: null, WasInstant: true } && RecentErrors is null)
         {
             _gate.Account.OnProbeWasted();
@@ -214,7 +221,11 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, IBackgroundTask
         }
 
         _gate.Account.Report(
-            this, new(-Sequence, CallType.Cancel, permit, result.Signal, result.RetryAfter) { Denial = result.Diagnosis.Denial });
+            this,
+            new(-Sequence, CallType.Cancel, permit, result.Signal, result.RetryAfter)
+            {
+                Denial = result.Diagnosis.Denial,
+            });
     }
 
     /// <summary>Does whatever is due.</summary>
@@ -256,7 +267,8 @@ internal sealed class RemoteCancel<TInput, TResult> : Caller, IBackgroundTask
 
     private void Book()
     {
-        long limit = _onOutcome is not null ? _outcomeBy : IsInFlight ? Ticks.Never : _giveUpAt;
+        long giveUpAt = IsInFlight ? Ticks.Never : _giveUpAt;
+        long limit = _onOutcome is null ? giveUpAt : _outcomeBy;
         Scheduler.WakeAt(this, _isOver ? Ticks.Never : Math.Min(limit, _nextAttemptAt));
     }
 

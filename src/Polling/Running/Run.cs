@@ -5,11 +5,8 @@ namespace Polling;
 /// <see cref="RunEnding{TInput, TResult}"/> takes over. All of them run under the scheduler's lock.
 /// </summary>
 internal sealed partial class Run<TInput, TResult>(
-    RunHost<TInput, TResult> host, TInput input, in RunProgress<TResult> progress, in RunTimes times)
-    : RunState<TInput, TResult>(host, input, progress, times)
+    RunHost<TInput, TResult> host, TInput input, in RunProgress<TResult> progress, in RunTimes times) : Caller
 {
-    private RunOwner<TResult> _owner;
-
     // While there is a call, its limit is booked. Otherwise the run itself is, if it waits for a time.
     private JobCall<TInput, TResult>? _call;
 
@@ -18,18 +15,9 @@ internal sealed partial class Run<TInput, TResult>(
 
     private long CallLimit => Math.Min(Deadline, Ticks.Add(Scheduler.Now, Host.Settings.CallTimeout));
 
-    public void Attach(IRunJournal<TResult> journal) => Journal = journal;
-
-    public void Attach(IRunObserver<TResult> observer) => Observer = observer;
-
-    /// <summary>
-    /// For the caller of <c>RunAsync</c>. If its token has just been canceled, the run is stopped in here.
-    /// </summary>
-    public Task<TResult> Own(CancellationToken cancellationToken) => _owner.Own(this, cancellationToken);
-
     public LateCreates<TInput, TResult> ExpectLateCreates() => LateCreates ??= new(this);
 
-    /// <summary>Its start has succeeded.</summary>
+    /// <summary>The run's start has succeeded.</summary>
     public void OnAccepted()
     {
         if (!IsStopped && Progress.Work == RemoteWork.Created)
@@ -44,7 +32,7 @@ internal sealed partial class Run<TInput, TResult>(
         }
     }
 
-    /// <summary>It has its key now, or room.</summary>
+    /// <summary>The run has its key now, or there is room for it.</summary>
     public void OnObstacleGone()
     {
         if (Phase is Phase.AwaitingKey or Phase.AwaitingRoom)
@@ -91,7 +79,7 @@ internal sealed partial class Run<TInput, TResult>(
     /// </summary>
     public void Abandon() => (Journal is null || IsStopped ? Ending : BeginEnding())?.Abandon();
 
-    /// <summary>Its record can never be saved as it is, so it can neither go on nor succeed.</summary>
+    /// <summary>The run's record can never be saved as it is, so the run can neither go on nor succeed.</summary>
     public void OnRecordRefused(Exception error)
     {
         if (!IsStopped)
@@ -111,10 +99,8 @@ internal sealed partial class Run<TInput, TResult>(
     {
         if (TryGrantLastPoll())
         {
-            // Its connection is unlikely to have outlived the sleep.
-            History?.Add(_call!.Type, _call.Permit.At, CallOutcome.Abandoned);
-            GiveUpCall();
-            EndCall();
+            // The call's connection is unlikely to have outlived the sleep.
+            AbandonCall();
             AskAgain();
         }
         else if (Scheduler.Now >= Deadline)
@@ -128,14 +114,14 @@ internal sealed partial class Run<TInput, TResult>(
         }
         else if (_call is { MayWait: true, HasStarted: false })
         {
-            // It has spent its time in the scheduler's backlog, which is no fault of the remote's.
+            // The call has spent its time in the scheduler's backlog, which is no fault of the remote's.
             _call.SetLimit(CallLimit);
         }
         else
         {
             // The slot at the gate passes to a stand-in, which has the timeout judged like any other error.
             GiveUpCall();
-            _call = JobCall<TInput, TResult>.StandingInFor(_call!);
+            _call = JobCall<TInput, TResult>.For(this, _call!.Permit, isStandIn: true);
             _call.SetLimit(Deadline);
             Scheduler.Launch(_call);
         }
@@ -161,13 +147,14 @@ internal sealed partial class Run<TInput, TResult>(
             IsPastDeadline: isLate && !hasSlept,
             isOnLastPoll,
             IsNudged: Times.IsNudged || hasSlept,
-            IsExcused: excuse == Excuse.RemoteFull || (excuse == Excuse.RemoteInTrouble && !Host.Settings.HasOwnErrorLimit));
+            IsExcused: excuse == Excuse.RemoteFull
+                || (excuse == Excuse.RemoteInTrouble && !Host.Settings.HasOwnErrorLimit));
         Decision decision = AnswerRules.Decide(facts, answer, Host.Settings.MaxConsecutiveErrors);
-        if (BatchMember is { } seat)
+        if (BatchMember is { } member)
         {
             bool followsError = Progress.CurrentError is not null;
-            BatchStep next = BatchRules.After(answer, decision.Step, call.Batch?.Size ?? 1, seat.Limit, followsError);
-            seat.Limit = next.Limit;
+            BatchStep next = BatchRules.After(answer, decision.Step, call.Batch?.Size ?? 1, member.Limit, followsError);
+            member.Limit = next.Limit;
             if (next.AsksAgain)
             {
                 AskAgain();
@@ -199,14 +186,15 @@ internal sealed partial class Run<TInput, TResult>(
     {
         Scheduler.Withdraw(this);
         Gate.LeaveQueue(this);
-        OwnTimes.OnCall(Scheduler.Now, Host.Settings);
+        _times.OnCall(Scheduler.Now, Host.Settings);
         _call = JobCall<TInput, TResult>.For(this, permit);
         SendPoll();
         return _call;
     }
 
     /// <summary>
-    /// For its ending: ends the waits so far. Whoever finds the run from now on waits anew, for its end to be saved.
+    /// For <see cref="Ending"/>: releases the present waiters. Whoever finds the run from now on waits anew, for its
+    /// end to be saved.
     /// </summary>
     public void LetWaitersGo(JobUpdate<TResult> final)
     {
@@ -214,7 +202,7 @@ internal sealed partial class Run<TInput, TResult>(
         Observer = null;
     }
 
-    /// <summary>For its ending, which has reached the final phase.</summary>
+    /// <summary>For <see cref="Ending"/>, which has reached the final phase.</summary>
     public void OnEnded(JobUpdate<TResult> final)
     {
         Tell(final);
@@ -225,14 +213,13 @@ internal sealed partial class Run<TInput, TResult>(
         Journal = null;
     }
 
-    protected override void OnIdGiven() => Host.OnIdGiven(this);
-
     private void SeekAdmission()
     {
         Obstacle obstacle = Host.ObstacleOf(this);
         if (obstacle == Obstacle.None)
         {
-            // Not before, or runs in the job's queue could fill the remote, and the job's active runs wait for them.
+            // The run occupies the remote only from now on. Otherwise runs in the job's queue could fill the remote,
+            // and the job's active runs would wait for them.
             UpdateOccupancy();
             Fire(Trigger.Admit);
             SleepUntil(Scheduler.Now);
@@ -246,30 +233,23 @@ internal sealed partial class Run<TInput, TResult>(
     private void SendPoll()
     {
         Fire(Trigger.Poll);
-        OwnProgress.OnPollStarted();
+        _progress.OnPollStarted();
         _call!.SetLimit(CallLimit);
     }
 
     private JobCall<TInput, TResult>? BeginCreate()
     {
         Fire(Trigger.Create);
-        if (Host.IsOwnershipInDoubt)
-        {
-            PutCreateOff(RunHost<TInput, TResult>.OwnershipCheckInterval);
-        }
-        else if (Journal is { HasIntent: false })
-        {
-            SaveIntent(Journal);
-        }
-        else
+        if (Journal is null or { HasIntent: true })
         {
             return SendCreate();
         }
 
+        SaveIntent(Journal);
         return null;
     }
 
-    // Not inline in BeginCreate, which would then allocate this closure for every create.
+    // This is not inline in BeginCreate, which would then allocate this closure for every create.
     private void SaveIntent(IRunJournal<TResult> journal)
     {
         _call!.SetLimit(Deadline);
@@ -281,28 +261,22 @@ internal sealed partial class Run<TInput, TResult>(
             }
 
             bool isHeld = Host.IsStopping || Host.IsOwnershipInDoubt || Host.Gates.Remote.IsPaused;
-            if (error is not null)
-            {
-                OwnProgress.OnError(error);
-                PutCreateOff(journal.RetryDelay);
-            }
-            else if (!isHeld && Scheduler.Now < Deadline && Gate.TryKeepTurn(_call.Permit, Scheduler.Now))
+            if (error is null && !isHeld && Scheduler.Now < Deadline && Gate.TryKeepTurn(_call.Permit, Scheduler.Now))
             {
                 Scheduler.Launch(SendCreate());
+                return;
             }
-            else
-            {
-                PutCreateOff(delay: 0);
-            }
-        });
-    }
 
-    /// <summary>Gives the permit back, so that a create which has to wait does not stop other runs' polls.</summary>
-    private void PutCreateOff(long delay)
-    {
-        EndCall();
-        Fire(Trigger.Wait);
-        SleepUntil(Scheduler.Now + delay);
+            // The permit goes back, so that a store which is slow or down does not stop the polls of other runs.
+            EndCall();
+            Fire(Trigger.Wait);
+            if (error is not null)
+            {
+                _progress.OnError(error);
+            }
+
+            SleepUntil(Scheduler.Now + (error is null ? 0 : journal.RetryDelay));
+        });
     }
 
     private JobCall<TInput, TResult> SendCreate()
@@ -315,7 +289,7 @@ internal sealed partial class Run<TInput, TResult>(
 
     private void TakeIn(bool fromCreate, in Answer<TResult> answer, in Decision decision)
     {
-        OwnProgress.OnAnswer(answer, decision);
+        _progress.OnAnswer(answer, decision);
         UpdateOccupancy();
         if (decision.Keeps(answer))
         {
@@ -324,14 +298,14 @@ internal sealed partial class Run<TInput, TResult>(
 
         if (answer.Error is not null)
         {
-            OwnTimes.OnError(Scheduler.Now, answer.RetryAfter);
+            _times.OnError(Scheduler.Now, answer.RetryAfter);
             return;
         }
 
-        OwnTimes.OnGoodAnswer(Scheduler.Now, answer.RetryAfter);
+        _times.OnGoodAnswer(Scheduler.Now, answer.RetryAfter);
         if (decision.Work == RemoteWork.NotCreated)
         {
-            OwnTimes.OnNextStage();
+            _times.OnNextStage();
         }
 
         if (answer.Outcome.Ticket is not null || answer.Outcome.Status.Stage is not null)
@@ -357,7 +331,7 @@ internal sealed partial class Run<TInput, TResult>(
         // Only the owner looks, and it needs neither an update nor an id.
         Fire(Trigger.DecideEnd);
         Fire(Trigger.Succeed);
-        _owner.Complete(Scheduler.Clock, Progress.Value, error: null);
+        TellOwner(Progress.Value, error: null);
         Host.OnRunEnded(this, final: null);
     }
 
@@ -385,23 +359,28 @@ internal sealed partial class Run<TInput, TResult>(
         Host.Batches?.Remove(this);
         if (_call is not null)
         {
-            if (Phase != Phase.SavingIntent)
-            {
-                History?.Add(_call.Type, _call.Permit.At, CallOutcome.Abandoned);
-            }
-
-            if (GiveUpCall())
-            {
-                OwnProgress.OnCreateGivenUp();
-            }
-
-            EndCall();
+            AbandonCall();
         }
 
         return Ending = new(this, Phase);
     }
 
-    /// <returns>Whether it was a create that has been sent, and so may yet answer with work.</returns>
+    private void AbandonCall()
+    {
+        if (Phase != Phase.SavingIntent)
+        {
+            History?.Add(_call!.Type, _call.Permit.At, CallOutcome.Abandoned);
+        }
+
+        if (GiveUpCall())
+        {
+            _progress.OnCreateGivenUp();
+        }
+
+        EndCall();
+    }
+
+    /// <returns>Whether the call was a create that has been sent, and so may yet answer with work.</returns>
     private bool GiveUpCall()
     {
         _call!.GiveUp();
@@ -423,6 +402,6 @@ internal sealed partial class Run<TInput, TResult>(
     private void Tell(JobUpdate<TResult> final)
     {
         Observer?.Publish(final);
-        _owner.Complete(Scheduler.Clock, final.Value, final.Error);
+        TellOwner(final.Value, final.Error);
     }
 }

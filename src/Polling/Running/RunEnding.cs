@@ -7,12 +7,11 @@ internal readonly record struct StopCause(bool IsDeadline, CancellationToken Tok
 
 /// <summary>
 /// Takes over a run's phase once it is stopped or has its last answer, and brings it to its final state, exactly once.
-/// The scheduler's lock guards it.
 /// </summary>
 internal sealed class RunEnding<TInput, TResult>(Run<TInput, TResult> run, Phase phase)
 {
     private Trigger _lastStep;
-    private SaveTimeout? _patience;
+    private SaveTimeout? _saveTimeout;
     private RemoteCancel<TInput, TResult>? _cancel;
     private bool _wasWorkCanceled;
 
@@ -26,7 +25,7 @@ internal sealed class RunEnding<TInput, TResult>(Run<TInput, TResult> run, Phase
     /// <summary>How the run ends, from the moment that this is decided.</summary>
     public JobUpdate<TResult>? Final { get; private set; }
 
-    /// <summary>When its waiters were told of that.</summary>
+    /// <summary>When the run's waiters were told of its end.</summary>
     public long EndedAt { get; private set; } = Ticks.Never;
 
     /// <summary>Whether a remote cancel has reached the remote side, if only after the run's end.</summary>
@@ -34,7 +33,7 @@ internal sealed class RunEnding<TInput, TResult>(Run<TInput, TResult> run, Phase
 
     private bool HasEnded => Phase.ToState().IsFinal();
 
-    private SaveTimeout Patience => _patience ??= new(run.Scheduler, run.Host.Settings.CancelTimeout);
+    private SaveTimeout SaveTimeout => _saveTimeout ??= new(run.Scheduler, run.Host.Settings.CancelTimeout);
 
     public void Stop(StopCause cause, bool cancelRemote)
     {
@@ -46,9 +45,9 @@ internal sealed class RunEnding<TInput, TResult>(Run<TInput, TResult> run, Phase
         }
         else if (run.Journal is { } journal)
         {
-            // Saved first, so that a crash cannot turn the cancel into a failure of work that is gone.
-            Patience.AtTheLatest(CancelRemoteWork);
-            journal.SaveCancel(() => _patience?.GoOn());
+            // The cancel is saved first, so that a crash cannot turn the cancel into a failure of work that is gone.
+            SaveTimeout.AtTheLatest(CancelRemoteWork);
+            journal.SaveCancel(() => _saveTimeout?.GoOn());
         }
         else
         {
@@ -59,6 +58,7 @@ internal sealed class RunEnding<TInput, TResult>(Run<TInput, TResult> run, Phase
     /// <summary>Decides how the run ends. Its waiters see that once it has been saved and reported.</summary>
     public void Decide(Trigger lastStep, Exception? error)
     {
+        run.Scheduler.AssertLockHeld();
         Fire(Trigger.DecideEnd);
         Describe(lastStep, error);
         run.LateCreates?.CancelOrphans();
@@ -156,7 +156,7 @@ internal sealed class RunEnding<TInput, TResult>(Run<TInput, TResult> run, Phase
     {
         if (Final is not null)
         {
-            // It was abandoned meanwhile.
+            // The run was abandoned meanwhile.
             return;
         }
 
@@ -183,9 +183,9 @@ internal sealed class RunEnding<TInput, TResult>(Run<TInput, TResult> run, Phase
     /// <summary>A store that is down does not hold up those who wait for a cancel or a timeout.</summary>
     private void LimitTheWaitIfStopped()
     {
-        if (Final is { State: JobState.Canceled or JobState.TimedOut } unsaved && !Patience.IsWaiting)
+        if (Final is { State: JobState.Canceled or JobState.TimedOut } unsaved && !SaveTimeout.IsWaiting)
         {
-            Patience.AtTheLatest(() => PublishUnsaved(unsaved));
+            SaveTimeout.AtTheLatest(() => PublishUnsaved(unsaved));
         }
     }
 
@@ -194,7 +194,7 @@ internal sealed class RunEnding<TInput, TResult>(Run<TInput, TResult> run, Phase
         if (run.Host.IsOwnershipInDoubt)
         {
             // The run's new owner, if it has one, knows nothing of this end.
-            Patience.After(RunHost<TInput, TResult>.OwnershipCheckInterval, () => PublishUnsaved(unsaved));
+            SaveTimeout.After(IOwnership.CheckInterval, () => PublishUnsaved(unsaved));
         }
         else
         {
@@ -233,16 +233,20 @@ internal sealed class RunEnding<TInput, TResult>(Run<TInput, TResult> run, Phase
 
         Fire(_lastStep);
         EndedAt = run.Scheduler.Now;
-        _patience?.Close();
-        _patience = null;
+        _saveTimeout?.Close();
+        _saveTimeout = null;
         if (Final!.RemoteCancel == RemoteCancelState.Pending && run.Journal?.PendingEnd is { } pendingEnd)
         {
             _cancel!.KeepIn(pendingEnd);
         }
 
-        // One that is owed may yet be sent, which a retry must know.
+        // A cancel that is owed may yet be sent, which a retry must know.
         _wasWorkCanceled = WasWorkCanceled;
-        _cancel = _cancel is { State: RemoteCancelState.Pending } ? _cancel : null;
+        if (_cancel?.State != RemoteCancelState.Pending)
+        {
+            _cancel = null;
+        }
+
         run.OnEnded(Final);
     }
 }

@@ -104,7 +104,14 @@ public sealed class Cluster(TimeProvider clock) : ClusterFixture
 
     public override IServiceProvider Services(int replica) => Silo(replica).ServiceProvider;
 
-    public override Task RunMaintenanceAsync() => Task.WhenAll(Reminders.Grains.Select(TickAsync));
+    public override async Task RunMaintenanceAsync()
+    {
+        await Task.WhenAll(Reminders.Grains.Select(TickAsync));
+
+        // The first round reports each silo's demand, and the second gives shares that reflect them all.
+        await ExchangeAsync();
+        await ExchangeAsync();
+    }
 
     public override Task<StorageContents> ReadStorageAsync()
     {
@@ -146,7 +153,7 @@ public sealed class Cluster(TimeProvider clock) : ClusterFixture
 
     public override Task CorruptAsync(string jobName, string id)
     {
-        Storage.Put($"polling.job/{(Addresses.MayBeMade(id) ? id : Addresses.Of(jobName, id))}", json =>
+        Storage.Put($"polling.job/{(Addresses.MayBeGenerated(id) ? id : Addresses.Of(jobName, id))}", json =>
         {
             JsonNode data = JsonNode.Parse(json!)!;
             data["record"]!["input"] = "[";

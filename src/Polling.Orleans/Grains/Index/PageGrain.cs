@@ -3,7 +3,10 @@ using Polling.Hosting;
 
 namespace Polling.Orleans;
 
-/// <summary>The entries of up to 200 runs. It also has them removed when they expire, with one reminder for all and none once it is empty.</summary>
+/// <summary>
+/// Holds the entries of up to 200 runs, and has the runs removed when they expire. It has one reminder for all of them,
+/// and none once it is empty.
+/// </summary>
 [Alias("polling.page")]
 internal interface IPageGrain : IIndexNode
 {
@@ -16,19 +19,21 @@ internal interface IPageGrain : IIndexNode
 }
 
 [Reentrant, GrainType(TypeName)]
-internal sealed class PageGrain : Grain, IPageGrain, IRemindable
+internal sealed class PageGrain(
+    [PersistentState(StoredState.Name)] IPersistentState<StoredState> state, JobHost host, ClusterLimits limits)
+    : StatefulGrain<PageData>(state), IPageGrain, IRemindable
 {
     public const string TypeName = "polling.page";
 
-    private static readonly TimeSpan Latest = TimeSpan.FromDays(30);
+    private static readonly TimeSpan LongestReminderDelay = TimeSpan.FromDays(30);
 
-    /// <summary>How often it asks whether a running entry has a run: a start may have crashed before its record was saved.</summary>
+    /// <summary>
+    /// How often the page checks that a running entry has a run. A start may have crashed before its record was saved.
+    /// </summary>
     private static readonly TimeSpan RunningReviewedEvery = TimeSpan.FromHours(1);
 
-    private readonly StateCell<PageData> _state;
-    private readonly TimeProvider _clock;
-    private readonly ClusterLimits _limits;
-    private readonly AsyncLock _commits = new();
+    private readonly TimeProvider _clock = host.Clock.Provider;
+    private readonly AsyncLock _commitLock = new();
 
     // The changes that wait for the next write, by position, with null for a removal.
     private Dictionary<long, Entry?> _changes = [];
@@ -38,20 +43,11 @@ internal sealed class PageGrain : Grain, IPageGrain, IRemindable
     private DateTimeOffset _remindedFor = DateTimeOffset.MaxValue;
     private DateTimeOffset _reviewedRunningAt = DateTimeOffset.MinValue;
 
-    public PageGrain([PersistentState(StoredState.Name)] IPersistentState<StoredState> state, JobHost host, ClusterLimits limits) =>
-        (_state, _clock, _limits) = (new(state, this), host.Clock.Provider, limits);
+    private Entry[] Entries => Data?.Entries ?? [];
 
-    private Entry[] Entries => _state.Value?.Entries ?? [];
-
-    private NodeKey Key => NodeKey.Parse(this.GetPrimaryKeyString());
+    private NodeKey Key => NodeKey.Parse(Address);
 
     private IBranchGrain Parent => Key.Parent!.Value.Branch(GrainFactory);
-
-    public override Task OnActivateAsync(CancellationToken cancellationToken)
-    {
-        _state.Load();
-        return Task.CompletedTask;
-    }
 
     public Task Put(Entry entry, long pageStart)
     {
@@ -73,12 +69,18 @@ internal sealed class PageGrain : Grain, IPageGrain, IRemindable
     {
         DateTimeOffset now = _clock.GetUtcNow();
         bool areRunningDue = now - _reviewedRunningAt >= RunningReviewedEvery / 2;
-        _reviewedRunningAt = areRunningDue ? now : _reviewedRunningAt;
+        if (areRunningDue)
+        {
+            _reviewedRunningAt = now;
+        }
+
         Dictionary<long, Task<bool>> reviews = Entries
             .Where(entry => entry.Final is null ? areRunningDue : entry.HasExpired(now))
-            .ToDictionary(entry => entry.Position, entry => GrainFactory.GetGrain<IJobGrain>(entry.Address).Review(entry.Position));
+            .ToDictionary(
+                entry => entry.Position,
+                entry => GrainFactory.GetGrain<IJobGrain>(entry.Address).Review(entry.Position));
 
-        // Those that fail stay for the next tick.
+        // An entry whose review fails stays for the next tick.
         await ((Task)Task.WhenAll(reviews.Values)).Settled();
         _remindedFor = DateTimeOffset.MaxValue;
         await ChangeAsync(reviews
@@ -86,7 +88,7 @@ internal sealed class PageGrain : Grain, IPageGrain, IRemindable
             .Select(review => new KeyValuePair<long, Entry?>(review.Key, null)));
     }
 
-    /// <summary>The changes that come while one write is under way share the next.</summary>
+    /// <summary>A group commit: the changes that arrive during one write share the next write.</summary>
     private Task ChangeAsync(IEnumerable<KeyValuePair<long, Entry?>> changes)
     {
         foreach ((long position, Entry? entry) in changes)
@@ -94,53 +96,64 @@ internal sealed class PageGrain : Grain, IPageGrain, IRemindable
             _changes[position] = entry;
         }
 
-        return _nextCommit ??= CommitInTurnAsync();
+        return _nextCommit ??= QueueCommitAsync();
     }
 
-    private async Task CommitInTurnAsync()
+    private async Task QueueCommitAsync()
     {
         await Task.Yield();
-        await _commits.TakeAsync(() =>
-        {
-            Dictionary<long, Entry?> changes = _changes;
-            (_changes, _nextCommit) = ([], null);
-            return CommitAsync(changes);
-        });
+        await _commitLock.RunAsync(CommitAsync);
     }
 
-    private async Task CommitAsync(Dictionary<long, Entry?> changes)
+    private async Task CommitAsync()
     {
+        Dictionary<long, Entry?> changes = _changes;
+        _changes = [];
+        _nextCommit = null;
         Entry[] entries =
-            [.. Entries.Where(entry => !changes.ContainsKey(entry.Position)).Concat(changes.Values.OfType<Entry>()).OrderBy(entry => entry.Position)];
+        [
+            .. Entries.Where(entry => !changes.ContainsKey(entry.Position))
+                .Concat(changes.Values.OfType<Entry>())
+                .OrderBy(entry => entry.Position),
+        ];
         if (entries.Length == 0)
         {
-            // The reminder goes last, to see to what fails here.
-            (_isLinked, _remindedFor) = (false, DateTimeOffset.MaxValue);
-            await _state.WriteAsync(null);
+            // The reminder is removed last, so that it retries any step that fails here.
+            _isLinked = false;
+            _remindedFor = DateTimeOffset.MaxValue;
+            await WriteAsync(null);
             await Parent.Unlink(Key.Number);
-            await this.StopRemindingAsync();
+            await StopRemindingAsync();
             return;
         }
 
-        await RemindAsync(entries.Min(entry => entry.Final is null ? _clock.GetUtcNow() + RunningReviewedEvery : entry.KeptUntil));
+        await RemindAsync(entries.Min(
+            entry => entry.Final is null ? _clock.GetUtcNow() + RunningReviewedEvery : entry.KeptUntil));
         if (!_isLinked && _start != long.MaxValue)
         {
             await Parent.Link(Key.Number, _start);
             _isLinked = true;
         }
 
-        await (changes.Count == 0 ? Task.CompletedTask : _state.WriteAsync(new(entries)));
+        if (changes.Count > 0)
+        {
+            await WriteAsync(new(entries));
+        }
     }
 
     private async Task RemindAsync(DateTimeOffset due)
     {
         DateTimeOffset now = _clock.GetUtcNow();
-        due = due - now > Latest ? now + Latest : due;
+        if (due - now > LongestReminderDelay)
+        {
+            due = now + LongestReminderDelay;
+        }
+
         if (due < _remindedFor)
         {
             // Runs that expire one after the other are removed together.
-            TimeSpan wait = due - now > _limits.ReminderPeriod ? due - now : _limits.ReminderPeriod;
-            await this.RegisterOrUpdateReminder(StoredState.Name, wait, _limits.ReminderPeriod);
+            TimeSpan wait = due - now > limits.ReminderPeriod ? due - now : limits.ReminderPeriod;
+            await this.RegisterOrUpdateReminder(StoredState.Name, wait, limits.ReminderPeriod);
             _remindedFor = due;
         }
     }

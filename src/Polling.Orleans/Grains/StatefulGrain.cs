@@ -2,51 +2,81 @@ using Orleans.Storage;
 
 namespace Polling.Orleans;
 
-/// <summary>A grain's state as a value that changes only when a write has succeeded. Writes take turns, since a reentrant grain may ask for two.</summary>
+/// <summary>
+/// A grain with stored data, which changes only when a write has succeeded. Writes run one at a time, since a reentrant
+/// grain may ask for two at once.
+/// </summary>
 /// <param name="state">The grain's state.</param>
-/// <param name="grain">The grain.</param>
-/// <param name="roomNeeded">The bytes that a value must leave for a later one.</param>
-internal sealed class StateCell<T>(IPersistentState<StoredState> state, Grain grain, Func<T, int>? roomNeeded = null)
+/// <param name="roomNeeded">Gives the bytes that a value must reserve for a later value.</param>
+internal abstract class StatefulGrain<T>(IPersistentState<StoredState> state, Func<T, int>? roomNeeded = null) : Grain
     where T : StoredObject
 {
-    /// <summary>So many failures of a write, with a smaller one succeeding between each two, are no chance.</summary>
+    /// <summary>
+    /// A write counts as too large after this many failures, if a smaller write succeeds between each two.
+    /// </summary>
     private const int FailuresAsProof = 4;
 
     private readonly AsyncLock _lock = new();
     private (StoredState? Before, StoredState? Attempted)? _inDoubt;
     private bool _isSuperseded;
 
-    public T? Value { get; private set; }
+    public T? Data { get; private set; }
+
+    /// <summary>The key of a grain that has a string key.</summary>
+    public string Address => this.GetPrimaryKeyString();
 
     private StoredState? Stored => state.RecordExists && state.State.Json is not null ? state.State : null;
 
-    public void Load() => Value = Stored?.GetText() is { } text ? StateJson.Read<T>(text) : null;
+    public override Task OnActivateAsync(CancellationToken cancellationToken)
+    {
+        Load();
+        return Task.CompletedTask;
+    }
 
-    public Task ReloadAsync() => _lock.TakeAsync(async () =>
+    public Task ReloadAsync() => _lock.RunAsync(async () =>
     {
         await state.ReadStateAsync();
         _inDoubt = null;
         Load();
     });
 
-    /// <summary>Saves a value, or with null removes the state. The storage's ETag makes it fail if another activation has written since this one read.</summary>
+    /// <summary>
+    /// Saves a value, or with null removes the state. The storage's ETag makes it fail if another activation has
+    /// written since this one read.
+    /// </summary>
     /// <exception cref="RecordRefusedException">The provider will never take a value of this size.</exception>
     public Task WriteAsync(T? value) => UpdateAsync(_ => value);
 
-    /// <summary>The same for a value that is made from the newest. If that is given back as it is, nothing is written.</summary>
-    public Task UpdateAsync(Func<T?, T?> change) => _lock.TakeAsync(async () =>
+    /// <summary>
+    /// Like <see cref="WriteAsync"/>, for a value that is made from the newest one. If the function returns its
+    /// argument, nothing is written.
+    /// </summary>
+    public Task UpdateAsync(Func<T?, T?> change) => _lock.RunAsync(async () =>
     {
-        T? value = change(Value);
-        if (ReferenceEquals(value, Value) && _inDoubt is null)
+        T? value = change(Data);
+        if (ReferenceEquals(value, Data) && _inDoubt is null)
         {
             return;
         }
 
-        value?.UnknownFields ??= Value?.UnknownFields;
-        StoredState? next = value is null ? null : StoredState.Of(StateJson.Write(value), roomNeeded?.Invoke(value) ?? 0);
+        value?.UnknownFields ??= Data?.UnknownFields;
+        StoredState? next =
+            value is null ? null : StoredState.Of(StateJson.Write(value), roomNeeded?.Invoke(value) ?? 0);
         await StoreOrProveRefusedAsync(next);
-        Value = value;
+        Data = value;
     });
+
+    /// <summary>Removes the grain's reminder, if it has one.</summary>
+    /// <param name="known">The reminder, if this activation has it already. That saves a read.</param>
+    public async Task StopRemindingAsync(IGrainReminder? known = null)
+    {
+        if ((known ?? await this.GetReminder(StoredState.Name)) is { } reminder)
+        {
+            await this.UnregisterReminder(reminder);
+        }
+    }
+
+    private void Load() => Data = Stored?.GetText() is { } text ? StateJson.Read<T>(text) : null;
 
     /// <summary>Providers have no common way to say that a state is too large, so this finds out by trying.</summary>
     private async Task StoreOrProveRefusedAsync(StoredState? next)
@@ -60,7 +90,7 @@ internal sealed class StateCell<T>(IPersistentState<StoredState> state, Grain gr
                 await StoreAsync(next);
                 return;
             }
-            catch (Exception error) when (isLarger && error is not InconsistentStateException && !MayPass(error))
+            catch (Exception error) when (isLarger && error is not InconsistentStateException && !IsTransient(error))
             {
                 if (failures == FailuresAsProof)
                 {
@@ -71,12 +101,13 @@ internal sealed class StateCell<T>(IPersistentState<StoredState> state, Grain gr
             await StoreAsync(before);
         }
 
-        // A provider that throttles or is slow fails large writes first. The one for Redis gives the cause only as text.
-        static bool MayPass(Exception? error) => error is not null && (
+        // A provider that throttles or is slow fails large writes first. The one for Redis gives the cause only as
+        // text.
+        static bool IsTransient(Exception? error) => error is not null && (
             CallErrors.Diagnose(error, TimeProvider.System).IsTransient
             || error.Message.Contains("TimeoutException", StringComparison.Ordinal)
             || error.Message.Contains("ConnectionException", StringComparison.Ordinal)
-            || MayPass(error.InnerException));
+            || IsTransient(error.InnerException));
     }
 
     private async Task StoreAsync(StoredState? next)
@@ -94,11 +125,15 @@ internal sealed class StateCell<T>(IPersistentState<StoredState> state, Grain gr
         catch (Exception error)
         {
             // Migration takes this object along with its ETag, so the two must belong together.
-            state.State = _isSuperseded ? state.State : before;
+            if (!_isSuperseded)
+            {
+                state.State = before;
+            }
+
             if (error is InconsistentStateException)
             {
                 _inDoubt = null;
-                grain.DeactivateOnIdle();
+                DeactivateOnIdle();
             }
 
             throw;
