@@ -163,14 +163,14 @@ public sealed class PollingRunner : IAsyncDisposable
     {
         ArgumentException.ThrowIfNullOrWhiteSpace(name);
         ArgumentNullException.ThrowIfNull(job);
+        var settings = JobSettings.From(options, name);
+        string remoteName = options?.Remote ?? name;
+        Persistence? persistence = cluster is null ? _store?.Persistence : _persistence;
         if (persistence is not null && !UnicodeText.IsValid(name))
         {
             throw new ArgumentException($"The name of job '{name}' {UnicodeText.Problem}", nameof(name));
         }
 
-        var settings = JobSettings.From(options, name);
-        string remoteName = options?.Remote ?? name;
-        Persistence? persistence = cluster is null ? _store?.Persistence : _persistence;
         RecordCodec<TInput, TResult>? codec =
             persistence is null ? null : new(name, persistence.Options, persistence.Warnings);
         Func<int?>? batchSize = BatchSizeOf(job, name);

@@ -160,7 +160,7 @@ internal sealed record Checkpoint : RunMetadata
     }
 
     /// <param name="json">The stored text.</param>
-    /// <param name="stageInput">What to put in the ticket in place of the stage's input that the text ends with.</param>
+    /// <param name="stageInput">What to put in the ticket in place of the stage's input, if anything.</param>
     private static Checkpoint Parse(string json, string? stageInput)
     {
         if (FindStageInput(json) is not { } start)
