@@ -160,7 +160,7 @@ internal sealed record Checkpoint : RunMetadata
     }
 
     /// <param name="json">The stored text.</param>
-    /// <param name="stageInput">What to put in the ticket in place of the stage's input, if anything.</param>
+    /// <param name="stageInput">What to put in the ticket in place of the stage's input in the text.</param>
     private static Checkpoint Parse(string json, string? stageInput)
     {
         if (FindStageInput(json) is not { } start)
