@@ -46,6 +46,12 @@ internal sealed class App
             .. _scenario.Spells.Select(KeepSpellAsync),
         ]);
 
+        if (_history.Lives[^1].Unreadable.Count > 0)
+        {
+            // The rollback came while the bad deploy was still starting.
+            await ReplaceProcessAsync(crashes: false, downtime: 0);
+        }
+
         await WaitWhileAsync(records => records.Any(record => record.FinishedAt is null && _history.Accepted.ContainsKey(record.Id)));
 
         // The next process sees to what a failed write has left in the store.
@@ -62,9 +68,12 @@ internal sealed class App
         }
     }
 
-    private async Task BootAsync()
+    private async Task BootAsync(bool isBadDeploy = false)
     {
-        var life = new Life(_history.Lives.Count, _history.Now);
+        var life = new Life(_history.Lives.Count, _history.Now)
+        {
+            Unreadable = isBadDeploy ? [.. _history.Saves.Select(save => save.Record.Id)] : [],
+        };
         _history.Lives.Add(life);
         _history.Note($"process {life.Number} starts");
         var runner = new PollingRunner(new StoreConnection(_store, _scenario, _history, life, _clock), new StoreOptions(), _clock);
@@ -85,7 +94,7 @@ internal sealed class App
             Task.FromResult(!life.IsDead && _history.Handled.Add((final.JobId, final.Attempt, final.State)));
     }
 
-    private async Task ReplaceProcessAsync(bool crashes, double downtime)
+    private async Task ReplaceProcessAsync(bool crashes, double downtime, bool isBadDeploy = false)
     {
         (PollingRunner runner, Life life) = (_runner!, _history.Lives[^1]);
         _runner = null;
@@ -94,7 +103,7 @@ internal sealed class App
         await runner.StopAsync(new CancellationToken(canceled: crashes));
         life.IsDead = true;
         await Task.Delay(Sec(downtime), _clock);
-        await BootAsync();
+        await BootAsync(isBadDeploy);
     }
 
     /// <summary>A start that fails is made again, with the same id.</summary>
@@ -116,9 +125,9 @@ internal sealed class App
     private async Task ActAsync(Act act)
     {
         await DelayUntilAsync(act.At);
-        if (act.Kind is ActKind.Restart or ActKind.Crash)
+        if (act.Kind is ActKind.Restart or ActKind.Crash or ActKind.BadDeploy)
         {
-            await TryAsync($"{act.Kind}", () => ReplaceProcessAsync(act.Kind == ActKind.Crash, act.Downtime));
+            await TryAsync($"{act.Kind}", () => ReplaceProcessAsync(act.Kind == ActKind.Crash, act.Downtime, act.Kind == ActKind.BadDeploy));
         }
         else if (_history.Accepted.ContainsKey(act.Run.Id))
         {

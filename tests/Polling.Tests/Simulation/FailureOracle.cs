@@ -14,7 +14,7 @@ internal sealed class FailureOracle(Scenario scenario, History history)
         Work? work = history.Works.FindLast(work => work.Run == run && work.CreatedAt <= end.At);
         bool isAllowed = (end.Record.State, end.Reason) switch
         {
-            (JobState.Canceled, _) => history.Asked.Contains((run.Id, ActKind.Cancel)) || MayBeReplaced(run),
+            (JobState.Canceled, _) => history.Asked.Contains((run.Id, ActKind.Cancel)) || MayBeReplaced(run) || WasDeletedUnread(run),
             (JobState.TimedOut, _) => MayTimeOut(run, work, end) || WaitedForRoomInDoubt(run, end, calls),
             (_, "RemoteFailed") => work is { Fails: true },
 
@@ -42,6 +42,10 @@ internal sealed class FailureOracle(Scenario scenario, History history)
         && calls is [.., { Reply: Reply.Full }]
         && (WasCutOff(run, end) || calls.Reverse().TakeWhile(call => call.Reply != Reply.Good).Any(call => call.Reply is Reply.Unavailable or Reply.None));
 
+    /// <summary>Deleting a run that is set aside cancels it, and its handlers never get an input to run on.</summary>
+    public bool WasDeletedUnread(RunPlan run) =>
+        history.Asked.Contains((run.Id, ActKind.Delete)) && history.Lives.Any(life => life.Unreadable.Contains(run.Id));
+
     private bool WasStoreAway(double time) => scenario.Spells.Any(spell => spell.Kind == SpellKind.StoreFails && spell.Covers(time));
 
     private bool MayBeReplaced(RunPlan run) => run.Key is not null && scenario.Runs.Any(other => other != run && (other.Job, other.Key) == (run.Job, run.Key));
@@ -65,6 +69,7 @@ internal sealed class FailureOracle(Scenario scenario, History history)
         [
             .. scenario.Spells.Select(spell => (spell.From, spell.Until)),
             .. history.Lives.Zip(history.Lives.Skip(1), (life, next) => (life.Until, next.From)),
+            .. history.Lives.Where(life => life.Unreadable.Count > 0).Select(life => (life.From, life.Until)),
             (until, until),
         ];
         double longest = 0;

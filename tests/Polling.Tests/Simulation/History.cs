@@ -55,6 +55,9 @@ internal sealed record Save(double At, JobRecord Record)
 /// <summary>The life of one of the app's processes.</summary>
 internal sealed class Life(int number, double from)
 {
+    /// <summary>After a bad deploy: the ids of the stored runs whose inputs it cannot read.</summary>
+    public HashSet<string> Unreadable { get; init; } = [];
+
     public int Number => number;
 
     public double From => from;

@@ -45,7 +45,7 @@ internal sealed class Oracle(Scenario scenario, History history)
                 yield return "A run's saved end has changed";
             }
 
-            if (!history.Handled.Contains((run.Id, attempt.Key, end.Record.State)))
+            if (!history.Handled.Contains((run.Id, attempt.Key, end.Record.State)) && !_failures.WasDeletedUnread(run))
             {
                 yield return "A run's handlers have not run";
             }

@@ -7,7 +7,7 @@ internal enum Fate { Succeeds, FailsOnce, NeverAnswers }
 
 internal enum SpellKind { Unavailable, Refused, Hangs, TokenLapsed, BrownOut, LostReplies, StoreFails, StoreLosesReplies, Paused }
 
-internal enum ActKind { Restart, Crash, Cancel, Retry, Delete }
+internal enum ActKind { Restart, Crash, Cancel, Retry, Delete, BadDeploy }
 
 /// <summary>A run that the app starts. Its id is its input too. Times are in seconds.</summary>
 internal sealed record RunPlan(string Id, JobKind Job, double At, double WorkLength, Fate Fate, string? Tenant, string? Key, IfRunning IfRunning);
@@ -40,6 +40,10 @@ internal sealed class Scenario
         Spells = [.. Enumerable.Range(0, _random.Next(5)).Select(_ => DrawSpell())];
         Runs = DrawRuns(tenants);
         Acts = [.. Enumerable.Range(0, _random.Next(6)).SelectMany(_ => DrawActs()).OrderBy(act => act.At)];
+        if (Chance(0.2))
+        {
+            Acts = [.. Acts, .. DrawBadDeploy()];
+        }
     }
 
     public int Seed { get; }
@@ -118,6 +122,20 @@ internal sealed class Scenario
                 yield return new(Pick(ActKind.Retry, ActKind.Delete), at + Between(6, 100), run, Downtime: 0);
             }
         }
+    }
+
+    /// <summary>A deploy that cannot read the stored runs, with some cancels and deletions before it is rolled back.</summary>
+    private IEnumerable<Act> DrawBadDeploy()
+    {
+        double at = Pick(Runs).At + Between(0, 100);
+        double length = Pick(30, 300, 5000);
+        yield return new(ActKind.BadDeploy, at, Runs[0], Downtime: 0);
+        for (int count = _random.Next(6); count > 0; count--)
+        {
+            yield return new(Pick(ActKind.Cancel, ActKind.Delete, ActKind.Retry), at + Between(0, length), Pick(Runs), Downtime: 0);
+        }
+
+        yield return new(ActKind.Restart, at + length, Runs[0], Downtime: 0);
     }
 
     /// <summary>Often within a spell.</summary>

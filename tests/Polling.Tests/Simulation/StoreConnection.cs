@@ -3,10 +3,14 @@ namespace Polling.Tests.Simulation;
 /// <summary>One process's way to the store, with the troubles of a scenario. It notes each write that lands.</summary>
 internal sealed class StoreConnection(IJobStore store, Scenario scenario, History history, Life process, VirtualClock clock) : IJobStore
 {
+    /// <summary>Before an input, this makes it one that the process cannot read.</summary>
+    private const char Unreadable = '?';
+
     private static readonly TimeSpan Latency = Ms(5);
 
     public ValueTask SaveAsync(JobRecord record, CancellationToken cancellationToken = default) => WriteAsync(() =>
     {
+        record = record with { Input = record.Input.TrimStart(Unreadable) };
         history.Saves.Add(history.Note(new Save(history.Now, record)));
         return store.SaveAsync(record, CancellationToken.None);
     });
@@ -17,8 +21,8 @@ internal sealed class StoreConnection(IJobStore store, Scenario scenario, Histor
     public ValueTask DeleteFinishedAsync(string jobName, DateTimeOffset finishedBy, CancellationToken cancellationToken = default) =>
         WriteAsync(() => store.DeleteFinishedAsync(jobName, finishedBy, CancellationToken.None));
 
-    public ValueTask<JobRecord?> FindAsync(string jobName, string id, CancellationToken cancellationToken = default) =>
-        store.FindAsync(jobName, id, cancellationToken);
+    public async ValueTask<JobRecord?> FindAsync(string jobName, string id, CancellationToken cancellationToken = default) =>
+        await store.FindAsync(jobName, id, cancellationToken) is { } record ? AsRead(record) : null;
 
     public ValueTask<JobRecord?> FindByKeyAsync(string jobName, string key, CancellationToken cancellationToken = default) =>
         store.FindByKeyAsync(jobName, key, cancellationToken);
@@ -27,8 +31,11 @@ internal sealed class StoreConnection(IJobStore store, Scenario scenario, Histor
         string jobName, JobState? finalState, long afterPosition, int limit, CancellationToken cancellationToken = default) =>
         store.ListAsync(jobName, finalState, afterPosition, limit, cancellationToken);
 
-    public ValueTask<IReadOnlyList<JobRecord>> LoadPendingAsync(CancellationToken cancellationToken = default) =>
-        store.LoadPendingAsync(cancellationToken);
+    public async ValueTask<IReadOnlyList<JobRecord>> LoadPendingAsync(CancellationToken cancellationToken = default) =>
+        [.. (await store.LoadPendingAsync(cancellationToken)).Select(AsRead)];
+
+    private JobRecord AsRead(JobRecord record) =>
+        process.Unreadable.Contains(record.Id) ? record with { Input = Unreadable + record.Input } : record;
 
     private async ValueTask WriteAsync(Func<ValueTask> write)
     {
