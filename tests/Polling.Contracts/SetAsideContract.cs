@@ -110,7 +110,7 @@ public abstract class SetAsideContract : RestartTest
     {
         await StoreAsync();
         await DeployAsync<Renamed>(new());
-        await Clock.RunUntilAsync((isDeleted ? Admin.DeleteAsync("job", "id") : Admin.CancelAsync("job", "id")).AsTask());
+        await Clock.RunUntilAsync(isDeleted ? Admin.DeleteAsync("job", "id").AsTask() : Admin.CancelAsync("job", "id").AsTask());
 
         await CrashAsync(TimeSpan.FromDays(31).TotalSeconds);
         await DeployAsync<Renamed>(new());
@@ -132,19 +132,80 @@ public abstract class SetAsideContract : RestartTest
         Assert.Equal(("ok", null), (final.Value, final.SetAsideReason));
     }
 
-    [Fact]
-    public async Task A_run_whose_checkpoint_is_damaged_is_canceled_with_its_work_in_doubt()
+    [Theory]
+    [InlineData("""{"version":2,"ticket":"t","percent":{"of":3}}""")]
+    [InlineData("""{"version":1,"ticket":"t","unknown":"\ud800"}""")]
+    public async Task A_checkpoint_that_cannot_be_parsed_is_kept_through_a_cancel_and_its_run_is_not_retried(string text)
     {
         await StoreAsync();
-        await Runner.StopAsync();
-        await Store.SaveAsync((await Store.FindAsync("job", "id"))! with { Checkpoint = "{" });
+        await ChangeAsync(record => record with { Checkpoint = text });
         var job = new ScriptedJob<Order, string>();
         await DeployAsync(job);
 
         await Clock.RunUntilAsync(Admin.CancelAsync("job", "id").AsTask());
 
-        Assert.Equal(RetryEffect.MayDuplicate, (await Admin.GetAsync("job", "id"))!.Retry);
+        await Assert.ThrowsAsync<InvalidOperationException>(async () => await Admin.RetryAsync("job", "id", allowDuplicate: true));
+        JobRecord canceled = (await Store.FindAsync("job", "id"))!;
+        Assert.Equal((JobState.Canceled, text), (canceled.State, canceled.Checkpoint));
         Assert.Empty(job.Calls);
+    }
+
+    [Fact]
+    public async Task Its_late_cancel_spares_work_that_another_run_has_attached_to()
+    {
+        await StoreAsync();
+        var client = await DeployAsync<Renamed>(new());
+        await Clock.RunUntilAsync(Admin.DeleteAsync("job", "id").AsTask());
+        await client.StartAsync(new(3), new StartOptions { Ticket = "ticket-1", Tenant = "acme" });
+        await Clock.AdvanceAsync(Sec(1));
+
+        var job = new ScriptedJob<Order, string>();
+        await DeployAsync(job);
+        await Clock.AdvanceAsync(Sec(60));
+
+        Assert.Empty(job.Calls);
+        Assert.Single(await Store.LoadPendingAsync());
+    }
+
+    [Fact]
+    public async Task A_cancel_that_was_under_way_is_not_joined_and_is_sent_later()
+    {
+        await StoreAsync();
+        await ChangeAsync(record => record with { State = JobState.Canceling });
+        var client = await DeployAsync(new ScriptedJob<Renamed, string>().Done("ok"));
+
+        Assert.Equal("ok", await Clock.RunUntilAsync((await client.StartAsync(new(1), new StartOptions { Key = "key" })).WaitAsync()));
+
+        var job = new ScriptedJob<Order, string>();
+        await DeployAsync(job);
+        Assert.Single(job.Of(CallKind.Cancel));
+    }
+
+    [Fact]
+    public async Task A_cancel_that_was_owed_already_does_not_lapse_while_its_run_cannot_be_read()
+    {
+        await StoreAsync();
+        await DeployAsync(new ScriptedJob<Order, string>().OnCancel(cancel => cancel.Throw(new IOException())));
+        await Clock.RunUntilAsync(Admin.CancelAsync("job", "id").AsTask());
+        await DeployAsync<Renamed>(new());
+        await Clock.AdvanceAsync(TimeSpan.FromDays(2));
+
+        var job = new ScriptedJob<Order, string>();
+        await DeployAsync(job);
+
+        Assert.Single(job.Of(CallKind.Cancel));
+    }
+
+    [Fact]
+    public async Task The_cause_does_not_quote_what_a_constructor_says_of_the_input()
+    {
+        await StoreAsync();
+        await DeployAsync<Choosy>(new());
+
+        JobUpdate<object?> update = (await Admin.GetAsync("job", "id"))!.Update;
+
+        Assert.Contains(nameof(ArgumentException), update.SetAsideReason);
+        Assert.DoesNotContain("secret", update.SetAsideReason + update.ErrorMessage);
     }
 
     [Fact]
@@ -178,6 +239,12 @@ public abstract class SetAsideContract : RestartTest
         await Clock.AdvanceAsync(TimeSpan.Zero);
     }
 
+    private async Task ChangeAsync(Func<JobRecord, JobRecord> change)
+    {
+        await Runner.StopAsync();
+        await Store.SaveAsync(change((await Store.FindAsync("job", "id"))!));
+    }
+
     private async Task<IJobClient<TInput, string>> DeployAsync<TInput>(ScriptedJob<TInput, string> job, Action<PollingOptions>? configure = null)
     {
         await Runner.StopAsync();
@@ -190,4 +257,9 @@ public abstract class SetAsideContract : RestartTest
     private sealed record Order(int Quantity);
 
     private sealed record Renamed(int Count);
+
+    private sealed class Choosy(int quantity)
+    {
+        public int Quantity { get; } = quantity == 3 ? throw new ArgumentException("secret 3") : quantity;
+    }
 }

@@ -81,7 +81,7 @@ internal sealed class CallersRuns<TInput, TResult>(
 
             // A run that has the id and cannot be read may be this caller's, so the next id could create its work
             // twice.
-            if (run is null)
+            if (run?.Current is null or { SetAsideReason: not null, Tags.Count: 0 })
             {
                 return null;
             }

@@ -17,9 +17,19 @@ internal sealed class JobClient<TInput, TResult>(Registration<TInput, TResult> j
     /// <summary>
     /// Starts a schedule's run, unless its last is still running or another replica has had this tick.
     /// </summary>
-    public async Task TickAsync(TInput input, string key, TimeSpan? interval, CancellationToken cancellationToken) =>
-        await StartOrJoinAsync(input, new() { Key = key, Interval = interval }, cancellationToken)
-            .ConfigureAwait(false);
+    public async Task TickAsync(TInput input, string key, TimeSpan? interval, CancellationToken cancellationToken)
+    {
+        var start = new StartSettings { Key = key, Interval = interval };
+        var result = await StartOrJoinAsync(input, start, cancellationToken).ConfigureAwait(false);
+
+        // A run that is set aside has no deadline, and would stop its schedule for good.
+        if (result.Outcome != AddOutcome.Added
+            && await backEnd.FindByKeyAsync(key, cancellationToken).ConfigureAwait(false) is { } last
+            && await TryCancelSetAsideAsync(last, cancellationToken).ConfigureAwait(false))
+        {
+            await StartOrJoinAsync(input, start, cancellationToken).ConfigureAwait(false);
+        }
+    }
 
     public Task<TResult> RunAsync(TInput input, CancellationToken cancellationToken = default) =>
         backEnd.RunAsync(input, progress: null, cancellationToken);
@@ -212,10 +222,9 @@ internal sealed class JobClient<TInput, TResult>(Registration<TInput, TResult> j
         bool hasCanceled = false;
         while (await FindRunAsync(id, FindPurpose.Change, cancellationToken).ConfigureAwait(false) is { } run)
         {
-            if (run is { IsFinished: false, Metadata.SetAsideReason: not null } && !hasCanceled)
+            // The remote cancel that this leaves owed outlives the record.
+            if (!hasCanceled && await TryCancelSetAsideAsync(run, cancellationToken).ConfigureAwait(false))
             {
-                // The cancel leaves the remote work's cancel owed, which outlives the record.
-                await run.OpenHandle()!.CancelAsync(cancellationToken).ConfigureAwait(false);
                 hasCanceled = true;
             }
             else if (await IsAcceptedAsync(run, cancellationToken).ConfigureAwait(false))
@@ -226,6 +235,18 @@ internal sealed class JobClient<TInput, TResult>(Registration<TInput, TResult> j
         }
 
         return hasCanceled;
+    }
+
+    private static async Task<bool> TryCancelSetAsideAsync(
+        IFoundRun<TInput, TResult> run, CancellationToken cancellationToken)
+    {
+        if (run is not { IsFinished: false, Metadata.SetAsideReason: not null })
+        {
+            return false;
+        }
+
+        await run.OpenHandle()!.CancelAsync(cancellationToken).ConfigureAwait(false);
+        return true;
     }
 
     private bool IsSameStart(TInput input, in StartSettings start, RunView<TInput, TResult>? earlier) =>

@@ -59,7 +59,11 @@ internal sealed class OwnedRun<TInput, TResult> : IOwnedRun, IRunObserver<TResul
     {
         using (Scheduler.Enter())
         {
-            _run.ExpectLateCreates().OnLateTicket(ticket);
+            // A run that is set aside has no input to cancel the work with.
+            if (!_run.IsSetAside)
+            {
+                _run.ExpectLateCreates().OnLateTicket(ticket);
+            }
         }
     }
 

@@ -40,6 +40,7 @@ internal static class BulkResume
                 .Select(stored => new SkippedJob(job.Name, stored.Record.Id, stored.Problem!)),
         ];
         int readable = all.Length - skipped.Length;
+        var takenOver = FindTakenOver([.. all.Select(each => each.Stored)]);
         long window = Resuming.SpreadWindow(job.Settings, readable);
         List<(Run<TInput, TResult> Run, Action Accept)> restored = [];
 
@@ -73,11 +74,15 @@ internal static class BulkResume
             {
                 if (stored.Problem is not null)
                 {
-                    GiveUpIfCanceledLongAgo(stored, source.Writer, storage.Persistence);
+                    PutOffEnded(stored, source.Writer, storage.Persistence);
                 }
                 else if (job.ResumeEnded(stored, source.Writer) is { } cancel)
                 {
                     source.OnCancelResumed?.Invoke(cancel);
+                    if (takenOver.Contains(stored))
+                    {
+                        cancel.Forgive();
+                    }
                 }
 
                 return;
@@ -114,17 +119,45 @@ internal static class BulkResume
         }
     }
 
-    /// <summary>Without this, the record of a run that no deploy will ever read again would stay for good.</summary>
-    private static void GiveUpIfCanceledLongAgo<TInput, TResult>(
-        StoredRun<TInput, TResult> unreadable, IRecordWriter writer, Persistence persistence)
+    /// <summary>
+    /// Finds the ended runs whose cancel has waited for a deploy while another run attached to their work.
+    /// </summary>
+    private static HashSet<StoredRun<TInput, TResult>> FindTakenOver<TInput, TResult>(StoredRun<TInput, TResult>[] all)
     {
-        JobRecord record = unreadable.Record;
-        TimeSpan? age = persistence.Clock.Provider.GetUtcNow() - record.FinishedAt;
-        if (record.State == JobState.Canceled && age > CanceledRunsWaitFor)
+        var waited = all.Where(run => run.Checkpoint is { CancelIsOwed: true, SetAsideReason: not null })
+            .ToLookup(WorkOf);
+        var running = waited.Count == 0 ? [] : all.Where(run => !run.Update.IsFinal);
+        return new(
+            running.Select(WorkOf).Where(work => work.Ticket.Length > 0).SelectMany(work => waited[work]),
+            ReferenceEqualityComparer.Instance);
+
+        static (string? Tenant, string Ticket) WorkOf(StoredRun<TInput, TResult> run) =>
+            (run.Update.Tenant, TicketName.Of(run.Update.Ticket));
+    }
+
+    /// <summary>Leaves an ended, unreadable run's remote cancel and handlers to a later deploy.</summary>
+    private static void PutOffEnded<TInput, TResult>(
+        StoredRun<TInput, TResult> ended, IRecordWriter writer, Persistence persistence)
+    {
+        JobRecord record = ended.Record;
+        bool isOld = persistence.Clock.Provider.GetUtcNow() - record.FinishedAt > CanceledRunsWaitFor;
+        if (isOld && (record.State == JobState.Canceled || ended.Checkpoint.CancelIsOwed))
         {
-            IRecordWriter last = writer.ForEndedRun(record.Id);
-            persistence.Clock.Post(() => persistence.TryWriteAsync(
-                last, record with { IsPending = false }, unreadable.Checkpoint.Discard, CancellationToken.None));
+            // Otherwise the record would stay for good, if no deploy can ever read it again.
+            Save(record with { IsPending = false });
+        }
+        else if (Checkpoint.TryParse(record.Checkpoint) is
+            { CancelIsOwed: true, SetAsideReason: null, IsFromNewerRelease: false })
+        {
+            // The stored reason keeps the cancel from lapsing meanwhile.
+            Save(record with { Checkpoint = ended.Checkpoint.Format() });
+        }
+
+        void Save(JobRecord changed)
+        {
+            IRecordWriter ofEnded = writer.ForEndedRun(record.Id);
+            bool discard = ended.Checkpoint.Discard;
+            persistence.Clock.Post(() => persistence.TryWriteAsync(ofEnded, changed, discard, CancellationToken.None));
         }
     }
 }

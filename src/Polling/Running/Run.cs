@@ -22,7 +22,11 @@ internal sealed partial class Run<TInput, TResult>(
     {
         if (!IsStopped && Progress.Work == RemoteWork.Created)
         {
-            Host.OwedCancels.OnTakenUp(this, isAttached: !Times.HasStarted);
+            if (!IsSetAside)
+            {
+                Host.OwedCancels.OnTakenUp(this, isAttached: !Times.HasStarted);
+            }
+
             Host.OnTicketGiven(this);
         }
 

@@ -173,8 +173,25 @@ internal sealed record Checkpoint : RunMetadata
         return rest with { Ticket = rest.Ticket?.Insert(rest.StageInputAt, stageInput), StageInputAt = 0 };
     }
 
-    private static Checkpoint ParseWhole(string json) =>
-        JsonSerializer.Deserialize(json, CheckpointJson.Default.Checkpoint) ?? throw new JsonException();
+    private static Checkpoint ParseWhole(string json)
+    {
+        Checkpoint checkpoint = JsonSerializer.Deserialize(json, CheckpointJson.Default.Checkpoint)
+            ?? throw new JsonException();
+        try
+        {
+            // Unknown fields have not been decoded, and a damaged one must not first show when the run is saved.
+            if (checkpoint.UnknownFields is not null)
+            {
+                checkpoint.FormatWhole();
+            }
+
+            return checkpoint;
+        }
+        catch (InvalidOperationException error)
+        {
+            throw new JsonException(error.Message, error);
+        }
+    }
 
     private string FormatWhole() => JsonSerializer.Serialize(this, CheckpointJson.Default.Checkpoint);
 }

@@ -1,3 +1,5 @@
+using System.Text.Json;
+
 namespace Polling;
 
 /// <summary>A record that has been read, as far as it can be.</summary>
@@ -6,6 +8,9 @@ internal sealed record StoredRun<TInput, TResult>(
 {
     /// <summary>Why it could not all be read, if so. It then has no input and no value.</summary>
     public string? Problem { get; init; }
+
+    /// <summary>Whether not even its checkpoint could be parsed.</summary>
+    public bool IsDamaged { get; init; }
 
     public RunView<TInput, TResult> View =>
         RunView<TInput, TResult>.Of(Input, Update, Checkpoint) with { HasInput = Problem is null };
@@ -89,15 +94,21 @@ internal sealed class JobStorage<TInput, TResult>(
         catch (Exception error)
         {
             Log.RecordUnreadable(persistence.Logger, host.Name, record.Id, error);
-            return ReadRemains(record, $"Its record cannot be read: {error.Message}");
+            return ReadRemains(record, error);
         }
     }
 
-    private StoredRun<TInput, TResult> ReadRemains(JobRecord record, string problem)
+    private StoredRun<TInput, TResult> ReadRemains(JobRecord record, Exception error)
     {
         // With no checkpoint, nothing says whether its work exists.
-        Checkpoint checkpoint = Checkpoint.TryParse(record.Checkpoint, withStageInput: true)
-            ?? new() { NeedsCreate = true, CreateInDoubt = true };
+        Checkpoint? saved = Checkpoint.TryParse(record.Checkpoint, withStageInput: true);
+        Checkpoint checkpoint = saved ?? new() { NeedsCreate = true, CreateInDoubt = true };
+
+        // Callers see this text, and the error of a user's converter or constructor may quote the input.
+        string cause = error is JsonException or InvalidDataException
+            ? TicketName.HideWithName(checkpoint.Ticket ?? "", error.Message)
+            : $"Reading it threw {error.GetType().Name}. The log has the details.";
+        string problem = $"Its record cannot be read: {cause}";
         checkpoint = checkpoint with { SetAsideReason = problem };
         JobState state = record switch
         {
@@ -106,6 +117,6 @@ internal sealed class JobStorage<TInput, TResult>(
             _ => JobState.Waiting,
         };
         JobUpdate<TResult> update = codec.ReadUpdate(record with { State = state, Value = null }, checkpoint);
-        return new(record, checkpoint, Input: default!, update) { Problem = problem };
+        return new(record, checkpoint, Input: default!, update) { Problem = problem, IsDamaged = saved is null };
     }
 }

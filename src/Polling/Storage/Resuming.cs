@@ -56,6 +56,7 @@ internal static class Resuming
             StartedAt = checkpoint.StartedAt,
             NotBefore = held > 0 ? Ticks.Add(host.Scheduler.Now, held) : long.MinValue,
             StandingWait = checkpoint.StandingWait.Ticks,
+            DamagedCheckpoint = stored.IsDamaged ? record.Checkpoint : null,
         };
         var journal = new RunJournal<TInput, TResult>(run, storage, writer, extras);
         journal.MarkResumed();
@@ -74,6 +75,12 @@ internal static class Resuming
         if (run.IsSetAside)
         {
             run.SetAside();
+            bool isCanceling = stored.Record.State == JobState.Canceling;
+            if (isCanceling && checkpoint is { TimingOut: false, IsFromNewerRelease: false })
+            {
+                // Otherwise a start with its key would join a run that the next deploy cancels.
+                run.Cancel();
+            }
         }
         else if (stored.Record.State == JobState.Canceling)
         {

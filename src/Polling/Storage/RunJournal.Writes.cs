@@ -122,7 +122,7 @@ internal sealed partial class RunJournal<TInput, TResult> : Schedulable
             Scheduler.WakeAt(this, Ticks.Add(Scheduler.Now, Ticks.From(_storage.Persistence.Options.WriteTimeout)));
         }
 
-        record = record with { Checkpoint = checkpoint.Format() };
+        record = record with { Checkpoint = _extras.DamagedCheckpoint ?? checkpoint.Format() };
         Exception? error = await _storage.Persistence
             .TryWriteAsync(_writer, record, checkpoint.Discard, cancellation.Token)
             .ConfigureAwait(Scheduler.Clock.IsTracked);

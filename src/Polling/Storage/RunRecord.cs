@@ -15,6 +15,9 @@ internal record struct RecordExtras(string InputJson, ResumePoint Point, bool Di
     /// <inheritdoc cref="Checkpoint.StandingWait"/>
     public long StandingWait { get; set; }
 
+    /// <summary>The stored checkpoint, if it could not be parsed. Other code may, so a cancel keeps it.</summary>
+    public string? DamagedCheckpoint { get; init; }
+
     public static RecordExtras OfStart(string inputJson, string? ticket, bool discard = false) =>
         new(inputJson, new ResumePoint(ticket ?? "", ValueJson: null), discard);
 

@@ -99,7 +99,7 @@ public sealed record JobUpdate<TResult>
     public string? SetAsideReason { get; init; }
 
     /// <summary>Whether the result or error could not be read, so that no client may give this end.</summary>
-    internal bool IsUnreadableEnd => SetAsideReason is not null && IsFinal && State != JobState.Canceled;
+    internal bool IsUnreadableEnd => SetAsideReason is not null && State is JobState.Succeeded or JobState.Failed;
 
     /// <summary>Sets what users read of the run's metadata.</summary>
     internal RunMetadata Metadata

@@ -57,6 +57,21 @@ public abstract partial class ClusterContract<TCluster>
         Assert.Equal(isDeleted ? [] : ["x"], handled.Items);
     }
 
+    [Fact]
+    public async Task A_schedule_cancels_its_run_that_is_set_aside_and_goes_on()
+    {
+        await StartAsync(1, job => job.RunEvery(Sec(60), new("tick")));
+        await EventuallyAsync(async () => (await Cluster.Admin(0).CountAsync("job"))[JobState.Waiting] == 1);
+        await Cluster.StopAllAsync();
+        await Clock.AdvanceAsync(Sec(60));
+        var job = new ScriptedJob<Titled, Report>();
+
+        await Cluster.StartAsync(1, (polling, _) => polling.AddJob("job", _ => job).RunEvery(Sec(60), new("tick")));
+
+        await EventuallyAsync(() => job.Of(CallKind.Create).Length == 1);
+        Assert.Equal(1, (await Cluster.Admin(0).CountAsync("job"))[JobState.Canceled]);
+    }
+
     private async Task SetAsideAsync()
     {
         await StartAsync(1);
