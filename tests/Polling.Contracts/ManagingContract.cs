@@ -79,6 +79,53 @@ public abstract class ManagingContract : IAsyncDisposable
         await Assert.ThrowsAsync<JobIdInUseException>(async () => await client.StartAsync(new() { ["b"] = 1, ["a"] = 2 }, options));
     }
 
+    [Fact]
+    public async Task Uris_that_differ_only_in_user_or_fragment_are_different_inputs()
+    {
+        static Uri Link(string text) => new($"https://{text}");
+        string[] texts = ["ann@host/a#1", "bob@host/a#1", "ann@host/a#2"];
+
+        await AssertOnlyFirstIsRepeatAsync(texts, Link);
+        await AssertOnlyFirstIsRepeatAsync(texts, text => new Box<Uri>(Link(text)));
+        await AssertOnlyFirstIsRepeatAsync(texts, text => (1, Link(text)));
+        await AssertOnlyFirstIsRepeatAsync(texts, text => new List<Box<Uri>> { new(Link(text)) });
+        await AssertOnlyFirstIsRepeatAsync(texts, text => KeyValuePair.Create(1, Link(text)));
+        await AssertOnlyFirstIsRepeatAsync(texts, text => new Dictionary<string, Box<Uri>> { ["a"] = new(Link(text)) });
+        await AssertOnlyFirstIsRepeatAsync(texts, text => new Dictionary<Uri, int> { [Link(text)] = 1 });
+        await AssertOnlyFirstIsRepeatAsync(texts, text => new HashSet<Uri> { Link(text) });
+    }
+
+    [Fact]
+    public async Task Times_that_differ_only_in_kind_or_offset_are_different_inputs()
+    {
+        await AssertOnlyFirstIsRepeatAsync([DateTimeKind.Utc, DateTimeKind.Unspecified], kind => new Box<DateTime>(new(2030, 1, 1, 0, 0, 0, kind)));
+        await AssertOnlyFirstIsRepeatAsync([0, 2], hours => new Box<DateTimeOffset?>(Clock.Start.ToOffset(TimeSpan.FromHours(hours))));
+        await AssertOnlyFirstIsRepeatAsync([0, 2], hours => new Dictionary<DateTimeOffset, int> { [Clock.Start.ToOffset(TimeSpan.FromHours(hours))] = 1 });
+    }
+
+    [Fact]
+    public async Task A_set_that_was_filled_in_another_order_is_the_same_input_and_a_list_is_not()
+    {
+        var client = Register("sets", new ScriptedJob<Box<(HashSet<string>, List<int>)>, string>(), Options(Configure));
+        var options = new StartOptions { Id = "id" };
+        await client.StartAsync(new((["a", "b"], [1, 2])), options);
+
+        Assert.Equal("id", (await client.StartAsync(new((["b", "a"], [1, 2])), options)).Id);
+        await Assert.ThrowsAsync<JobIdInUseException>(async () => await client.StartAsync(new((["a", "c"], [1, 2])), options));
+        await Assert.ThrowsAsync<JobIdInUseException>(async () => await client.StartAsync(new((["b", "a"], [2, 1])), options));
+    }
+
+    [Fact]
+    public async Task An_inputs_own_Equals_is_trusted()
+    {
+        var client = Register("own", new ScriptedJob<Box<Traced>, string>(), Options(Configure));
+        var options = new StartOptions { Id = "id" };
+        await client.StartAsync(new(new("a", Trace: 1)), options);
+
+        Assert.Equal("id", (await client.StartAsync(new(new("a", Trace: 2)), options)).Id);
+        await Assert.ThrowsAsync<JobIdInUseException>(async () => await client.StartAsync(new(new("b", Trace: 1)), options));
+    }
+
     [Theory]
     [InlineData(true)]
     [InlineData(false)]
@@ -438,5 +485,28 @@ public abstract class ManagingContract : IAsyncDisposable
         return page.Next is null ? ids : $"{ids}|{await SearchAsync(search with { Query = search.Query with { After = page.Next } })}";
     }
 
+    /// <summary>Starts a run with the input of the first seed, and then each seed's input under the same id.</summary>
+    private async Task AssertOnlyFirstIsRepeatAsync<TSeed, TInput>(TSeed[] seeds, Func<TSeed, TInput> inputOf)
+    {
+        var client = Register($"job{Guid.NewGuid():N}", new ScriptedJob<TInput, string>(), Options(Configure));
+        var options = new StartOptions { Id = "id" };
+        await client.StartAsync(inputOf(seeds[0]), options);
+
+        Assert.Equal("id", (await client.StartAsync(inputOf(seeds[0]), options)).Id);
+        foreach (TSeed seed in seeds[1..])
+        {
+            await Assert.ThrowsAsync<JobIdInUseException>(async () => await client.StartAsync(inputOf(seed), options));
+        }
+    }
+
     private sealed record Order(List<int> Items);
+
+    private sealed record Box<T>(T Value);
+
+    private sealed record Traced(string Name, int Trace)
+    {
+        public bool Equals(Traced? other) => Name == other?.Name;
+
+        public override int GetHashCode() => Name.GetHashCode(StringComparison.Ordinal);
+    }
 }

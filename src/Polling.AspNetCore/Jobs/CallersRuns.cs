@@ -45,7 +45,8 @@ internal sealed class CallersRuns<TInput, TResult>(
         {
             try
             {
-                return SameInput.Is(input, await client.GetInputAsync(storedId, cancellationToken), json.Write);
+                TInput earlier = await client.GetInputAsync(storedId, cancellationToken);
+                return SameInput.Is(input, earlier, json.Write, json.Input);
             }
             catch (Exception error) when (error is JobNotFoundException or NotSupportedException)
             {

@@ -54,7 +54,9 @@ internal sealed class Registration<TInput, TResult> : RunHost<TInput, TResult>, 
     /// <summary>Whether a start with an earlier run's id repeats that run's start. It runs user code.</summary>
     public bool IsSameStart(TInput input, RunMetadata metadata, TInput earlierInput, RunMetadata earlier) =>
         metadata.Tenant == earlier.Tenant
-        && SameInput.Is(input, earlierInput, Storage is { Codec: var codec } ? codec.WriteInput : null);
+        && (Storage is { Codec: var codec }
+            ? SameInput.Is(input, earlierInput, codec.WriteInput, codec.InputType)
+            : SameInput.Is(input, earlierInput));
 
     /// <summary>Makes a run and gives it its place. The run does nothing until it is accepted.</summary>
     public Run<TInput, TResult> Add(TInput input, in StartSettings start, IRunTrace? trace)

@@ -1,4 +1,5 @@
 using System.Text.Json;
+using System.Text.Json.Serialization.Metadata;
 
 namespace Polling;
 
@@ -10,6 +11,8 @@ namespace Polling;
 internal sealed class RecordCodec<TInput, TResult>(string jobName, StoreOptions options, LossWarnings warnings)
 {
     private readonly JsonSerializerOptions _json = CheckedJson(jobName, options);
+
+    public JsonTypeInfo InputType => _json.GetTypeInfo(typeof(TInput));
 
     public string WriteInput(TInput input)
     {

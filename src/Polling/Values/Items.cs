@@ -1,4 +1,6 @@
 using System.Collections;
+using System.Collections.Immutable;
+using System.Diagnostics.CodeAnalysis;
 using System.Text.Json;
 using System.Text.Json.Serialization.Metadata;
 
@@ -49,6 +51,25 @@ internal static class Items
             (entry.Value, byKey[entry.Key].DefaultIfEmpty(copied[place].Value).First()));
     }
 
+    /// <summary>Pairs the items of two sets by their <c>Equals</c>.</summary>
+    public static IEnumerable<(object? Item, object? Copy)>? ByEquals(IEnumerable items, IEnumerable copies) =>
+        Match([.. items.Cast<object?>()], [.. copies.Cast<object?>()], item => item);
+
+    /// <summary>Pairs the keys of two dictionaries by their <c>Equals</c>, and then those keys' values.</summary>
+    public static IEnumerable<(object? Item, object? Copy)>? KeysAndValues(IDictionary items, IDictionary copies) =>
+        Match(Entries(items), Entries(copies), entry => entry.Key)?.SelectMany(pair =>
+            new (object?, object?)[] { (pair.Item.Key, pair.Copy.Key), (pair.Item.Value, pair.Copy.Value) });
+
+    /// <summary>Whether a type is surely a set whose order means nothing. A user's own set may keep an order.</summary>
+    [UnconditionalSuppressMessage("Trimming", "IL2070", Justification = "A set that trimming hides counts as a list.")]
+    public static bool IsSet(Type type) =>
+        TypeLayout.IsFrameworkType(type)
+        && !type.Name.Contains("Sorted", StringComparison.Ordinal)
+        && type.GetInterfaces().Append(type)
+            .Where(each => each.IsGenericType)
+            .Select(each => each.GetGenericTypeDefinition())
+            .Any(each => each == typeof(ISet<>) || each == typeof(IReadOnlySet<>) || each == typeof(IImmutableSet<>));
+
     /// <summary>Goes by the type's name, since no non-generic interface marks a set or a bag.</summary>
     public static bool HasNoOrder(object collection) =>
         collection is not IList && collection.GetType().Name is var name
@@ -72,6 +93,15 @@ internal static class Items
         return collection is IDictionary entries && copy is IDictionary copies
             && entries.Keys.OfType<string>().Select(OtherCase)
                 .Any(key => entries.Contains(key) != copies.Contains(key));
+    }
+
+    private static List<(T Item, T Copy)>? Match<T>(List<T> items, List<T> copies, Func<T, object?> keyOf)
+    {
+        // A collection's comparer may tell apart keys that Equals does not. Those have no single partner.
+        ILookup<object?, T> byKey = copies.ToLookup(keyOf);
+        bool isOneToOne = items.Count == copies.Count
+            && items.Select(keyOf).Where(byKey.Contains).Distinct().Count() == items.Count;
+        return isOneToOne ? items.ConvertAll(item => (item, byKey[keyOf(item)].First())) : null;
     }
 
     private static object? ComparerOf(object collection) =>

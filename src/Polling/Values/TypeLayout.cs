@@ -17,6 +17,7 @@ internal sealed class TypeLayout
         BindingFlags.Instance | BindingFlags.Public | BindingFlags.NonPublic | BindingFlags.DeclaredOnly;
 
     private static readonly ConditionalWeakTable<JsonTypeInfo, TypeLayout> Cache = [];
+    private static readonly ConditionalWeakTable<Type, StrongBox<FieldInfo[]?>> FieldsBehindEqualsCache = [];
 
     private TypeLayout(JsonTypeInfo type)
     {
@@ -45,6 +46,17 @@ internal sealed class TypeLayout
 
     public static TypeLayout Of(JsonTypeInfo type) => Cache.GetValue(type, static type => new(type));
 
+    /// <summary>
+    /// The fields that a type's <c>Equals</c> only hands to their own <c>Equals</c>, as that of a record, a tuple or a
+    /// plain struct does.
+    /// </summary>
+    /// <returns>Null if the <c>Equals</c> was written for the type, and so says what "the same" means.</returns>
+    public static FieldInfo[]? FieldsBehindEquals(Type type) => FieldsBehindEqualsCache.GetValue(
+        type,
+        static type => new(HasMemberwiseEquals(type)
+            ? [.. FieldsOf(type).TakeWhile(field => HasMemberwiseEquals(field.DeclaringType!))]
+            : null)).Value;
+
     public static IEnumerable<FieldInfo> FieldsOf(Type type)
     {
         for (Type? owner = type; owner is not null; owner = owner.BaseType)
@@ -62,6 +74,27 @@ internal sealed class TypeLayout
 
     public static bool IsFrameworkType(Type type) =>
         type.Namespace is { } name && (name == "System" || name.StartsWith("System.", StringComparison.Ordinal));
+
+    private static bool HasMemberwiseEquals(Type type)
+    {
+        // The framework's generic types hold other values, and the rest are values themselves.
+        if (IsFrameworkType(type))
+        {
+            return type.IsGenericType || type == typeof(DictionaryEntry);
+        }
+
+        // A record's Equals(object) is always generated, and calls the typed one, which its author may have written.
+        MethodInfo? equals = type.GetMethod(nameof(Equals), [typeof(object)]);
+        if (equals is not null && IsGenerated(equals))
+        {
+            equals = type.GetMethod(nameof(Equals), [type]);
+        }
+
+        return equals is null || IsGenerated(equals) || IsGenerated(type) || IsFrameworkType(equals.DeclaringType!);
+
+        static bool IsGenerated(MemberInfo member) =>
+            member.IsDefined(typeof(CompilerGeneratedAttribute), inherit: false);
+    }
 
     private static string MemberName(JsonPropertyInfo property) =>
         (property.AttributeProvider as MemberInfo)?.Name ?? property.Name;

@@ -22,6 +22,29 @@ public sealed class SameInputTests
         await AssertDifferAsync(new Filtering(_ => true), new Filtering(_ => false));
 
     [Fact]
+    public async Task Anonymous_inputs_that_differ_only_in_a_fragment_are_not_the_same() =>
+        await AssertDifferAsync(new { Link = new Uri("https://host/#1") }, new { Link = new Uri("https://host/#2") });
+
+    [Fact]
+    public async Task Arrays_that_differ_only_in_shape_are_not_the_same() =>
+        await AssertDifferAsync(Array.CreateInstance(typeof(int), 2, 3), Array.CreateInstance(typeof(int), 3, 2));
+
+    [Fact]
+    public async Task Collections_that_differ_only_in_a_member_of_their_own_are_not_the_same() =>
+        await AssertDifferAsync(new NamedList("a") { 1 }, new NamedList("b") { 1 });
+
+    [Fact]
+    public async Task A_lazy_sequence_is_not_enumerated()
+    {
+        int read = 0;
+        IEnumerable<int> Lazy(int count) => Enumerable.Range(0, count).Select(_ => ++read);
+
+        await AssertDifferAsync((1, Lazy(1)), (1, Lazy(2)));
+
+        Assert.Equal(0, read);
+    }
+
+    [Fact]
     public async Task In_memory_a_refusal_is_thrown_before_any_await()
     {
         await using var runner = new PollingRunner(NewClock());
@@ -59,6 +82,11 @@ public sealed class SameInputTests
     {
         [JsonIgnore]
         public string? Password { get; init; }
+    }
+
+    private sealed class NamedList(string name) : List<int>
+    {
+        public string Name => name;
     }
 
     private record Shape;
