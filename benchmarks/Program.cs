@@ -34,6 +34,7 @@ Dictionary<string, Func<Task>> suites = new()
     ["notice"] = NoticeSuite.PacingAsync,
     ["clock"] = NoticeSuite.VirtualHourAsync,
     ["store"] = StoreSuite.RunAsync,
+    ["finished"] = FinishedSuite.RunAsync,
     ["queries"] = QuerySuite.RunAsync,
     ["growth"] = GrowthSuite.RunAsync,
     ["stalls"] = StallSuite.RunAsync,

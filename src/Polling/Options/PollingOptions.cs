@@ -132,7 +132,10 @@ public sealed class PollingOptions
         set => _keepFailedFor = value;
     }
 
-    /// <summary>The most finished runs kept in memory. The default is 10,000. A store goes by age alone.</summary>
+    /// <summary>
+    /// The most finished runs kept in memory. The default is 10,000. With a store, memory keeps fewer if they are
+    /// large, and the store keeps them all, by age alone.
+    /// </summary>
     public int MaxFinishedJobs { get; set; } = 10_000;
 
     /// <summary>

@@ -1,6 +1,6 @@
 namespace Polling;
 
-/// <summary>Finds and lists one job's runs, and forgets finished ones by age and number.</summary>
+/// <summary>Finds and lists one job's runs, and forgets finished ones by age, number and size.</summary>
 internal sealed class RunDirectory<TInput, TResult>(RunHost<TInput, TResult> job) : Schedulable
 {
     private readonly SequencedList<Run<TInput, TResult>> _all = new(job.Scheduler);
@@ -131,7 +131,7 @@ internal sealed class RunDirectory<TInput, TResult>(RunHost<TInput, TResult> job
     {
         for (int swept = 0; swept < LockChunks.Length && _finished!.NextToExpire is { } first; swept++)
         {
-            if (UnlessExpired(first) is not null && _finished.Count <= job.Settings.MaxFinishedJobs)
+            if (UnlessExpired(first) is not null && !_finished.IsOverLimit(job.Settings.MaxFinishedJobs))
             {
                 break;
             }
@@ -140,6 +140,12 @@ internal sealed class RunDirectory<TInput, TResult>(RunHost<TInput, TResult> job
         }
 
         long due = _finished!.NextToExpire is { } next ? FinishedRuns<TInput, TResult>.ExpiryOf(next) : Ticks.Never;
+        if (_finished.IsOverLimit(job.Settings.MaxFinishedJobs))
+        {
+            // One large run can push out more small ones than a sweep removes.
+            due = job.Scheduler.Now;
+        }
+
         if ((Booking == 0 || due < _sweepAt) && !job.IsStopping)
         {
             _sweepAt = Math.Max(due, job.Scheduler.Now);

@@ -19,6 +19,9 @@ internal interface IRunJournal<TResult>
 
     bool HasSavedEnd { get; }
 
+    /// <summary>The memory that the JSON of the run's input and value takes, with its ticket.</summary>
+    long PayloadBytes { get; }
+
     /// <summary>How long to leave the store alone after a write has failed.</summary>
     long RetryDelay { get; }
 

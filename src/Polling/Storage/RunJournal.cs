@@ -44,6 +44,9 @@ internal sealed partial class RunJournal<TInput, TResult> : IRunJournal<TResult>
 
     public bool HasSavedEnd { get; private set; }
 
+    public long PayloadBytes =>
+        sizeof(char) * ((long)_extras.InputJson.Length + (ValueJson?.Length ?? 0) + _extras.Point.Ticket.Length);
+
     public IPendingEnd? PendingEnd { get; private set; }
 
     private bool IsSuspending => Run.Ending?.Final?.State == JobState.Suspended;
