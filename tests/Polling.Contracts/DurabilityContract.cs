@@ -1,7 +1,7 @@
 namespace Polling.Contracts;
 
 /// <summary>What a restart does to a job, on any store.</summary>
-public abstract class DurabilityContract : RestartTest
+public abstract partial class DurabilityContract : RestartTest
 {
     [Fact]
     public async Task A_repeated_start_that_meets_a_shutdown_leaves_the_queued_run_in_the_store()

@@ -161,6 +161,72 @@ public abstract class StoredManagingContract : RunnerManagingContract
     }
 
     [Fact]
+    public async Task A_set_of_objects_without_Equals_is_the_same_input_in_another_order()
+    {
+        var client = Register("sets", new ScriptedJob<Dictionary<string, HashSet<int[]>>, string>(), Options());
+        var options = new StartOptions { Id = "id" };
+        await client.StartAsync(new() { ["a"] = [[1, 2], [3]] }, options);
+
+        Assert.Equal("id", (await client.StartAsync(new() { ["a"] = [[3], [1, 2]] }, options)).Id);
+        await Assert.ThrowsAsync<JobIdInUseException>(async () => await client.StartAsync(new() { ["a"] = [[3], [2, 1]] }, options));
+    }
+
+    [Theory]
+    [InlineData("old")]
+    [InlineData("new")]
+    public async Task The_undo_of_a_failed_start_or_retry_is_repeated(string id)
+    {
+        var client = Register(ByInput());
+        await EndAsync(client, "bad", new() { Id = "old" });
+        GoDownAfterNextWrite();
+
+        await Assert.ThrowsAsync<JobStoreException>(async () => await (id == "old" ? client.RetryAsync(id) : client.StartAsync("ok", new StartOptions { Id = id })));
+        await Clock.AdvanceAsync(Sec(2));
+        Store.Mend();
+        await Clock.AdvanceAsync(Sec(1));
+
+        Assert.Empty(await Store.LoadPendingAsync());
+        Assert.Equal(JobState.Failed, (await Store.FindAsync("job", "old"))!.State);
+    }
+
+    [Fact]
+    public async Task A_repeated_undo_spares_a_run_that_has_taken_the_id_since()
+    {
+        var client = Register(ByInput());
+        GoDownAfterNextWrite();
+        await Assert.ThrowsAsync<JobStoreException>(async () => await client.StartAsync("first", new StartOptions { Id = "id" }));
+        await Clock.AdvanceAsync(TimeSpan.Zero);
+        Store.Mend();
+
+        await client.StartAsync("second", new StartOptions { Id = "id" });
+        await Clock.AdvanceAsync(Sec(60));
+
+        Assert.Equal("\"second\"", (await Store.FindAsync("job", "id"))?.Input);
+    }
+
+    [Theory]
+    [InlineData(true)]
+    [InlineData(false)]
+    public async Task The_write_that_settles_an_owed_cancel_is_repeated(bool isDeleted)
+    {
+        var job = new Mendable("cancel owed");
+        var client = Register(job);
+        JobHandle<string> run = await client.StartAsync("x");
+        await run.UntilWaitingAsync();
+        await Clock.RunUntilAsync(run.CancelAsync());
+        Assert.True(!isDeleted || await client.DeleteAsync(run.Id));
+
+        Store.Fail();
+        job.IsMended = true;
+        await Clock.AdvanceAsync(Sec(60));
+        Store.Mend();
+        await Clock.AdvanceAsync(Sec(16));
+
+        Assert.Empty(await Store.LoadPendingAsync());
+        Assert.Equal((1, isDeleted), (job.Cancels, await Store.FindAsync("job", run.Id) is null));
+    }
+
+    [Fact]
     public async Task A_record_that_cannot_be_read_keeps_its_id()
     {
         await Store.SaveAsync(new JobRecord { JobName = "job", Id = "id", IsPending = true, Input = "{}", Checkpoint = "{\"version\":1}" });

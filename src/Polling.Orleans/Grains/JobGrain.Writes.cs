@@ -52,14 +52,6 @@ internal sealed partial class JobGrain
             attempt.Abandon();
             throw new JobMovedException();
         }
-        catch (Exception)
-            when (Data is { Record.FinishedAt: not null } ended && ended.Token == attempt.Token && attempt == _newest)
-        {
-            // The runner does not retry the write which says that the handlers have run. A new activation runs them
-            // again.
-            DeactivateOnIdle();
-            throw;
-        }
 
         attempt.IsSaved = true;
         if (record.FinishedAt is not null)

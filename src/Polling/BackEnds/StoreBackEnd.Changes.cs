@@ -133,7 +133,7 @@ internal sealed partial class StoreBackEnd<TInput, TResult>
         Func<IRecordWriter, AddResult<TInput, TResult>> add,
         CancellationToken cancellationToken)
     {
-        var writer = new UndoableWriter(_records, _store.Persistence, before);
+        var writer = new UndoableWriter<TInput, TResult>(_records, _store.Persistence, before);
         try
         {
             AddResult<TInput, TResult> result = await SavedAsync(add(writer), cancellationToken).ConfigureAwait(false);

@@ -144,6 +144,7 @@ public sealed class PollingRunner : IAsyncDisposable
             }
         }
 
+        _persistence?.OnShutdown();
         begun?.StopRuns();
         return _shutdown.WaitAsync(cancellationToken);
     }

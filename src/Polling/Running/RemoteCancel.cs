@@ -308,7 +308,7 @@ internal sealed class RemoteCancel<TInput, TResult>(
     {
         if (State != RemoteCancelState.Pending && _pendingEnd is { } pendingEnd)
         {
-            // If this write fails, the next process sends the cancel again.
+            // If this is not saved before the runner stops, the next process sends the cancel again.
             _pendingEnd = null;
             var note = new BackgroundWork(
                 "note of a cancel", token => new(pendingEnd.SaveCancelSettledAsync(HasCanceledWork, token)), _ => { });

@@ -7,6 +7,7 @@ internal sealed class JobRecords<TInput, TResult> : IRecordWriter
 {
     private readonly Persistence _persistence;
     private readonly IJobStore _store;
+    private readonly WriteRepeater _undoRepeater;
 
     // The writers that may still update an ended run's record. A retry, a deletion or a new run closes its id's writer.
     private readonly ConcurrentDictionary<string, EndedRunWriter> _openWriters = new(StringComparer.Ordinal);
@@ -15,10 +16,14 @@ internal sealed class JobRecords<TInput, TResult> : IRecordWriter
     // all the same, and its undo may fail too.
     private readonly ConcurrentDictionary<string, JobRecord> _beforeRetries = new(StringComparer.Ordinal);
 
+    // The undos that have failed, by id. They share one repeater, since an outage may fail any number of starts.
+    private readonly ConcurrentDictionary<string, Undo> _failedUndos = new(StringComparer.Ordinal);
+
     public JobRecords(JobStorage<TInput, TResult> storage, IJobStore store)
     {
         _persistence = storage.Persistence;
         _store = store;
+        _undoRepeater = new(_persistence, RepeatUndosAsync);
         Locks = new(_persistence);
         Cleaner = new(storage, store, Locks);
     }
@@ -55,13 +60,25 @@ internal sealed class JobRecords<TInput, TResult> : IRecordWriter
         return copy;
     }
 
-    public void TakeBack(JobRecord record) => _persistence.Clock.Post(() =>
-        _persistence.TryWriteAsync(this, record with { IsPending = false }, discard: true, default));
+    public void TakeBack(JobRecord record) => _persistence.Clock.Post(() => UndoAsync(record, before: null));
+
+    /// <summary>Undoes the first write of a failed start or retry. If that fails too, it is repeated later.</summary>
+    /// <param name="first">The record that may have landed.</param>
+    /// <param name="before">The record that its id had, if any.</param>
+    public Task UndoAsync(JobRecord first, JobRecord? before)
+    {
+        var deletion = new JobRecord { JobName = first.JobName, Id = first.Id, Input = "", Checkpoint = "" };
+        return TryUndoAsync(new(before ?? deletion, Discard: before is null), CancellationToken.None);
+    }
 
     public void OnRetryBegun(JobRecord before) => _beforeRetries[before.Id] = before;
 
     /// <summary>Says that the store has the right record for this id.</summary>
-    public void OnSettled(string id) => _beforeRetries.TryRemove(id, out _);
+    public void OnSettled(string id)
+    {
+        _beforeRetries.TryRemove(id, out _);
+        _failedUndos.TryRemove(id, out _);
+    }
 
     /// <summary>Replaces the record of a retry that was never accepted with the record from before it.</summary>
     public JobRecord? WithoutUnacceptedRetry(JobRecord? record) =>
@@ -70,6 +87,54 @@ internal sealed class JobRecords<TInput, TResult> : IRecordWriter
     /// <summary>The record as callers are to see it, or null if it has expired.</summary>
     public JobRecord? Visible(JobRecord? record) =>
         WithoutUnacceptedRetry(record) is { } accepted && !Cleaner.IsExpired(accepted) ? accepted : null;
+
+    private async Task<bool> TryUndoAsync(Undo undo, CancellationToken cancellationToken)
+    {
+        Exception? error = await _persistence.TryWriteAsync(this, undo.Record, undo.Discard, cancellationToken)
+            .ConfigureAwait(_persistence.Clock.IsTracked);
+        if (error is not null)
+        {
+            _failedUndos[undo.Record.Id] = undo;
+            _undoRepeater.RepeatLater();
+        }
+
+        return error is null;
+    }
+
+    private async Task RepeatUndosAsync(CancellationToken cancellationToken)
+    {
+        foreach ((string id, _) in _failedUndos)
+        {
+            await _persistence.WithinWriteTimeoutAsync(token => RepeatUndoAsync(id, token), cancellationToken)
+                .ConfigureAwait(_persistence.Clock.IsTracked);
+            if (_failedUndos.ContainsKey(id))
+            {
+                // The store still fails, so the others wait for the next round too.
+                return;
+            }
+        }
+    }
+
+    private async Task RepeatUndoAsync(string id, CancellationToken cancellationToken)
+    {
+        bool isTracked = _persistence.Clock.IsTracked;
+        using IdLock idLock = await Locks.TakeAsync(id, cancellationToken).ConfigureAwait(isTracked);
+        if (!_failedUndos.TryGetValue(id, out Undo? undo))
+        {
+            return;
+        }
+
+        // A first write is of a queued run. Any other record means that it never landed, or has been replaced since.
+        JobRecord? stored =
+            await _store.FindAsync(undo.Record.JobName, id, cancellationToken).ConfigureAwait(isTracked);
+        if (stored?.State != JobState.Queued || await TryUndoAsync(undo, cancellationToken).ConfigureAwait(isTracked))
+        {
+            _failedUndos.TryRemove(id, out _);
+        }
+    }
+
+    /// <summary>The write that gives an id back the record that it had, or deletes its record.</summary>
+    private sealed record Undo(JobRecord Record, bool Discard);
 
     private sealed class EndedRunWriter(JobRecords<TInput, TResult> records) : IRecordWriter
     {
@@ -86,13 +151,15 @@ internal sealed class JobRecords<TInput, TResult> : IRecordWriter
                 CancelRecord = null;
             }
 
-            // A record that is no longer pending gets no more writes, so its writer closes.
-            bool isOpen = record.IsPending
-                ? records._openWriters.GetValueOrDefault(record.Id) == this
-                : records._openWriters.TryRemove(new(record.Id, this));
-            if (isOpen)
+            if (records._openWriters.GetValueOrDefault(record.Id) == this)
             {
                 await records.WriteAsync(record, discard, cancellationToken).ConfigureAwait(isTracked);
+            }
+
+            // The writer closes only once its last write has succeeded, since a failed one is repeated.
+            if (!record.IsPending)
+            {
+                records._openWriters.TryRemove(new(record.Id, this));
             }
         }
     }

@@ -4,7 +4,8 @@ namespace Polling;
 /// The record of a run that has ended, for as long as its handlers have not run or its remote cancel is owed.
 /// </summary>
 /// <remarks>
-/// Either may be settled first, from any thread. If a write is lost, the next process does that part again.
+/// Either may be settled first, from any thread. A write that fails is repeated, and the writer drops it if the run has
+/// been retried or deleted since. If the runner stops first, the next process does that part again.
 /// </remarks>
 internal sealed class PendingEnd(
     JobRecord record, Checkpoint checkpoint, bool hasHandlers, Persistence persistence, IRecordWriter writer)
@@ -17,6 +18,8 @@ internal sealed class PendingEnd(
     private bool _wasWorkCanceled = checkpoint.WorkWasCanceled;
     private bool _isDirty;
     private bool _isWriting;
+    private volatile bool _hasWriteFailed;
+    private WriteRepeater? _repeater;
 
     public Task SaveHandlersRanAsync(CancellationToken cancellationToken) =>
         SaveAsync(() => _areHandlersDue = false, cancellationToken);
@@ -53,10 +56,18 @@ internal sealed class PendingEnd(
     {
         while (TakeUnsaved() is { } settled)
         {
-            await persistence.TryWriteAsync(_writer, settled, checkpoint.Discard, cancellationToken)
+            Exception? error = await persistence.TryWriteAsync(_writer, settled, checkpoint.Discard, cancellationToken)
                 .ConfigureAwait(persistence.Clock.IsTracked);
+            _hasWriteFailed = error is not (null or JobMovedException);
+            if (_hasWriteFailed)
+            {
+                (_repeater ??= new(persistence, RepeatAsync)).RepeatLater();
+            }
         }
     }
+
+    private Task RepeatAsync(CancellationToken cancellationToken) =>
+        _hasWriteFailed ? SaveAsync(static () => { }, cancellationToken) : Task.CompletedTask;
 
     private JobRecord? TakeUnsaved()
     {

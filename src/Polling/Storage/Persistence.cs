@@ -1,3 +1,4 @@
+using System.Diagnostics.CodeAnalysis;
 using Microsoft.Extensions.Logging;
 
 namespace Polling;
@@ -28,8 +29,10 @@ internal interface IRecordWriter
 /// <summary>
 /// What all of a runner's writes share: their options, and the knowledge of whether they are failing.
 /// </summary>
+[SuppressMessage("Design", "CA1001", Justification = "The token source has no timer.")]
 internal sealed class Persistence(StoreOptions options, Clock clock, ILogger logger)
 {
+    private readonly CancellationTokenSource _stopping = new();
     private Exception? _failure;
     private long _failedAt;
 
@@ -49,6 +52,14 @@ internal sealed class Persistence(StoreOptions options, Clock clock, ILogger log
         Volatile.Read(ref _failure) is { } failure && clock.Now - Volatile.Read(ref _failedAt) < TimeSpan.TicksPerMinute
             ? failure
             : null;
+
+    /// <summary>Is canceled when the runner's shutdown begins.</summary>
+    public CancellationToken Stopping => _stopping.Token;
+
+    /// <summary>The wait after some failed writes in a row: from 1 second up to 16.</summary>
+    public static long RetryDelay(int failures) => TimeSpan.TicksPerSecond << Math.Clamp(failures - 1, 0, 4);
+
+    public void OnShutdown() => clock.Cancel(_stopping);
 
     /// <returns>The error, if there was one.</returns>
     public async Task<Exception?> TryWriteAsync(

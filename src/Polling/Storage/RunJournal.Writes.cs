@@ -19,8 +19,7 @@ internal sealed partial class RunJournal<TInput, TResult> : Schedulable
     /// <summary>Called under the lock after each attempt, with its error, until it returns true.</summary>
     private delegate bool Waiter(Exception? error);
 
-    /// <summary>From 1 second up to 16.</summary>
-    public long RetryDelay => TimeSpan.TicksPerSecond << Math.Clamp(_failures - 1, 0, 4);
+    public long RetryDelay => Persistence.RetryDelay(_failures);
 
     private bool HasWriteToDo => _isDirty || _isWriting;
 

@@ -2,9 +2,10 @@ namespace Polling;
 
 /// <summary>The writer of a run that was given its id. If the start fails, it restores the id's record.</summary>
 /// <param name="records">Where its writes go.</param>
-/// <param name="persistence">Reports failed writes.</param>
+/// <param name="persistence">Has the clock.</param>
 /// <param name="before">The record that the id had, if any.</param>
-internal sealed class UndoableWriter(IRecordWriter records, Persistence persistence, JobRecord? before) : IRecordWriter
+internal sealed class UndoableWriter<TInput, TResult>(
+    JobRecords<TInput, TResult> records, Persistence persistence, JobRecord? before) : IRecordWriter
 {
     private readonly TaskCompletionSource _undone = new();
     private JobRecord? _before = before;
@@ -72,9 +73,7 @@ internal sealed class UndoableWriter(IRecordWriter records, Persistence persiste
     private async Task WriteBackAsync()
     {
         using IDisposable? tracked = persistence.Clock.Tracker?.BeginCall("a write to the store");
-        JobRecord record = _before ?? _first! with { IsPending = false };
-        await persistence.TryWriteAsync(records, record, discard: _before is null, default)
-            .ConfigureAwait(persistence.Clock.IsTracked);
+        await records.UndoAsync(_first!, _before).ConfigureAwait(persistence.Clock.IsTracked);
         _undone.SetResult();
     }
 }

@@ -59,6 +59,28 @@ public abstract partial class ClusterContract<TCluster>
     }
 
     [Fact]
+    public async Task The_write_that_says_the_handlers_have_run_is_repeated_and_they_do_not_run_again()
+    {
+        int handled = 0;
+        await StartAsync(1, job => job.OnFinished(async (_, _, _) =>
+        {
+            if (Interlocked.Increment(ref handled) == 1)
+            {
+                Cluster.FailWrites();
+            }
+        }));
+        await (await StartJobsAsync(1))[0].CancelAsync();
+        await EventuallyAsync(() => Volatile.Read(ref handled) == 1);
+        await Clock.AdvanceAsync(Sec(2));
+        Assert.Equal(1, (await Cluster.ReadStorageAsync()).PendingRuns);
+
+        Cluster.MendWrites();
+
+        await AdvanceUntilAsync(async () => (await Cluster.ReadStorageAsync()).PendingRuns == 0);
+        Assert.Equal(1, handled);
+    }
+
+    [Fact]
     public async Task A_record_that_cannot_be_read_any_more_can_be_replaced()
     {
         await StartAsync(1);
