@@ -79,12 +79,14 @@ public interface IJobAdmin
     ValueTask<IReadOnlyList<RemoteStatus>> GetRemotesAsync(CancellationToken cancellationToken = default);
 
     /// <summary>
-    /// Holds every call to a remote, cancels too, until it is resumed or, outside a cluster, the process stops.
-    /// Deadlines go on.
+    /// Holds every call to a remote, cancels too, until it is resumed. Deadlines go on. A store or a cluster keeps the
+    /// pause over a restart.
     /// </summary>
     /// <remarks>
     /// Calls that have been let through still go. In a cluster, a silo that is cut off from the others learns of the
-    /// pause only once it reaches them again.
+    /// pause only once it reaches them again. With an <see cref="IJobStore"/>, a pause or a resume takes effect at
+    /// once, and this waits for one attempt to save it. A failed write does not throw: it is logged, and repeated in
+    /// the background. Before the store is loaded this returns at once, and the write follows the load.
     /// </remarks>
     /// <param name="name">The remote's name.</param>
     /// <param name="cancellationToken">Abandons the request.</param>

@@ -4,7 +4,7 @@ using Microsoft.Extensions.Logging;
 namespace Polling;
 
 /// <summary>The <see cref="IJobAdmin"/> of one runner.</summary>
-internal sealed class JobAdmin(ILogger logger) : IJobAdmin
+internal sealed class JobAdmin(ILogger logger, StoredPauses? storedPauses) : IJobAdmin
 {
     private ImmutableArray<Entry> _jobs = [];
 
@@ -96,7 +96,7 @@ internal sealed class JobAdmin(ILogger logger) : IJobAdmin
         Remote remote = Find(name, "remote", job => job.Remote.Name).Remote;
         bool isChange = remote.Cluster is { } cluster
             ? await cluster.SetPausedAsync(remote.Name, isPaused, cancellationToken).ConfigureAwait(false)
-            : remote.TrySetPaused(isPaused);
+            : storedPauses?.TrySetPaused(remote, isPaused) ?? remote.TrySetPaused(isPaused);
         if (isChange && isPaused)
         {
             Log.RemotePaused(logger, remote.Name);
@@ -104,6 +104,11 @@ internal sealed class JobAdmin(ILogger logger) : IJobAdmin
         else if (isChange)
         {
             Log.RemoteResumed(logger, remote.Name);
+        }
+
+        if (storedPauses is not null)
+        {
+            await storedPauses.SaveAsync(remote.Name).WaitAsync(cancellationToken).ConfigureAwait(false);
         }
     }
 

@@ -50,9 +50,9 @@ public sealed class PollingRunner : IAsyncDisposable
     {
         _scheduler = new Scheduler(clock);
         _telemetry = telemetry;
-        _admin = new JobAdmin(telemetry.Logger);
         _persistence = storeOptions is null ? null : new Persistence(storeOptions, clock, telemetry.Logger);
         _store = store is null ? null : new RunnerStore(store, _persistence!, clock);
+        _admin = new JobAdmin(telemetry.Logger, _store?.Pauses);
     }
 
     /// <summary>Sees and manages the runs of all its jobs, and its remotes.</summary>
@@ -192,6 +192,7 @@ public sealed class PollingRunner : IAsyncDisposable
         }
 
         _telemetry.Instruments.Observe(registration);
+        _store?.Pauses.Add(registration.Gates.Remote);
         IBackEnd<TInput, TResult> backEnd = cluster switch
         {
             not null => cluster.Open(new ClusterJob<TInput, TResult>(registration, cluster)),

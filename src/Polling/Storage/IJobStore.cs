@@ -70,7 +70,7 @@ public interface IJobStore
         StoreScans.CountFinishedAsync(this, jobName, cancellationToken);
 
     /// <summary>
-    /// Gives every pending record, of all jobs, by position. A runner calls it once, before anything else.
+    /// Gives every pending record, whatever its job name, by position. A runner calls it once, before anything else.
     /// </summary>
     /// <param name="cancellationToken">Abandons the request.</param>
     ValueTask<IReadOnlyList<JobRecord>> LoadPendingAsync(CancellationToken cancellationToken = default);

@@ -13,6 +13,8 @@ internal sealed class RunnerStore(IJobStore store, Persistence persistence, Cloc
 
     public Persistence Persistence => persistence;
 
+    public StoredPauses Pauses => LazyInitializer.EnsureInitialized(ref field, () => new(this));
+
     /// <summary>Adds a job. If the store has been loaded, the job's records are resumed now.</summary>
     public void Register(string name, Func<IReadOnlyList<JobRecord>, ResumeReport> resume)
     {
@@ -100,7 +102,7 @@ internal sealed class RunnerStore(IJobStore store, Persistence persistence, Cloc
     {
         lock (_lock)
         {
-            _unclaimed = pending
+            _unclaimed = Pauses.Load(pending)
                 .GroupBy(CancelRecords.JobNameOf, StringComparer.Ordinal)
                 .ToDictionary(group => group.Key, group => group.ToArray(), StringComparer.Ordinal);
             ResumeReport[] reports = [.. _jobs.Select(job => job.Value(Claim(job.Key)))];

@@ -101,6 +101,12 @@ internal static partial class Log
     public static partial void RemoteResumed(ILogger logger, string remote);
 
     [LoggerMessage(
+        39,
+        LogLevel.Warning,
+        "The pause or resume of remote {Remote} could not be saved. A restart undoes it, unless a repeat succeeds.")]
+    public static partial void PauseNotSaved(ILogger logger, string remote, Exception error);
+
+    [LoggerMessage(
         34,
         LogLevel.Warning,
         "Remote {Remote}{Account} refuses the credentials. Renew them, and its runs go on.")]

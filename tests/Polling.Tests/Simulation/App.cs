@@ -17,6 +17,9 @@ internal sealed class App
     // Null between two processes.
     private PollingRunner? _runner;
 
+    // Whether the store has the pause. It is null if a crash or the store's troubles leave that in doubt.
+    private bool? _isPauseStored = false;
+
     private App(Scenario scenario, Action<RemoteOptions>? configure)
     {
         _scenario = scenario;
@@ -24,6 +27,8 @@ internal sealed class App
         _history = new(_clock);
         _vendor = new(scenario, _history, _clock);
     }
+
+    private bool IsPauseDue => IsIn(SpellKind.Paused);
 
     public static async Task<History> PlayAsync(Scenario scenario, Action<RemoteOptions>? configure = null)
     {
@@ -75,7 +80,13 @@ internal sealed class App
         Register(JobKind.Batched, new VendorJob(_scenario, _vendor, life, maxBatchSize: 10));
         Register(JobKind.Chained, new VendorJob(_scenario, _vendor, life).AsStage("first").Then(new VendorJob(_scenario, _vendor, life, stage: 1)));
         _runner = runner;
-        await SetPauseAsync();
+        if (_isPauseStored != IsPauseDue)
+        {
+            // The store has missed the last change, so that must be said again before any run is resumed.
+            _isPauseStored = null;
+            await TellPauseAsync(runner, IsPauseDue);
+        }
+
         await runner.ResumeAsync();
 
         void Register(JobKind kind, IPollingJob<string, string> job) => _clients[kind] = runner.Register(
@@ -155,12 +166,22 @@ internal sealed class App
 
     private async Task SetPauseAsync()
     {
-        if (_runner?.Admin is { } admin)
+        bool isPaused = IsPauseDue;
+        if (_runner is { } runner && _isPauseStored != isPaused)
         {
-            bool isPaused = _scenario.Spells.Any(spell => spell.Kind == SpellKind.Paused && spell.Covers(_history.Now));
-            await (isPaused ? admin.PauseRemoteAsync("vendor") : admin.ResumeRemoteAsync("vendor"));
+            _isPauseStored = null;
+            await TellPauseAsync(runner, isPaused);
+            if (_runner == runner && IsPauseDue == isPaused && !IsIn(SpellKind.StoreFails))
+            {
+                _isPauseStored = isPaused;
+            }
         }
     }
+
+    private static ValueTask TellPauseAsync(PollingRunner runner, bool isPaused) =>
+        isPaused ? runner.Admin.PauseRemoteAsync("vendor") : runner.Admin.ResumeRemoteAsync("vendor");
+
+    private bool IsIn(SpellKind kind) => _scenario.Spells.Any(spell => spell.Kind == kind && spell.Covers(_history.Now));
 
     /// <returns>False if no process is up, or the call is refused.</returns>
     private async Task<bool> TryAsync(string what, Func<Task> call)

@@ -14,7 +14,16 @@ internal sealed class Oracle(Scenario scenario, History history)
         .. history.Surprises.Select(error => $"The app got an exception: {error}"),
         .. scenario.Runs.SelectMany(run => FaultsOf(run).Select(fault => $"{fault} ({run.Id})")),
         .. _failures.FindCrowds(),
+        .. CallsInPauses(),
     ];
+
+    /// <summary>The app pauses a moment after the spell begins. A shutdown lifts the pause for its last calls.</summary>
+    private IEnumerable<string> CallsInPauses() =>
+        from spell in scenario.Spells
+        where spell.Kind == SpellKind.Paused
+        from call in history.Calls
+        where spell.Covers(call.At) && call.At > spell.From + 0.01 && call.At < history.Lives[call.Process].Until
+        select $"A call was made in a pause: {call}";
 
     private IEnumerable<string> FaultsOf(RunPlan run) => [.. Duplicates(run), .. FaultsOfEnds(run), .. UncanceledWork(run)];
 
