@@ -34,26 +34,27 @@ internal sealed class JobClient<TInput, TResult>(Registration<TInput, TResult> j
     public ValueTask<JobHandle<TResult>?> FindAsync(string id, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(id);
-        return OpenAsync(backEnd.FindAsync(id, FindPurpose.Follow, cancellationToken));
+        return OpenAsync(FindRunAsync(id, FindPurpose.Follow, cancellationToken));
     }
 
     public ValueTask<JobHandle<TResult>?> FindByKeyAsync(string key, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(key);
-        return OpenAsync(backEnd.FindByKeyAsync(key, cancellationToken));
+        return NoRunCanHave(key) ? default : OpenAsync(backEnd.FindByKeyAsync(key, cancellationToken));
     }
 
     public ValueTask<JobHandle<TResult>?> FindByTicketAsync(
         string ticket, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(ticket);
-        return OpenAsync(backEnd.FindByTicketAsync(TicketName.Of(ticket), cancellationToken));
+        string name = TicketName.Of(ticket);
+        return NoRunCanHave(name) ? default : OpenAsync(backEnd.FindByTicketAsync(name, cancellationToken));
     }
 
     public ValueTask<bool> PollNowByTicketAsync(string ticket, CancellationToken cancellationToken = default)
     {
         ArgumentNullException.ThrowIfNull(ticket);
-        return backEnd.HintAsync(ticket, cancellationToken);
+        return NoRunCanHave(ticket) ? new(false) : backEnd.HintAsync(ticket, cancellationToken);
     }
 
     public async ValueTask<JobPage<TResult>> ListAsync(
@@ -87,11 +88,31 @@ internal sealed class JobClient<TInput, TResult>(Registration<TInput, TResult> j
     public async ValueTask<RunView<TInput, TResult>?> ViewAsync(string id, CancellationToken cancellationToken)
     {
         ArgumentNullException.ThrowIfNull(id);
-        return (await backEnd.FindAsync(id, FindPurpose.Inspect, cancellationToken).ConfigureAwait(false))?.ReadView();
+        return (await FindRunAsync(id, FindPurpose.Inspect, cancellationToken).ConfigureAwait(false))?.ReadView();
+    }
+
+    /// <summary>For an operator: the runs with a text as their id, key or ticket, as far as they can be read.</summary>
+    public async Task<IEnumerable<JobUpdate<TResult>?>> FindByTextAsync(
+        string text, CancellationToken cancellationToken)
+    {
+        if (NoRunCanHave(text))
+        {
+            return [];
+        }
+
+        IFoundRun<TInput, TResult>?[] found =
+        [
+            await backEnd.FindAsync(text, FindPurpose.Follow, cancellationToken).ConfigureAwait(false),
+            await backEnd.FindByKeyAsync(text, cancellationToken).ConfigureAwait(false),
+            await backEnd.FindByTicketAsync(TicketName.Of(text), cancellationToken).ConfigureAwait(false),
+        ];
+        return found.Select(run => run?.ReadUpdate());
     }
 
     public async ValueTask<TInput> GetInputAsync(string id, CancellationToken cancellationToken = default) =>
-        (await ViewAsync(id, cancellationToken).ConfigureAwait(false) ?? throw NotFound(id)).Input;
+        await ViewAsync(id, cancellationToken).ConfigureAwait(false) is { HasInput: true } run
+            ? run.Input
+            : throw NotFound(id);
 
     public ValueTask<JobHandle<TResult>> RetryAsync(
         string id, bool allowDuplicate = false, CancellationToken cancellationToken = default) =>
@@ -105,6 +126,13 @@ internal sealed class JobClient<TInput, TResult>(Registration<TInput, TResult> j
 
     private static async ValueTask<JobHandle<TResult>?> OpenAsync(ValueTask<IFoundRun<TInput, TResult>?> finding) =>
         (await finding.ConfigureAwait(false))?.OpenHandle();
+
+    /// <summary>A store would change half of a surrogate pair to U+FFFD, and could then find another run.</summary>
+    private bool NoRunCanHave(string text) => job.IsStored && !UnicodeText.IsValid(text);
+
+    private ValueTask<IFoundRun<TInput, TResult>?> FindRunAsync(
+        string id, FindPurpose purpose, CancellationToken cancellationToken) =>
+        NoRunCanHave(id) ? default : backEnd.FindAsync(id, purpose, cancellationToken);
 
     private async ValueTask<JobHandle<TResult>> StartCoreAsync(
         TInput input, StartOptions? options, CancellationToken cancellationToken)
@@ -150,7 +178,7 @@ internal sealed class JobClient<TInput, TResult>(Registration<TInput, TResult> j
         long newestWhenAsked = job.Scheduler.LastSequence;
         while (true)
         {
-            var run = await backEnd.FindAsync(id, FindPurpose.Change, cancellationToken).ConfigureAwait(false);
+            var run = await FindRunAsync(id, FindPurpose.Change, cancellationToken).ConfigureAwait(false);
             ThrowIfCannotStart(cancellationToken);
             if (run is null)
             {
@@ -158,7 +186,8 @@ internal sealed class JobClient<TInput, TResult>(Registration<TInput, TResult> j
             }
 
             // A second retry gets the attempt of the first, if that is running or has begun since this call did.
-            bool joins = run.Retries > 0 && (run.State < JobState.Canceling || run.Sequence > newestWhenAsked);
+            bool joins = run.Metadata.Retries > 0
+                && (run.State < JobState.Canceling || run.Sequence > newestWhenAsked);
             if (!await IsAcceptedAsync(run, cancellationToken).ConfigureAwait(false))
             {
                 continue;
@@ -180,20 +209,27 @@ internal sealed class JobClient<TInput, TResult>(Registration<TInput, TResult> j
     private async ValueTask<bool> DeleteCoreAsync(string id, CancellationToken cancellationToken)
     {
         ArgumentNullException.ThrowIfNull(id);
-        while (await backEnd.FindAsync(id, FindPurpose.Change, cancellationToken).ConfigureAwait(false) is { } run)
+        bool hasCanceled = false;
+        while (await FindRunAsync(id, FindPurpose.Change, cancellationToken).ConfigureAwait(false) is { } run)
         {
-            if (await IsAcceptedAsync(run, cancellationToken).ConfigureAwait(false))
+            if (run is { IsFinished: false, Metadata.SetAsideReason: not null } && !hasCanceled)
+            {
+                // The cancel leaves the remote work's cancel owed, which outlives the record.
+                await run.OpenHandle()!.CancelAsync(cancellationToken).ConfigureAwait(false);
+                hasCanceled = true;
+            }
+            else if (await IsAcceptedAsync(run, cancellationToken).ConfigureAwait(false))
             {
                 Retrying.ThrowIfUnfinished(new(job.Name, id), run.IsFinished, "deleted");
                 return await backEnd.RemoveAsync(run, cancellationToken).ConfigureAwait(false);
             }
         }
 
-        return false;
+        return hasCanceled;
     }
 
     private bool IsSameStart(TInput input, in StartSettings start, RunView<TInput, TResult>? earlier) =>
-        earlier is not null && job.IsSameStart(input, start.Metadata, earlier.Input, earlier.Metadata);
+        earlier is { HasInput: true } && job.IsSameStart(input, start.Metadata, earlier.Input, earlier.Metadata);
 
     /// <summary>A run can be found while its first write is under way. If that fails, the run does not exist.</summary>
     private async ValueTask<bool> IsAcceptedAsync(

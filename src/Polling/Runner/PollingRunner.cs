@@ -66,6 +66,12 @@ public sealed class PollingRunner : IAsyncDisposable
     /// <inheritdoc cref="Persistence.RecentFailure"/>
     internal Exception? StoreFailure => _persistence?.RecentFailure;
 
+    /// <summary>The jobs that have runs which are set aside in this process, with their number.</summary>
+    internal IEnumerable<(string Job, int Runs)> SetAside => _scheduler
+        .Read(() => _jobs.Values.Cast<ICountedJob>().ToArray())
+        .Select(job => (job.Name, Runs: job.CountSetAside()))
+        .Where(job => job.Runs > 0);
+
     /// <summary>How each remote is now.</summary>
     internal IEnumerable<RemoteSummary> Remotes
     {
@@ -167,6 +173,11 @@ public sealed class PollingRunner : IAsyncDisposable
         var settings = JobSettings.From(options, name);
         string remoteName = options?.Remote ?? name;
         Persistence? persistence = cluster is null ? _store?.Persistence : _persistence;
+        if (persistence is not null && !UnicodeText.IsValid(name))
+        {
+            throw new ArgumentException($"The name of job '{name}' {UnicodeText.Problem}", nameof(name));
+        }
+
         RecordCodec<TInput, TResult>? codec =
             persistence is null ? null : new(name, persistence.Options, persistence.Warnings);
         Func<int?>? batchSize = BatchSizeOf(job, name);

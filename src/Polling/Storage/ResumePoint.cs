@@ -39,6 +39,11 @@ internal sealed record ResumePoint(string Ticket, string? ValueJson) : AnswerDra
         in RunProgress<TResult> progress,
         JobStorage<TInput, TResult> storage)
     {
+        if (!UnicodeText.IsValid(outcome.Status.Stage?.Ticket ?? outcome.Ticket))
+        {
+            throw new NotSupportedException($"The ticket {UnicodeText.Problem}");
+        }
+
         string ticket = outcome.Ticket ?? progress.Ticket;
         if (outcome.Kind is PollOutcomeKind.Done or PollOutcomeKind.Failed or PollOutcomeKind.Canceled)
         {
