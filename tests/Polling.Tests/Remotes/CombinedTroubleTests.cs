@@ -338,6 +338,7 @@ public sealed class CombinedTroubleTests : RemoteTest
         Service.Latency = Sec(5);
 
         (runner, _) = Boot(_store, Lasting(1000));
+        await runner.Admin.ResumeRemoteAsync("job");
         await runner.ResumeAsync();
         await Clock.AdvanceAsync(Sec(4.9));
         CallKind[] unanswered = [.. Service.Calls.Skip(before).Select(call => call.Kind)];
