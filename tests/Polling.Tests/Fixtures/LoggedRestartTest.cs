@@ -18,7 +18,7 @@ public abstract class LoggedRestartTest : IAsyncDisposable
 
     protected PollingRunner Runner => _runner!;
 
-    protected string[] Warnings => [.. _logs.GetSnapshot().Where(log => log.Id.Name == "ValueMayChange").Select(log => log.Message)];
+    protected string[] Warnings => Logged("ValueMayChange");
 
     public async ValueTask DisposeAsync()
     {
@@ -26,6 +26,8 @@ public abstract class LoggedRestartTest : IAsyncDisposable
         _logging.Dispose();
         GC.SuppressFinalize(this);
     }
+
+    protected string[] Logged(string eventName) => [.. _logs.GetSnapshot().Where(log => log.Id.Name == eventName).Select(log => log.Message)];
 
     /// <summary>Crashes the runner, if there is one, and starts the next with this job.</summary>
     protected async Task<IJobClient<TInput, TResult>> DeployAsync<TInput, TResult>(

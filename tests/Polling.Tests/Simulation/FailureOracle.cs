@@ -93,7 +93,10 @@ internal sealed class FailureOracle(Scenario scenario, History history)
 
         VendorCall[] others = [.. history.Calls.Where(call =>
             call.EndedAt > streak[0].EndedAt && call.EndedAt < streak[^1].EndedAt && call.Runs.All(other => other != run && other.Fate != Fate.NeverAnswers))];
-        bool waitedForRoom = streak.Count(call => call.Reply == Reply.Full && others.Any(other => IsPollOfAccount(other, call))) > 5;
+
+        // A refusal is free only while another run has work open. Work that a failed run has left behind is no excuse.
+        int free = streak.Count(call => call.Reply == Reply.Full && others.Any(other => IsPollOfAccount(other, call)));
+        bool waitedForRoom = streak.Length - free <= 5;
         int failed = others.Count(call => call.HasFailed && call is not { Kind: CallKind.Create, Reply: Reply.Unauthorized });
         return !waitedForRoom && (failed < 3 || failed < 0.6 * others.Length);
 
