@@ -146,8 +146,8 @@ internal static class BulkResume
             // Otherwise the record would stay for good, if no deploy can ever read it again.
             Save(record with { IsPending = false });
         }
-        else if (Checkpoint.TryParse(record.Checkpoint) is
-            { CancelIsOwed: true, SetAsideReason: null, IsFromNewerRelease: false })
+        else if (Checkpoint.TryParse(record.Checkpoint)
+            is { CancelIsOwed: true, SetAsideReason: null, IsFromNewerRelease: false })
         {
             // The stored reason keeps the cancel from lapsing meanwhile.
             Save(record with { Checkpoint = ended.Checkpoint.Format() });

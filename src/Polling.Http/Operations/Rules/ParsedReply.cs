@@ -153,12 +153,12 @@ internal sealed class ParsedReply
     /// </summary>
     private static IEnumerable<(string Field, string Value)> TextsIn(JsonElement? json, string field = "") =>
         json switch
-    {
-        { ValueKind: JsonValueKind.Object } parent =>
-            parent.EnumerateObject().SelectMany(child => TextsIn(child.Value, child.Name)),
-        { ValueKind: JsonValueKind.Array } list => list.EnumerateArray().SelectMany(item => TextsIn(item, field)),
-        _ => json.Text() is { } text ? [(field, text)] : [],
-    };
+        {
+            { ValueKind: JsonValueKind.Object } parent =>
+                parent.EnumerateObject().SelectMany(child => TextsIn(child.Value, child.Name)),
+            { ValueKind: JsonValueKind.Array } list => list.EnumerateArray().SelectMany(item => TextsIn(item, field)),
+            _ => json.Text() is { } text ? [(field, text)] : [],
+        };
 
     private Uri? Header(string name) =>
         (Raw.Headers.First(name) ?? Raw.ContentHeaders.First(name)) is { } link
