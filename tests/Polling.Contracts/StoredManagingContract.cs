@@ -189,6 +189,26 @@ public abstract class StoredManagingContract : RunnerManagingContract
         Assert.Equal(JobState.Failed, (await Store.FindAsync("job", "old"))!.State);
     }
 
+    [Theory]
+    [InlineData(true)]
+    [InlineData(false)]
+    public async Task A_failed_start_with_no_id_whose_write_has_landed_is_not_left_for_the_next_process(bool isRunAsync)
+    {
+        var client = Register(ByInput());
+        await Runner.ResumeAsync();
+        GoDownAfterNextWrite();
+        Store.FailsReads = isRunAsync;
+
+        await Assert.ThrowsAsync<JobStoreException>(() => isRunAsync ? client.RunAsync("ok") : client.StartAsync("ok").AsTask());
+        await Clock.AdvanceAsync(Sec(2));
+        Assert.Single(await Store.LoadPendingAsync());
+        Store.Mend();
+        Store.FailsReads = false;
+        await Clock.AdvanceAsync(Sec(1));
+
+        Assert.Empty(await Store.LoadPendingAsync());
+    }
+
     [Fact]
     public async Task A_repeated_undo_spares_a_run_that_has_taken_the_id_since()
     {

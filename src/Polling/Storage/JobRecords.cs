@@ -5,6 +5,9 @@ namespace Polling;
 /// <summary>One job's records in a store: writes them, and says which of them count.</summary>
 internal sealed class JobRecords<TInput, TResult> : IRecordWriter
 {
+    /// <summary>Bounds memory in a long outage. The writes that may have landed are those of its beginning.</summary>
+    private const int MostFailedUndos = 10_000;
+
     private readonly Persistence _persistence;
     private readonly IJobStore _store;
     private readonly WriteRepeater _undoRepeater;
@@ -60,7 +63,7 @@ internal sealed class JobRecords<TInput, TResult> : IRecordWriter
         return copy;
     }
 
-    public void TakeBack(JobRecord record) => _persistence.Clock.Post(() => UndoAsync(record, before: null));
+    public void TakeBack(JobRecord record) => _persistence.Clock.Post(() => TakeBackAsync(record));
 
     /// <summary>Undoes the first write of a failed start or retry. If that fails too, it is repeated later.</summary>
     /// <param name="first">The record that may have landed.</param>
@@ -88,13 +91,37 @@ internal sealed class JobRecords<TInput, TResult> : IRecordWriter
     public JobRecord? Visible(JobRecord? record) =>
         WithoutUnacceptedRetry(record) is { } accepted && !Cleaner.IsExpired(accepted) ? accepted : null;
 
+    /// <summary>Looks first, since a needless deletion succeeds on a full disk and would pass for a recovery.</summary>
+    private async Task TakeBackAsync(JobRecord first)
+    {
+        Clock clock = _persistence.Clock;
+        using IDisposable? tracked = clock.Tracker?.BeginCall("a write to the store");
+        try
+        {
+            if (await _store.FindAsync(first.JobName, first.Id).ConfigureAwait(clock.IsTracked) is null)
+            {
+                return;
+            }
+        }
+        catch (Exception)
+        {
+            // The record may be there.
+        }
+
+        await UndoAsync(first, before: null).ConfigureAwait(clock.IsTracked);
+    }
+
     private async Task<bool> TryUndoAsync(Undo undo, CancellationToken cancellationToken)
     {
         Exception? error = await _persistence.TryWriteAsync(this, undo.Record, undo.Discard, cancellationToken)
             .ConfigureAwait(_persistence.Clock.IsTracked);
         if (error is not null)
         {
-            _failedUndos[undo.Record.Id] = undo;
+            if (_failedUndos.Count < MostFailedUndos)
+            {
+                _failedUndos[undo.Record.Id] = undo;
+            }
+
             _undoRepeater.RepeatLater();
         }
 

@@ -15,7 +15,7 @@ internal interface IRecordWriter
     ValueTask WriteAsync(JobRecord record, bool discard, CancellationToken cancellationToken);
 
     /// <summary>
-    /// Undoes the first write of a start that was reported as failed, since that write may have landed late.
+    /// Undoes the first write of a start that was reported as failed, since that write may have landed.
     /// It is called under the scheduler's lock.
     /// </summary>
     void TakeBack(JobRecord record)

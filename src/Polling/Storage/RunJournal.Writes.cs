@@ -131,9 +131,10 @@ internal sealed partial class RunJournal<TInput, TResult> : Schedulable
             {
                 cancellation.Dispose();
             }
-            else if (!IsAccepted)
+
+            if (!IsAccepted && (_isOverdue || error is not null))
             {
-                // The start was reported as failed, but its overdue write may have landed.
+                // The start is reported as failed, but its write may have landed.
                 _writer.TakeBack(record);
             }
 
