@@ -130,7 +130,7 @@ internal sealed class ChainJob<TInput, TResult>(ChainLink root)
         return new(place)
         {
             Input = input,
-            InputJson = input.Write(ValueRole.Input, warnings).Json,
+            InputJson = input.Write(ValueRole.StageInput, warnings).Json,
             NeedsCreate = true,
             Polls = polls,
         };

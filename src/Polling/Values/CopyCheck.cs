@@ -15,6 +15,7 @@ internal sealed class CopyCheck(JsonSerializerOptions options)
 
     private const string ChangedOnPurpose = "is changed by the serializer's options or a converter";
     private const string ChangedByConverter = "is changed by its converter";
+    private const string HasCutText = "has text that is not valid Unicode";
 
     private readonly List<Loss> _losses = [];
     private HashSet<object>? _ancestors;
@@ -94,16 +95,21 @@ internal sealed class CopyCheck(JsonSerializerOptions options)
         // If both give the same JSON, the value was read back as written, so it is the converter that drops something.
         bool areWrittenAlike = JsonElement.DeepEquals(
             JsonSerializer.SerializeToElement(value, declared), JsonSerializer.SerializeToElement(copy, declared));
-        if (areWrittenAlike)
-        {
-            string change = value is string ? "has text that is not valid Unicode" : ChangedByConverter;
-            Add(LossKind.Doubtful, $"{member} {change}");
-        }
-        else
+        if (!areWrittenAlike)
         {
             Add(LossKind.Changed, $"{member} {NotReadBack}");
         }
+        else if (IsCutText(value))
+        {
+            Add(LossKind.CutText, $"{member} {HasCutText}");
+        }
+        else
+        {
+            Add(LossKind.Doubtful, $"{member} {ChangedByConverter}");
+        }
     }
+
+    private static bool IsCutText(object value) => value is string or char && !UnicodeText.IsValid(value.ToString());
 
     private void CompareParts(object value, object copy, JsonTypeInfo declared, string member)
     {
@@ -223,6 +229,11 @@ internal sealed class CopyCheck(JsonSerializerOptions options)
 
         if (!isPaired)
         {
+            if (declared.Kind == JsonTypeInfoKind.Dictionary && Items.Keys(items).Any(IsCutText))
+            {
+                Add(LossKind.CutText, $"{member} {HasCutText}");
+            }
+
             Add(LossKind.Changed, $"{member} {NotReadBack}");
         }
 

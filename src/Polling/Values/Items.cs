@@ -51,6 +51,8 @@ internal static class Items
             (entry.Value, byKey[entry.Key].DefaultIfEmpty(copied[place].Value).First()));
     }
 
+    public static IEnumerable<object> Keys(IEnumerable dictionary) => Entries(dictionary).Select(entry => entry.Key);
+
     /// <summary>Pairs the items of two sets by their <c>Equals</c>.</summary>
     public static IEnumerable<(object? Item, object? Copy)>? ByEquals(IEnumerable items, IEnumerable copies) =>
         Match([.. items.Cast<object?>()], [.. copies.Cast<object?>()], item => item);

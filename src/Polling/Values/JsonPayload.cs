@@ -78,13 +78,15 @@ internal static class JsonPayload
         return TypeDrift.Find(json, type) is { } drift ? throw new InvalidDataException(drift) : value;
     }
 
-    private static IReadOnlyList<Loss> FindLosses<T>(
-        T value, T? copy, ReadOnlySpan<byte> written, JsonTypeInfo<T> type) => value switch
+    private static IReadOnlyList<Loss> FindLosses<T>(T value, T? copy, ReadOnlySpan<byte> written, JsonTypeInfo<T> type)
     {
-        string text when typeof(T) == typeof(string) =>
-            text.Equals(copy) ? [] : [new(LossKind.Changed, "the text is not valid Unicode")],
-        ITuple { Length: > 0 } when written.SequenceEqual("{}"u8) =>
-            [new(LossKind.Changed, "a tuple needs IncludeFields")],
-        _ => CopyCheck.Find(value, copy, type, written),
-    };
+        return value switch
+        {
+            string text when typeof(T) == typeof(string) =>
+                text.Equals(copy) ? [] : [new(LossKind.Changed, "the text is not valid Unicode")],
+            ITuple { Length: > 0 } when written.SequenceEqual("{}"u8) =>
+                [new(LossKind.Changed, "a tuple needs IncludeFields")],
+            _ => CopyCheck.Find(value, copy, type, written),
+        };
+    }
 }

@@ -3,8 +3,11 @@ namespace Polling;
 /// <summary>What a run uses a stored value for, which decides how much loss is tolerated.</summary>
 internal enum ValueRole
 {
-    /// <summary>A job will run on the copy. The inputs of a chain's later stages count too.</summary>
+    /// <summary>A job will run on the copy.</summary>
     Input,
+
+    /// <summary>A chain's later stage will run on the copy. A refusal fails a run that has begun.</summary>
+    StageInput,
 
     /// <summary>A job may read the copy back and build on it.</summary>
     Partial,
@@ -22,6 +25,9 @@ internal enum LossKind
 
     /// <summary>A member that is not written holds an object, and that object's contents differ.</summary>
     UnwrittenInside,
+
+    /// <summary>A text has half of a surrogate pair, which comes back as U+FFFD.</summary>
+    CutText,
 
     /// <summary>The type's author chose the loss, with <c>[JsonIgnore]</c> or <see cref="object"/>.</summary>
     Chosen,
@@ -42,7 +48,12 @@ internal enum LossKind
 internal sealed record Loss(LossKind Kind, string Description)
 {
     /// <summary>Whether the value cannot be stored. Any other loss only causes a warning.</summary>
-    public bool IsFatalFor(ValueRole role) => Kind >= (role == ValueRole.Input ? LossKind.Chosen : LossKind.Changed);
+    public bool IsFatalFor(ValueRole role) => role switch
+    {
+        ValueRole.Input => Kind >= LossKind.CutText,
+        ValueRole.StageInput => Kind >= LossKind.Chosen,
+        _ => Kind >= LossKind.Changed,
+    };
 
     /// <summary>Whether a job must not build on the copy.</summary>
     public bool IsFlaw => Kind is LossKind.Unwritten or LossKind.UnwrittenInside;

@@ -32,6 +32,9 @@ public sealed partial class PayloadTests : RestartTest
         await AssertRefusedAsync<object>(1, "read back as a JsonElement");
         await AssertRefusedAsync(Hidden.With(7), "written but not read back");
         await AssertRefusedAsync("half a pair \ud83d", "not valid Unicode");
+        await AssertRefusedAsync(new List<Base> { new("half a pair \ud83d") }, "not valid Unicode");
+        await AssertRefusedAsync(new Dictionary<string, int> { ["half a pair \ud83d"] = 1 }, "not valid Unicode");
+        await AssertRefusedAsync(("a", '\ud83d'), "not valid Unicode");
         await AssertRefusedAsync((1, 2), "IncludeFields", new StoreOptions(new JsonSerializerOptions()));
         Assert.Empty(await _store.LoadPendingAsync());
     }

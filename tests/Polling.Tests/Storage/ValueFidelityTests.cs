@@ -82,6 +82,16 @@ public sealed class ValueFidelityTests : LoggedRestartTest
     }
 
     [Fact]
+    public async Task Text_that_was_cut_in_an_emoji_does_not_fail_a_chain_between_its_stages()
+    {
+        var first = new ScriptedJob<int, string[]>().Done(["cut \ud83d"]);
+        var client = await DeployAsync(first.Then(new ScriptedJob<string[], string>().Done("ok")));
+
+        Assert.Equal("ok", await Clock.RunUntilAsync(client.RunAsync(0)));
+        Assert.Contains("not valid Unicode", Assert.Single(Warnings));
+    }
+
+    [Fact]
     public async Task What_may_be_meant_is_accepted_with_one_warning_for_each_type_that_names_the_member_and_no_value()
     {
         var ignoringCase = new Dictionary<string, int>(StringComparer.OrdinalIgnoreCase) { ["secret"] = 1 };
